@@ -1,0 +1,111 @@
+//! Memory that the ranks of one host share.
+//!
+//! `MPI_Win_allocate_shared` would do, but it cannot report a full `/dev/shm`, and its memory is
+//! not aligned for huge pages, which random reads need.
+
+use std::fs::{File, OpenOptions};
+use std::hash::{BuildHasher, RandomState};
+use std::io;
+use std::os::fd::AsRawFd;
+use std::os::unix::fs::OpenOptionsExt;
+
+use super::Mpi;
+use crate::memory::{Mapping, whole_pages};
+use crate::{Comm, Error, Rank, Result};
+
+const FOLDER: &str = "/dev/shm";
+const HUGE_PAGE: usize = 2 << 20;
+/// Linux 6.1 and later; older kernels refuse it, which costs only speed.
+const MADV_COLLAPSE: i32 = 25;
+
+fn no_room(len: usize, cause: &dyn std::fmt::Display) -> Error {
+    Error::Memory(format!(
+        "{FOLDER} cannot hold a window of {len} bytes: {cause}; enlarge it (docker run --shm-size, \
+         or mount -o remount,size=...), or use more hosts"
+    ))
+}
+
+/// Maps the part of every rank on this host. Collective.
+pub(super) fn share(mpi: &Mpi, comm: &Comm, lens: &[usize]) -> Result<Vec<Option<Mapping>>> {
+    let names = comm.all_gather_one(RandomState::new().hash_one(std::process::id()));
+    let path = |rank: Rank| format!("{FOLDER}/dptrie-{:016x}", names[rank.index()]);
+    let (me, len) = (comm.rank(), whole_pages(lens[comm.rank().index()]));
+    let open = |rank: Rank| {
+        OpenOptions::new()
+            .read(true)
+            .write(true)
+            .create_new(rank == me)
+            .mode(0o600)
+            .open(path(rank))
+    };
+
+    // The name exists only while the file is empty, so a killed job leaves no memory behind.
+    let created = open(me).map_err(|cause| no_room(len, &cause));
+    let is_ours = created.is_ok();
+    let mapped = comm.agree(created).and_then(|own| {
+        let map = |rank: Rank| -> io::Result<Option<Mapping>> {
+            if !mpi.shares_host(rank) {
+                return Ok(None);
+            }
+            let file = if rank == me { own.try_clone()? } else { open(rank)? };
+            Mapping::new(lens[rank.index()], Some(file.as_raw_fd())).map(Some)
+        };
+        let parts = comm.ranks().map(map).collect::<io::Result<Vec<_>>>().map_err(|cause| {
+            Error::Memory(format!(
+                "cannot map the windows of this host's ranks from {FOLDER}: {cause}; raise the \
+                 memory limit, or turn shared memory off"
+            ))
+        });
+        Ok((own, comm.agree(parts)?))
+    });
+    if is_ours {
+        let _ = std::fs::remove_file(path(me));
+    }
+    let (own, parts) = mapped?;
+    let mapping = parts[me.index()].as_ref().expect("a rank shares its own host");
+    comm.agree(commit(&own, mapping, len).map_err(|cause| no_room(len, &cause)))?;
+    Ok(parts)
+}
+
+/// Claims the pages now, so that a lack of them is an error and not a `SIGBUS` later.
+fn commit(file: &File, mapping: &Mapping, len: usize) -> io::Result<()> {
+    let allocate = |offset: usize, len: usize| loop {
+        // SAFETY: the descriptor is open, and the call touches no memory of ours.
+        match unsafe { libc::posix_fallocate(file.as_raw_fd(), offset as _, len as _) } {
+            0 => return Ok(()),
+            libc::EINTR => {}
+            code => return Err(io::Error::from_raw_os_error(code)),
+        }
+    };
+    file.set_len(len as u64)?;
+    for offset in (0..len).step_by(HUGE_PAGE) {
+        if offset + HUGE_PAGE <= len {
+            // A range with one small page in it can be collapsed into a huge one, even on systems
+            // that give shared memory no huge pages unasked.
+            allocate(offset, 1)?;
+            // SAFETY: the range lies in the mapping, and the advice keeps its contents.
+            unsafe { libc::madvise(mapping.base().add(offset).cast(), HUGE_PAGE, MADV_COLLAPSE) };
+        }
+        allocate(offset, HUGE_PAGE.min(len - offset))?;
+    }
+    Ok(())
+}
+
+/// Checks that MPI will find room for the parts of this host, which it keeps in the same folder.
+pub(super) fn check_room(mpi: &Mpi, comm: &Comm, lens: &[usize]) -> Result<()> {
+    let on_host = comm.ranks().filter(|&rank| mpi.shares_host(rank));
+    let needed = on_host.fold(0usize, |sum, rank| sum.saturating_add(lens[rank.index()]));
+    // SAFETY: the structure is plain data that statvfs fills, and the path is a C string.
+    let free = unsafe {
+        let mut status: libc::statvfs = std::mem::zeroed();
+        (libc::statvfs(c"/dev/shm".as_ptr(), &mut status) == 0 && status.f_blocks > 0)
+            .then(|| status.f_bavail as usize * status.f_frsize as usize)
+    };
+    // Open MPI wants a twentieth to spare.
+    comm.agree(match free {
+        Some(free) if comm.ranks_on_host() > 1 && free < needed.saturating_add(needed / 16) => {
+            Err(no_room(needed, &format_args!("only {free} bytes are free")))
+        }
+        _ => Ok(()),
+    })
+}

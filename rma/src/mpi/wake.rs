@@ -1,0 +1,115 @@
+//! Waiting without burning a core.
+//!
+//! A target cannot see the gets that it serves, so it cannot tell a busy job from an idle one. An
+//! origin therefore sends it an empty message now and then, and it polls eagerly for a while after
+//! each.
+
+use std::ffi::c_int;
+use std::time::{Duration, Instant};
+
+use mpi::ffi;
+
+use super::call::{int, mpi_call, test};
+use crate::Rank;
+
+const WAKE_TAG: c_int = 2;
+const WAKE_EVERY: Duration = Duration::from_millis(10);
+const STAY_AWAKE: Duration = Duration::from_millis(25);
+const NAP: Duration = Duration::from_millis(1);
+
+pub(super) struct Wakes {
+    comm: ffi::MPI_Comm,
+    sent: Vec<u64>,
+    last_sent: Vec<Option<Instant>>,
+    received: u64,
+}
+
+impl Wakes {
+    pub(super) fn new(comm: ffi::MPI_Comm, size: usize) -> Self {
+        Self { comm, sent: vec![0; size], last_sent: vec![None; size], received: 0 }
+    }
+
+    pub(super) fn send(&mut self, target: Rank) {
+        static NOTHING: u8 = 0;
+        let last = &mut self.last_sent[target.index()];
+        if last.is_some_and(|last| last.elapsed() < WAKE_EVERY) {
+            return;
+        }
+        *last = Some(Instant::now());
+        self.sent[target.index()] += 1;
+        let (from, to) = ((&raw const NOTHING).cast(), int(target.index()));
+        // SAFETY: the message is empty and its buffer static, so the request may be let go.
+        unsafe {
+            let mut request = ffi::RSMPI_REQUEST_NULL;
+            mpi_call!(MPI_Isend(
+                from,
+                0,
+                ffi::RSMPI_UINT8_T,
+                to,
+                WAKE_TAG,
+                self.comm,
+                &mut request
+            ));
+            mpi_call!(MPI_Request_free(&mut request));
+        }
+    }
+
+    /// Lets MPI make progress, and tells whether a wake had arrived.
+    pub(super) fn receive(&mut self) -> bool {
+        let mut arrived = 0;
+        // SAFETY: the flag is a local, and the status is ignored.
+        unsafe {
+            let (anyone, ignore) = (ffi::RSMPI_ANY_SOURCE, ffi::RSMPI_STATUS_IGNORE);
+            mpi_call!(MPI_Iprobe(anyone, WAKE_TAG, self.comm, &mut arrived, ignore));
+        }
+        if arrived != 0 {
+            self.take_one();
+        }
+        arrived != 0
+    }
+
+    fn take_one(&mut self) {
+        let mut nothing = 0u8;
+        let into = (&raw mut nothing).cast();
+        // SAFETY: the message is empty.
+        unsafe {
+            let (anyone, ignore) = (ffi::RSMPI_ANY_SOURCE, ffi::RSMPI_STATUS_IGNORE);
+            mpi_call!(MPI_Recv(into, 0, ffi::RSMPI_UINT8_T, anyone, WAKE_TAG, self.comm, ignore));
+        }
+        self.received += 1;
+    }
+
+    pub(super) fn idle(&mut self, crowded: bool) {
+        // SAFETY: a barrier has no buffers, and the request lives until it has completed.
+        unsafe {
+            let mut request = ffi::RSMPI_REQUEST_NULL;
+            mpi_call!(MPI_Ibarrier(self.comm, &mut request));
+            let mut awake_until = Instant::now() + NAP;
+            while !test(&mut request) {
+                if self.receive() {
+                    awake_until = Instant::now() + STAY_AWAKE;
+                } else if Instant::now() > awake_until {
+                    std::thread::sleep(NAP);
+                } else if crowded {
+                    std::thread::yield_now();
+                }
+            }
+        }
+    }
+
+    /// Receives every wake that is still on its way, as MPI demands before the end. Collective.
+    pub(super) fn settle(&mut self) {
+        // Ranks may come here long before the last one has finished reading from them.
+        self.idle(true);
+        let mut expected = 0u64;
+        let (from, into) = (self.sent.as_ptr().cast(), (&raw mut expected).cast());
+        // SAFETY: `sent` holds one value for each rank, and each rank receives one.
+        unsafe {
+            let (word, sum) = (ffi::RSMPI_UINT64_T, ffi::RSMPI_SUM);
+            mpi_call!(MPI_Reduce_scatter_block(from, into, 1, word, sum, self.comm));
+        }
+        while self.received < expected {
+            self.take_one();
+        }
+    }
+}
