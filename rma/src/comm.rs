@@ -168,7 +168,14 @@ impl Comm {
     /// sleeps while no get arrives, and no stall timeout applies. Collective.
     pub fn idle(&self) {
         self.count(0, 0, 1);
-        self.transport().idle();
+        self.transport().idle(true);
+    }
+
+    /// Matches [`idle`](Self::idle) on the rank that the others are known to wait for. The stall
+    /// timeout applies, so a lost rank is noticed. Collective.
+    pub fn end_idle(&self) {
+        self.count(0, 0, 1);
+        self.transport().idle(false);
     }
 
     /// Serves the gets that wait for this rank. Local.

@@ -244,7 +244,7 @@ impl Transport for Threads {
         });
     }
 
-    fn idle(&self) {
+    fn idle(&self, _patient: bool) {
         self.share(whole(&[]), 0, |_, _| {});
     }
 
@@ -253,7 +253,7 @@ impl Transport for Threads {
         let mapped = Mapping::private(lens[me])
             .map(|mapping| self.group.mappings.lock()[me] = Some(Arc::new(mapping)));
         let parts = comm.agree(mapped).map(|()| self.group.mappings.lock().clone());
-        self.idle();
+        self.idle(false);
         self.group.mappings.lock()[me] = None;
         let parts = parts?.into_iter().map(|part| part.expect("all ranks allocate together"));
         Ok(Box::new(Parts(parts.collect())))

@@ -24,8 +24,8 @@ pub(crate) trait Transport {
     /// `large` is the same on all ranks, and set if any rank's buffers may exceed `limit`.
     fn exchange(&self, send: Cut<&[u8]>, receive: Cut<&mut [u8]>, limit: usize, large: bool);
     fn all_gather(&self, send: &[u8], receive: Cut<&mut [u8]>, limit: usize);
-    /// A barrier that may last for ever, serves gets, and sleeps when none come.
-    fn idle(&self);
+    /// A barrier that serves gets and sleeps when none come. If `patient`, it may last for ever.
+    fn idle(&self, patient: bool);
     /// Serves the gets that have arrived.
     fn progress(&self) {}
     /// Whether gets wait for their target to call [`progress`](Self::progress).

@@ -251,8 +251,9 @@ impl Transport for Mpi {
         }
     }
 
-    fn idle(&self) {
-        self.wakes.borrow_mut().idle(self.crowded);
+    fn idle(&self, patient: bool) {
+        let idle = || self.wakes.borrow_mut().idle(self.crowded);
+        if patient { idle() } else { call::watched(idle) }
     }
 
     fn progress(&self) {

@@ -1,0 +1,80 @@
+//! `dptrie build`.
+
+use std::time::{Duration, Instant};
+
+use dptrie::{Builder, Event, Phase, Result};
+use indicatif::{HumanBytes, ProgressBar, ProgressDrawTarget, ProgressStyle};
+
+use super::args::Build;
+use super::{Job, terminal};
+
+const BAR_STEPS: u64 = 1000;
+
+fn progress_bar() -> ProgressBar {
+    // Not indicatif's own test for a terminal, which fails under a launcher.
+    let target =
+        ProgressDrawTarget::term_like_with_hz(Box::new(console::Term::buffered_stderr()), 10);
+    let style = ProgressStyle::with_template("{msg:>6} [{bar:40}] {percent:>3}% {elapsed}")
+        .expect("the template is valid");
+    let bar = ProgressBar::with_draw_target(Some(BAR_STEPS), target)
+        .with_style(style.progress_chars("=> "));
+    bar.enable_steady_tick(Duration::from_millis(500));
+    bar
+}
+
+pub fn build(job: &Job<'_>, args: &Build) -> Result<()> {
+    let (options, stats, started) = (job.options, &job.stats, Instant::now());
+    let shows_bar = job.world.is_root() && !options.quiet && terminal::stderr_is_seen();
+    let bar = if shows_bar { progress_bar() } else { ProgressBar::hidden() };
+    let observer = |event: Event<'_>| match event {
+        Event::Progress(phase, done) if shows_bar && phase != Phase::Labels => {
+            bar.set_message(phase.name());
+            bar.set_position((done * BAR_STEPS as f64) as u64);
+        }
+        Event::Finished(phase, time) => stats.add(phase.name(), time),
+        Event::Note(note) if !options.quiet => bar.suspend(|| terminal::tell(note)),
+        Event::Warning(warning) => bar.suspend(|| terminal::tell(&format!("warning: {warning}"))),
+        _ => {}
+    };
+
+    let mut builder = args
+        .inputs
+        .iter()
+        .fold(Builder::new(), Builder::input)
+        .output(&args.output, args.force)
+        .format(args.format)
+        .text_field(&args.text_field)
+        .fold_case(args.fold_case)
+        .skip_broken(args.skip_broken)
+        .decompress(!args.no_decompress)
+        .layout(args.layout)
+        .max_depth(args.max_depth)
+        .doc_counts(args.doc_counts)
+        .sorter(args.sorter)
+        .variant(options.comm)
+        .balance(!options.no_balance)
+        .observer(observer);
+    if let Some(encoding) = &args.encoding {
+        builder = builder.encoding(encoding);
+    }
+    if let (Some(sa), Some(lcp)) = (&args.sa, &args.lcp) {
+        builder = builder.arrays(sa, lcp);
+    }
+    if let Some(memory) = args.memory {
+        builder = builder.memory(memory);
+    }
+    let built = builder.build(&job.world);
+    bar.finish_and_clear();
+
+    let info = built?.info();
+    job.note(&format!(
+        "built {}: {} of text in {} document{}, {} on disk, in {:.1} s",
+        args.output.display(),
+        HumanBytes(info.text_bytes),
+        info.documents,
+        if info.documents == 1 { "" } else { "s" },
+        HumanBytes(info.index_bytes),
+        started.elapsed().as_secs_f64()
+    ));
+    Ok(())
+}

@@ -1,0 +1,114 @@
+//! Answers as JSON, for `--json` and for the server. Long lists are written as they come.
+
+use std::io::{self, Write};
+
+use dptrie::{Context, DocHit, Hit};
+use serde::Serializer;
+
+use super::query::Kind;
+
+/// The bytes that pairs of hexadecimal digits stand for. Spaces may stand between them.
+pub fn from_hex(text: &[u8]) -> Result<Vec<u8>, String> {
+    let digits = text
+        .iter()
+        .filter(|byte| !byte.is_ascii_whitespace())
+        .map(|&byte| char::from(byte).to_digit(16));
+    match digits.collect::<Option<Vec<u32>>>() {
+        Some(digits) if !digits.is_empty() && digits.len() % 2 == 0 => {
+            Ok(digits.chunks(2).map(|pair| (pair[0] << 4 | pair[1]) as u8).collect())
+        }
+        _ => Err("it is not hexadecimal; write two digits for each byte, such as ff00".into()),
+    }
+}
+
+/// Also escapes the control characters that JSON would let through to a terminal.
+struct NoControls;
+
+impl serde_json::ser::Formatter for NoControls {
+    fn write_string_fragment<W: Write + ?Sized>(
+        &mut self,
+        output: &mut W,
+        fragment: &str,
+    ) -> io::Result<()> {
+        for part in fragment.split_inclusive(char::is_control) {
+            match part.char_indices().next_back().filter(|(_, last)| last.is_control()) {
+                Some((at, control)) => {
+                    write!(output, "{}\\u{:04x}", &part[..at], u32::from(control))?
+                }
+                None => output.write_all(part.as_bytes())?,
+            }
+        }
+        Ok(())
+    }
+}
+
+pub fn append(output: &mut Vec<u8>, text: std::fmt::Arguments<'_>) {
+    output.write_fmt(text).expect("writing to a vector succeeds");
+}
+
+/// Bytes that are not UTF-8 become U+FFFD, and then a second key has the exact ones.
+fn text_field(output: &mut Vec<u8>, key: &str, bytes: &[u8]) {
+    append(output, format_args!("\"{key}\":"));
+    let text = String::from_utf8_lossy(bytes);
+    serde_json::Serializer::with_formatter(&mut *output, NoControls)
+        .serialize_str(&text)
+        .expect("writing to a vector succeeds");
+    if text.as_bytes() != bytes {
+        append(output, format_args!(",\"{key}_hex\":\""));
+        bytes.iter().for_each(|byte| append(output, format_args!("{byte:02x}")));
+        output.push(b'"');
+    }
+}
+
+/// The match, widened to whole characters, in code points of the context as it is printed.
+fn highlight(context: &Context) -> [usize; 2] {
+    let lens = context.text.utf8_chunks().flat_map(|chunk| {
+        chunk
+            .valid()
+            .chars()
+            .map(char::len_utf8)
+            .chain(Some(chunk.invalid().len()).filter(|&len| len > 0))
+    });
+    let (mut start, mut ends) = (0, [0; 2]);
+    for len in lens {
+        ends[0] += usize::from(start + len <= context.matched.start);
+        ends[1] += usize::from(start < context.matched.end);
+        start += len;
+    }
+    ends
+}
+
+/// Opens a pattern's object with its total, and its list if the kind has one.
+pub fn open(output: &mut Vec<u8>, kind: Kind, pattern: &[u8], total: u64) {
+    output.push(b'{');
+    text_field(output, "pattern", pattern);
+    match kind {
+        Kind::Exists => append(output, format_args!(",\"exists\":{}", total > 0)),
+        Kind::Count => append(output, format_args!(",\"count\":{total}")),
+        Kind::Locate => append(output, format_args!(",\"count\":{total},\"hits\":[")),
+        Kind::Docs => append(output, format_args!(",\"doc_count\":{total},\"docs\":[")),
+    }
+}
+
+pub fn close(output: &mut Vec<u8>, kind: Kind) {
+    output.extend_from_slice(if kind.lists() { b"]}" } else { b"}" });
+}
+
+pub fn hit(output: &mut Vec<u8>, hit: &Hit) {
+    append(output, format_args!("{{\"doc\":{},", hit.doc));
+    text_field(output, "name", &hit.name);
+    append(output, format_args!(",\"offset\":{}", hit.offset));
+    if let Some(context) = &hit.context {
+        output.push(b',');
+        text_field(output, "context", &context.text);
+        let [start, end] = highlight(context);
+        append(output, format_args!(",\"highlight\":[{start},{end}]"));
+    }
+    output.push(b'}');
+}
+
+pub fn doc(output: &mut Vec<u8>, doc: &DocHit) {
+    append(output, format_args!("{{\"doc\":{},", doc.doc));
+    text_field(output, "name", &doc.name);
+    append(output, format_args!(",\"count\":{}}}", doc.count));
+}

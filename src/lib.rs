@@ -1,0 +1,49 @@
+//! A distributed full-text index: whether, how often, where and in which documents any byte string
+//! occurs, with a constant number of messages a query.
+//!
+//! ```
+//! use dptrie::{Builder, Error};
+//!
+//! // Three ranks as threads. Under mpirun, take `world` from `Session::start` or `Comm::from_mpi`.
+//! dptrie::threads(3, |world| {
+//!     let index = Builder::new().document("a", "banana").document("b", "bandana").build(world)?;
+//!     assert_eq!(index.count_batch(&["ana", "nab"])?, [3, 0]); // collective
+//!     assert_eq!(index.locate("dan")?.hits[0].offset, 3); // one-sided
+//!     index.close();
+//!     Ok::<_, Error>(())
+//! })?;
+//! # Ok::<_, Error>(())
+//! ```
+//!
+//! [`Builder`] makes an [`Index`], and [`Queries`] asks it. Without the default feature `mpi`, the
+//! crate builds and runs on threads alone.
+
+mod array;
+mod builder;
+mod corpus;
+mod doc_counts;
+mod error;
+mod host;
+mod ids;
+mod index;
+mod monitor;
+mod options;
+mod plan;
+mod query;
+mod simd;
+mod store;
+mod suffix;
+mod trie;
+
+pub use dptrie_rma::{Comm, threads};
+#[cfg(feature = "mpi")]
+pub use dptrie_rma::{Session, rsmpi};
+
+pub use crate::builder::Builder;
+pub use crate::corpus::PatternLines;
+pub use crate::error::{Error, Result};
+pub use crate::ids::DocId;
+pub use crate::index::{Index, Info, OpenOptions};
+pub use crate::monitor::{Event, Phase};
+pub use crate::options::{Format, Layout, Sorter, Variant};
+pub use crate::query::{Context, DocHit, Found, Hit, Listed, Located, Queries, Wanted};

@@ -1,0 +1,106 @@
+//! Progress reports and phase timers.
+
+use std::cell::RefCell;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use dptrie_rma::Comm;
+
+/// A step of building or storing an index.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[non_exhaustive]
+pub enum Phase {
+    /// Reading the text, and imported arrays.
+    Read,
+    /// Proving that imported arrays are those of the text.
+    Check,
+    /// Sorting the suffixes.
+    Sort,
+    /// Building the tries.
+    Trie,
+    /// Fetching their edge labels, a part of `Trie`.
+    Labels,
+    /// Building the structure that counts documents.
+    Docs,
+    /// Writing the index.
+    Write,
+}
+
+impl Phase {
+    /// Its name in lower case.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Read => "read",
+            Self::Check => "check",
+            Self::Sort => "sort",
+            Self::Trie => "trie",
+            Self::Labels => "labels",
+            Self::Docs => "docs",
+            Self::Write => "write",
+        }
+    }
+}
+
+/// What a build tells its observer.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub enum Event<'a> {
+    /// A phase has started (0.0) or got on (up to 1.0). On every rank.
+    Progress(Phase, f64),
+    /// A phase has ended after this long. On every rank; a phase may run more than once.
+    Finished(Phase, Duration),
+    /// A choice that was made, such as the sorter. On rank 0 only.
+    Note(&'a str),
+    /// Something in the input that the user should know, such as skipped records. On rank 0 only.
+    Warning(&'a str),
+}
+
+pub(crate) type Observer<'a> = Arc<dyn Fn(Event<'_>) + Send + Sync + 'a>;
+
+/// One rank's line to the observer.
+pub(crate) struct Monitor<'a> {
+    observer: Option<Observer<'a>>,
+    is_root: bool,
+    phases: RefCell<Vec<Phase>>,
+}
+
+impl<'a> Monitor<'a> {
+    pub fn new(comm: &Comm, observer: Option<Observer<'a>>) -> Self {
+        Self { observer, is_root: comm.is_root(), phases: RefCell::default() }
+    }
+
+    fn tell(&self, event: Event<'_>) {
+        if let Some(observer) = &self.observer {
+            observer(event);
+        }
+    }
+
+    pub fn phase<T>(&self, phase: Phase, work: impl FnOnce() -> T) -> T {
+        self.phases.borrow_mut().push(phase);
+        self.tell(Event::Progress(phase, 0.0));
+        let started = Instant::now();
+        let result = work();
+        self.tell(Event::Finished(phase, started.elapsed()));
+        self.phases.borrow_mut().pop();
+        result
+    }
+
+    /// Reports that `done` of `total` steps of the current phase are done.
+    pub fn progress(&self, done: u64, total: u64) {
+        if let Some(&phase) = self.phases.borrow().last() {
+            self.tell(Event::Progress(phase, (done as f64 / total.max(1) as f64).min(1.0)));
+        }
+    }
+
+    pub fn note(&self, message: &str) {
+        if self.is_root {
+            self.tell(Event::Note(message));
+        }
+    }
+
+    pub fn warn(&self, message: &str) {
+        if self.is_root {
+            self.tell(Event::Warning(message));
+        }
+    }
+}

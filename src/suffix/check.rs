@@ -1,0 +1,186 @@
+//! Proves, in linear time and across ranks, that arrays are those of a text.
+//!
+//! Walk the suffix array, and put the predecessor of each suffix into the list of the byte that it
+//! starts with. The lists, joined, equal the array itself exactly if it is the suffix array
+//! (Burkhardt and Kärkkäinen, 2003). The lcp of two neighbours in a list is one more than the least
+//! lcp between the suffixes that they came from, which pins the LCP array down in the same way.
+//!
+//! The lists are never stored. Both sequences are hashed as polynomials modulo 2^61 - 1 at a random
+//! point, so wrong arrays pass with a probability below n / 2^60.
+
+use bytemuck::{Pod, Zeroable};
+
+use super::steps;
+use crate::array::{Array, Team};
+use crate::ids::entry;
+use crate::monitor::Monitor;
+
+const PRIME: u64 = (1 << 61) - 1;
+
+const BYTES: [u8; 256] = {
+    let (mut bytes, mut at) = ([0; 256], 0);
+    while at < 256 {
+        bytes[at] = at as u8;
+        at += 1;
+    }
+    bytes
+};
+
+/// `a * b + c`, congruent modulo the prime and below 2^62 if its arguments are.
+#[inline(always)]
+fn multiply_add(a: u64, b: u64, c: u64) -> u64 {
+    let product = u128::from(a) * u128::from(b) + u128::from(c);
+    let folded = (product as u64 & PRIME) + (product >> 61) as u64;
+    (folded & PRIME) + (folded >> 61)
+}
+
+fn power(mut base: u64, mut exponent: u64) -> u64 {
+    let mut result = 1;
+    while exponent > 0 {
+        if exponent & 1 == 1 {
+            result = multiply_add(result, base, 0);
+        }
+        (base, exponent) = (multiply_add(base, base, 0), exponent >> 1);
+    }
+    result
+}
+
+/// What the other ranks must know of the part of a list that one rank sees.
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C)]
+struct Summary {
+    len: u64,
+    /// The least lcp since the part's last entry, or of the whole slice if it has none.
+    least_since: u64,
+}
+
+/// One rank's parts of the 256 lists.
+struct Lists {
+    point: u64,
+    cap: u8,
+    lens: [u64; 256],
+    hashes: [u64; 256],
+    /// For each list, the least lcp since its last entry.
+    least: [u8; 256],
+    /// The first entry of each part. Its lcp also depends on the ranks before, so it is hashed last.
+    firsts: [(u64, u8); 256],
+}
+
+impl Lists {
+    #[inline(always)]
+    fn value(position: u64, lcp: u8) -> u64 {
+        position << 8 | u64::from(lcp)
+    }
+
+    /// Takes the suffix at `start`, which follows `byte` in the text.
+    #[inline(always)]
+    fn push(&mut self, byte: u8, start: u64, lcp: u8) {
+        let list = usize::from(byte);
+        let least = lcp.min(self.least[list]);
+        if self.cap > 0 {
+            // The reset is a part of the vector operation: a store of one byte would stall it.
+            let reset = if start > 0 { u8::MAX } else { 0 };
+            for (least, &other) in self.least.iter_mut().zip(&BYTES) {
+                *least = lcp.min(*least) | if other == byte { reset } else { 0 };
+            }
+        }
+        let Some(position) = start.checked_sub(1) else { return };
+        if self.lens[list] == 0 {
+            self.firsts[list] = (position, least);
+        } else {
+            let value = Self::value(position, least.saturating_add(1).min(self.cap));
+            self.hashes[list] = multiply_add(self.hashes[list], self.point, value);
+        }
+        self.lens[list] += 1;
+    }
+
+    /// This rank's term in the hash of the joined lists; `None` on all ranks if they are not as
+    /// long as the text. The last suffix, which precedes none, opens the list of its byte. Collective.
+    fn share_of_hash(&self, team: &Team, len: u64, last_byte: u8) -> Option<u64> {
+        let summary =
+            |list: usize| Summary { len: self.lens[list], least_since: self.least[list].into() };
+        let all = team.comm.all_gather(&(0..256).map(summary).collect::<Vec<_>>());
+        if all.items().iter().map(|part| part.len).sum::<u64>() != len - 1 {
+            return None;
+        }
+        let (mut hash, mut placed) = (0, 0);
+        let mut add =
+            |value: u64, end: u64| hash = multiply_add(value, power(self.point, len - end), hash);
+        for list in 0..256 {
+            // One more than the least lcp since the list's last entry; 0 while it has none.
+            let mut shared = 0;
+            if list == usize::from(last_byte) {
+                (placed, shared) = (placed + 1, 1);
+                if team.comm.is_root() {
+                    add(Self::value(len - 1, 0), placed);
+                }
+            }
+            for (rank, part) in team.comm.ranks().zip(all.iter().map(|parts| parts[list])) {
+                if rank == team.comm.rank() && part.len > 0 {
+                    let (position, least) = self.firsts[list];
+                    let lcp = shared.min(u64::from(least) + 1).min(self.cap.into());
+                    add(Self::value(position, lcp as u8), placed + 1);
+                    add(self.hashes[list], placed + part.len);
+                }
+                placed += part.len;
+                shared = if part.len > 0 { u64::MAX } else { shared }.min(part.least_since + 1);
+            }
+        }
+        Some(hash)
+    }
+}
+
+/// Whether `positions` is the suffix array of `text`, and `lcps` its LCP array capped at the given
+/// depth. It reads `step` entries at a time. Collective.
+pub(crate) fn check(
+    team: &Team,
+    text: &Array,
+    positions: &Array,
+    lcps: Option<(&Array, u8)>,
+    step: usize,
+    monitor: &Monitor<'_>,
+) -> bool {
+    let (comm, len, width) = (&team.comm, text.len(), positions.shape.width);
+    if len == 0 {
+        return true;
+    }
+    let point = comm.sum(fastrand::u64(..)) % PRIME;
+    let mut lists = Lists {
+        point,
+        cap: lcps.map_or(0, |(_, cap)| cap),
+        lens: [0; 256],
+        hashes: [0; 256],
+        least: [u8::MAX; 256],
+        firsts: [(0, 0); 256],
+    };
+    let (mut reader, mut lcp_reader, mut text_reader) =
+        (team.reader(), team.reader(), team.reader());
+    let (slice, mut array_hash, mut strays, mut before) = (team.slice(len), 0, 0, Vec::new());
+    for ranks in steps(team, slice.clone(), step) {
+        let starts = reader.range(positions, ranks.clone());
+        let lcps = lcps.map_or(&[][..], |(lcps, _)| lcp_reader.range(lcps, ranks.clone()));
+        before.resize(starts.len() / width, 0);
+        let predecessor = |at: usize| entry(starts, width, at).wrapping_sub(1).min(len - 1);
+        text_reader.bytes_at(text, predecessor, &mut before);
+        crate::simd::with_newer_instructions(
+            #[inline(always)]
+            || {
+                for (at, &byte) in before.iter().enumerate() {
+                    let (start, lcp) =
+                        (entry(starts, width, at), lcps.get(at).map_or(0, |&lcp| lcp));
+                    strays += u64::from(start >= len);
+                    array_hash = multiply_add(array_hash, point, Lists::value(start.min(len), lcp));
+                    lists.push(byte, start.min(len), lcp);
+                }
+            },
+        );
+        monitor.progress(ranks.end - slice.start, slice.end - slice.start);
+    }
+    let last_byte = text_reader.range(text, len - 1..len)[0];
+    let Some(lists_hash) = lists.share_of_hash(team, len, last_byte) else { return false };
+    let array_hash = multiply_add(array_hash, power(point, len - slice.end), 0);
+    let shares = comm.all_gather_one([array_hash, lists_hash, strays]);
+    let total =
+        |at: usize| shares.iter().fold(0, |sum, share| multiply_add(sum, 1, share[at])) % PRIME;
+    total(0) == total(1) && total(2) == 0
+}

@@ -1,0 +1,72 @@
+//! Which suffixes could start with a pattern?
+//!
+//! The replicated global trie names the first and the last piece. Each piece has a Patricia trie,
+//! whose blind search names a range of its suffixes without looking at the text.
+
+mod build;
+mod global;
+mod node;
+mod partition;
+mod search;
+mod succinct;
+
+pub(crate) use self::build::build;
+pub(crate) use self::global::{GlobalTrie, PieceTable};
+pub(crate) use self::node::{Cursor, Next, node_len};
+pub(crate) use self::search::{GROUP, Task};
+pub(crate) use self::succinct::{Alphabet, MAX_BUCKET_BYTES};
+use crate::Layout;
+use crate::array::{Array, Blobs};
+use crate::simd::{SCAN_WIDTH, Scanner};
+
+/// How the tries of an index are made.
+#[derive(Clone)]
+pub(crate) struct Style {
+    pub layout: Layout,
+    /// Lcp values are capped here, and only this many bytes of a pattern are searched in the trie.
+    pub max_depth: u8,
+    pub alphabet: Alphabet,
+}
+
+impl Style {
+    /// The most suffixes in a bucket, the part of a trie below its explicit nodes.
+    fn bucket_limit(&self) -> usize {
+        if self.layout == Layout::Pointer { SCAN_WIDTH } else { succinct::BUCKET_LIMIT }
+    }
+}
+
+pub(crate) struct Tries {
+    pub style: Style,
+    pub table: PieceTable,
+    pub global: GlobalTrie,
+    /// For each piece its explicit nodes, and in a succinct layout its buckets between them.
+    pub nodes: Blobs,
+    /// The buckets of the pointer layout: an `(lcp, label)` pair for each suffix.
+    pub pairs: Option<Array>,
+    scanner: Scanner,
+}
+
+impl Tries {
+    pub fn new(style: Style, table: PieceTable, nodes: Blobs, pairs: Option<Array>) -> Self {
+        let global = GlobalTrie::new(&table);
+        Self { style, table, global, nodes, pairs, scanner: Scanner::new() }
+    }
+
+    /// What every rank holds a copy of.
+    pub fn replicated_bytes(&self) -> u64 {
+        let deal = self.nodes.deal.blocks() * size_of::<u64>();
+        (self.table.bytes() + self.global.bytes() + self.nodes.table_bytes() + deal) as u64
+    }
+
+    /// All of the tries, with one copy of what is replicated.
+    pub fn bytes(&self) -> u64 {
+        let pairs = self.pairs.as_ref().map_or(0, |pairs| 2 * pairs.len());
+        self.replicated_bytes() + self.nodes.total_len() + pairs
+    }
+
+    /// Collective.
+    pub fn free(self) {
+        self.nodes.free();
+        self.pairs.into_iter().for_each(Array::free);
+    }
+}

@@ -1,0 +1,261 @@
+//! Every answer equals a naive scan's, in every configuration.
+
+use std::path::Path;
+
+use dptrie::{Builder, Comm, Error, Index, Layout, OpenOptions, Sorter, Variant, Wanted};
+use proptest::prelude::*;
+use proptest::test_runner::{Config, RngSeed};
+
+use crate::run::Scratch;
+use crate::{cases, oracle};
+
+pub fn builder_of(docs: &[Vec<u8>]) -> Builder<'_> {
+    docs.iter()
+        .enumerate()
+        .fold(Builder::new(), |builder, (doc, text)| builder.document(oracle::name_of(doc), text))
+}
+
+/// Every case with both variants, with and without shared memory. The other options take turns,
+/// so that each case meets every layout and both sorters on every number of ranks.
+pub fn table(world: &Comm, scratch: &Path) {
+    for (number, case) in cases::all().iter().enumerate() {
+        for setting in 0..4 {
+            let (variant, turn) = (Variant::ALL[setting % 2], setting + number + world.size());
+            let world = world.with_shared_memory(setting < 2);
+            let world = if turn % 5 == 0 { world.with_transfer_limit(1000) } else { world };
+            let builder = builder_of(&case.docs)
+                .variant(variant)
+                .layout(Layout::ALL[turn % 4])
+                .sorter([Sorter::Local, Sorter::Distributed][(setting / 2 + number) % 2])
+                .max_depth([64, 3, 30, 255, 1][turn % 5])
+                .doc_counts(turn % 3 > 0)
+                .balance(turn % 7 > 0);
+            let builder = if turn % 3 == 1 { builder.piece_bits(14) } else { builder };
+            let mut index = builder.build(&world).unwrap();
+            if setting == number % 4 {
+                let path = scratch.join("index");
+                index.save(&path, true).unwrap();
+                index.close();
+                index = OpenOptions::new().variant(variant).open(&world, &path).unwrap();
+            }
+
+            let (known, counts): (Vec<Vec<u8>>, Vec<u64>) = case.counts.iter().cloned().unzip();
+            assert_eq!(index.count_batch(&known).unwrap(), counts, "{}", case.name);
+            // Ranks bring different numbers of patterns, and one of them none.
+            let own = if case.docs.concat().len() > 50_000 { 2 } else { 40 }
+                * ((world.rank().index() + 2) % 3);
+            let mut patterns =
+                oracle::patterns(&case.docs, own, (turn * 100 + world.rank().index()) as u64);
+            patterns.extend(known.into_iter().take(if world.is_root() { 3 } else { 0 }));
+            oracle::check(&index, &case.docs, &patterns);
+            index.close();
+        }
+    }
+}
+
+#[test]
+fn the_table_on_threads() {
+    for ranks in [1, 2, 3, 7] {
+        let scratch = Scratch::new();
+        on_threads(ranks, |world| table(world, &scratch.path("")));
+    }
+}
+
+#[cfg(feature = "mpi")]
+#[test]
+fn the_table_under_mpirun() {
+    crate::run::on_mpi_ranks(&[(1, &[]), (2, &[]), (3, &[]), (7, &[])], table);
+}
+
+/// Open MPI is made to use TCP and its `pt2pt` windows, as it does between hosts.
+#[cfg(feature = "mpi")]
+#[test]
+fn the_table_over_tcp() {
+    crate::run::on_mpi_ranks(
+        &[(2, &[("OMPI_MCA_btl", "self,tcp"), ("OMPI_MCA_osc", "pt2pt")])],
+        table,
+    );
+}
+
+pub fn on_threads<T: Send>(ranks: usize, work: impl Fn(&Comm) -> T + Sync) -> Vec<T> {
+    dptrie::threads(ranks, |world| Ok::<_, Error>(work(world))).unwrap()
+}
+
+pub fn seeded(cases: u32) -> Config {
+    Config {
+        cases,
+        rng_seed: RngSeed::Fixed(2017),
+        failure_persistence: None,
+        max_shrink_iters: 200,
+        ..Config::default()
+    }
+}
+
+/// Texts over few letters, with repeats.
+pub fn texts(longest: usize) -> impl Strategy<Value = Vec<u8>> {
+    let part = (
+        prop::collection::vec(prop::sample::select(&b"\0\0aaab\xff"[..]), 0..longest / 8),
+        1..4usize,
+    );
+    let noise = prop::collection::vec(any::<u8>(), 0..longest / 2);
+    prop_oneof![4 => prop::collection::vec(part, 0..6).prop_map(|parts| parts.iter().flat_map(|(part, times)| part.repeat(*times)).collect()), 1 => noise]
+}
+
+proptest! {
+    #![proptest_config(seeded(150))]
+
+    #[test]
+    fn random_corpora_in_random_configurations(
+        docs in prop::collection::vec(texts(1500), 1..6),
+        (ranks, other_ranks) in (1..6usize, 1..4usize),
+        layout in prop::sample::select(Layout::ALL),
+        variant in prop::sample::select(Variant::ALL),
+        sorter in prop::sample::select(Sorter::ALL),
+        max_depth in prop_oneof![1..12usize, 60..70usize, 250..300usize],
+        piece_bits in 6..15u32,
+        (shared_memory, doc_counts, seed) in any::<(bool, bool, u64)>(),
+    ) {
+        let builder = builder_of(&docs).layout(layout).variant(variant).sorter(sorter).max_depth(max_depth).piece_bits(piece_bits).doc_counts(doc_counts);
+        let patterns = oracle::patterns(&docs, 40, seed);
+        let kept = [ranks, other_ranks].map(|ranks| {
+            on_threads(ranks, |world| {
+                let index = builder.build(&world.with_shared_memory(shared_memory)).unwrap();
+                oracle::check(&index, &docs, if world.is_root() { &patterns } else { &[] })
+            })
+            .remove(0)
+        });
+        prop_assert_eq!(&kept[0], &kept[1], "a limit keeps the same entries on any number of ranks");
+    }
+}
+
+/// Large pieces, so that searches cross several nodes and pulled ones need more than one page.
+#[test]
+fn deep_tries_in_every_layout() {
+    let docs = [cases::prose(300_000, 3)];
+    let patterns = oracle::patterns(&docs, 1500, 5);
+    let expected: Vec<u64> =
+        patterns.iter().map(|pattern| oracle::scan(&docs, pattern).len() as u64).collect();
+    for &layout in Layout::ALL {
+        on_threads(2, |world| {
+            let index = builder_of(&docs)
+                .layout(layout)
+                .piece_bits(18)
+                .build(&world.with_shared_memory(false))
+                .unwrap();
+            assert_eq!(index.count_batch(&patterns).unwrap(), expected);
+            assert_eq!(index.pulled().count(&patterns).unwrap(), expected);
+            assert!(
+                patterns
+                    .iter()
+                    .zip(&expected)
+                    .all(|(pattern, &count)| index.count(pattern) == Ok(count))
+            );
+            index.close();
+        });
+    }
+}
+
+fn prose_index(world: &Comm, variant: Variant) -> Index {
+    Builder::new()
+        .document("prose", &cases::prose(400_000, 4))
+        .variant(variant)
+        .build(&world.with_shared_memory(false))
+        .unwrap()
+}
+
+#[test]
+fn a_batch_takes_as_many_rounds_whatever_its_size() {
+    let text = cases::prose(400_000, 4);
+    let patterns: Vec<&[u8]> = text.windows(24).step_by(7).collect();
+    for &variant in Variant::ALL {
+        on_threads(4, |world| {
+            let index = prose_index(world, variant);
+            let rounds = [100, 50_000].map(|size| {
+                let before = world.traffic();
+                assert!(
+                    index.count_batch(&patterns[..size]).unwrap().iter().all(|&count| count > 0)
+                );
+                (world.traffic() - before).round_trips
+            });
+            assert!(rounds[0] == rounds[1] && rounds[0] <= 10, "{rounds:?}");
+            assert_eq!(world.traffic().gets > 0, variant == Variant::OneSided);
+        });
+    }
+}
+
+#[test]
+fn a_batch_longer_than_a_round_keeps_its_order() {
+    let text = cases::prose(3000, 8);
+    let distinct: Vec<&[u8]> = text.windows(5).collect();
+    let counts: Vec<u64> = distinct
+        .iter()
+        .map(|pattern| oracle::scan(std::slice::from_ref(&text), pattern).len() as u64)
+        .collect();
+    on_threads(2, |world| {
+        let index = Builder::new().document("prose", &text).build(world).unwrap();
+        let times = if world.is_root() { 100 } else { 1 };
+        assert!(index.count_batch(&distinct.repeat(times)).unwrap() == counts.repeat(times));
+        assert!(
+            world.sum(index.searches_served()) < 20_000,
+            "equal patterns are searched once a round"
+        );
+    });
+}
+
+#[test]
+fn a_pulled_count_takes_at_most_four_round_trips_and_no_other_rank() {
+    let text = cases::prose(400_000, 4);
+    on_threads(5, |world| {
+        let index = prose_index(world, Variant::OneSided);
+        for pattern in text.windows(12).step_by(997).filter(|_| world.is_root()) {
+            let before = world.traffic();
+            assert!(index.count(pattern).unwrap() > 0);
+            assert!((world.traffic() - before).round_trips <= 4);
+        }
+        index.idle();
+        assert_eq!(index.searches_served(), 0);
+    });
+}
+
+#[test]
+fn one_ranks_bad_pattern_is_an_error_on_all() {
+    on_threads(3, |world| {
+        let index = Builder::new().document("a", "abc").build(world).unwrap();
+        let pattern = if world.rank().index() == 2 { "" } else { "a" };
+        assert!(
+            matches!(index.count_batch(&[pattern]), Err(Error::Usage(message)) if message.contains("empty"))
+        );
+        assert_eq!(index.count_batch(&["bc"]).unwrap(), [1]);
+    });
+}
+
+#[test]
+fn context_is_whole_characters_inside_its_document() {
+    let index = Builder::new()
+        .document("a", "éXé")
+        .document("b", b"\xa9X\xc3")
+        .build(&Comm::solo())
+        .unwrap();
+    let hits = index.pulled().locate(&["X"], Wanted::all().context(1)).unwrap().remove(0).hits;
+    let contexts: Vec<_> = hits
+        .into_iter()
+        .map(|hit| hit.context.unwrap())
+        .map(|context| (context.text, context.matched))
+        .collect();
+    assert_eq!(contexts, [("éXé".into(), 2..3), (b"\xa9X\xc3".into(), 1..2)]);
+}
+
+#[test]
+fn local_documents_are_numbered_by_rank() {
+    on_threads(3, |world| {
+        let rank = world.rank().index();
+        let builder = (0..rank).fold(Builder::new(), |builder, own| {
+            builder.local_document(format!("{rank}.{own}"), format!("<{rank}>").into_bytes())
+        });
+        let index = builder.build(world).unwrap();
+        let names: Vec<_> =
+            index.docs("<").unwrap().docs.iter().map(|doc| doc.name.to_vec()).collect();
+        assert_eq!(names, [b"1.0", b"2.0", b"2.1"]);
+        index.close();
+    });
+}
