@@ -158,7 +158,7 @@ impl Index {
     pub fn verify(world: &Comm, path: impl AsRef<Path>) -> Result<Info> {
         let index = OpenOptions::new().load(true).open(world, path)?;
         let Parts { corpus, suffixes, .. } = &index.parts;
-        let step = (suffixes.len() as usize / world.size() / 16).max(1 << 16);
+        let step = (suffixes.len() as usize / world.size() / 16).clamp(1 << 16, 1 << 26);
         let outcome = match suffix::check(
             &index.team,
             &corpus.text,

@@ -42,7 +42,9 @@ pub(crate) struct Plan {
 }
 
 /// Bytes for each label of a round: its offset and its byte, on the asking and the answering rank.
-const LABEL_BYTES: u64 = 12;
+const LABEL_BYTES: u64 = 20;
+/// The most labels of a round.
+const LONGEST_ROUND: u64 = 1 << 28;
 /// Sorting is fastest in buckets of about this many records, which stay in the cache.
 const BEST_BUCKET: u64 = 1 << 15;
 /// From this many ranks with a core each, the distributed sorter beats libsais on one.
@@ -148,9 +150,10 @@ impl Budget {
         };
         // Each round of labels may read the whole text, so the rounds are few. Those of the
         // succinct layouts are smaller, because they are chosen for their memory.
-        let rounds = if self.layout == Layout::Pointer { 6 } else { 24 };
-        let round_len =
-            (needs.share / rounds).max(1 << 16).min((self.per_rank - needs.trie) / LABEL_BYTES);
+        let rounds = if self.layout == Layout::Pointer { 6 } else { 32 };
+        let round_len = (needs.share / rounds)
+            .clamp(1 << 16, LONGEST_ROUND)
+            .min((self.per_rank - needs.trie) / LABEL_BYTES);
         let bucket_len = BEST_BUCKET
             .min(needs.share / 256)
             .min(self.per_rank.saturating_sub(needs.sorting) / needs.record);

@@ -105,6 +105,13 @@ impl Comm {
         Self { shared_memory, ..self.clone() }
     }
 
+    /// The same MPI ranks, with windows that libfabric reads and counters of their own. The variable
+    /// `FI_PROVIDER` narrows the choice of provider. Collective.
+    #[cfg(feature = "fabric")]
+    pub fn with_fabric(&self) -> Result<Self> {
+        Ok(Self { shared: self.transport().with_fabric(self)?.shared, ..self.clone() })
+    }
+
     /// Lowers the size at which transfers are split, so that a test can reach it. All ranks must
     /// choose alike.
     pub fn with_transfer_limit(&self, bytes: usize) -> Self {

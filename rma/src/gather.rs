@@ -1,8 +1,10 @@
 //! Reads of very many single bytes, planned together.
 //!
-//! The requests are bucketed by where they point, each bucket is answered in one go, and a second
-//! walk over the requests takes the answers from their buckets in order. That needs five bytes a
-//! request, and no index back into the caller's list.
+//! One walk over the requests files their offsets by where they point, in pages that are handed
+//! out as buckets fill, and notes where each went. Each bucket is then answered in one go, and the
+//! answers are collected in the order of the requests. That takes nine bytes a request.
+
+use std::ops::Range;
 
 use crate::staging::{Staging, TILE_BITS};
 use crate::{Access, Parcels, Rank, Result, Window, prefetch};
@@ -17,22 +19,22 @@ const STAGED_REQUESTS: usize = 1 << 18;
 /// Offsets inside a bucket are 32 bits wide.
 const MAX_BUCKET_BITS: u32 = 32;
 
-/// How many requests ahead a load is prefetched.
-const AHEAD: usize = 48;
+const PAGE: usize = 512;
+const CACHE_LINE: usize = 64;
 
 /// The buffers of [`Window::gather`]. Reuse them: they allocate only when they grow.
 #[derive(Default)]
 pub struct Gather {
-    /// For each target, the offsets that are asked of it, bucket after bucket.
-    offsets: Parcels<u32>,
-    /// The answers, in the same order.
-    answers: Parcels<u8>,
-    /// Where each bucket starts, and last where they end.
-    starts: Vec<usize>,
-    cursors: Vec<usize>,
+    /// Pages of offsets, and the answers to them.
+    offsets: Vec<u32>,
+    answers: Vec<u8>,
+    /// For each request, its place in those.
+    places: Vec<u32>,
+    /// The bucket and the used places of each page, sorted by bucket.
+    pages: Vec<(usize, Range<usize>)>,
     staging: Staging,
-    asked: Parcels<u32>,
-    answering: Parcels<u8>,
+    asked: [Parcels<u32>; 2],
+    answered: [Parcels<u8>; 2],
 }
 
 /// How a window is cut into buckets.
@@ -49,19 +51,44 @@ impl Grid {
     }
 
     /// The target of a bucket, and the range of its part that the bucket covers.
-    fn range(self, window: &Window, bucket: usize) -> (Rank, usize, usize) {
+    fn range(self, window: &Window, bucket: usize) -> (Rank, Range<usize>) {
         let (rank, low) =
             (Rank::new(bucket / self.per_rank), (bucket % self.per_rank) << self.bits);
-        (rank, low, window.len_of(rank).saturating_sub(low).min(1 << self.bits))
+        (rank, low.min(window.len_of(rank))..window.len_of(rank).min(low + (1 << self.bits)))
     }
 }
 
-/// Loads `source[offset]` for every offset, with the loads prefetched.
-fn pick(source: &[u8], offsets: &[u32], answers: &mut [u8]) {
-    for (at, (answer, &offset)) in answers.iter_mut().zip(offsets).enumerate() {
-        prefetch(source, offsets.get(at + AHEAD).map_or(0, |&next| next as usize));
-        *answer = source[offset as usize];
+/// Bytes that `requests` requests are about to pick from.
+struct Source<'a> {
+    bytes: &'a [u8],
+    is_cached: bool,
+}
+
+impl<'a> Source<'a> {
+    /// Memory is read fastest in order, so a tile that is asked for every line is read through once.
+    fn new(bytes: &'a [u8], requests: usize) -> Self {
+        let is_cached = bytes.len() <= (1 << TILE_BITS).min(requests * CACHE_LINE);
+        if is_cached {
+            std::hint::black_box(bytes.iter().step_by(CACHE_LINE).fold(0, |all, byte| all | byte));
+        }
+        Self { bytes, is_cached }
     }
+
+    fn pick(&self, offsets: &[u32], answers: &mut [u8]) {
+        for (offsets, answers) in offsets.chunks(PAGE).zip(answers.chunks_mut(PAGE)) {
+            if !self.is_cached {
+                offsets.iter().for_each(|&offset| prefetch(self.bytes, offset as usize));
+            }
+            answers
+                .iter_mut()
+                .zip(offsets)
+                .for_each(|(answer, &at)| *answer = self.bytes[at as usize]);
+        }
+    }
+}
+
+fn requests_in(pages: &[(usize, Range<usize>)]) -> usize {
+    pages.iter().map(|(_, places)| places.len()).sum()
 }
 
 impl Gather {
@@ -70,105 +97,143 @@ impl Gather {
         Self::default()
     }
 
-    fn bucket(
+    /// Files the requests. After an error there are none.
+    #[inline(never)]
+    fn file(
         &mut self,
         window: &Window,
         grid: Grid,
         count: usize,
-        address: &impl Fn(usize) -> (Rank, usize),
+        address: impl Fn(usize) -> (Rank, usize),
     ) -> Result<()> {
         let buckets = window.comm().size() * grid.per_rank;
-        self.starts.clear();
-        self.starts.resize(buckets + 1, 0);
-        let sizes = &mut self.starts[1..];
-        let checked = (0..count).try_for_each(|request| {
-            let (rank, offset) = address(request);
-            window.check(rank, offset, 1).map(|()| sizes[grid.bucket(rank, offset)] += 1)
-        });
-        if checked.is_err() {
-            sizes.fill(0);
+        let room = (count / PAGE + buckets.min(count)) * PAGE;
+        assert!(u32::try_from(room).is_ok(), "a gather takes at most 2^31 requests");
+        if self.offsets.len() < room {
+            (self.offsets, self.answers) = (vec![0; room], vec![0; room]);
         }
-        self.offsets.reshape(sizes.chunks(grid.per_rank).map(|sizes| sizes.iter().sum()));
-        self.answers.reshape(self.offsets.iter().map(<[u32]>::len));
-        for bucket in 0..buckets {
-            self.starts[bucket + 1] += self.starts[bucket];
-        }
-        checked?;
+        self.places.resize(count, 0);
+        self.pages.clear();
 
-        self.cursors.clone_from(&self.starts);
-        let (offsets, cursors) = (self.offsets.items_mut(), &mut self.cursors[..]);
-        let mask = (1usize << grid.bits) - 1;
-        for request in 0..count {
+        let lens: Vec<usize> = window.comm().ranks().map(|rank| window.len_of(rank)).collect();
+        let (offsets, mask) = (&mut self.offsets[..], (1usize << grid.bits) - 1);
+        // The next place of each bucket. A multiple of the page size stands for "needs a page".
+        let (mut cursors, mut owners) = (vec![0u32; buckets], Vec::new());
+        for (request, place) in self.places.iter_mut().enumerate() {
             let (rank, offset) = address(request);
-            let cursor = &mut cursors[grid.bucket(rank, offset)];
-            offsets[*cursor] = (offset & mask) as u32;
-            *cursor += 1;
+            if lens.get(rank.index()).is_none_or(|&len| offset >= len) {
+                return window.check(rank, offset, 1);
+            }
+            let bucket = grid.bucket(rank, offset);
+            *place = cursors[bucket];
+            if (*place as usize).is_multiple_of(PAGE) {
+                *place = (owners.len() * PAGE) as u32;
+                owners.push(bucket);
+            }
+            (offsets[*place as usize], cursors[bucket]) = ((offset & mask) as u32, *place + 1);
         }
+        let used = |(page, &bucket): (usize, &usize)| {
+            (bucket, page * PAGE..(cursors[bucket] as usize).min((page + 1) * PAGE))
+        };
+        self.pages.extend(owners.iter().enumerate().map(used));
+        self.pages.sort_by_key(|page| page.0);
         Ok(())
     }
 
     fn answer_by_gets(&mut self, window: &Window, grid: Grid, access: Access) {
-        let (offsets, answers) = (self.offsets.items(), self.answers.items_mut());
-        let staging = &mut self.staging;
-        let mut waiting: Vec<std::ops::Range<usize>> = Vec::new();
-        let flush = |staging: &mut Staging, waiting: &mut Vec<_>, answers: &mut [u8]| {
+        let Self { offsets, answers, pages, staging, .. } = self;
+        let mut waiting: Vec<Range<usize>> = Vec::new();
+        let flush = |staging: &mut Staging, waiting: &mut Vec<Range<usize>>, answers: &mut [u8]| {
             let mut staged = staging.run(window, access);
-            for requests in waiting.drain(..) {
-                let answers: &mut [u8] = &mut answers[requests];
-                answers.copy_from_slice(&staged[..answers.len()]);
-                staged = &staged[answers.len()..];
+            for places in waiting.drain(..) {
+                answers[places.clone()].copy_from_slice(&staged[..places.len()]);
+                staged = &staged[places.len()..];
             }
         };
         // Each rank starts at its own part, so that they do not all turn to the same target.
-        let buckets = self.starts.len() - 1;
-        let first = grid.bucket(window.comm().rank(), 0);
-        for bucket in (first..buckets).chain(0..first) {
-            let requests = self.starts[bucket]..self.starts[bucket + 1];
-            if requests.is_empty() {
-                continue;
-            }
-            let (rank, low, len) = grid.range(window, bucket);
-            if let Some(part) = window.direct(rank) {
-                pick(&part[low..], &offsets[requests.clone()], &mut answers[requests]);
+        let first = pages.partition_point(|page| page.0 < grid.bucket(window.comm().rank(), 0));
+        pages.rotate_left(first);
+        for pages in pages.chunk_by(|a, b| a.0 == b.0) {
+            let ((rank, range), requests) = (grid.range(window, pages[0].0), requests_in(pages));
+            let source = if let Some(part) = window.direct(rank) {
                 window.comm().progress();
-            } else if grid.bits == TILE_BITS && requests.len() * DENSE >= len {
+                Source::new(&part[range], requests)
+            } else if grid.bits == TILE_BITS && requests * DENSE >= range.len() {
                 flush(staging, &mut waiting, answers);
-                staging.add(window, rank, low, len);
-                let tile = staging.run(window, access);
-                pick(tile, &offsets[requests.clone()], &mut answers[requests]);
+                staging.add(window, rank, range.start, range.len());
+                Source { bytes: staging.run(window, access), is_cached: true }
             } else {
-                for start in requests.clone().step_by(STAGED_REQUESTS) {
-                    let part = start..requests.end.min(start + STAGED_REQUESTS);
-                    for &offset in &offsets[part.clone()] {
-                        staging.add(window, rank, low + offset as usize, 1);
-                    }
-                    waiting.push(part);
+                for (_, places) in pages {
+                    offsets[places.clone()]
+                        .iter()
+                        .for_each(|&at| staging.add(window, rank, range.start + at as usize, 1));
+                    waiting.push(places.clone());
                     if staging.len() >= STAGED_REQUESTS {
                         flush(staging, &mut waiting, answers);
                     }
                 }
-            }
+                continue;
+            };
+            pages.iter().for_each(|(_, places)| {
+                source.pick(&offsets[places.clone()], &mut answers[places.clone()])
+            });
         }
         flush(staging, &mut waiting, answers);
     }
 
+    /// A rank's requests to itself are answered in place, and never copied.
     fn answer_by_exchange(&mut self, window: &Window, grid: Grid) {
-        let comm = window.comm();
-        let starts_at = |rank: Rank| &self.starts[grid.bucket(rank, 0)..][..=grid.per_rank];
-        let starts = comm.exchange(&comm.ranks().map(starts_at).collect::<Vec<_>>());
-        comm.exchange_into(&self.offsets, &mut self.asked);
-        self.answering.reshape(self.asked.iter().map(<[u32]>::len));
+        let Self {
+            offsets,
+            answers,
+            pages,
+            asked: [asking, asked],
+            answered: [answering, answered],
+            ..
+        } = self;
+        let (comm, me) = (window.comm(), window.comm().rank().index());
+        let (own, remote): (Vec<_>, Vec<_>) =
+            pages.drain(..).partition(|page| page.0 / grid.per_rank == me);
+        let mut sizes = vec![0; comm.size() * grid.per_rank];
+        remote.iter().for_each(|(bucket, places)| sizes[*bucket] += places.len());
+        let sizes: Vec<&[usize]> = sizes.chunks(grid.per_rank).collect();
+        asking.reshape(sizes.iter().map(|sizes| sizes.iter().sum()));
+        let mut unwritten = asking.items_mut();
+        for (_, places) in &remote {
+            unwritten
+                .split_off_mut(..places.len())
+                .unwrap_or_default()
+                .copy_from_slice(&offsets[places.clone()]);
+        }
+        let sizes = comm.exchange(&sizes);
+        comm.exchange_into(asking, asked);
+
         // Bucket by bucket, so that all askers' requests find the bucket in the cache.
-        for bucket in 0..grid.per_rank {
-            let source = window.local().get(bucket << grid.bits..).unwrap_or_default();
-            for (starts, base) in starts.iter().zip(self.asked.bounds()) {
-                let at = |bucket: usize| base + starts[bucket] - starts[0];
-                let requests = at(bucket)..at(bucket + 1);
-                let offsets = &self.asked.items()[requests.clone()];
-                pick(source, offsets, &mut self.answering.items_mut()[requests]);
+        answering.reshape(asked.iter().map(<[u32]>::len));
+        let (mut cursors, mut own) = (asked.bounds().to_vec(), &own[..]);
+        for tile in 0..grid.per_rank {
+            let bucket = me * grid.per_rank + tile;
+            let pages =
+                own.split_off(..own.partition_point(|page| page.0 == bucket)).unwrap_or_default();
+            let requests =
+                requests_in(pages) + sizes.iter().map(|sizes| sizes[tile]).sum::<usize>();
+            let source = Source::new(&window.local()[grid.range(window, bucket).1], requests);
+            pages.iter().for_each(|(_, places)| {
+                source.pick(&offsets[places.clone()], &mut answers[places.clone()])
+            });
+            for (sizes, cursor) in sizes.iter().zip(&mut cursors) {
+                let requests = *cursor..*cursor + sizes[tile];
+                *cursor = requests.end;
+                source.pick(&asked.items()[requests.clone()], &mut answering.items_mut()[requests]);
             }
         }
-        comm.exchange_into(&self.answering, &mut self.answers);
+        comm.exchange_into(answering, answered);
+
+        let mut unread = answered.items();
+        for (_, places) in remote {
+            let len = places.len();
+            answers[places].copy_from_slice(unread.split_off(..len).unwrap_or_default());
+        }
     }
 }
 
@@ -176,9 +241,11 @@ impl Window {
     /// Sets `output[i]` to the byte at `address(i)`, a rank and an offset in its part, for every
     /// `i`. One-sided, or collective with [`Access::Collective`].
     ///
-    /// `address` is called up to three times for each `i` and must answer alike. An address outside
-    /// the window is an error on the rank that asked for it, which still serves the other ranks of
-    /// a collective read.
+    /// An address outside the window is an error on the rank that asked for it, which still serves
+    /// the other ranks of a collective read.
+    ///
+    /// # Panics
+    /// If there are more than 2^31 requests.
     pub fn gather(
         &self,
         buffers: &mut Gather,
@@ -197,41 +264,44 @@ impl Window {
         let bits = if tiled { TILE_BITS } else { MAX_BUCKET_BITS };
         let grid = Grid { bits, per_rank: (self.widest() >> bits) + 1 };
 
-        let checked = buffers.bucket(self, grid, count, &address);
+        let filed = buffers.file(self, grid, count, address);
         if collective {
             buffers.answer_by_exchange(self, grid);
         } else {
             buffers.answer_by_gets(self, grid, access);
         }
-        checked?;
-        let (cursors, answers) = (&mut buffers.starts[..], buffers.answers.items());
-        for (request, byte) in output.iter_mut().enumerate() {
-            let (rank, offset) = address(request);
-            let cursor = &mut cursors[grid.bucket(rank, offset)];
-            *byte = answers[*cursor];
-            *cursor += 1;
-        }
+        filed?;
+        let answers = &buffers.answers[..];
+        output
+            .iter_mut()
+            .zip(&buffers.places)
+            .for_each(|(byte, &place)| *byte = answers[place as usize]);
         Ok(())
     }
 
+    #[inline(never)]
     fn load_bytes(
         &self,
         address: impl Fn(usize) -> (Rank, usize),
         output: &mut [u8],
     ) -> Result<()> {
-        let mut sources: [&u8; 256] = [&0; 256];
-        for (chunk, bytes) in output.chunks_mut(sources.len()).enumerate() {
-            let first = chunk * sources.len();
-            for (at, source) in sources[..bytes.len()].iter_mut().enumerate() {
-                let (rank, offset) = address(first + at);
-                let part = self.direct(rank).unwrap_or_default();
-                prefetch(part, offset);
-                match part.get(offset) {
-                    Some(byte) => *source = byte,
-                    None => return self.check(rank, offset, 1),
-                }
+        let parts: Vec<&[u8]> =
+            self.comm().ranks().map(|rank| self.direct(rank).unwrap_or_default()).collect();
+        // Each load is prefetched this many requests before it is made.
+        let mut ahead: [&u8; 64] = [&0; 64];
+        for request in 0..output.len() + ahead.len() {
+            let slot = request % ahead.len();
+            if let Some(byte) = output.get_mut(request.wrapping_sub(ahead.len())) {
+                *byte = *ahead[slot];
             }
-            bytes.iter_mut().zip(&sources).for_each(|(byte, source)| *byte = **source);
+            if request < output.len() {
+                let (rank, offset) = address(request);
+                let Some(source) = parts.get(rank.index()).and_then(|part| part.get(offset)) else {
+                    return self.check(rank, offset, 1);
+                };
+                prefetch(std::slice::from_ref(source), 0);
+                ahead[slot] = source;
+            }
         }
         Ok(())
     }

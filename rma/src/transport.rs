@@ -36,6 +36,10 @@ pub(crate) trait Transport {
     fn wake(&self, _target: Rank) {}
     /// Allocates `lens[rank]` zero bytes on each rank. All ranks succeed or fail alike.
     fn expose(&self, comm: &Comm, lens: &[usize]) -> Result<Box<dyn Exposure>>;
+    #[cfg(feature = "fabric")]
+    fn with_fabric(&self, _comm: &Comm) -> Result<Comm> {
+        Err(crate::Error::Transport("libfabric needs ranks that MPI has started".into()))
+    }
 }
 
 pub(crate) struct Cut<'a, B> {

@@ -43,7 +43,9 @@ fn must_replace(target: &Path, given: &Path, force: bool) -> Result<bool> {
             .doing("read", given)?,
         Err(cause) if cause.kind() == io::ErrorKind::NotFound => Vec::new(),
         Err(_) if target.is_file() => {
-            return refuse("exists and is no index, so it is never replaced; choose another output");
+            return refuse(
+                "exists and is no index, so it is never replaced; choose another output",
+            );
         }
         Err(cause) => return Err(Error::io("read", given, &cause)),
     };

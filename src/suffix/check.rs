@@ -9,9 +9,10 @@
 //! point, so wrong arrays pass with a probability below n / 2^60.
 
 use bytemuck::{Pod, Zeroable};
+use dptrie_rma::Access;
 
 use super::steps;
-use crate::array::{Array, Team};
+use crate::array::{Array, Reader, Team};
 use crate::ids::entry;
 use crate::monitor::Monitor;
 
@@ -153,8 +154,9 @@ pub(crate) fn check(
         least: [u8::MAX; 256],
         firsts: [(0, 0); 256],
     };
-    let (mut reader, mut lcp_reader, mut text_reader) =
-        (team.reader(), team.reader(), team.reader());
+    // The arrays come by exchange, so that no rank maps in the pages of its neighbours' shares.
+    let exchanged = || Reader::new(comm, Access::Collective);
+    let (mut reader, mut lcp_reader, mut text_reader) = (exchanged(), exchanged(), team.reader());
     let (slice, mut array_hash, mut strays, mut before) = (team.slice(len), 0, 0, Vec::new());
     for ranks in steps(team, slice.clone(), step) {
         let starts = reader.range(positions, ranks.clone());

@@ -67,14 +67,10 @@ fn the_table_under_mpirun() {
     crate::run::on_mpi_ranks(&[(1, &[]), (2, &[]), (3, &[]), (7, &[])], table);
 }
 
-/// Open MPI is made to use TCP and its `pt2pt` windows, as it does between hosts.
 #[cfg(feature = "mpi")]
 #[test]
 fn the_table_over_tcp() {
-    crate::run::on_mpi_ranks(
-        &[(2, &[("OMPI_MCA_btl", "self,tcp"), ("OMPI_MCA_osc", "pt2pt")])],
-        table,
-    );
+    crate::run::on_mpi_ranks(&[(2, crate::run::OVER_TCP)], table);
 }
 
 pub fn on_threads<T: Send>(ranks: usize, work: impl Fn(&Comm) -> T + Sync) -> Vec<T> {

@@ -7,6 +7,13 @@ use std::process::{Command, Stdio};
 
 pub const DPTRIE: &str = env!("CARGO_BIN_EXE_dptrie");
 
+/// How to ask for this many ranks: a build without MPI uses no launcher.
+pub const RANKS: [usize; 4] = if cfg!(feature = "mpi") { [0, 1, 2, 3] } else { [0; 4] };
+
+/// Makes Open MPI use TCP and its `pt2pt` windows, as it does between hosts.
+#[cfg(feature = "mpi")]
+pub const OVER_TCP: &[(&str, &str)] = &[("OMPI_MCA_btl", "self,tcp"), ("OMPI_MCA_osc", "pt2pt")];
+
 /// The launcher of the MPI that the tests were built with.
 pub fn mpirun() -> String {
     std::env::var("MPIRUN").unwrap_or_else(|_| "mpirun".into())
@@ -157,6 +164,65 @@ impl Scratch {
     }
 }
 
+/// Says that a test cannot run here, past the harness, which hides what a passing test prints.
+#[cfg(feature = "mpi")]
+pub fn skip(why: &str) {
+    let line = format!("SKIPPED {}: {why}\n", std::thread::current().name().unwrap());
+    std::io::stderr().write_all(line.as_bytes()).unwrap();
+}
+
+#[cfg(any(feature = "mpi", feature = "serve"))]
+mod processes {
+    use std::time::{Duration, Instant};
+
+    #[track_caller]
+    pub fn eventually(condition: impl Fn() -> bool) {
+        let started = Instant::now();
+        while !condition() {
+            assert!(started.elapsed() < Duration::from_secs(30), "it never happened");
+            std::thread::sleep(Duration::from_millis(10));
+        }
+    }
+
+    fn read(process: u32, file: &str) -> String {
+        std::fs::read_to_string(format!("/proc/{process}/{file}")).unwrap_or_default()
+    }
+
+    /// The `dptrie` processes below a process that a test has started.
+    pub fn ranks_below(process: u32) -> Vec<u32> {
+        if read(process, "comm").trim() == "dptrie" {
+            return vec![process];
+        }
+        let children = read(process, &format!("task/{process}/children"));
+        children.split_whitespace().flat_map(|child| ranks_below(child.parse().unwrap())).collect()
+    }
+
+    #[cfg(feature = "mpi")]
+    pub fn is_running(process: u32) -> bool {
+        !read(process, "cmdline").is_empty()
+    }
+
+    pub fn signal(process: u32, name: &str) {
+        let kill = format!("kill -{name} {process}");
+        assert!(std::process::Command::new("sh").args(["-c", &kill]).status().unwrap().success());
+    }
+}
+#[cfg(any(feature = "mpi", feature = "serve"))]
+pub use processes::*;
+
+/// The calling test, alone in its process, on `ranks` MPI ranks.
+#[cfg(feature = "mpi")]
+pub fn this_test(ranks: usize) -> Command {
+    let mut command = command(ranks, std::env::current_exe().unwrap());
+    command.args([
+        std::thread::current().name().unwrap(),
+        "--exact",
+        "--nocapture",
+        "--test-threads=1",
+    ]);
+    command
+}
+
 /// Runs the calling test again under the launcher, where `work` runs on every rank.
 #[cfg(feature = "mpi")]
 pub fn on_mpi_ranks(
@@ -171,11 +237,8 @@ pub fn on_mpi_ranks(
             .unwrap();
         return session.finish();
     }
-    let test = std::thread::current().name().unwrap().to_owned();
     for &(ranks, variables) in launches {
-        let (scratch, mut command) =
-            (Scratch::new(), command(ranks, std::env::current_exe().unwrap()));
-        command.args([&test, "--exact", "--nocapture", "--test-threads=1"]);
+        let (scratch, mut command) = (Scratch::new(), this_test(ranks));
         Outcome::of(
             command.env("DPTRIE_TEST_SCRATCH", scratch.path("")).envs(variables.iter().copied()),
             b"",

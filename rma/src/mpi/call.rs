@@ -64,11 +64,18 @@ pub(crate) fn abort(message: &str) -> ! {
     std::process::exit(1)
 }
 
+/// Lets what is not MPI serve its gets.
+pub(crate) fn progress_beside_mpi() {
+    #[cfg(feature = "fabric")]
+    super::fabric::progress();
+}
+
 /// Whether a request has completed.
 ///
 /// # Safety
 /// `request` is live, and so are its buffers.
 pub(crate) unsafe fn test(request: &mut ffi::MPI_Request) -> bool {
+    progress_beside_mpi();
     let mut done = 0;
     // SAFETY: the caller vouches for the request.
     unsafe { mpi_call!(MPI_Test(request, &mut done, ffi::RSMPI_STATUS_IGNORE)) };

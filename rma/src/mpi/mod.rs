@@ -1,6 +1,8 @@
 //! The MPI transport: collectives on a private duplicate of a communicator.
 
 mod call;
+#[cfg(feature = "fabric")]
+mod fabric;
 mod registry;
 mod segment;
 mod session;
@@ -41,12 +43,16 @@ pub(crate) struct Mpi {
     /// Set if some host has more ranks than cores. Waits then yield instead of spinning in MPI.
     crowded: bool,
     wakes: Rc<RefCell<Wakes>>,
+    /// Set if windows are libfabric's.
+    #[cfg(feature = "fabric")]
+    fabric: Option<fabric::Fabric>,
 }
 
-/// Calls a collective: the blocking form, which implementations tune most, unless ranks share cores.
+/// Calls a collective: the blocking form, which implementations tune most, unless ranks share cores
+/// or libfabric must be polled meanwhile.
 macro_rules! collective {
     ($mpi:expr, $blocking:ident, $immediate:ident, $($argument:expr),*) => {
-        if $mpi.crowded {
+        if $mpi.crowded || $mpi.on_fabric() {
             let mut request = ffi::RSMPI_REQUEST_NULL;
             mpi_call!($immediate($($argument),*, $mpi.comm, &mut request));
             wait(&mut request);
@@ -75,7 +81,16 @@ impl Mpi {
         };
         let (rank, size) = (Rank::new(rank as usize), size as usize);
         let wakes = Rc::new(RefCell::new(Wakes::new(comm, size)));
-        let mut mpi = Self { comm, rank, size, hosts: Vec::new(), crowded: true, wakes };
+        let mut mpi = Self {
+            comm,
+            rank,
+            size,
+            hosts: Vec::new(),
+            crowded: true,
+            wakes,
+            #[cfg(feature = "fabric")]
+            fabric: None,
+        };
 
         let mut hosts = vec![0; size];
         hosts[rank.index()] = first_on_host as u64;
@@ -95,6 +110,13 @@ impl Mpi {
             unsafe { mpi_call!(MPI_Comm_free(&mut { comm })) };
         });
         mpi
+    }
+
+    fn on_fabric(&self) -> bool {
+        #[cfg(feature = "fabric")]
+        return self.fabric.is_some();
+        #[cfg(not(feature = "fabric"))]
+        false
     }
 
     fn shares_host(&self, rank: Rank) -> bool {
@@ -149,7 +171,7 @@ fn or_spare<B: AsRef<[u8]>>(bytes: B, spare: B) -> B {
 
 impl Transport for Mpi {
     fn name(&self) -> &'static str {
-        "mpi"
+        if self.on_fabric() { "fabric" } else { "mpi" }
     }
 
     fn rank(&self) -> Rank {
@@ -257,6 +279,7 @@ impl Transport for Mpi {
     }
 
     fn progress(&self) {
+        call::progress_beside_mpi();
         self.wakes.borrow_mut().receive();
     }
 
@@ -269,6 +292,17 @@ impl Transport for Mpi {
     }
 
     fn expose(&self, comm: &Comm, lens: &[usize]) -> Result<Box<dyn Exposure>> {
+        #[cfg(feature = "fabric")]
+        if let Some(fabric) = &self.fabric {
+            return fabric.expose(self, comm, lens);
+        }
         Ok(Box::new(window::MpiWindow::allocate(self, comm, lens)?))
+    }
+
+    #[cfg(feature = "fabric")]
+    fn with_fabric(&self, comm: &Comm) -> Result<Comm> {
+        let mut mpi = Self::new(self.comm);
+        mpi.fabric = Some(fabric::Fabric::connect(&mpi, comm)?);
+        Ok(Comm::new(mpi))
     }
 }

@@ -54,6 +54,13 @@ impl Ticket {
     }
 }
 
+/// Ends the job if a window whose memory is about to go has another user than its action.
+pub(super) fn ensure_unused<T>(window: &std::rc::Rc<T>) {
+    if std::rc::Rc::strong_count(window) > 1 {
+        abort("MPI was finalised while a window was in use; drop the window first");
+    }
+}
+
 /// Runs all actions. Collective.
 pub(super) fn run_all() {
     if std::thread::panicking() {

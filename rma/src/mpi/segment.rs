@@ -25,8 +25,16 @@ fn no_room(len: usize, cause: &dyn std::fmt::Display) -> Error {
     ))
 }
 
-/// Maps the part of every rank on this host. Collective.
-pub(super) fn share(mpi: &Mpi, comm: &Comm, lens: &[usize]) -> Result<Vec<Option<Mapping>>> {
+/// Maps this rank's part, and with shared memory those of the other ranks on its host. Collective.
+pub(super) fn map_parts(mpi: &Mpi, comm: &Comm, lens: &[usize]) -> Result<Vec<Option<Mapping>>> {
+    if comm.shared_memory() && comm.any(comm.ranks_on_host() > 1) {
+        return share(mpi, comm, lens);
+    }
+    let mut own = Some(comm.agree(Mapping::private(lens[comm.rank().index()]))?);
+    Ok(comm.ranks().map(|rank| own.take_if(|_| rank == comm.rank())).collect())
+}
+
+fn share(mpi: &Mpi, comm: &Comm, lens: &[usize]) -> Result<Vec<Option<Mapping>>> {
     let names = comm.all_gather_one(RandomState::new().hash_one(std::process::id()));
     let path = |rank: Rank| format!("{FOLDER}/dptrie-{:016x}", names[rank.index()]);
     let (me, len) = (comm.rank(), whole_pages(lens[comm.rank().index()]));

@@ -14,7 +14,7 @@ use std::rc::Rc;
 
 use mpi::ffi;
 
-use super::call::{abort, failure, int, mpi_call, watched};
+use super::call::{failure, int, mpi_call, watched};
 use super::registry::{self, Ticket};
 use super::{Mpi, segment};
 use crate::memory::{Mapping, whole_pages};
@@ -79,14 +79,12 @@ impl MpiWindow {
     pub(super) fn allocate(mpi: &Mpi, comm: &Comm, lens: &[usize]) -> Result<Self> {
         let (me, one_host) = (comm.rank().index(), comm.ranks_on_host() == comm.size());
         let by_mpi = one_host && comm.size() > 1 && !comm.shared_memory();
-        let mut mappings: Vec<Option<Mapping>> = comm.ranks().map(|_| None).collect();
-        if by_mpi {
+        let mappings = if by_mpi {
             segment::check_room(mpi, comm, lens)?;
-        } else if comm.shared_memory() && comm.any(comm.ranks_on_host() > 1) {
-            mappings = segment::share(mpi, comm, lens)?;
+            comm.ranks().map(|_| None).collect()
         } else {
-            mappings[me] = Some(comm.agree(Mapping::private(lens[me]))?);
-        }
+            segment::map_parts(mpi, comm, lens)?
+        };
         let mut bases: Vec<_> = mappings.iter().map(|m| m.as_ref().map(Mapping::base)).collect();
 
         let mut handle = None;
@@ -98,9 +96,7 @@ impl MpiWindow {
         let ticket = handle.map(|mut handle| {
             let (state, wakes) = (state.clone(), mpi.wakes.clone());
             registry::at_finalize(move || {
-                if Rc::strong_count(&state) > 1 {
-                    abort("MPI was finalised while a window was in use; drop the window first");
-                }
+                registry::ensure_unused(&state);
                 state.close_epoch();
                 wakes.borrow_mut().idle(true);
                 // SAFETY: the window is live, unlocked, and nothing refers to its memory any more.

@@ -1,0 +1,117 @@
+//! What the ranks run. The driver describes a job in a file, and rank 0 answers in another.
+
+mod build;
+mod pulled;
+mod query;
+
+use std::path::Path;
+use std::time::Instant;
+
+use anyhow::{Context, Result};
+use dptrie::{Comm, Session};
+use serde::{Deserialize, Serialize};
+use serde_json::{Value, to_value};
+
+pub use self::build::{Build, Built, Watched};
+pub use self::pulled::{Crossover, Gets, Latencies, Latency};
+pub use self::query::{Ask, Contender, Load, Race};
+
+/// How the ranks read each other.
+#[derive(Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Way {
+    /// One-sided, with loads between the ranks of a host.
+    #[default]
+    SharedMemory,
+    Gets,
+    Collective,
+    Fabric,
+}
+
+impl Way {
+    pub fn name(self) -> &'static str {
+        ["one-sided, shared memory", "one-sided", "collective", "libfabric"][self as usize]
+    }
+
+    fn variant(self) -> dptrie::Variant {
+        if self == Self::Collective {
+            dptrie::Variant::Collective
+        } else {
+            dptrie::Variant::OneSided
+        }
+    }
+
+    fn comm(self, world: &Comm) -> Result<Comm> {
+        let world = world.with_shared_memory(self == Self::SharedMemory);
+        match self {
+            #[cfg(feature = "fabric")]
+            Self::Fabric => Ok(world.with_fabric()?),
+            #[cfg(not(feature = "fabric"))]
+            Self::Fabric => anyhow::bail!("build dptrie-bench with --features fabric"),
+            _ => Ok(world),
+        }
+    }
+}
+
+#[derive(Serialize, Deserialize)]
+pub enum Job {
+    Build(Build),
+    Race(Race),
+    Load(Load),
+    Latency(Latency),
+    Crossover(Crossover),
+    Gets(Gets),
+}
+
+impl Job {
+    fn run(&self, world: &Comm) -> Result<Value> {
+        Ok(match self {
+            Self::Build(job) => to_value(job.run(world)?),
+            Self::Race(job) => to_value(job.run(world)?),
+            Self::Load(job) => to_value(job.run(world)?),
+            Self::Latency(job) => to_value(job.run(world)?),
+            Self::Crossover(job) => to_value(job.run(world)?),
+            Self::Gets(job) => to_value(job.run(world)?),
+        }?)
+    }
+}
+
+/// The file holds a job and a number of threads, which is 0 under a launcher.
+pub fn main(job: &Path, answer: &Path) -> Result<()> {
+    let (job, threads): (Job, usize) = serde_json::from_slice(&std::fs::read(job)?)?;
+    let run = |world: &Comm| {
+        let value = job.run(world)?;
+        world.idle();
+        if world.is_root() {
+            std::fs::write(answer, value.to_string())?;
+        }
+        Ok(())
+    };
+    if threads > 0 {
+        return dptrie::threads(threads, run).map(drop);
+    }
+    // SAFETY: nothing has started a thread yet.
+    let session = unsafe { Session::start() }?;
+    if let Err(error) = run(session.world()) {
+        // The other ranks may be anywhere, so there is no orderly end.
+        eprintln!("error: {error:#}");
+        std::process::exit(1);
+    }
+    session.finish();
+    Ok(())
+}
+
+/// The slowest rank's seconds for `work`, which all start together. Collective.
+fn timed<T>(world: &Comm, work: impl FnOnce() -> T) -> (f64, T) {
+    world.barrier();
+    let started = Instant::now();
+    let result = work();
+    (world.max(started.elapsed().as_nanos() as u64) as f64 / 1e9, result)
+}
+
+/// A figure of `/proc/PROCESS/status`, such as `VmRSS`, in bytes.
+pub fn memory(process: &str, name: &str) -> Result<u64> {
+    let status = std::fs::read_to_string(format!("/proc/{process}/status"))?;
+    let kilobytes =
+        status.lines().find_map(|line| line.strip_prefix(name)?.split_whitespace().nth(1));
+    Ok(kilobytes.context("the kernel does not report memory")?.parse::<u64>()? << 10)
+}

@@ -1,0 +1,127 @@
+//! Patterns, with counts that were found without dptrie.
+
+use std::fs::File;
+use std::io::{BufWriter, Write};
+use std::os::unix::fs::FileExt;
+use std::path::Path;
+
+use anyhow::{Result, ensure};
+
+use crate::baselines::SuffixArray;
+
+/// The oracle takes a text in parts of this size, so that it works for one of any size.
+const ORACLE_BYTES: u64 = 256 << 20;
+
+/// The patterns lie in one buffer, as they would after reading a file.
+#[derive(Default)]
+pub struct Workload {
+    bytes: Vec<u8>,
+    ends: Vec<usize>,
+    pub counts: Vec<u64>,
+}
+
+pub fn read_range(file: &File, start: u64, len: u64) -> Result<Vec<u8>> {
+    let mut bytes = vec![0; len.min(file.metadata()?.len().saturating_sub(start)) as usize];
+    file.read_exact_at(&mut bytes, start)?;
+    Ok(bytes)
+}
+
+impl Workload {
+    pub fn push(&mut self, pattern: &[u8], count: u64) {
+        self.bytes.extend_from_slice(pattern);
+        self.ends.push(self.bytes.len());
+        self.counts.push(count);
+    }
+
+    pub fn patterns(&self) -> Vec<&[u8]> {
+        let starts = std::iter::once(&0).chain(&self.ends);
+        starts.zip(&self.ends).map(|(&start, &end)| &self.bytes[start..end]).collect()
+    }
+
+    /// Seeded substrings of 6 to 30 bytes, every fourth with one byte replaced by another of the text.
+    pub fn substrings(text: &Path, count: usize) -> Result<Self> {
+        let (file, mut random, mut workload) =
+            (File::open(text)?, fastrand::Rng::with_seed(2017), Self::default());
+        let len = file.metadata()?.len();
+        ensure!(len >= 1000, "{} is too short to measure; use 1,000 bytes or more", text.display());
+        for number in 0..count {
+            let mut pattern = read_range(&file, random.u64(..len - 30), random.u64(6..=30))?;
+            if number % 4 == 3 {
+                let at = random.usize(..pattern.len());
+                file.read_exact_at(&mut pattern[at..=at], random.u64(..len))?;
+            }
+            workload.push(&pattern, 0);
+        }
+        Ok(workload)
+    }
+
+    pub fn of_lines(path: &Path) -> Result<Self> {
+        let (mut lines, mut workload) = (dptrie::PatternLines::open(path, None)?, Self::default());
+        while let Some(pattern) = lines.next_pattern()? {
+            workload.push(pattern, 0);
+        }
+        ensure!(!workload.counts.is_empty(), "{} holds no pattern", path.display());
+        Ok(workload)
+    }
+
+    /// The patterns with these numbers.
+    pub fn select(&self, numbers: impl IntoIterator<Item = usize>) -> Self {
+        let (patterns, mut selected) = (self.patterns(), Self::default());
+        numbers.into_iter().for_each(|number| {
+            selected.push(patterns[number % patterns.len()], self.counts[number % patterns.len()])
+        });
+        selected
+    }
+
+    /// Sets the counts by binary search in libsais's suffix arrays of parts of the text.
+    pub fn with_counts_in(mut self, text: &Path) -> Result<Self> {
+        let (file, patterns) = (File::open(text)?, self.patterns());
+        let overlap = patterns.iter().map(|pattern| pattern.len() as u64).max().unwrap_or(0);
+        let mut counts = vec![0; patterns.len()];
+        for start in (0..file.metadata()?.len()).step_by(ORACLE_BYTES as usize) {
+            let count_in = |start: u64, len: u64| {
+                Ok::<_, anyhow::Error>(
+                    SuffixArray::sort(&read_range(&file, start, len)?)?.count(&patterns),
+                )
+            };
+            let (with_overlap, in_overlap) = (
+                count_in(start, ORACLE_BYTES + overlap)?,
+                count_in(start + ORACLE_BYTES, overlap)?,
+            );
+            (0..counts.len()).for_each(|at| counts[at] += with_overlap[at] - in_overlap[at]);
+        }
+        self.counts = counts;
+        Ok(self)
+    }
+
+    /// Fails unless `counts` are those of the first patterns.
+    pub fn check(&self, who: &str, counts: &[u64]) -> Result<()> {
+        let wrong = counts.iter().zip(&self.counts).position(|(found, right)| found != right);
+        ensure!(
+            wrong.is_none() && counts.len() == self.counts.len(),
+            "{who} gave a wrong answer, to pattern {wrong:?}"
+        );
+        Ok(())
+    }
+
+    pub fn save(&self, path: &Path) -> Result<()> {
+        let mut file = BufWriter::new(File::create(path)?);
+        for (pattern, count) in self.patterns().into_iter().zip(&self.counts) {
+            file.write_all(
+                &[&count.to_le_bytes(), &(pattern.len() as u64).to_le_bytes(), pattern].concat(),
+            )?;
+        }
+        Ok(file.flush()?)
+    }
+
+    pub fn load(path: &Path) -> Result<Self> {
+        let (bytes, mut workload) = (std::fs::read(path)?, Self::default());
+        let mut rest = &bytes[..];
+        while let Some((head, after)) = rest.split_first_chunk::<16>() {
+            let [count, len] = [0, 1].map(|at| u64::from_le_bytes(head.as_chunks().0[at]));
+            workload.push(&after[..len as usize], count);
+            rest = &after[len as usize..];
+        }
+        Ok(workload)
+    }
+}

@@ -1,0 +1,108 @@
+//! Chooses a libfabric provider, and tells what it demands.
+
+use std::ffi::{CStr, c_char};
+use std::ptr;
+
+use fabric_sys as fi;
+
+use super::check;
+use crate::Result;
+
+/// The interface version that this code is written against.
+const VERSION: u32 = 1 << 16 | 11;
+
+/// The providers that run on any network, and so are the last choice.
+const IN_SOFTWARE: [&str; 5] = ["net", "tcp", "sockets", "udp", "shm"];
+
+/// An owned list of `fi_info`, of which the first describes the choice.
+pub(super) struct Provider(pub *mut fi::fi_info);
+
+impl Drop for Provider {
+    fn drop(&mut self) {
+        // SAFETY: the list came from libfabric, and nothing else frees it.
+        unsafe { fi::fi_freeinfo(self.0) };
+    }
+}
+
+/// # Safety
+/// `text` is null or a C string.
+unsafe fn string(text: *const c_char) -> String {
+    if text.is_null() {
+        return String::new();
+    }
+    // SAFETY: the caller vouches for it.
+    unsafe { CStr::from_ptr(text) }.to_string_lossy().into_owned()
+}
+
+impl Provider {
+    /// Of those that `FI_PROVIDER` allows: hardware first, then one that serves reads while its
+    /// process sleeps. A job on one host stays on loopback, and a job on several avoids it.
+    pub(super) fn choose(one_host: bool) -> Result<Self> {
+        // SAFETY: libfabric allocates every attribute of an `fi_info`, and the lists are read only
+        // while their owners live.
+        unsafe {
+            let (hints, mut offers) = (Self(fi::fi_dupinfo(ptr::null())), Self(ptr::null_mut()));
+            let wanted = hints.0.as_mut().expect("libfabric has memory for its hints");
+            wanted.caps = u64::from(fi::FI_RMA | fi::FI_READ | fi::FI_REMOTE_READ);
+            wanted.mode = fi::FI_CONTEXT | fi::FI_CONTEXT2;
+            (*wanted.ep_attr).type_ = fi::FI_EP_RDM;
+            let modes = fi::FI_MR_LOCAL
+                | fi::FI_MR_VIRT_ADDR
+                | fi::FI_MR_ALLOCATED
+                | fi::FI_MR_PROV_KEY
+                | fi::FI_MR_ENDPOINT;
+            (*wanted.domain_attr).mr_mode = modes as i32;
+            check(
+                "fi_getinfo",
+                fi::fi_getinfo(VERSION, ptr::null(), ptr::null(), 0, hints.0, &mut offers.0),
+            )?;
+
+            let drawbacks = |offer: &&fi::fi_info| {
+                let (name, domain) = (string((*offer.fabric_attr).prov_name), &*offer.domain_attr);
+                let software =
+                    IN_SOFTWARE.iter().position(|&core| name.split(';').next() == Some(core));
+                let is_local = name == "shm" || string(domain.name) == "lo";
+                let is_manual = domain.data_progress != fi::FI_PROGRESS_AUTO;
+                software.map(|order| (is_local != one_host, is_manual, order, offer.addr_format))
+            };
+            let all = std::iter::successors(offers.0.as_ref(), |offer| offer.next.as_ref());
+            let best = all.min_by_key(drawbacks).expect("fi_getinfo succeeds only with an offer");
+            Ok(Self(fi::fi_dupinfo(best)))
+        }
+    }
+
+    fn info(&self) -> &fi::fi_info {
+        // SAFETY: `choose` made it, and `self` owns it.
+        unsafe { self.0.as_ref() }.expect("libfabric has memory for a copy")
+    }
+
+    pub(super) fn name(&self) -> String {
+        // SAFETY: an offer has all its attributes.
+        unsafe { string((*self.info().fabric_attr).prov_name) }
+    }
+
+    pub(super) fn limits(&self) -> Limits {
+        // SAFETY: an offer has all its attributes.
+        let (sending, endpoint, domain) =
+            unsafe { (&*self.info().tx_attr, &*self.info().ep_attr, &*self.info().domain_attr) };
+        Limits {
+            depth: sending.size.clamp(1, 1024),
+            ranges: sending.rma_iov_limit.max(1),
+            bytes: endpoint.max_msg_size.max(1),
+            key_bytes: domain.mr_key_size.clamp(1, 8),
+            modes: domain.mr_mode as u32,
+        }
+    }
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct Limits {
+    /// Reads in flight.
+    pub depth: usize,
+    /// The remote ranges and the bytes of one read.
+    pub ranges: usize,
+    pub bytes: usize,
+    pub key_bytes: usize,
+    /// The `FI_MR_` bits: how memory must be registered and addressed.
+    pub modes: u32,
+}

@@ -1,0 +1,220 @@
+//! One set of checks, for every transport.
+
+use dptrie_rma::{Access, Batch, Comm, Error, Gather, Rank, Reduce, Window};
+
+fn byte_at(rank: usize, offset: usize) -> u8 {
+    (offset.wrapping_mul(2_654_435_761) >> 11 ^ offset ^ (rank * 31)) as u8
+}
+
+/// Parts of awkward lengths: none is whole pages, one is empty, and one has several tiles.
+fn len_of(rank: usize) -> usize {
+    [1_200_001, 4097, 0, 1][rank % 4]
+}
+
+fn filled(comm: &Comm) -> Window {
+    let me = comm.rank().index();
+    let mut window = comm.allocate(len_of(me)).unwrap();
+    assert!(window.iter().all(|&byte| byte == 0));
+    window.iter_mut().enumerate().for_each(|(offset, byte)| *byte = byte_at(me, offset));
+    window.publish()
+}
+
+fn check_reads(comm: &Comm, access: Access, scale: usize) {
+    let (window, mut random) = (filled(comm), fastrand::Rng::with_seed(comm.rank().index() as u64));
+    let (mut batch, mut gather) = (Batch::new(), Gather::new());
+    let targets: Vec<usize> = (0..comm.size()).filter(|&rank| len_of(rank) > 0).collect();
+    // From nothing, over sparse, to dense; and the ranks differ.
+    for count in
+        [0, 1, 30, 5 * scale, 40 * scale].map(|count| count * (1 + comm.rank().index() % 2))
+    {
+        let place = |_| {
+            Some(targets[random.usize(..targets.len())])
+                .map(|rank| (rank, random.usize(..len_of(rank))))
+                .unwrap()
+        };
+        let places: Vec<(usize, usize)> = (0..count).map(place).collect();
+        let mut bytes = vec![0; count];
+        window
+            .gather(&mut gather, access, |at| (Rank::new(places[at].0), places[at].1), &mut bytes)
+            .unwrap();
+        assert!(bytes.into_iter().eq(places.iter().map(|&(rank, offset)| byte_at(rank, offset))));
+
+        let mut expected = Vec::new();
+        for &(rank, offset) in &places {
+            let len =
+                random.usize(..if count < 100 { 20_000 } else { 40 }).min(len_of(rank) - offset);
+            batch.push(Rank::new(rank), offset, len);
+            expected.extend((offset..offset + len).map(|offset| byte_at(rank, offset)));
+        }
+        assert!(window.read(&mut batch, access).unwrap() == expected);
+    }
+
+    for (rank, offset, len) in [(0, len_of(0), 1), (0, usize::MAX, 2), (comm.size(), 0, 1)] {
+        batch.push(Rank::new(rank), offset, len);
+        assert_eq!(window.read(&mut batch, access), Err(Error::OutOfBounds { rank, offset, len }));
+        assert!(
+            window.gather(&mut gather, access, |_| (Rank::new(rank), offset), &mut [0]).is_err()
+        );
+    }
+
+    let mut edited = window.edit();
+    edited.fill(7);
+    let window = edited.publish();
+    batch.push(Rank::ROOT, 5, 2);
+    assert_eq!(window.read(&mut batch, access).unwrap(), [7, 7]);
+    window.free();
+}
+
+fn check_collectives(comm: &Comm) {
+    let (me, size) = (comm.rank().index() as u64, comm.size() as u64);
+    assert_eq!(
+        (comm.sum(me), comm.min(u64::MAX - me), comm.max(me << 62 & (1 << 63) | me)),
+        (
+            size * (size - 1) / 2,
+            u64::MAX - size + 1,
+            (0..size).map(|r| r << 62 & (1 << 63) | r).max().unwrap()
+        )
+    );
+    let mut values: Vec<u64> = (0..500).map(|at| at + me).collect();
+    comm.reduce(&mut values, Reduce::Max);
+    assert!(values.into_iter().eq(size - 1..size + 499));
+    assert_eq!((comm.all_equal(9), comm.all_equal(me)), (true, size == 1));
+
+    let list = |from: u64, to: u64| {
+        (0..(from + to) % 3 * 400).map(|at| at * 10_000 + from * 100 + to).collect::<Vec<u64>>()
+    };
+    let received = comm.exchange(&(0..size).map(|to| list(me, to)).collect::<Vec<_>>());
+    assert!(received.iter().zip(0..).all(|(parcel, from)| parcel == list(from, me)));
+    assert!(
+        comm.all_gather(&list(me, 0)).iter().zip(0..).all(|(parcel, from)| parcel == list(from, 0))
+    );
+    assert!(comm.exchange(&vec![[0u8; 0]; comm.size()]).items().is_empty());
+    assert_eq!(comm.first_of((me > 0).then_some(&[me as u8][..])), (size > 1).then(|| vec![1]));
+    assert_eq!(comm.compute(|| me + 1), me + 1);
+}
+
+fn check(world: &Comm, scale: usize) {
+    for comm in [
+        world.clone(),
+        world.with_shared_memory(false),
+        world.with_shared_memory(false).with_transfer_limit(3000),
+    ] {
+        check_collectives(&comm);
+        check_reads(&comm, Access::OneSided, scale);
+        let before = comm.traffic();
+        check_reads(&comm, Access::Collective, scale);
+        assert_eq!((comm.traffic() - before).gets, 0);
+    }
+    // Dropped and never freed, while the others may still read it.
+    let (window, mut batch) = (filled(&world.with_shared_memory(false)), Batch::new());
+    batch.push(Rank::ROOT, 9, 1);
+    assert_eq!(window.read(&mut batch, Access::Waking).unwrap(), [byte_at(0, 9)]);
+    drop(window);
+    world.idle();
+    let too_large = world.allocate(if world.is_root() { 1 << 55 } else { 1 });
+    assert!(matches!(too_large, Err(Error::Memory(_))));
+}
+
+fn on_threads(ranks: usize, work: impl Fn(&Comm) + Sync) {
+    dptrie_rma::threads(ranks, |world| {
+        work(world);
+        Ok::<_, Error>(())
+    })
+    .unwrap();
+}
+
+#[test]
+fn threads_pass_the_checks() {
+    [1, 2, 5].into_iter().for_each(|ranks| on_threads(ranks, |world| check(world, 500)));
+}
+
+#[test]
+fn threads_plan_dense_requests_as_ranges_and_sparse_ones_as_indexed_gets() {
+    on_threads(2, |world| {
+        let window = filled(&world.with_shared_memory(false));
+        let traffic_of = |count: usize| {
+            let before = world.traffic();
+            window
+                .gather(
+                    &mut Gather::new(),
+                    Access::OneSided,
+                    |at| (Rank::ROOT, at * 7919 % len_of(0)),
+                    &mut vec![0; count],
+                )
+                .unwrap();
+            let traffic = world.traffic() - before;
+            (traffic.gets, traffic.remote_bytes as usize)
+        };
+        let expected = if world.is_root() { [(0, 0); 2] } else { [(2, 5000), (3, len_of(0))] };
+        assert_eq!([traffic_of(5000), traffic_of(200_000)], expected);
+    });
+}
+
+#[test]
+fn threads_that_wait_for_a_failed_rank_are_released() {
+    let failure = Error::Transport("rank 1 gives up".into());
+    let waiting = |world: &Comm| {
+        if world.rank().index() == 1 { Err(failure.clone()) } else { Ok(world.sum(1)) }
+    };
+    assert_eq!(dptrie_rma::threads(3, waiting), Err(failure.clone()));
+    let panicking = |world: &Comm| {
+        assert!(world.is_root(), "on purpose");
+        world.barrier();
+    };
+    assert!(std::panic::catch_unwind(|| on_threads(2, panicking)).is_err());
+}
+
+/// Runs the calling test again under the launcher, on loopback, where it makes the checks.
+#[cfg(feature = "mpi")]
+fn launch(launches: &[(usize, &str)], transport: fn(&Comm) -> Comm) {
+    if dptrie_rma::Launcher::detect().is_some() {
+        // SAFETY: the one test of this process runs on its main thread.
+        let session = unsafe { dptrie_rma::Session::start() }.unwrap();
+        check(&transport(session.world()), 500);
+        println!("checked");
+        return session.finish();
+    }
+    let launcher = std::env::var("MPIRUN").unwrap_or_else(|_| "mpirun".into());
+    let loopback = "OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1 OMPI_MCA_rmaps_base_oversubscribe=1 \
+                    OMPI_MCA_btl_tcp_if_include=lo OMPI_MCA_oob_tcp_if_include=lo HYDRA_IFACE=lo UCX_NET_DEVICES=lo \
+                    FI_TCP_IFACE=lo FI_NET_IFACE=lo FI_SOCKETS_IFACE=lo";
+    for (ranks, variables) in launches {
+        let mut command = std::process::Command::new("env");
+        command.args(loopback.split_whitespace()).args(variables.split_whitespace());
+        command
+            .args(["timeout", "120", &launcher, "-n", &ranks.to_string()])
+            .arg(std::env::current_exe().unwrap());
+        let output = command
+            .args([
+                std::thread::current().name().unwrap(),
+                "--exact",
+                "--nocapture",
+                "--test-threads=1",
+            ])
+            .output()
+            .unwrap();
+        let checked = String::from_utf8_lossy(&output.stdout).matches("checked").count();
+        assert!(
+            output.status.success() && checked == *ranks,
+            "{ranks} {variables}: {}",
+            String::from_utf8_lossy(&output.stderr)
+        );
+    }
+}
+
+#[cfg(feature = "mpi")]
+#[test]
+fn mpi_passes_the_checks() {
+    launch(
+        &[(1, ""), (2, ""), (5, ""), (2, "OMPI_MCA_btl=self,tcp OMPI_MCA_osc=pt2pt")],
+        Comm::clone,
+    );
+}
+
+#[cfg(feature = "fabric")]
+#[test]
+fn fabric_passes_the_checks() {
+    let launches =
+        [(1, ""), (2, "FI_PROVIDER=net"), (3, "FI_PROVIDER=tcp;ofi_rxm"), (3, "FI_PROVIDER=shm")];
+    launch(&launches, |world| world.with_fabric().unwrap());
+}

@@ -1,0 +1,198 @@
+//! Ranks that die, and machines that run out. Each fault ends the job soon, and loses nothing.
+
+use std::io::{BufRead, BufReader, Write};
+use std::process::Stdio;
+use std::time::{Duration, Instant};
+
+use dptrie::{Builder, Event};
+
+use crate::cases;
+use crate::cli::small_index;
+use crate::run::{self, Outcome, Scratch, skip};
+
+/// A fault must end all ranks within this time. It is a deadline, not a speed.
+const DEADLINE: Duration = Duration::from_secs(30);
+
+pub fn in_time<T>(work: impl FnOnce() -> T) -> T {
+    let (started, result) = (Instant::now(), work());
+    assert!(started.elapsed() < DEADLINE);
+    result
+}
+
+fn with_text() -> Scratch {
+    let scratch = small_index();
+    scratch.write("text", cases::prose(1_500_000, 1));
+    scratch
+}
+
+#[track_caller]
+pub fn the_old_index_is_whole(scratch: &Scratch) {
+    scratch.run(0, "verify idx").ok();
+    assert_eq!(scratch.run(0, "count idx ban").ok(), "ban\t2\n");
+}
+
+/// As a rank, builds until rank 1 gets into the phase that `DPTRIE_TEST_FAULT` names.
+#[test]
+fn a_rank_that_dies_in_any_phase_ends_the_job() {
+    if let Ok(fault) = std::env::var("DPTRIE_TEST_FAULT") {
+        // SAFETY: the one test of this process runs on its main thread.
+        let session = unsafe { dptrie::Session::start() }.unwrap();
+        let is_doomed = session.world().rank().index() == 1;
+        let observer = |event: Event<'_>| match event {
+            Event::Progress(_, done) if is_doomed && fault == "panic" && done > 0.0 => {
+                panic!("on purpose")
+            }
+            Event::Progress(phase, done)
+                if is_doomed && phase.name() == fault && (done > 0.0 || fault == "labels") =>
+            {
+                run::signal(std::process::id(), "KILL");
+            }
+            _ => {}
+        };
+        let builder = Builder::new()
+            .input("text")
+            .sorter(dptrie::Sorter::Distributed)
+            .doc_counts(true)
+            .output("idx", true);
+        builder.observer(observer).build(&session.world().with_shared_memory(false)).unwrap();
+        return session.finish();
+    }
+    let scratch = small_index();
+    scratch.write("text", cases::prose(100_000, 1));
+    for fault in ["read", "sort", "labels", "trie", "docs", "panic", "write"] {
+        let outcome = in_time(|| {
+            Outcome::of(
+                run::this_test(2).env("DPTRIE_TEST_FAULT", fault).current_dir(scratch.path("")),
+                b"",
+            )
+        });
+        assert_ne!(outcome.status, 0, "{fault}");
+        assert_eq!(
+            outcome.stderr.contains("error: rank 1 panicked"),
+            fault == "panic",
+            "{}",
+            outcome.stderr
+        );
+        the_old_index_is_whole(&scratch);
+    }
+    // Each build cleared what the one before had left, and this is the last one's.
+    let left: Vec<String> =
+        scratch.names().into_iter().filter(|name| name.starts_with('.')).collect();
+    assert_eq!(left.len(), 1);
+    scratch.run(0, &format!("count {} a", left[0])).fails(1, &["damaged"]);
+    scratch.run(2, "build text -o idx --force").ok();
+    assert_eq!(scratch.names(), ["a.txt", "b.txt", "idx", "text"]);
+}
+
+#[test]
+fn a_rank_that_dies_during_queries_ends_the_job() {
+    let scratch = small_index();
+    let mut command = scratch.command(3, "count idx -f - --no-shared-memory");
+    let mut job =
+        command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::null()).spawn().unwrap();
+    let (mut input, mut output) =
+        (job.stdin.take().unwrap(), BufReader::new(job.stdout.take().unwrap()).lines());
+    writeln!(input, "ban").unwrap();
+    assert_eq!(output.next().unwrap().unwrap(), "ban\t2");
+    let ranks = run::ranks_below(job.id());
+    assert_eq!(ranks.len(), 3);
+    run::signal(ranks[2], "KILL");
+    assert!(!in_time(|| job.wait().unwrap()).success());
+    run::eventually(|| !ranks.iter().any(|&rank| run::is_running(rank)));
+}
+
+#[test]
+fn ranks_with_different_arguments_write_nothing() {
+    let scratch = with_text();
+    for other in ["build b.txt -o new", "build text -o new --no-such-flag", "count idx a"] {
+        let mut command =
+            scratch.command(1, &format!("build text -o new : -n 1 {} {other}", run::DPTRIE));
+        in_time(|| Outcome::of(&mut command, b"")).fails(2, &["different arguments"]);
+    }
+    assert_eq!(scratch.names(), ["a.txt", "b.txt", "idx", "text"]);
+}
+
+#[test]
+fn the_other_mpis_launcher_is_refused() {
+    let Ok(other) = std::env::var("OTHER_MPIRUN") else { return skip("OTHER_MPIRUN is not set") };
+    let scratch = with_text();
+    in_time(|| scratch.shell(&format!("{other} -n 2 $DPTRIE build text -o new")))
+        .fails(1, &["linked with", "launcher"]);
+    assert_eq!(scratch.names(), ["a.txt", "b.txt", "idx", "text"]);
+}
+
+/// Runs a script that may mount file systems of its own.
+fn with_own_mounts(scratch: &Scratch, script: &str) -> Option<Outcome> {
+    let unshare = "unshare --mount $([ $(id -u) = 0 ] || echo --map-root-user)";
+    if scratch.shell(&format!("{unshare} mount -t tmpfs tmpfs /dev/shm")).status != 0 {
+        skip("mount namespaces are not permitted");
+        return None;
+    }
+    Some(in_time(|| scratch.shell(&format!("{unshare} bash -ec '{script}'"))))
+}
+
+#[test]
+fn a_full_disk_leaves_the_old_index() {
+    let script = "mkdir disk; mount -t tmpfs -o size=4m tmpfs disk; cp -r idx disk; \
+                  $MPIRUN -n 3 $DPTRIE build text -o disk/idx --force || status=$?; \
+                  $DPTRIE count disk/idx ban --load; ls -A disk; exit $status";
+    let Some(outcome) = with_own_mounts(&with_text(), script) else { return };
+    assert_eq!(outcome.stdout, "ban\t2\nidx\n");
+    outcome.fails(1, &["disk/idx/", "No space left"]);
+}
+
+#[test]
+fn a_small_dev_shm_is_named() {
+    let scratch = small_index();
+    std::fs::File::create(scratch.path("text")).unwrap().set_len(70 << 20).unwrap();
+    for flags in ["", "--no-shared-memory"] {
+        let script = format!(
+            "mount -t tmpfs -o size=64m tmpfs /dev/shm; $MPIRUN -n 2 $DPTRIE build text -o idx --force {flags}"
+        );
+        let Some(outcome) = with_own_mounts(&scratch, &script) else { return };
+        outcome.fails(1, &["/dev/shm", "enlarge"]);
+    }
+    the_old_index_is_whole(&scratch);
+}
+
+#[test]
+fn a_memory_limit_refuses_the_build_at_the_start() {
+    let scratch = small_index();
+    std::fs::File::create(scratch.path("text")).unwrap().set_len(1 << 30).unwrap();
+    let limited =
+        "$MPIRUN -n 2 bash -c 'ulimit -v 2000000; exec $DPTRIE build text -o idx --force'";
+    in_time(|| scratch.shell(limited)).fails(1, &["MiB of memory", "ranks"]);
+    in_time(|| scratch.run(2, "build text -o idx --force --memory 1G"))
+        .fails(1, &["pass --memory", "ranks"]);
+    the_old_index_is_whole(&scratch);
+}
+
+#[test]
+fn of_two_builds_into_one_folder_one_wins_whole() {
+    let scratch = with_text();
+    scratch.write("other", cases::prose(1_400_000, 2));
+    for flags in ["", "--force"] {
+        let start = |input: &str| {
+            scratch
+                .command(2, &format!("build {input} -o new {flags}"))
+                .stdin(Stdio::null())
+                .stderr(Stdio::piped())
+                .spawn()
+                .unwrap()
+        };
+        let outcomes = in_time(|| {
+            [start("text"), start("other")]
+                .map(|build| Outcome::from(build.wait_with_output().unwrap()))
+        });
+        let (won, lost): (Vec<_>, Vec<_>) = outcomes
+            .into_iter()
+            .zip([1_500_000, 1_400_000])
+            .partition(|(outcome, _)| outcome.status == 0);
+        assert!(won.len() == 1 || (flags == "--force" && won.len() == 2));
+        lost.into_iter().for_each(|(outcome, _)| outcome.fails(1, &["new"]));
+        scratch.run(0, "verify new").ok();
+        let bytes = &scratch.run(0, "info new --json").json()[0]["text_bytes"];
+        assert!(won.iter().any(|(_, len)| bytes == len));
+    }
+    assert_eq!(scratch.names(), ["a.txt", "b.txt", "idx", "new", "other", "text"]);
+}

@@ -1,0 +1,180 @@
+//! Two hosts in network namespaces, which `ci/hosts.sh` makes and removes.
+
+use std::time::Duration;
+
+use crate::cli::small_index;
+use crate::faults::{in_time, the_old_index_is_whole};
+use crate::run::{self, Outcome, Scratch, skip};
+use crate::{cases, oracle};
+
+const HOSTS: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/ci/hosts.sh");
+
+/// Runs a script on the first host. In it, `$ON HOST COMMAND` runs a command on either.
+fn on_hosts(scratch: &Scratch, slots: usize, script: &str) -> Option<Outcome> {
+    scratch.write(".script", script);
+    let outcome = scratch.shell(&format!("ON='{HOSTS} on' {HOSTS} {slots} bash -e .script"));
+    if outcome.status == 77 {
+        skip("network namespaces are not permitted");
+        return None;
+    }
+    Some(outcome)
+}
+
+#[test]
+fn build_and_every_query_work_across_hosts() {
+    let (scratch, text) = (Scratch::new(), cases::prose(300_000, 1));
+    let docs: Vec<Vec<u8>> = text.chunks(40_000).map(Vec::from).collect();
+    docs.iter().enumerate().for_each(|(doc, text)| drop(scratch.write(format!("c/{doc}"), text)));
+    let patterns = oracle::patterns(&docs, 300, 1);
+    scratch.write(
+        "patterns",
+        patterns
+            .iter()
+            .map(|pattern| {
+                pattern.iter().map(|byte| format!("{byte:02x}")).collect::<String>() + "\n"
+            })
+            .collect::<String>(),
+    );
+    let queries = [
+        "exists",
+        "count --comm collective",
+        "count --stats stats",
+        "locate --limit 5 --context 9",
+        "docs",
+        "docs --mode pulled",
+    ];
+    let ask = |launcher: &str| {
+        queries
+            .map(|query| format!("{launcher} $DPTRIE {query} idx --json --hex -f patterns\n"))
+            .concat()
+    };
+    let build = "$MPIRUN -n 4 hostname | sort >names\n$MPIRUN -n 4 $DPTRIE build c -o idx --sorter distributed --doc-counts\n";
+    let script = format!(
+        "{build}$MPIRUN -n 4 $DPTRIE verify idx >&2\n$MPIRUN -n 4 $DPTRIE extract idx 3 >extracted\n{}",
+        ask("$MPIRUN -n 4")
+    );
+    let Some(outcome) = on_hosts(&scratch, 2, &script) else { return };
+
+    let (answers, stats) = (outcome.json(), scratch.json("stats"));
+    assert_eq!(scratch.read("names"), b"dptrie-a\ndptrie-a\ndptrie-b\ndptrie-b\n");
+    assert!(scratch.read("extracted") == docs[3]);
+    for (pattern, answer) in patterns.iter().zip(&answers[2 * patterns.len()..]) {
+        assert_eq!(answer["count"], oracle::scan(&docs, pattern).len());
+    }
+    assert!(answers == scratch.shell(&ask("")).json());
+    // One batch of verifications: a get for each rank of the other host, and none for the neighbour.
+    assert_eq!(stats["gets"], serde_json::json!([2, 2, 2, 2]));
+}
+
+#[test]
+fn what_one_host_cannot_see_is_one_error() {
+    let scratch = small_index();
+    scratch.write("hidden/text", cases::prose(100_000, 1));
+    scratch.shell("cp -r idx hidden").ok();
+    for (command, words) in [
+        ("build hidden/text -o idx --force", ["hidden/text", "every host"]),
+        ("count hidden/idx a", ["hidden/idx", "every host"]),
+        ("build a.txt -o hidden/new", ["hidden/new", "all hosts share"]),
+    ] {
+        let script =
+            format!("$ON dptrie-b mount -t tmpfs tmpfs hidden\n$MPIRUN -n 2 $DPTRIE {command}");
+        let Some(outcome) = in_time(|| on_hosts(&scratch, 1, &script)) else { return };
+        outcome.fails(1, &words);
+    }
+    the_old_index_is_whole(&scratch);
+    assert_eq!(scratch.shell("ls -A hidden").ok(), "idx\ntext\n");
+}
+
+#[test]
+fn a_cut_link_ends_all_ranks() {
+    let scratch = small_index();
+    scratch.write("text", cases::prose(6_000_000, 1));
+    // The link is cut once the build has said which sorter it uses. Nothing may outlive the job.
+    let script = "$MPIRUN -n 2 $DPTRIE build text -o idx --force --sorter distributed --stall-timeout 2 --stats $PWD/mark 2>log &
+        until grep -q sorter log; do sleep 0.01; done
+        ip link set dev link down
+        wait $! || status=$?
+        cat log >&2
+        while grep -qsa \"$PWD/[m]ark\" /proc/[0-9]*/cmdline; do sleep 0.1; done
+        exit $status";
+    let Some(outcome) = in_time(|| on_hosts(&scratch, 1, script)) else { return };
+    assert!(
+        outcome.status != 0 && outcome.stderr.matches("stalled: no answer").count() == 1,
+        "{}",
+        outcome.stderr
+    );
+    the_old_index_is_whole(&scratch);
+}
+
+/// Rank 1 stays busy until rank 0 has its answers, so a get that waited for it would never end.
+fn pulled_while_the_target_is_busy(
+    world: &dptrie::Comm,
+    scratch: &std::path::Path,
+    busy: impl Fn(&(dyn Fn() + Sync)),
+) {
+    let docs = [cases::prose(50_000, 1)];
+    let index = crate::answers::builder_of(&docs).build(&world.with_shared_memory(false)).unwrap();
+    let done = scratch.join("answered");
+    if world.is_root() {
+        std::thread::sleep(Duration::from_millis(200));
+        for pattern in oracle::patterns(&docs, 40, 2) {
+            assert_eq!(index.count(&pattern).unwrap(), oracle::scan(&docs, &pattern).len() as u64);
+        }
+        assert!(world.traffic().gets > 0);
+        std::fs::write(&done, "").unwrap();
+    }
+    busy(&|| run::eventually(|| done.exists()));
+    index.close();
+}
+
+#[test]
+fn a_rank_that_computes_does_not_stall_gets() {
+    run::on_mpi_ranks(&[(2, run::OVER_TCP)], |world, scratch| {
+        pulled_while_the_target_is_busy(world, scratch, |work| world.compute(work))
+    });
+}
+
+#[cfg(feature = "fabric")]
+mod fabric {
+    use super::*;
+
+    #[test]
+    fn the_table_on_tcp_and_on_shm() {
+        let launches: [(usize, &[_]); 3] = [
+            (2, &[("FI_PROVIDER", "tcp;ofi_rxm")]),
+            (2, &[("FI_PROVIDER", "net")]),
+            (3, &[("FI_PROVIDER", "shm")]),
+        ];
+        run::on_mpi_ranks(&launches, |world, scratch| {
+            crate::answers::table(&world.with_fabric().unwrap(), scratch)
+        });
+    }
+
+    #[test]
+    fn a_pulled_query_ends_while_its_target_sleeps_outside_mpi() {
+        run::on_mpi_ranks(&[(2, &[])], |world, scratch| {
+            pulled_while_the_target_is_busy(&world.with_fabric().unwrap(), scratch, |work| work())
+        });
+    }
+
+    #[test]
+    fn the_command_line_reads_across_hosts() {
+        let scratch = Scratch::new();
+        let text = [cases::prose(100_000, 3)];
+        scratch.write("text", &text[0]);
+        let run = "$MPIRUN -n 4 $DPTRIE --transport fabric";
+        let script =
+            format!("{run} build text -o idx --stats stats\n{run} count idx a --mode pulled");
+        let Some(outcome) = on_hosts(&scratch, 2, &script) else { return };
+        assert_eq!(outcome.ok(), format!("a\t{}\n", oracle::scan(&text, b"a").len()));
+        assert!(
+            scratch.json("stats")["transport"] == "fabric"
+                && scratch.json("stats")["gets"][3].as_u64() > Some(0)
+        );
+        Outcome::of(
+            scratch.command(2, "count idx a --transport fabric").env("FI_PROVIDER", "none"),
+            b"",
+        )
+        .fails(1, &["FI_PROVIDER"]);
+    }
+}

@@ -1,0 +1,309 @@
+//! The server and its page, on loopback.
+
+use std::io::{BufRead, BufReader, Read, Write};
+use std::net::TcpStream;
+use std::process::{Child, Stdio};
+
+use serde_json::{Value, json};
+
+use crate::cli::small_index;
+use crate::run::{self, RANKS, Scratch};
+use crate::{cases, oracle};
+
+/// A process that we started, and the address that it has announced.
+struct Listening {
+    process: Child,
+    address: String,
+    _messages: Box<dyn BufRead + Send + Sync>,
+}
+
+impl Drop for Listening {
+    fn drop(&mut self) {
+        if self.process.try_wait().unwrap().is_none() {
+            run::signal(self.process.id(), "TERM");
+            self.process.wait().unwrap();
+        }
+    }
+}
+
+fn announced(messages: &mut impl BufRead, prefix: &str) -> String {
+    messages
+        .lines()
+        .find_map(|line| Some(line.unwrap().split_once(prefix)?.1.to_owned()))
+        .expect("it starts")
+}
+
+fn serve(scratch: &Scratch, ranks: usize, flags: &str) -> Listening {
+    let mut command = scratch.command(ranks, &format!("serve idx --listen 127.0.0.1:0 {flags}"));
+    let mut process = command.stdin(Stdio::null()).stderr(Stdio::piped()).spawn().unwrap();
+    let mut messages = BufReader::new(process.stderr.take().unwrap());
+    Listening {
+        address: announced(&mut messages, "listening on http://"),
+        process,
+        _messages: Box::new(messages),
+    }
+}
+
+impl Listening {
+    fn send(&self, request_line: &str, headers: &str, len: usize, body: &[u8]) -> TcpStream {
+        let mut stream = TcpStream::connect(&self.address).unwrap();
+        let host = if headers.contains("Host:") {
+            String::new()
+        } else {
+            format!("Host: {}\r\n", self.address)
+        };
+        // The server may refuse before it has read everything.
+        let _ = stream.write_all(
+            &[
+                format!("{request_line} HTTP/1.1\r\n{host}{headers}Content-Length: {len}\r\n\r\n")
+                    .as_bytes(),
+                body,
+            ]
+            .concat(),
+        );
+        stream
+    }
+
+    fn request(&self, request_line: &str, headers: &str, body: &str) -> (u16, Value) {
+        let (mut reader, mut head) = (
+            BufReader::new(self.send(request_line, headers, body.len(), body.as_bytes())),
+            String::new(),
+        );
+        while !head.ends_with("\r\n\r\n") {
+            assert!(reader.read_line(&mut head).unwrap() > 0);
+        }
+        let len = head
+            .to_lowercase()
+            .lines()
+            .find_map(|line| line.strip_prefix("content-length:")?.trim().parse().ok())
+            .unwrap();
+        let mut body = vec![0; len];
+        reader.read_exact(&mut body).unwrap();
+        (head[9..12].parse().unwrap(), serde_json::from_slice(&body).unwrap_or(Value::Null))
+    }
+
+    #[track_caller]
+    fn ok(&self, request_line: &str, body: Value) -> Value {
+        let (status, answer) = self.request(
+            request_line,
+            "",
+            &if body.is_null() { String::new() } else { body.to_string() },
+        );
+        assert_eq!(status, 200, "{answer}");
+        answer
+    }
+}
+
+#[test]
+fn routes_answer_as_the_command_line_does() {
+    let scratch = small_index();
+    for (ranks, flags) in
+        [(0, ""), (RANKS[3], "--no-shared-memory"), (RANKS[2], "--comm collective")]
+    {
+        let server = serve(&scratch, ranks, flags);
+        for route in ["exists", "count", "locate", "docs"] {
+            let expected =
+                scratch.run(0, &format!("{route} idx an zz --json --limit 2 --context 2")).json();
+            assert_eq!(
+                server.ok(&format!("GET /v1/{route}?q=%61n&limit=2&context=2"), Value::Null),
+                expected[0]
+            );
+            assert_eq!(
+                server.ok(
+                    &format!("POST /v1/{route}?limit=2"),
+                    json!({"patterns": ["an", "zz"], "context": 2})
+                ),
+                json!(expected)
+            );
+        }
+        assert_eq!(
+            server.ok("GET /v1/locate?q=an", Value::Null),
+            scratch.run(0, "locate idx an --json").json()[0]
+        );
+        assert_eq!(server.ok("GET /v1/count?q=%FFan+a", Value::Null)["count"], 1);
+        assert_eq!(server.ok("GET /v1/count?q=ff61&hex=true", Value::Null)["count"], 1);
+        assert_eq!(server.ok("POST /v1/count", json!({"patterns": []})), json!([]));
+        assert_eq!(
+            server.ok("GET /v1/info", Value::Null),
+            scratch.run(0, "info idx --json").json()[0]
+        );
+    }
+}
+
+#[test]
+fn concurrent_clients_each_get_their_own_answers() {
+    let (scratch, docs) = (Scratch::new(), [cases::prose(60_000, 1)]);
+    scratch.write("text", &docs[0]);
+    scratch.run(0, "build text -o idx").ok();
+    let server = serve(&scratch, RANKS[2], "--no-shared-memory");
+    let client = |client: u64| {
+        for (number, pattern) in oracle::patterns(&docs, 25, client).iter().enumerate() {
+            let hex: String = pattern.iter().map(|byte| format!("{byte:02x}")).collect();
+            let answer = server.ok(
+                &format!(
+                    "GET /v1/{}?hex&q={hex}&limit={}",
+                    ["count", "locate"][number % 2],
+                    client % 3
+                ),
+                Value::Null,
+            );
+            assert_eq!(
+                [&answer["pattern"], &answer["count"]],
+                [&json!(hex), &json!(oracle::scan(&docs, pattern).len())]
+            );
+        }
+    };
+    std::thread::scope(|scope| {
+        (0..32).for_each(|number| drop(scope.spawn(move || client(number))))
+    });
+}
+
+#[test]
+fn every_limit_has_a_clear_refusal() {
+    let scratch = Scratch::new();
+    scratch.write("text", [b'a'; 100_001]);
+    scratch.run(0, "build text -o idx").ok();
+    let server = serve(&scratch, 0, "");
+    let many = json!({"patterns": vec!["a"; 10_001]}).to_string();
+    for (request_line, headers, body, status, words) in [
+        ("GET /v1/count", "", "", 400, "q="),
+        ("GET /v1/count?q=", "", "", 400, "empty"),
+        ("GET /v1/count?q=zz&hex=1", "", "", 400, "hexadecimal"),
+        ("GET /v1/locate?q=a&limit=-1", "", "", 400, "limit"),
+        ("GET /v1/locate?q=a&limit=1&context=4097", "", "", 400, "4096"),
+        ("POST /v1/count", "", "{\"patterns\": [1]}", 400, "patterns"),
+        ("GET /v1/locate?q=a", "", "", 422, "100000"),
+        ("GET /v1/locate?q=a&limit=9000&context=4096", "", "", 422, "contexts"),
+        ("POST /v1/count", "", &many, 413, "10000"),
+        ("POST /v1/count", "", &" ".repeat((4 << 20) + 1), 413, "body"),
+        ("GET /v2/count", "", "", 404, "route"),
+        ("DELETE /v1/count", "", "", 405, "GET"),
+        ("GET /v1/info", "Host: rebound.example\r\n", "", 403, "localhost"),
+    ] {
+        let (found, answer) = server.request(request_line, headers, body);
+        assert!(
+            found == status && answer["error"].as_str().unwrap().contains(words),
+            "{request_line}: {found} {answer}"
+        );
+    }
+    assert_eq!(
+        server.ok("GET /v1/locate?q=aa", Value::Null)["hits"].as_array().unwrap().len(),
+        100_000
+    );
+
+    // Requests whose bodies never come keep their places in the queue.
+    let waiting: Vec<TcpStream> =
+        (0..300).map(|_| server.send("POST /v1/count", "", 1, b"")).collect();
+    run::eventually(|| server.request("GET /v1/count?q=a", "", "").0 == 503);
+    drop(waiting);
+    run::eventually(|| server.request("GET /v1/count?q=a", "", "").0 == 200);
+}
+
+#[test]
+fn another_address_needs_a_token_and_a_token_is_checked() {
+    let scratch = small_index();
+    // Refused before anything is bound.
+    scratch.run(RANKS[2], "serve idx --listen 0.0.0.0:0").fails(2, &["--token", "--no-auth"]);
+    let server = serve(&scratch, 0, "--token sesame");
+    for (headers, status) in [
+        ("", 401),
+        ("Authorization: Bearer sesam\r\n", 401),
+        ("Authorization: Basic sesame\r\n", 401),
+        ("Authorization: Bearer sesame\r\n", 200),
+    ] {
+        assert_eq!(
+            [
+                server.request("GET /v1/count?q=a", headers, "").0,
+                server.request("GET /v1/info", headers, "").0
+            ],
+            [status; 2]
+        );
+    }
+    scratch
+        .run(RANKS[2], &format!("serve idx --listen {}", server.address))
+        .fails(1, &["in use", "--listen"]);
+}
+
+#[test]
+fn a_signal_to_any_rank_ends_all_cleanly() {
+    let scratch = small_index();
+    for (ranks, signal) in [(0, "INT"), (0, "TERM"), (RANKS[3], "TERM"), (RANKS[2], "INT")] {
+        let mut server = serve(&scratch, ranks, "--stats stats");
+        assert_eq!(server.ok("GET /v1/count?q=ban", Value::Null)["count"], 2);
+        run::signal(*run::ranks_below(server.process.id()).last().unwrap(), signal);
+        assert!(server.process.wait().unwrap().success());
+        std::fs::remove_file(scratch.path("stats")).expect("the ranks came to their orderly end");
+    }
+}
+
+#[test]
+fn the_page_counts_as_you_type_and_shows_text_as_text() {
+    let scratch = Scratch::new();
+    let markup =
+        "<script>document.title='owned'</script><img src=x onerror=alert(1)> 😀 needle &amp; é";
+    scratch.write("c/<b>name<b>", format!("{markup}{}", format!("\n{:90}thread", "").repeat(30)));
+    scratch.run(0, "build c -o idx").ok();
+    let server = serve(&scratch, RANKS[2], "");
+
+    let mut process =
+        run::command(0, "chromedriver").arg("--port=0").stdout(Stdio::piped()).spawn().unwrap();
+    let mut messages = BufReader::new(process.stdout.take().unwrap());
+    let address = format!(
+        "127.0.0.1:{}",
+        announced(&mut messages, "started successfully on port ").trim_end_matches('.')
+    );
+    let driver = Listening { process, address, _messages: Box::new(messages) };
+    let flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking --disable-component-update --disable-sync";
+    let mut flags: Vec<String> = flags.split(' ').map(String::from).collect();
+    flags.extend([
+        format!("--user-data-dir={}", scratch.path("profile").display()),
+        "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1".into(),
+    ]);
+    flags.extend(rustix::process::geteuid().is_root().then(|| "--no-sandbox".into()));
+    let session = driver.ok(
+        "POST /session",
+        json!({"capabilities": {"alwaysMatch": {"goog:chromeOptions": {"args": flags}}}}),
+    );
+    let session = format!("/session/{}", session["value"]["sessionId"].as_str().unwrap());
+    let post = |path: &str, body: Value| {
+        driver.ok(&format!("POST {session}/{path}"), body)["value"].take()
+    };
+    let element = |css: &str| {
+        post("element", json!({"using": "css selector", "value": css}))
+            .as_object()
+            .unwrap()
+            .values()
+            .next()
+            .unwrap()
+            .as_str()
+            .unwrap()
+            .to_owned()
+    };
+    let texts = |css: &str| {
+        post(
+            "execute/sync",
+            json!({"script": "return [...document.querySelectorAll(arguments[0])].map(e => e.textContent)", "args": [css]}),
+        )
+    };
+    let keys = |text: &str, status: &str| {
+        post(&format!("element/{}/value", element("#q")), json!({"text": text}));
+        run::eventually(|| texts("#status") == json!([status]));
+    };
+
+    post("url", json!({"url": format!("http://{}/", server.address)}));
+    keys("need", "1 match");
+    assert_eq!(texts("mark"), json!(["need"]));
+    assert!(
+        texts(".text")[0].as_str().unwrap().starts_with(markup)
+            && texts(".place")[0].as_str().unwrap().starts_with("c/<b>name<b>")
+    );
+    assert_eq!(
+        [texts("#hits :is(script, img, b)"), texts("title")],
+        [json!([]), json!(["dptrie"])]
+    );
+    keys("s", "0 matches");
+    keys(&format!("{}thread", "\u{e003}".repeat(5)), "30 matches, 20 shown");
+    post(&format!("element/{}/click", element("#more")), json!({}));
+    run::eventually(|| texts("mark").as_array().unwrap().len() == 30);
+    driver.ok(&format!("DELETE {session}"), Value::Null);
+}

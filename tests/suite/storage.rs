@@ -1,0 +1,176 @@
+//! Stored indexes: they last, they open anywhere, and damage is told.
+
+use std::path::Path;
+
+use dptrie::{Builder, Comm, DocId, Error, Index, Layout, OpenOptions, Wanted};
+
+use crate::answers::{builder_of, on_threads};
+use crate::cli::small_index;
+use crate::run::{RANKS, Scratch};
+use crate::{cases, oracle};
+
+#[test]
+fn an_index_opens_on_any_number_of_ranks() {
+    let (scratch, docs) = (Scratch::new(), [cases::prose(20_000, 1), cases::fibonacci(3000)]);
+    on_threads(3, |world| {
+        drop(
+            builder_of(&docs)
+                .doc_counts(true)
+                .output(scratch.path("idx"), false)
+                .build(world)
+                .unwrap(),
+        )
+    });
+    for (ranks, load) in [(1, false), (2, true), (7, false), (7, true)] {
+        on_threads(ranks, |world| {
+            let index = OpenOptions::new().load(load).open(world, scratch.path("idx")).unwrap();
+            oracle::check(&index, &docs, &oracle::patterns(&docs, 30, world.rank().index() as u64));
+        });
+    }
+}
+
+/// The folders in `tests/stored` were written by the releases that they are named after. Never
+/// write them again: they are the promise that an old index still opens.
+#[test]
+fn indexes_of_earlier_releases_open() {
+    let stored = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/stored");
+    let docs: Vec<Vec<u8>> =
+        (0..3).map(|doc| std::fs::read(stored.join(oracle::name_of(doc))).unwrap()).collect();
+    for layout in Layout::ALL {
+        let path = stored.join(format!("version-1-{}", layout.name()));
+        on_threads(2, |world| {
+            assert_eq!(Index::verify(world, &path).unwrap().layout, *layout);
+            oracle::check(
+                &Index::open(world, &path).unwrap(),
+                &docs,
+                &oracle::patterns(&docs, 300, 1),
+            );
+        });
+    }
+}
+
+#[test]
+fn only_an_index_is_ever_replaced() {
+    let scratch = small_index();
+    scratch.run(RANKS[2], "build b.txt -o idx").fails(1, &["idx", "--force"]);
+    scratch.write("mine/text", "precious");
+    scratch.write("mine/dptrie.json", "{}");
+    scratch.run(RANKS[2], "build b.txt -o mine --force").fails(1, &["mine", "no index"]);
+    scratch.run(0, "build b.txt -o a.txt --force").fails(1, &["a.txt", "no index"]);
+    scratch.run(0, "build b.txt -o . --force").fails(1, &["no index"]);
+    scratch.write("idx/notes", "precious");
+    scratch.run(0, "build b.txt -o idx --force").fails(1, &["notes"]);
+    assert_eq!([scratch.read("mine/text"), scratch.read("idx/notes")], [b"precious"; 2]);
+
+    std::fs::remove_file(scratch.path("idx/notes")).unwrap();
+    scratch.run(RANKS[2], "build gone -o idx --force").fails(1, &["gone"]);
+    assert_eq!(scratch.run(0, "count idx ban").ok(), "ban\t2\n");
+    let old = Index::open(&Comm::solo(), scratch.path("idx")).unwrap();
+    scratch.run(RANKS[2], "build b.txt -o idx/ --force").ok();
+    assert_eq!(
+        (scratch.run(0, "count idx ban").ok().as_str(), old.count("ban")),
+        ("ban\t0\n", Ok(2))
+    );
+    assert_eq!(scratch.names(), ["a.txt", "b.txt", "idx", "mine"]);
+}
+
+#[test]
+fn a_truncated_or_newer_index_is_one_error() {
+    let scratch = small_index();
+    let (suffixes, manifest) =
+        (scratch.read("idx/suffixes"), String::from_utf8(scratch.read("idx/dptrie.json")).unwrap());
+    scratch.write("idx/suffixes", &suffixes[1..]);
+    for (ranks, command) in
+        [(0, "count idx a"), (RANKS[3], "count idx a"), (RANKS[2], "verify idx"), (0, "info idx")]
+    {
+        scratch.run(ranks, command).fails(1, &["idx/suffixes", "truncated"]);
+    }
+    scratch.write("idx/suffixes", [&suffixes[1..], b"\0"].concat());
+    scratch.run(RANKS[3], "count idx a --load").fails(1, &["idx/suffixes", "checksum"]);
+    scratch
+        .write("idx/dptrie.json", manifest.replace("\"format_version\":1", "\"format_version\":2"));
+    scratch.run(RANKS[3], "count idx a").fails(1, &["version 2", "upgrade"]);
+    scratch.write("idx/dptrie.json", "");
+    scratch.run(0, "count idx a").fails(1, &["dptrie.json", "damaged"]);
+    scratch.run(0, "build a.txt -o idx --force").ok();
+    assert!(scratch.run(RANKS[2], "verify idx").ok().starts_with("ok"));
+}
+
+/// Asks everything of an index that may be damaged. Any answer or error will do.
+fn ask_everything(index: &Index, patterns: &[Vec<u8>]) -> usize {
+    let (few, queries) = (Wanted::all().limit(2).context(3), index.pulled());
+    let outcomes = [
+        index.count_batch(patterns).is_ok(),
+        queries.locate(patterns, few).is_ok(),
+        queries.locate(&patterns[..5], Wanted::all()).is_ok(),
+        queries.docs(patterns, few).is_ok(),
+        index.extract(DocId(1), 1, u64::MAX).is_ok(),
+    ];
+    outcomes.into_iter().filter(|&is_ok| is_ok).count()
+}
+
+#[test]
+fn any_damaged_byte_is_reported_and_never_a_panic() {
+    let (mut random, text) = (fastrand::Rng::with_seed(4), cases::prose(6000, 7));
+    let docs: Vec<Vec<u8>> = text.chunks(700).map(Vec::from).collect();
+    let (world, patterns, mut answered) = (Comm::solo(), oracle::patterns(&docs, 120, 3), 0);
+    for &layout in Layout::ALL {
+        let scratch = Scratch::new();
+        let path = scratch.path("idx");
+        builder_of(&docs)
+            .layout(layout)
+            .piece_bits(12)
+            .doc_counts(true)
+            .output(&path, false)
+            .build(&world)
+            .unwrap();
+        let mut files: Vec<_> = path.read_dir().unwrap().map(|file| file.unwrap().path()).collect();
+        files.sort();
+        for file in files {
+            let whole = std::fs::read(&file).unwrap();
+            for round in 0..if file.ends_with("nodes") { 150 } else { 12 } {
+                let mut bytes = whole.clone();
+                // One byte at first, and then ever more.
+                for at in random.choose_multiple(0..whole.len(), 1 + round * round / 20) {
+                    bytes[at] ^= random.u8(1..);
+                }
+                std::fs::write(&file, bytes).unwrap();
+                let Err(Error::Index(message)) = Index::verify(&world, &path) else {
+                    panic!("{} passed", file.display())
+                };
+                assert!(message.contains(file.to_str().unwrap()), "{message}");
+                answered +=
+                    Index::open(&world, &path).map_or(0, |index| ask_everything(&index, &patterns));
+            }
+            std::fs::write(&file, whole).unwrap();
+        }
+    }
+    assert!(answered > 1000, "mapped files are not checked, so most of them were asked");
+}
+
+/// Right checksums over a wrong order, as a faulty build would leave them.
+#[test]
+fn verify_checks_the_order_of_the_suffixes() {
+    use xxhash_rust::xxh3::{xxh3_64, xxh3_64_with_seed};
+    let scratch = Scratch::new();
+    Builder::new()
+        .document("", "mississippi")
+        .output(scratch.path("idx"), false)
+        .build(&Comm::solo())
+        .unwrap();
+    let (mut suffixes, manifest) =
+        (scratch.read("idx/suffixes"), String::from_utf8(scratch.read("idx/dptrie.json")).unwrap());
+    let before = xxh3_64_with_seed(&suffixes, 0).to_string();
+    suffixes.swap(2, 3);
+    let rest = manifest
+        .split_once(',')
+        .unwrap()
+        .1
+        .replace(&before, &xxh3_64_with_seed(&suffixes, 0).to_string());
+    scratch.write(
+        "idx/dptrie.json",
+        format!("{{\"checksum\":\"{:016x}\",{rest}", xxh3_64(rest.as_bytes())),
+    );
+    scratch.write("idx/suffixes", suffixes);
+    scratch.run(RANKS[3], "verify idx").fails(1, &["not in order"]);
+}
