@@ -42,7 +42,19 @@ slots=$1
 shift
 DPTRIE_HOSTS=$(mktemp -d)
 holders=()
-trap 'kill "${holders[@]}" 2>/dev/null; rm -rf "$DPTRIE_HOSTS"' EXIT
+# Whatever runs on a host was started through this script, such as a launcher's cut-off daemon.
+remove_hosts() {
+    local holder process left=()
+    for holder in "${holders[@]}"; do
+        [ ! "/proc/$holder/ns/net" -ef /proc/$$/ns/net ] || continue
+        for process in /proc/[0-9]*; do
+            [ ! "$process/ns/net" -ef "/proc/$holder/ns/net" ] || left+=("${process#/proc/}")
+        done
+    done
+    kill -KILL "${left[@]}" 2>/dev/null || true
+    rm -rf "$DPTRIE_HOSTS"
+}
+trap remove_hosts EXIT
 trap 'exit 143' TERM INT
 printf '127.0.0.1 localhost\n10.77.0.1 dptrie-a\n10.77.0.2 dptrie-b\n' >"$DPTRIE_HOSTS/names"
 
@@ -50,6 +62,7 @@ printf '127.0.0.1 localhost\n10.77.0.1 dptrie-a\n10.77.0.2 dptrie-b\n' >"$DPTRIE
 for host in dptrie-a dptrie-b; do
     unshare --net --uts --mount tail --pid=$$ -f /dev/null </dev/null >/dev/null 2>&1 &
     holders+=($!)
+    disown
     echo $! >"$DPTRIE_HOSTS/$host"
     until [ "$(<"/proc/$!/comm")" = tail ]; do sleep 0.01; done
     enter $! sh -ec "hostname $host; mount -t tmpfs tmpfs /dev/shm; mount --bind $DPTRIE_HOSTS/names /etc/hosts"

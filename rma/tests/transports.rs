@@ -206,7 +206,7 @@ fn launch(launches: &[(usize, &str)], transport: fn(&Comm) -> Comm) {
 #[test]
 fn mpi_passes_the_checks() {
     launch(
-        &[(1, ""), (2, ""), (5, ""), (2, "OMPI_MCA_btl=self,tcp OMPI_MCA_osc=pt2pt")],
+        &[(1, ""), (2, ""), (5, ""), (5, "OMPI_MCA_btl=self,tcp OMPI_MCA_osc=pt2pt")],
         Comm::clone,
     );
 }

@@ -9,11 +9,9 @@ mod http;
 mod request;
 
 use std::net::{TcpListener, ToSocketAddrs};
-use std::sync::Arc;
-use std::sync::atomic::AtomicBool;
+use std::sync::atomic::{AtomicBool, Ordering};
 
 use dptrie::{Error, Result};
-use signal_hook::consts::{SIGINT, SIGTERM};
 
 use self::http::{Guard, Server};
 use crate::cli::args::Serve;
@@ -68,11 +66,10 @@ fn listen(args: &Serve) -> Result<(TcpListener, Guard)> {
 pub fn serve(job: &Job<'_>, args: &Serve) -> Result<()> {
     let listening = job.on_root(|| listen(args))?;
     let index = job.open(&args.index, &args.opening)?;
-    let signalled = Arc::new(AtomicBool::new(false));
-    for signal in [SIGINT, SIGTERM] {
-        signal_hook::flag::register(signal, signalled.clone())
-            .expect("these signals may be handled");
-    }
+    static SIGNALLED: AtomicBool = AtomicBool::new(false);
+    // This replaces any handler: some network libraries install one that exits. It fails only for
+    // the second rank of a process.
+    let _ = ctrlc::set_handler(|| SIGNALLED.store(true, Ordering::Relaxed));
     let start = || {
         let (listener, guard) = listening.expect("rank 0 listens");
         let failed = |cause| Error::Io(format!("cannot serve on {}: {cause}", args.listen));
@@ -82,8 +79,8 @@ pub fn serve(job: &Job<'_>, args: &Serve) -> Result<()> {
         Ok(server)
     };
     match job.on_root(start)? {
-        Some(server) => engine::lead(job, &index, server, &signalled),
-        None => engine::follow(job, &index, &signalled),
+        Some(server) => engine::lead(job, &index, server, &SIGNALLED),
+        None => engine::follow(job, &index, &SIGNALLED),
     }
     job.note("stopped");
     Ok(())

@@ -70,7 +70,7 @@ fn the_table_under_mpirun() {
 #[cfg(feature = "mpi")]
 #[test]
 fn the_table_over_tcp() {
-    crate::run::on_mpi_ranks(&[(2, crate::run::OVER_TCP)], table);
+    crate::run::on_mpi_ranks(&[(3, crate::run::OVER_TCP)], table);
 }
 
 pub fn on_threads<T: Send>(ranks: usize, work: impl Fn(&Comm) -> T + Sync) -> Vec<T> {

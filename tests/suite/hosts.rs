@@ -39,6 +39,7 @@ fn build_and_every_query_work_across_hosts() {
         "exists",
         "count --comm collective",
         "count --stats stats",
+        "count --stats apart --no-shared-memory",
         "locate --limit 5 --context 9",
         "docs",
         "docs --mode pulled",
@@ -55,15 +56,19 @@ fn build_and_every_query_work_across_hosts() {
     );
     let Some(outcome) = on_hosts(&scratch, 2, &script) else { return };
 
-    let (answers, stats) = (outcome.json(), scratch.json("stats"));
+    let (answers, stats, apart) = (outcome.json(), scratch.json("stats"), scratch.json("apart"));
     assert_eq!(scratch.read("names"), b"dptrie-a\ndptrie-a\ndptrie-b\ndptrie-b\n");
     assert!(scratch.read("extracted") == docs[3]);
     for (pattern, answer) in patterns.iter().zip(&answers[2 * patterns.len()..]) {
         assert_eq!(answer["count"], oracle::scan(&docs, pattern).len());
     }
     assert!(answers == scratch.shell(&ask("")).json());
-    // One batch of verifications: a get for each rank of the other host, and none for the neighbour.
-    assert_eq!(stats["gets"], serde_json::json!([2, 2, 2, 2]));
+    // The other host is read by gets, and the neighbour too only if memory is not shared.
+    let gets = |stats: &serde_json::Value, rank: usize| stats["gets"][rank].as_u64().unwrap();
+    assert!(
+        (0..4).all(|rank| (1..gets(&apart, rank)).contains(&gets(&stats, rank))),
+        "{stats} {apart}"
+    );
 }
 
 #[test]
@@ -89,14 +94,15 @@ fn what_one_host_cannot_see_is_one_error() {
 fn a_cut_link_ends_all_ranks() {
     let scratch = small_index();
     scratch.write("text", cases::prose(6_000_000, 1));
-    // The link is cut once the build has said which sorter it uses. Nothing may outlive the job.
-    let script = "$MPIRUN -n 2 $DPTRIE build text -o idx --force --sorter distributed --stall-timeout 2 --stats $PWD/mark 2>log &
+    // The link is cut once the build has named its sorter. All ranks must end while it is down;
+    // the launcher itself may wait for its daemon on the other host.
+    let script = "$MPIRUN -n 2 $DPTRIE build $PWD/text -o idx --force --sorter distributed --stall-timeout 2 2>log &
         until grep -q sorter log; do sleep 0.01; done
         ip link set dev link down
-        wait $! || status=$?
+        while grep -lsaF $PWD/text /proc/[0-9]*/cmdline | sed 's/cmdline/comm/' | xargs -r grep -qsx dptrie; do sleep 0.1; done
         cat log >&2
-        while grep -qsa \"$PWD/[m]ark\" /proc/[0-9]*/cmdline; do sleep 0.1; done
-        exit $status";
+        ip link set dev link up
+        wait $!";
     let Some(outcome) = in_time(|| on_hosts(&scratch, 1, script)) else { return };
     assert!(
         outcome.status != 0 && outcome.stderr.matches("stalled: no answer").count() == 1,
@@ -152,7 +158,7 @@ mod fabric {
 
     #[test]
     fn a_pulled_query_ends_while_its_target_sleeps_outside_mpi() {
-        run::on_mpi_ranks(&[(2, &[])], |world, scratch| {
+        run::on_mpi_ranks(&[(2, &[]), (2, &[("FI_PROVIDER", "sockets")])], |world, scratch| {
             pulled_while_the_target_is_busy(&world.with_fabric().unwrap(), scratch, |work| work())
         });
     }

@@ -84,7 +84,14 @@ fn forms(clean: &str) -> Vec<Vec<u8>> {
     let (marked, windows) =
         (format!("\u{feff}{clean}"), format!("\u{feff}{}", clean.replace('\n', "\r\n")));
     let blank = format!("\n{}", clean.replace('\n', "\n\n"));
-    let texts = [clean, &marked, &windows, &blank, clean.trim_end(), &clean.replace('\n', "\r")];
+    let texts = [
+        clean,
+        &marked,
+        &windows,
+        &blank,
+        clean.trim_end_matches('\n'),
+        &clean.replace('\n', "\r"),
+    ];
     texts
         .map(Vec::from)
         .into_iter()

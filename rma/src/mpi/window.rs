@@ -27,8 +27,6 @@ pub(super) struct MpiWindow {
     ticket: Option<Ticket>,
     /// The lengths and displacements of an indexed get.
     datatype: RefCell<(Vec<c_int>, Vec<ffi::MPI_Aint>)>,
-    /// The targets of the gets in flight.
-    targets: RefCell<Vec<c_int>>,
 }
 
 /// What must outlive a dropped window, because other ranks may still get from it.
@@ -103,7 +101,7 @@ impl MpiWindow {
                 unsafe { mpi_call!(MPI_Win_free(&mut handle)) };
             })
         });
-        Ok(Self { bases, state, ticket, datatype: RefCell::default(), targets: RefCell::default() })
+        Ok(Self { bases, state, ticket, datatype: RefCell::default() })
     }
 
     fn handle(&self) -> ffi::MPI_Win {
@@ -135,10 +133,6 @@ impl Exposure for MpiWindow {
     // Never `MPI_Rget`: with a derived datatype it has lost data on MPICH with UCX.
     unsafe fn get(&self, target: Rank, blocks: &[Block], into: *mut u8) {
         let (handle, target, into) = (self.handle(), int(target.index()), into.cast());
-        let mut targets = self.targets.borrow_mut();
-        if targets.last() != Some(&target) {
-            targets.push(target);
-        }
         let len = int(blocks.iter().map(|block| block.len).sum());
         // SAFETY: the caller vouches for the epoch, the blocks and `into`. A datatype may be freed
         // while an operation that uses it is under way.
@@ -162,13 +156,11 @@ impl Exposure for MpiWindow {
         }
     }
 
-    // A get is complete once it is complete locally. Flushing only the targets in use leaves the
-    // other ranks alone, which may be asleep.
+    // A get is complete once it is complete locally, so no other rank need be asked. Not a flush
+    // for each target: Open MPI's pt2pt then waits for ever for gets to the others, still unsent.
     fn flush(&self) {
-        for target in self.targets.borrow_mut().drain(..) {
-            // SAFETY: the window is live and locked.
-            unsafe { mpi_call!(MPI_Win_flush_local(target, self.handle())) };
-        }
+        // SAFETY: the window is live and locked.
+        unsafe { mpi_call!(MPI_Win_flush_local_all(self.handle())) };
     }
 
     fn free(self: Box<Self>) {
