@@ -162,15 +162,13 @@ mod x86 {
         const EARLIER: [[u8; 64]; 6] =
             [lanes(1, -1), lanes(1, -2), lanes(1, -4), lanes(1, -8), lanes(1, -16), lanes(1, -32)];
         let vector = |bytes: [u8; 64]| -> __m512i { bytemuck::cast(bytes) };
-        let used = low_bits(count);
+        // A load waits for its cache line even if its mask is empty.
+        let (used, upper) = (low_bits(count), if count > 32 { 64 } else { 0 });
         // SAFETY: the masks select only bytes that the caller vouches for.
         let (low, high, bytes) = unsafe {
             (
                 _mm512_maskz_loadu_epi16(used as u32, pairs.as_ptr().cast()),
-                _mm512_maskz_loadu_epi16(
-                    (used >> 32) as u32,
-                    pairs.as_ptr().wrapping_add(64).cast(),
-                ),
+                _mm512_maskz_loadu_epi16((used >> 32) as u32, pairs.as_ptr().add(upper).cast()),
                 _mm512_maskz_loadu_epi8(low_bits(pattern.len()), pattern.as_ptr().cast()),
             )
         };

@@ -9,15 +9,21 @@ use super::query::Kind;
 
 /// The bytes that pairs of hexadecimal digits stand for. Spaces may stand between them.
 pub fn from_hex(text: &[u8]) -> Result<Vec<u8>, String> {
-    let digits = text
+    let mut digits = text
         .iter()
         .filter(|byte| !byte.is_ascii_whitespace())
         .map(|&byte| char::from(byte).to_digit(16));
-    match digits.collect::<Option<Vec<u32>>>() {
-        Some(digits) if !digits.is_empty() && digits.len() % 2 == 0 => {
-            Ok(digits.chunks(2).map(|pair| (pair[0] << 4 | pair[1]) as u8).collect())
+    let mut bytes = Vec::with_capacity(text.len() / 2);
+    loop {
+        match (digits.next(), digits.next()) {
+            (Some(Some(high)), Some(Some(low))) => bytes.push((high << 4 | low) as u8),
+            (None, _) if !bytes.is_empty() => return Ok(bytes),
+            _ => {
+                return Err(
+                    "it is not hexadecimal; write two digits for each byte, such as ff00".into()
+                );
+            }
         }
-        _ => Err("it is not hexadecimal; write two digits for each byte, such as ff00".into()),
     }
 }
 

@@ -13,10 +13,11 @@
 //! Nodes are stored in preorder from the root at offset 0, so a subtree is one range of bytes.
 //! Space: 10 bytes for each bucket and node.
 
+use dptrie_rma::prefetch;
+
 use super::partition::Partition;
 use super::{Style, succinct};
 use crate::Layout;
-use crate::ids::entry;
 use crate::simd::{SCAN_WIDTH, Scanner};
 
 /// What a search does next. A link holds it in its two low bits, above them an offset in the trie.
@@ -56,18 +57,17 @@ impl Cursor {
         self.end.saturating_sub(self.start) as usize
     }
 
-    /// Crosses the node at the start of `node`. Damaged bytes give a wrong cursor, but links only
-    /// lead forward, so the search ends.
+    /// Follows the link that a scan of this cursor's node has chosen. Damaged bytes give a wrong
+    /// cursor, but links only lead forward, so the search ends.
     #[inline(always)]
-    pub(super) fn cross(self, scanner: Scanner, node: &[u8], pattern: &[u8]) -> Self {
-        let count = entries_of(node);
-        let (first, end) = scanner.scan(node, count, pattern);
-        let links = node.get(2 * count..).unwrap_or_default();
-        let word = |index: usize| entry(links, 4, index) as u32;
-        let link = word(2 * first + 1);
+    pub(super) fn follow(self, Choice { links, entries }: Choice<'_>) -> Self {
+        let word = |index: usize| {
+            links.as_chunks().0.get(index).map_or(0, |&word| u32::from_le_bytes(word))
+        };
+        let link = word(1);
         let leads_back = (link & 3 == Next::Node as u32) & (link <= self.link);
-        let link = std::hint::select_unpredictable((end == first + 1) & !leads_back, link, 0);
-        Self { start: word(2 * first), end: word(2 * end), link }
+        let link = std::hint::select_unpredictable((entries == 1) & !leads_back, link, 0);
+        Self { start: word(0), end: word(2 * entries), link }
     }
 
     /// Ends the search at a range of the current bucket.
@@ -75,6 +75,31 @@ impl Cursor {
     pub(super) fn narrow(self, (first, end): (usize, usize)) -> Self {
         let at = |index: usize| self.start.saturating_add(index.min(self.len()) as u32);
         Self { start: at(first), end: at(end), link: 0 }
+    }
+}
+
+/// The entries of a node that a pattern leads to. Their links are on other cache lines than the
+/// pairs, so choosing and following are two steps.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Choice<'a> {
+    /// From the first chosen entry's on.
+    links: &'a [u8],
+    entries: usize,
+}
+
+impl<'a> Choice<'a> {
+    /// Scans the node at the start of `node`.
+    #[inline(always)]
+    pub fn of(scanner: Scanner, node: &'a [u8], pattern: &[u8]) -> Self {
+        let count = entries_of(node);
+        let (first, end) = scanner.scan(node, count, pattern);
+        Self { links: node.get(2 * count + 8 * first..).unwrap_or_default(), entries: end - first }
+    }
+
+    #[inline(always)]
+    pub fn prefetch(self) {
+        prefetch(self.links, 0);
+        prefetch(self.links, 8 * self.entries + 3);
     }
 }
 

@@ -5,12 +5,16 @@
 
 use dptrie_rma::prefetch;
 
+use super::node::Choice;
 use super::{Cursor, Next, Tries, succinct};
 use crate::Layout;
 use crate::ids::Piece;
 
 /// Searches in lockstep: enough to hide the latency of memory, and few enough for the cache.
 pub(crate) const GROUP: usize = 64;
+
+/// The cache lines that the pairs of a node, or most succinct buckets, can touch.
+const PAIR_LINES: usize = 3;
 
 /// A blind search to make.
 #[derive(Clone, Copy)]
@@ -31,7 +35,7 @@ impl Tries {
     /// Crosses the node at the start of `node`.
     #[inline(always)]
     pub fn cross_node(&self, cursor: Cursor, node: &[u8], pattern: &[u8]) -> Cursor {
-        cursor.cross(self.scanner, node, pattern)
+        cursor.follow(Choice::of(self.scanner, node, pattern))
     }
 
     /// Searches the bucket at the start of `bucket`: its pairs, or its succinct trie.
@@ -49,17 +53,23 @@ impl Tries {
         let (mut at_node, mut nodes) = ([0; GROUP], tasks.len());
         for (lane, task) in tasks.iter().enumerate() {
             tries[lane] = self.nodes.own(task.piece.index());
-            prefetch_lines(tries[lane], 0, 2);
+            prefetch_lines(tries[lane], 0, PAIR_LINES);
+            prefetch_lines(task.pattern, 0, 2);
             (cursors[lane], at_node[lane]) = (Cursor::ROOT, lane);
         }
 
         let (mut at_bucket, mut buckets) = ([0; GROUP + 1], 0);
+        let mut choices = [Choice::default(); GROUP];
         while nodes > 0 {
+            for (&lane, choice) in at_node[..nodes].iter().zip(&mut choices) {
+                let node = tries[lane].get(cursors[lane].offset()..).unwrap_or_default();
+                *choice = Choice::of(self.scanner, node, tasks[lane].pattern);
+                choice.prefetch();
+            }
             for index in 0..std::mem::take(&mut nodes) {
                 let lane = at_node[index];
-                let node = tries[lane].get(cursors[lane].offset()..).unwrap_or_default();
-                let cursor = self.cross_node(cursors[lane], node, tasks[lane].pattern);
-                prefetch_lines(tries[lane], cursor.offset(), 4);
+                let cursor = cursors[lane].follow(choices[index]);
+                prefetch_lines(tries[lane], cursor.offset(), PAIR_LINES);
                 // Both lists grow without a branch, which would be mispredicted.
                 (cursors[lane], at_node[nodes], at_bucket[buckets]) = (cursor, lane, lane);
                 nodes += usize::from(cursor.next() == Next::Node);

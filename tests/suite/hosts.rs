@@ -158,9 +158,19 @@ mod fabric {
 
     #[test]
     fn a_pulled_query_ends_while_its_target_sleeps_outside_mpi() {
-        run::on_mpi_ranks(&[(2, &[]), (2, &[("FI_PROVIDER", "sockets")])], |world, scratch| {
-            pulled_while_the_target_is_busy(&world.with_fabric().unwrap(), scratch, |work| work())
-        });
+        run::on_mpi_ranks(
+            &[
+                (2, &[]),
+                (2, &[("FI_PROVIDER", "sockets")]),
+                (2, &[("FI_PROVIDER", "net")]),
+                (2, &[("FI_PROVIDER", "shm")]),
+            ],
+            |world, scratch| {
+                pulled_while_the_target_is_busy(&world.with_fabric().unwrap(), scratch, |work| {
+                    work()
+                })
+            },
+        );
     }
 
     #[test]

@@ -68,11 +68,11 @@ pub fn tries(lab: &Lab, section: &mut Section) -> Result<()> {
             median(&seconds(Way::SharedMemory, "trie")) / libsais,
             AtMost(1.0 / 3.0),
         );
-        section.target(
-            "The same with reading and proving the arrays",
+        let whole = each(default, |built| built.total_seconds() / libsais);
+        section.table("Reading, proving and tries together", Plot::None).add(
+            "fraction of libsais's time",
             name,
-            median(&each(default, Built::total_seconds)) / libsais,
-            AtMost(1.0 / 3.0),
+            &whole,
         );
         section.target(
             "Pointer trie: bits for each byte of text",

@@ -8,6 +8,7 @@ use std::ptr::null_mut;
 use fabric_sys as fi;
 
 use super::check;
+use super::poller::Poller;
 use super::provider::{Limits, Provider};
 use crate::mpi::call::abort;
 use crate::transport::Block;
@@ -31,6 +32,7 @@ pub(super) struct Endpoint {
     free: RefCell<Vec<*mut c_void>>,
     /// The buffers of the reads in flight. Hardware writes only to registered memory.
     destinations: RefCell<Vec<Region>>,
+    poller: Cell<Option<Poller>>,
 }
 
 /// Registered memory.
@@ -79,6 +81,7 @@ impl Endpoint {
             free: RefCell::default(),
             contexts,
             destinations: RefCell::default(),
+            poller: Cell::new(None),
         };
         this.free =
             RefCell::new(this.contexts.iter().map(|context| context.get().cast()).collect());
@@ -107,12 +110,14 @@ impl Endpoint {
             let both = u64::from(fi::FI_SEND | fi::FI_RECV);
             check("fi_ep_bind", fi::fi_ep_bind(this.endpoint, this.completions.cast(), both))?;
             check("fi_enable", fi::fi_enable(this.endpoint))?;
+            this.poller.set(Some(Poller::start(this.completions)?));
         }
         Ok(this)
     }
 
     pub(super) fn close(&self) {
         self.is_open.set(false);
+        self.poller.take().into_iter().for_each(Poller::stop);
         for object in self.objects.take().into_iter().rev() {
             // SAFETY: the object is open, and those that depend on it are closed.
             unsafe { fi::fi_close(object) };

@@ -2,6 +2,7 @@
 //! addresses and keys, and does the collectives.
 
 mod endpoint;
+mod poller;
 mod provider;
 
 use std::cell::RefCell;

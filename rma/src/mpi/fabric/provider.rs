@@ -12,7 +12,7 @@ use crate::Result;
 const VERSION: u32 = 1 << 16 | 11;
 
 /// The providers that run on any network, and so are the last choice.
-const IN_SOFTWARE: [&str; 5] = ["tcp", "sockets", "net", "udp", "shm"];
+const IN_SOFTWARE: [&str; 5] = ["tcp", "net", "sockets", "udp", "shm"];
 
 /// An owned list of `fi_info`, of which the first describes the choice.
 pub(super) struct Provider(pub *mut fi::fi_info);
@@ -35,14 +35,13 @@ unsafe fn string(text: *const c_char) -> String {
 }
 
 impl Provider {
-    /// Of those that `FI_PROVIDER` allows: hardware first, then one that serves reads while its
-    /// process sleeps. A job on one host stays on loopback, and a job on several avoids it.
+    /// Of those that `FI_PROVIDER` allows, hardware if there is any. Otherwise a job on one host
+    /// stays on loopback, and a job on several avoids it.
     pub(super) fn choose(one_host: bool) -> Result<Self> {
         // SAFETY: libfabric allocates every attribute of an `fi_info`, and the lists are read only
         // while their owners live.
         unsafe {
-            let hints = Self(fi::fi_dupinfo(ptr::null()));
-            let [mut offers, mut automatic] = [Self(ptr::null_mut()), Self(ptr::null_mut())];
+            let (hints, mut offers) = (Self(fi::fi_dupinfo(ptr::null())), Self(ptr::null_mut()));
             let wanted = hints.0.as_mut().expect("libfabric has memory for its hints");
             wanted.caps = u64::from(fi::FI_RMA | fi::FI_READ | fi::FI_REMOTE_READ);
             wanted.mode = fi::FI_CONTEXT | fi::FI_CONTEXT2;
@@ -53,27 +52,20 @@ impl Provider {
                 | fi::FI_MR_PROV_KEY
                 | fi::FI_MR_ENDPOINT;
             (*wanted.domain_attr).mr_mode = modes as i32;
-            let request = hints.0;
-            let ask = move |list: &mut Self| {
-                fi::fi_getinfo(VERSION, ptr::null(), ptr::null(), 0, request, &mut list.0)
-            };
-            check("fi_getinfo", ask(&mut offers))?;
-            // Some providers run a progress thread only when asked to. There may be none.
-            (*(*request).domain_attr).data_progress = fi::FI_PROGRESS_AUTO;
-            ask(&mut automatic);
+            (*wanted.domain_attr).threading = fi::FI_THREAD_SAFE;
+            check(
+                "fi_getinfo",
+                fi::fi_getinfo(VERSION, ptr::null(), ptr::null(), 0, hints.0, &mut offers.0),
+            )?;
 
             let drawbacks = |offer: &&fi::fi_info| {
                 let (name, domain) = (string((*offer.fabric_attr).prov_name), &*offer.domain_attr);
                 let software =
                     IN_SOFTWARE.iter().position(|&core| name.split(';').next() == Some(core));
                 let is_local = name == "shm" || string(domain.name) == "lo";
-                // In libfabric 1.17, `net` reports automatic progress and makes none.
-                let is_manual = domain.data_progress != fi::FI_PROGRESS_AUTO || name == "net";
-                software.map(|order| (is_local != one_host, is_manual, order, offer.addr_format))
+                software.map(|order| (is_local != one_host, order, offer.addr_format))
             };
-            let list =
-                |list: &Self| std::iter::successors(list.0.as_ref(), |offer| offer.next.as_ref());
-            let all = list(&offers).chain(list(&automatic));
+            let all = std::iter::successors(offers.0.as_ref(), |offer| offer.next.as_ref());
             let best = all.min_by_key(drawbacks).expect("fi_getinfo succeeds only with an offer");
             Ok(Self(fi::fi_dupinfo(best)))
         }
