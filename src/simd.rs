@@ -162,18 +162,22 @@ mod x86 {
         const EARLIER: [[u8; 64]; 6] =
             [lanes(1, -1), lanes(1, -2), lanes(1, -4), lanes(1, -8), lanes(1, -16), lanes(1, -32)];
         let vector = |bytes: [u8; 64]| -> __m512i { bytemuck::cast(bytes) };
-        // A load waits for its cache line even if its mask is empty.
-        let (used, upper) = (low_bits(count), if count > 32 { 64 } else { 0 });
+        // A load waits for all its cache lines, masked or not. So the upper half is loaded to end
+        // where the pairs end, and the lanes that pick from it look that much further on.
+        let (upper, lower) = ((2 * count).saturating_sub(64), low_bits(count) as u32);
         // SAFETY: the masks select only bytes that the caller vouches for.
         let (low, high, bytes) = unsafe {
             (
-                _mm512_maskz_loadu_epi16(used as u32, pairs.as_ptr().cast()),
-                _mm512_maskz_loadu_epi16((used >> 32) as u32, pairs.as_ptr().add(upper).cast()),
+                _mm512_maskz_loadu_epi16(lower, pairs.as_ptr().cast()),
+                _mm512_maskz_loadu_epi16(lower, pairs.as_ptr().add(upper).cast()),
                 _mm512_maskz_loadu_epi8(low_bits(pattern.len()), pattern.as_ptr().cast()),
             )
         };
-        let lcps = _mm512_permutex2var_epi8(low, vector(const { lanes(2, 0) }), high);
-        let labels = _mm512_permutex2var_epi8(low, vector(const { lanes(2, 1) }), high);
+        let even = vector(const { lanes(2, 0) });
+        let even = _mm512_mask_add_epi8(even, !0 << 32, even, _mm512_set1_epi8(64 - upper as i8));
+        let lcps = _mm512_permutex2var_epi8(low, even, high);
+        let labels =
+            _mm512_permutex2var_epi8(low, _mm512_add_epi8(even, _mm512_set1_epi8(1)), high);
         let shallow = _mm512_cmplt_epu8_mask(lcps, _mm512_set1_epi8(pattern.len() as i8));
         let passes =
             _mm512_mask_cmpge_epu8_mask(shallow, _mm512_permutexvar_epi8(lcps, bytes), labels) | 1;

@@ -28,6 +28,8 @@ use crate::{DocId, Error, Index, Result};
 
 /// The patterns that a rank takes through the rounds of a query together.
 const ROUND: usize = 1 << 17;
+/// The same where no rank waits for a round to end. Its lists then stay in the cache.
+const LONE_ROUND: usize = 1 << 12;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Mode {
@@ -221,14 +223,13 @@ impl Queries<'_> {
             ))),
             None => Ok(()),
         })?;
-        let own = patterns.len().div_ceil(ROUND);
-        let rounds = if self.mode == Mode::Routed {
-            self.index.team.comm.max(own as u64) as usize
-        } else {
-            own
-        };
+        let comm = &self.index.team.comm;
+        let is_joint = self.mode == Mode::Routed && comm.size() > 1;
+        let round_len = if is_joint { ROUND } else { LONE_ROUND };
+        let own = patterns.len().div_ceil(round_len);
+        let rounds = if is_joint { comm.max(own as u64) as usize } else { own };
         self.run(|run| {
-            let mut parts = patterns.chunks(ROUND);
+            let mut parts = patterns.chunks(round_len);
             for number in 0..rounds {
                 let mut part: Vec<&[u8]> =
                     parts.next().unwrap_or_default().iter().map(AsRef::as_ref).collect();
@@ -240,7 +241,7 @@ impl Queries<'_> {
                     part.iter_mut()
                         .for_each(|pattern| (*pattern, rest) = rest.split_at(pattern.len()));
                 }
-                round(run, number * ROUND, &part);
+                round(run, number * round_len, &part);
             }
         })
     }

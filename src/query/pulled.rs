@@ -16,8 +16,6 @@ const LARGEST_PAGE: usize = 16 << 10;
 /// Holds any one node or bucket.
 const SMALLEST_PAGE: usize = 1 << 10;
 const BYTES_IN_FLIGHT: usize = 1 << 20;
-/// The searches that share their round trips.
-const IN_FLIGHT: usize = 1 << 14;
 
 type Nodes = HashMap<(Piece, u32), Box<[u8]>>;
 
@@ -65,23 +63,20 @@ impl Run<'_> {
             self.search_here(tasks, &mut answers);
             return answers;
         }
-        for (tasks, answers) in tasks.chunks(IN_FLIGHT).zip(answers.chunks_mut(IN_FLIGHT)) {
-            let mut cursors = vec![Cursor::ROOT; tasks.len()];
-            self.pull_tries(tasks, &mut cursors);
-            self.pull_pairs(tasks, &mut cursors);
-            answers
-                .iter_mut()
-                .zip(&cursors)
-                .for_each(|(answer, cursor)| *answer = [cursor.start, cursor.end]);
+        let mut cursors = vec![Cursor::ROOT; tasks.len()];
+        self.pull_tries(tasks, &mut cursors);
+        self.pull_pairs(tasks, &mut cursors);
+        answers
+            .iter_mut()
+            .zip(&cursors)
+            .for_each(|(answer, cursor)| *answer = [cursor.start, cursor.end]);
 
-            let unsure = (0..tasks.len()).filter(|&task| tasks[task].verify);
-            let first = |task: usize| self.first_rank(&tasks[task], cursors[task]);
-            let firsts: Vec<u64> = unsure.clone().map(first).collect();
-            let starts = self.reader.numbers(&self.parts.suffixes, firsts);
-            let listed: Vec<(usize, Position)> =
-                unsure.zip(starts.into_iter().map(Position)).collect();
-            self.verify(tasks, answers, &listed);
-        }
+        let unsure = (0..tasks.len()).filter(|&task| tasks[task].verify);
+        let first = |task: usize| self.first_rank(&tasks[task], cursors[task]);
+        let firsts: Vec<u64> = unsure.clone().map(first).collect();
+        let starts = self.reader.numbers(&self.parts.suffixes, firsts);
+        let listed: Vec<(usize, Position)> = unsure.zip(starts.into_iter().map(Position)).collect();
+        self.verify(tasks, &mut answers, &listed);
         answers
     }
 

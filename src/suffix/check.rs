@@ -9,10 +9,10 @@
 //! point, so wrong arrays pass with a probability below n / 2^60.
 
 use bytemuck::{Pod, Zeroable};
-use dptrie_rma::Access;
+use dptrie_rma::{Access, Comm, Rank, Reduce};
 
 use super::steps;
-use crate::array::{Array, Reader, Team};
+use crate::array::{Array, Reader, Team, slice_of};
 use crate::ids::entry;
 use crate::monitor::Monitor;
 
@@ -97,37 +97,59 @@ impl Lists {
 
     /// This rank's term in the hash of the joined lists; `None` on all ranks if they are not as
     /// long as the text. The last suffix, which precedes none, opens the list of its byte. Collective.
-    fn share_of_hash(&self, team: &Team, len: u64, last_byte: u8) -> Option<u64> {
-        let summary =
-            |list: usize| Summary { len: self.lens[list], least_since: self.least[list].into() };
-        let all = team.comm.all_gather(&(0..256).map(summary).collect::<Vec<_>>());
-        if all.items().iter().map(|part| part.len).sum::<u64>() != len - 1 {
+    fn share_of_hash(&self, comm: &Comm, len: u64, last_byte: u8) -> Option<u64> {
+        let mut totals = self.lens;
+        comm.reduce(&mut totals, Reduce::Sum);
+        totals[usize::from(last_byte)] += 1;
+        if totals.iter().sum::<u64>() != len {
             return None;
         }
-        let (mut hash, mut placed) = (0, 0);
+        let (mut hash, mut start) = (0, 0);
         let mut add =
             |value: u64, end: u64| hash = multiply_add(value, power(self.point, len - end), hash);
-        for list in 0..256 {
-            // One more than the least lcp since the list's last entry; 0 while it has none.
-            let mut shared = 0;
-            if list == usize::from(last_byte) {
-                (placed, shared) = (placed + 1, 1);
-                if team.comm.is_root() {
-                    add(Self::value(len - 1, 0), placed);
-                }
+        for (list, before) in self.summaries_before(comm, last_byte).into_iter().enumerate() {
+            if list == usize::from(last_byte) && comm.is_root() {
+                add(Self::value(len - 1, 0), start + 1);
             }
-            for (rank, part) in team.comm.ranks().zip(all.iter().map(|parts| parts[list])) {
-                if rank == team.comm.rank() && part.len > 0 {
-                    let (position, least) = self.firsts[list];
-                    let lcp = shared.min(u64::from(least) + 1).min(self.cap.into());
-                    add(Self::value(position, lcp as u8), placed + 1);
-                    add(self.hashes[list], placed + part.len);
-                }
-                placed += part.len;
-                shared = if part.len > 0 { u64::MAX } else { shared }.min(part.least_since + 1);
+            if self.lens[list] > 0 {
+                let (position, least) = self.firsts[list];
+                let lcp =
+                    if before.len == 0 { 0 } else { before.least_since.min(least.into()) + 1 };
+                add(Self::value(position, lcp.min(self.cap.into()) as u8), start + before.len + 1);
+                add(self.hashes[list], start + before.len + self.lens[list]);
             }
+            start += totals[list];
         }
         Some(hash)
+    }
+
+    /// For each list, the summary of all that comes before this rank's part. One rank works that
+    /// out for each list, so that none receives the summaries of all lists and all ranks. Collective.
+    fn summaries_before(&self, comm: &Comm, last_byte: u8) -> Vec<Summary> {
+        let lists_of =
+            |rank: Rank| slice_of(256, rank.index(), comm.size()).map(|list| list as usize);
+        let summary =
+            |list: usize| Summary { len: self.lens[list], least_since: self.least[list].into() };
+        let own: Vec<Vec<Summary>> =
+            comm.ranks().map(|rank| lists_of(rank).map(summary).collect()).collect();
+
+        let opening = |list: usize| Summary {
+            len: u64::from(list == usize::from(last_byte)),
+            least_since: 0,
+        };
+        let mut running: Vec<Summary> = lists_of(comm.rank()).map(opening).collect();
+        let mut replies = Vec::new();
+        for parts in comm.exchange(&own).iter() {
+            replies.push(running.clone());
+            for (so_far, part) in running.iter_mut().zip(parts) {
+                let carried = if part.len > 0 { u64::MAX } else { so_far.least_since };
+                *so_far = Summary {
+                    len: so_far.len + part.len,
+                    least_since: carried.min(part.least_since),
+                };
+            }
+        }
+        comm.exchange(&replies).items().to_vec()
     }
 }
 
@@ -179,7 +201,7 @@ pub(crate) fn check(
         monitor.progress(ranks.end - slice.start, slice.end - slice.start);
     }
     let last_byte = text_reader.range(text, len - 1..len)[0];
-    let Some(lists_hash) = lists.share_of_hash(team, len, last_byte) else { return false };
+    let Some(lists_hash) = lists.share_of_hash(comm, len, last_byte) else { return false };
     let array_hash = multiply_add(array_hash, power(point, len - slice.end), 0);
     let shares = comm.all_gather_one([array_hash, lists_hash, strays]);
     let total =

@@ -83,9 +83,7 @@ impl Tries {
                     let pairs = pairs.own_block(tasks[lane].piece.index());
                     let Cursor { start, end, .. } = cursors[lane];
                     let (first, last) = (2 * start as usize, (2 * end as usize).saturating_sub(1));
-                    [first, (first + last) / 2, last]
-                        .into_iter()
-                        .for_each(|at| prefetch(pairs, at));
+                    [first, first + 63, last].into_iter().for_each(|at| prefetch(pairs, at));
                     (pairs, first)
                 }
                 None => (tries[lane], cursors[lane].offset()),

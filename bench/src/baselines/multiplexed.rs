@@ -55,10 +55,10 @@ impl Multiplexed {
         // With room for the load of a whole word at the last entry.
         let (mut entries, mut batch) =
             (comm.allocate(len.div_ceil(ranks) as usize * size + 8)?, Batch::new());
-        const STEP: u64 = 1 << 22;
-        for first in (0..slice).step_by(STEP as usize) {
+        let step = ((1 << 22) / ranks).max(1);
+        for first in (0..slice).step_by(step as usize) {
             let all =
-                read_range(&positions, first * ranks * width as u64, STEP * ranks * width as u64)?;
+                read_range(&positions, first * ranks * width as u64, step * ranks * width as u64)?;
             let own = || all.chunks(width).skip(me as usize).step_by(ranks as usize);
             let kept = |bytes: &[u8]| (len - number(bytes)).min(pruned as u64) as usize;
             own().for_each(|bytes| {

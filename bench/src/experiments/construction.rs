@@ -14,7 +14,7 @@ const WAYS: [Way; 3] = [Way::SharedMemory, Way::Gets, Way::Collective];
 /// For each way, a build from the arrays in each repeat. The ways take turns.
 pub fn imports(lab: &Lab, corpus: &Corpus, ways: &[Way]) -> Result<Vec<Vec<Built>>> {
     let mut builds: Vec<Vec<Built>> = ways.iter().map(|_| Vec::new()).collect();
-    for _ in 0..lab.repeats() {
+    for _ in 0..2 * lab.repeats() - 1 {
         for (&way, builds) in ways.iter().zip(&mut builds) {
             builds.push(lab.build(On::Mpi(lab.ranks()), Build { way, ..lab.import(corpus)? })?);
         }

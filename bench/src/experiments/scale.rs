@@ -158,17 +158,23 @@ pub fn scale(lab: &Lab, section: &mut Section) -> Result<()> {
             builds.push(built);
         }
         let [.., before, last] = &builds[..] else { unreachable!("two sizes at least") };
+        let growth = |phases: &[&str]| traffic(last, phases, 2) / traffic(before, phases, 2);
+        let table = section.table(
+            "Bytes that a rank receives on the most ranks, against those on a quarter of them",
+            Plot::None,
+        );
+        table.add("KiB of text for each rank", &corpus.name, &[(share >> 10) as f64]);
+        table.add(
+            "the tries, with their labels and the replicated table of pieces",
+            &corpus.name,
+            &[growth(&["trie"])],
+        );
         for (what, phases) in
-            [("the whole build", &["read", "sort", "trie"][..]), ("the tries", &["trie"])]
+            [("the whole build", &["read", "sort", "trie"][..]), ("the labels", &["labels"])]
         {
             let measure =
                 format!("Bytes that a rank receives for {what} on 512 ranks: times those on 128");
-            section.target(
-                &measure,
-                &corpus.name,
-                traffic(last, phases, 2) / traffic(before, phases, 2),
-                AtMost(1.25),
-            );
+            section.target(&measure, &corpus.name, growth(phases), AtMost(1.25));
         }
         if is_shown {
             model(last, section);

@@ -158,8 +158,7 @@ impl Build {
         if let Some(path) = &self.check {
             let (workload, before) = (Workload::load(path)?, comm.traffic());
             let own = workload.select(
-                (0..workload.counts.len().min(2000))
-                    .map(|at| at * comm.size() + comm.rank().index()),
+                (0..workload.counts.len().min(2000)).map(|at| at + 2000 * comm.rank().index()),
             );
             own.check("the new index", &index.count_batch(&own.patterns())?)?;
             watch.add_traffic("count", before);
