@@ -74,6 +74,10 @@ for number in 1 2; do
     enter "${holders[number - 1]}" sh -ec \
         "ip address add 10.77.0.$number/24 dev link; ip link set dev link up; ip link set dev lo up"
 done
+# libfabric passes over a link until the kernel reports it as running, which takes a moment.
+for holder in "${holders[@]}"; do
+    until enter "$holder" ip link show dev link | grep -q 'state UP'; do sleep 0.02; done
+done
 
 printf '#!/bin/sh\nexec "%s" on "$@"\n' "$self" >"$DPTRIE_HOSTS/agent"
 chmod +x "$DPTRIE_HOSTS/agent"

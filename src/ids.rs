@@ -79,10 +79,14 @@ pub(crate) fn unpack(bytes: &[u8]) -> u64 {
 /// Entry `index` of an array of little-endian numbers of `width` bytes; 0 past its end.
 #[inline(always)]
 pub(crate) fn entry(array: &[u8], width: usize, index: usize) -> u64 {
-    let rest = array.get(index * width..).unwrap_or_default();
-    match rest.first_chunk::<8>() {
+    #[cold]
+    fn near_the_end(rest: &[u8], width: usize) -> u64 {
+        unpack(&rest[..width.min(rest.len())])
+    }
+    let at = index * width;
+    match array.get(at..at.wrapping_add(8)).and_then(<[u8]>::first_chunk) {
         Some(word) => u64::from_le_bytes(*word) & (u64::MAX >> (64 - 8 * width)),
-        None => unpack(&rest[..width.min(rest.len())]),
+        None => near_the_end(array.get(at..).unwrap_or_default(), width),
     }
 }
 

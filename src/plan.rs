@@ -91,7 +91,10 @@ impl Budget {
         let share = shape.blocks().div_ceil(ranks) as u64 * piece;
         let (width, table) = (position_width(size.text) as u64, 2 * size.table / ranks as u64);
         // In tenths of a byte for each suffix: the text, both arrays, and what a phase adds.
-        let with = |tenths: u64| table + share * (10 * (width + 2) + tenths) / 10;
+        // A limit that was asked for keeps a byte to spare, because tools count the text that a rank
+        // has read in a neighbour's memory as its own.
+        let bytes = width + 2 + u64::from(self.is_given);
+        let with = |tenths: u64| table + share * (10 * bytes + tenths) / 10;
         let trie = if self.layout == Layout::Pointer { 26 } else { 21 };
         // The padded text, the names of the samples, and the members of the buckets.
         let sorter = 10 + 2 * distributed::name_width(size.text) as u64 + 24;

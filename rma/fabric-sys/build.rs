@@ -9,6 +9,9 @@ const FUNCTIONS: &str = "fi_(getinfo|dupinfo|freeinfo|fabric|domain|endpoint|ep_
 
 fn main() -> Result<(), Box<dyn Error>> {
     println!("cargo:rerun-if-changed=fabric.h");
+    if !cfg!(feature = "bind") {
+        return Ok(());
+    }
     let library = pkg_config::Config::new().atleast_version("1.11").probe("libfabric")?;
     let (output, header) =
         (PathBuf::from(std::env::var("OUT_DIR")?), std::fs::canonicalize("fabric.h")?);

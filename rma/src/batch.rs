@@ -57,8 +57,10 @@ impl Batch {
             |rank: Rank| window.direct(rank).filter(|_| access != Access::Collective || rank == me);
         let mut kept = 0;
         for at in 0..self.requests.len() {
-            if let Some(next) = self.requests.get(at + AHEAD) {
-                prefetch(direct(next.rank).unwrap_or_default(), next.offset);
+            if let Some(next) = self.requests.get(at + AHEAD)
+                && let Some(part) = direct(next.rank)
+            {
+                prefetch(part, next.offset);
             }
             let request = self.requests[at];
             if let Some(part) = direct(request.rank) {

@@ -7,7 +7,7 @@
 use std::ops::Range;
 
 use crate::staging::{Staging, TILE_BITS};
-use crate::{Access, Parcels, Rank, Result, Window, prefetch};
+use crate::{Access, Pages, Parcels, Rank, Result, Window, prefetch};
 
 /// A tile is read whole if it is asked for one byte in this many, or more. The bound is what keeps
 /// the bytes read proportional to the requests, however many ranks there are.
@@ -25,16 +25,42 @@ const CACHE_LINE: usize = 64;
 /// The buffers of [`Window::gather`]. Reuse them: they allocate only when they grow.
 #[derive(Default)]
 pub struct Gather {
-    /// Pages of offsets, and the answers to them.
-    offsets: Vec<u32>,
-    answers: Vec<u8>,
-    /// For each request, its place in those.
-    places: Vec<u32>,
+    lists: Lists,
     /// The bucket and the used places of each page, sorted by bucket.
     pages: Vec<(usize, Range<usize>)>,
     staging: Staging,
     asked: [Parcels<u32>; 2],
     answered: [Parcels<u8>; 2],
+}
+
+/// Three lists of equal length, on huge pages: they are written and read in many places at once.
+#[derive(Default)]
+struct Lists(Option<Pages>);
+
+impl Lists {
+    const ENTRY: usize = 9;
+
+    /// Like a `Vec`, it ends the process if there is no memory.
+    fn reserve(&mut self, len: usize) {
+        if self.0.as_ref().is_none_or(|memory| memory.len() < len * Self::ENTRY) {
+            self.0 = None;
+            let layout =
+                std::alloc::Layout::array::<[u8; Self::ENTRY]>(len).expect("it is below 2^32");
+            self.0 = Some(
+                Pages::zeroed(layout.size())
+                    .unwrap_or_else(|_| std::alloc::handle_alloc_error(layout)),
+            );
+        }
+    }
+
+    /// Each request's place; and at those places, pages of offsets and the answers to them.
+    fn split(&mut self) -> (&mut [u32], &mut [u32], &mut [u8]) {
+        let Some(memory) = self.0.as_deref_mut() else { return Default::default() };
+        let len = memory.len() / Self::ENTRY;
+        let (words, answers) = memory.split_at_mut(8 * len);
+        let (places, offsets) = bytemuck::cast_slice_mut(words).split_at_mut(len);
+        (places, offsets, answers)
+    }
 }
 
 /// How a window is cut into buckets.
@@ -109,17 +135,14 @@ impl Gather {
         let buckets = window.comm().size() * grid.per_rank;
         let room = (count / PAGE + buckets.min(count)) * PAGE;
         assert!(u32::try_from(room).is_ok(), "a gather takes at most 2^31 requests");
-        if self.offsets.len() < room {
-            (self.offsets, self.answers) = (vec![0; room], vec![0; room]);
-        }
-        self.places.resize(count, 0);
         self.pages.clear();
+        self.lists.reserve(room);
 
         let lens: Vec<usize> = window.comm().ranks().map(|rank| window.len_of(rank)).collect();
-        let (offsets, mask) = (&mut self.offsets[..], (1usize << grid.bits) - 1);
+        let ((places, offsets, _), mask) = (self.lists.split(), (1usize << grid.bits) - 1);
         // The next place of each bucket. A multiple of the page size stands for "needs a page".
         let (mut cursors, mut owners) = (vec![0u32; buckets], Vec::new());
-        for (request, place) in self.places.iter_mut().enumerate() {
+        for (request, place) in places[..count].iter_mut().enumerate() {
             let (rank, offset) = address(request);
             if lens.get(rank.index()).is_none_or(|&len| offset >= len) {
                 return window.check(rank, offset, 1);
@@ -130,6 +153,8 @@ impl Gather {
                 *place = (owners.len() * PAGE) as u32;
                 owners.push(bucket);
             }
+            // The processor follows too few streams of writes to fetch their next lines by itself.
+            prefetch(bytemuck::cast_slice(offsets), 4 * *place as usize + CACHE_LINE);
             (offsets[*place as usize], cursors[bucket]) = ((offset & mask) as u32, *place + 1);
         }
         let used = |(page, &bucket): (usize, &usize)| {
@@ -141,7 +166,8 @@ impl Gather {
     }
 
     fn answer_by_gets(&mut self, window: &Window, grid: Grid, access: Access) {
-        let Self { offsets, answers, pages, staging, .. } = self;
+        let Self { lists, pages, staging, .. } = self;
+        let (_, offsets, answers) = lists.split();
         let mut waiting: Vec<Range<usize>> = Vec::new();
         let flush = |staging: &mut Staging, waiting: &mut Vec<Range<usize>>, answers: &mut [u8]| {
             let mut staged = staging.run(window, access);
@@ -183,14 +209,9 @@ impl Gather {
 
     /// A rank's requests to itself are answered in place, and never copied.
     fn answer_by_exchange(&mut self, window: &Window, grid: Grid) {
-        let Self {
-            offsets,
-            answers,
-            pages,
-            asked: [asking, asked],
-            answered: [answering, answered],
-            ..
-        } = self;
+        let Self { lists, pages, asked: [asking, asked], answered: [answering, answered], .. } =
+            self;
+        let (_, offsets, answers) = lists.split();
         let (comm, me) = (window.comm(), window.comm().rank().index());
         let (own, remote): (Vec<_>, Vec<_>) =
             pages.drain(..).partition(|page| page.0 / grid.per_rank == me);
@@ -271,11 +292,8 @@ impl Window {
             buffers.answer_by_gets(self, grid, access);
         }
         filed?;
-        let answers = &buffers.answers[..];
-        output
-            .iter_mut()
-            .zip(&buffers.places)
-            .for_each(|(byte, &place)| *byte = answers[place as usize]);
+        let (places, _, answers) = buffers.lists.split();
+        output.iter_mut().zip(&*places).for_each(|(byte, &place)| *byte = answers[place as usize]);
         Ok(())
     }
 

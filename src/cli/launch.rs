@@ -24,8 +24,14 @@ pub fn main() -> ExitCode {
     match parsed {
         parsed if wants_mpi => under_mpi(parsed, is_first),
         Err(usage) => report_usage(&usage, is_first),
-        // One process's threads are all the ranks, so any others have nothing to do.
-        Ok(_) if !is_first => ExitCode::SUCCESS,
+        Ok(_) if !is_first => {
+            if launcher.is_some_and(|launcher| launcher.rank == 1) {
+                tell(
+                    "warning: with --transport threads only a launcher's first process works, and the others end",
+                );
+            }
+            ExitCode::SUCCESS
+        }
         Ok(cli) => {
             let cores = || std::thread::available_parallelism().map_or(1, usize::from);
             let ranks = cli.everywhere.threads.map_or_else(cores, usize::from);

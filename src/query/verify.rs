@@ -5,49 +5,90 @@ use dptrie_rma::prefetch;
 use super::Run;
 use super::interval::Answer;
 use crate::ids::{Position, entry};
-use crate::trie::{Cursor, GROUP, Task};
+use crate::trie::{Cursor, Task};
+
+/// The tasks that go through the nodes, and then through the pipeline, together.
+const STRETCH: usize = 512;
+/// How many tasks each stage of the pipeline is ahead of the next.
+const LEAD: usize = 16;
 
 impl Run<'_> {
     /// Text that this rank cannot load is fetched for all tasks together, in one read.
     pub(super) fn search_here(&mut self, tasks: &[Task<'_>], answers: &mut [Answer]) {
-        let (text, suffixes) = (&self.parts.corpus.text, &self.parts.suffixes);
-        let (access, width) = (self.reader.access(), suffixes.shape.width);
-        let (mut cursors, mut elsewhere) = ([Cursor::default(); GROUP], Vec::new());
-        for (group, (tasks, answers)) in
-            tasks.chunks(GROUP).zip(answers.chunks_mut(GROUP)).enumerate()
+        let (mut cursors, mut elsewhere) =
+            (vec![Cursor::default(); STRETCH.min(tasks.len())], Vec::new());
+        for (number, (tasks, answers)) in
+            tasks.chunks(STRETCH).zip(answers.chunks_mut(STRETCH)).enumerate()
         {
-            self.parts.tries.search_group(tasks, &mut cursors);
-
-            let mut sources: [&[u8]; GROUP] = [&[]; GROUP];
-            for (lane, task) in tasks.iter().enumerate() {
-                answers[lane] = [cursors[lane].start, cursors[lane].end];
-                sources[lane] = suffixes.own_block(task.piece.index());
-                prefetch(sources[lane], cursors[lane].start as usize * width);
-            }
-            let mut starts = [Position::default(); GROUP];
-            for (lane, task) in tasks.iter().enumerate() {
-                starts[lane] = Position(entry(sources[lane], width, cursors[lane].start as usize));
-                let (block, within) = text.shape.split(starts[lane].0.min(text.len() - 1));
-                sources[lane] = text.block(access, block).map_or(&[], |block| &block[within..]);
-                prefetch(sources[lane], 0);
-                prefetch(sources[lane], task.pattern.len() - 1);
-            }
-            for (lane, task) in tasks.iter().enumerate() {
-                match sources[lane].get(..task.pattern.len()) {
-                    Some(text) => {
-                        let is_there = text == task.pattern;
-                        answers[lane] =
-                            std::hint::select_unpredictable(is_there, answers[lane], [0; 2]);
-                    }
-                    None if task.verify => elsewhere.push((group * GROUP + lane, starts[lane])),
-                    None => {}
-                }
-            }
-            if group % 64 == 63 {
+            self.parts.tries.cross_nodes(tasks, &mut cursors);
+            self.finish(tasks, &cursors, answers, |task, start| {
+                elsewhere.push((number * STRETCH + task, start))
+            });
+            if number % 8 == 7 {
                 self.index.team.comm.progress();
             }
         }
         self.verify(tasks, answers, &elsewhere);
+    }
+
+    /// A bucket, a suffix and the text are each a miss to main memory. Each is prefetched some tasks
+    /// before it is used, in one loop, so that the scans of the buckets run while the loads wait.
+    #[inline(always)]
+    fn finish(
+        &self,
+        tasks: &[Task<'_>],
+        cursors: &[Cursor],
+        answers: &mut [Answer],
+        mut defer: impl FnMut(usize, Position),
+    ) {
+        let (tries, text, suffixes) =
+            (&self.parts.tries, &self.parts.corpus.text, &self.parts.suffixes);
+        let (access, width) = (self.reader.access(), suffixes.shape.width);
+        // What each task in the pipeline reads next, and where its suffix starts.
+        let mut slots: [(&[u8], Position); 4 * LEAD] = [(&[], Position(0)); 4 * LEAD];
+        for step in 0..tasks.len() + 3 * LEAD {
+            let at_stage = |stage: usize| {
+                let number = step.wrapping_sub(stage * LEAD);
+                tasks.get(number).map(|task| (number, number % (4 * LEAD), task))
+            };
+            if let Some((number, slot, task)) = at_stage(0) {
+                slots[slot].0 = tries.bucket(task.piece, cursors[number]);
+            }
+            if let Some((number, slot, task)) = at_stage(1) {
+                let cursor = match slots[slot].0 {
+                    [] => cursors[number],
+                    bucket => tries.search_bucket(cursors[number], bucket, task.pattern),
+                };
+                answers[number] = [cursor.start, cursor.end];
+                let piece = suffixes.own_block(task.piece.index());
+                slots[slot].0 = piece.get(cursor.start as usize * width..).unwrap_or_default();
+                prefetch(slots[slot].0, 0);
+                prefetch(slots[slot].0, 7);
+            }
+            if let Some((_, slot, task)) = at_stage(2) {
+                let start = Position(entry(slots[slot].0, width, 0));
+                let (block, within) = text.shape.split(start.0.min(text.len() - 1));
+                // Where the text is elsewhere, the pattern itself is prefetched in vain.
+                let bytes =
+                    text.block(access, block).map_or(&task.pattern[..0], |block| &block[within..]);
+                slots[slot] = (bytes, start);
+                prefetch(bytes, 0);
+                prefetch(bytes, 31.max(task.pattern.len() - 1));
+            }
+            if let Some((number, slot, task)) = at_stage(3) {
+                match slots[slot].0.get(..task.pattern.len()) {
+                    Some(text) => {
+                        answers[number] = std::hint::select_unpredictable(
+                            text == task.pattern,
+                            answers[number],
+                            [0; 2],
+                        )
+                    }
+                    None if task.verify => defer(number, slots[slot].1),
+                    None => {}
+                }
+            }
+        }
     }
 
     /// Empties the answer of each listed task unless its pattern stands at the position.

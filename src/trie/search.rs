@@ -11,10 +11,13 @@ use crate::Layout;
 use crate::ids::Piece;
 
 /// Searches in lockstep: enough to hide the latency of memory, and few enough for the cache.
-pub(crate) const GROUP: usize = 64;
+const GROUP: usize = 64;
 
-/// The cache lines that the pairs of a node, or most succinct buckets, can touch.
+/// The cache lines that the pairs of a node can touch.
 const PAIR_LINES: usize = 3;
+
+/// Real memory to prefetch in vain: an address that is not mapped costs a walk of the page tables.
+static NO_BUCKET: [u8; 64] = [0; 64];
 
 /// A blind search to make.
 #[derive(Clone, Copy)]
@@ -47,51 +50,51 @@ impl Tries {
         })
     }
 
-    /// Searches up to [`GROUP`] tasks in pieces that this rank can load.
-    pub fn search_group(&self, tasks: &[Task<'_>], cursors: &mut [Cursor; GROUP]) {
+    /// Takes tasks in pieces that this rank can load through the nodes, to their buckets.
+    pub fn cross_nodes(&self, tasks: &[Task<'_>], cursors: &mut [Cursor]) {
         let mut tries: [&[u8]; GROUP] = [&[]; GROUP];
-        let (mut at_node, mut nodes) = ([0; GROUP], tasks.len());
-        for (lane, task) in tasks.iter().enumerate() {
-            tries[lane] = self.nodes.own(task.piece.index());
-            prefetch_lines(tries[lane], 0, PAIR_LINES);
-            prefetch_lines(task.pattern, 0, 2);
-            (cursors[lane], at_node[lane]) = (Cursor::ROOT, lane);
-        }
-
-        let (mut at_bucket, mut buckets) = ([0; GROUP + 1], 0);
-        let mut choices = [Choice::default(); GROUP];
-        while nodes > 0 {
-            for (&lane, choice) in at_node[..nodes].iter().zip(&mut choices) {
-                let node = tries[lane].get(cursors[lane].offset()..).unwrap_or_default();
-                *choice = Choice::of(self.scanner, node, tasks[lane].pattern);
-                choice.prefetch();
+        let (mut at_node, mut choices) = ([0; GROUP], [Choice::default(); GROUP]);
+        for (tasks, cursors) in tasks.chunks(GROUP).zip(cursors.chunks_mut(GROUP)) {
+            for (lane, task) in tasks.iter().enumerate() {
+                tries[lane] = self.nodes.own(task.piece.index());
+                prefetch_lines(tries[lane], 0, PAIR_LINES);
+                prefetch_lines(task.pattern, 0, 2);
+                (cursors[lane], at_node[lane]) = (Cursor::ROOT, lane);
             }
-            for index in 0..std::mem::take(&mut nodes) {
-                let lane = at_node[index];
-                let cursor = cursors[lane].follow(choices[index]);
-                prefetch_lines(tries[lane], cursor.offset(), PAIR_LINES);
-                // Both lists grow without a branch, which would be mispredicted.
-                (cursors[lane], at_node[nodes], at_bucket[buckets]) = (cursor, lane, lane);
-                nodes += usize::from(cursor.next() == Next::Node);
-                buckets += usize::from(cursor.next() == Next::Bucket);
-            }
-        }
-
-        for &lane in &at_bucket[..buckets] {
-            let (bytes, offset) = match &self.pairs {
-                Some(pairs) => {
-                    let pairs = pairs.own_block(tasks[lane].piece.index());
-                    let Cursor { start, end, .. } = cursors[lane];
-                    let (first, last) = (2 * start as usize, (2 * end as usize).saturating_sub(1));
-                    [first, first + 63, last].into_iter().for_each(|at| prefetch(pairs, at));
-                    (pairs, first)
+            let mut nodes = tasks.len();
+            while nodes > 0 {
+                for (&lane, choice) in at_node[..nodes].iter().zip(&mut choices) {
+                    let node = tries[lane].get(cursors[lane].offset()..).unwrap_or_default();
+                    *choice = Choice::of(self.scanner, node, tasks[lane].pattern);
+                    choice.prefetch();
                 }
-                None => (tries[lane], cursors[lane].offset()),
-            };
-            tries[lane] = bytes.get(offset..).unwrap_or_default();
+                for index in 0..std::mem::take(&mut nodes) {
+                    let lane = at_node[index];
+                    let cursor = cursors[lane].follow(choices[index]);
+                    // Without a branch, which would be mispredicted.
+                    let goes_on = cursor.next() == Next::Node;
+                    prefetch_lines(tries[lane], cursor.offset() * usize::from(goes_on), PAIR_LINES);
+                    (cursors[lane], at_node[nodes]) = (cursor, lane);
+                    nodes += usize::from(goes_on);
+                }
+            }
         }
-        for &lane in &at_bucket[..buckets] {
-            cursors[lane] = self.search_bucket(cursors[lane], tries[lane], tasks[lane].pattern);
-        }
+    }
+
+    /// The bytes from a cursor's bucket on, prefetched, in a piece that this rank can load. There
+    /// are none if the search is done.
+    #[inline(always)]
+    pub fn bucket(&self, piece: Piece, cursor: Cursor) -> &[u8] {
+        let (bytes, offset) = match &self.pairs {
+            Some(pairs) => (pairs.own_block(piece.index()), 2 * cursor.start as usize),
+            None => (self.nodes.own(piece.index()), cursor.offset()),
+        };
+        let bucket = bytes.get(offset..).unwrap_or_default();
+        let bucket =
+            std::hint::select_unpredictable(cursor.next() == Next::Bucket, bucket, &NO_BUCKET[..0]);
+        // A succinct bucket is a little shorter than its pairs would be.
+        let last = (2 * cursor.len()).min(bucket.len()).saturating_sub(1);
+        [0, 63, last.min(127), last].into_iter().for_each(|at| prefetch(bucket, at));
+        bucket
     }
 }

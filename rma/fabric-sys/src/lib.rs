@@ -7,4 +7,5 @@
 #![allow(non_camel_case_types, non_snake_case, non_upper_case_globals, unsafe_op_in_unsafe_fn)]
 #![allow(clippy::all)]
 
+#[cfg(feature = "bind")]
 include!(concat!(env!("OUT_DIR"), "/bindings.rs"));

@@ -6,7 +6,7 @@ use std::ptr;
 use fabric_sys as fi;
 
 use super::check;
-use crate::Result;
+use crate::{Error, Result};
 
 /// The interface version that this code is written against.
 const VERSION: u32 = 1 << 16 | 11;
@@ -58,15 +58,22 @@ impl Provider {
                 fi::fi_getinfo(VERSION, ptr::null(), ptr::null(), 0, hints.0, &mut offers.0),
             )?;
 
+            let is_local = |offer: &fi::fi_info| {
+                string((*offer.fabric_attr).prov_name) == "shm"
+                    || string((*offer.domain_attr).name) == "lo"
+            };
             let drawbacks = |offer: &&fi::fi_info| {
-                let (name, domain) = (string((*offer.fabric_attr).prov_name), &*offer.domain_attr);
+                let name = string((*offer.fabric_attr).prov_name);
                 let software =
                     IN_SOFTWARE.iter().position(|&core| name.split(';').next() == Some(core));
-                let is_local = name == "shm" || string(domain.name) == "lo";
-                software.map(|order| (is_local != one_host, order, offer.addr_format))
+                software.map(|order| (!is_local(offer), order, offer.addr_format))
             };
             let all = std::iter::successors(offers.0.as_ref(), |offer| offer.next.as_ref());
-            let best = all.min_by_key(drawbacks).expect("fi_getinfo succeeds only with an offer");
+            let Some(best) = all.filter(|offer| one_host || !is_local(offer)).min_by_key(drawbacks)
+            else {
+                let message = "libfabric offers no way to the other hosts; check FI_PROVIDER and the network interfaces";
+                return Err(Error::Transport(message.into()));
+            };
             Ok(Self(fi::fi_dupinfo(best)))
         }
     }
