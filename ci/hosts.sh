@@ -66,6 +66,8 @@ for host in dptrie-a dptrie-b; do
     echo $! >"$DPTRIE_HOSTS/$host"
     until [ "$(<"/proc/$!/comm")" = tail ]; do sleep 0.01; done
     enter $! sh -ec "hostname $host; mount -t tmpfs tmpfs /dev/shm; mount --bind $DPTRIE_HOSTS/names /etc/hosts"
+    # UCX looks for network devices in /sys, which shows those of the namespace that mounted it.
+    enter $! mount -t sysfs sysfs /sys 2>/dev/null || true
     echo "$host slots=$slots" >>"$DPTRIE_HOSTS/open-mpi"
     echo "$host:$slots" >>"$DPTRIE_HOSTS/mpich"
 done

@@ -18,8 +18,12 @@ pub fn builder_of(docs: &[Vec<u8>]) -> Builder<'_> {
 /// Every case with both variants, with and without shared memory. The other options take turns,
 /// so that each case meets every layout and both sorters on every number of ranks.
 pub fn table(world: &Comm, scratch: &Path) {
+    // MPICH spins while it waits, so with more ranks than cores each case gets one setting.
+    let is_slow = world.transport_name() != "threads"
+        && world.size() > 2
+        && crate::run::mpirun().contains("mpich");
     for (number, case) in cases::all().iter().enumerate() {
-        for setting in 0..4 {
+        for setting in (0..4).filter(|setting| !is_slow || (setting + number / 2) % 4 == 0) {
             let (variant, turn) = (Variant::ALL[setting % 2], setting + number + world.size());
             let world = world.with_shared_memory(setting < 2);
             let world = if turn % 5 == 0 { world.with_transfer_limit(1000) } else { world };
