@@ -103,9 +103,12 @@ impl Mpi {
         mpi.reduce(&mut crowded, Reduce::Max);
         mpi.crowded = crowded == [1];
 
-        let wakes = mpi.wakes.clone();
+        let (wakes, spans_hosts) = (mpi.wakes.clone(), mpi.neighbours() < size);
         registry::at_finalize(move || {
             wakes.borrow_mut().settle();
+            if spans_hosts && session::library().starts_with("MPICH") {
+                wakes.borrow_mut().part_together();
+            }
             // SAFETY: this runs once, after the windows of the communicator have been freed.
             unsafe { mpi_call!(MPI_Comm_free(&mut { comm })) };
         });

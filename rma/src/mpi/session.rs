@@ -24,9 +24,7 @@ impl Session {
     /// It may set an environment variable, so no other thread may be running.
     pub unsafe fn start() -> Result<Self> {
         let launcher = Launcher::detect();
-        let library = mpi::environment::library_version().unwrap_or_default();
-        let library = library.split([',', '\n', '\0']).next().unwrap_or_default();
-        let library = library.split_whitespace().collect::<Vec<_>>().join(" ");
+        let library = library();
         let wrong_launcher = |launcher: Launcher| {
             Error::Transport(format!(
                 "this program is linked with {library}, which cannot join the processes that {} \
@@ -84,7 +82,15 @@ impl Session {
     /// A session that is dropped instead finalises MPI too, as rsmpi does.
     pub fn finish(self) {
         registry::run_all();
+        call::watched(|| drop(self));
     }
+}
+
+/// The name and version of the MPI that is linked.
+pub(super) fn library() -> String {
+    let description = mpi::environment::library_version().unwrap_or_default();
+    let name = description.split([',', '\n', '\0']).next().unwrap_or_default();
+    name.split_whitespace().collect::<Vec<_>>().join(" ")
 }
 
 /// Whether the only choice of one-sided components is the line that Debian ships. It turns off

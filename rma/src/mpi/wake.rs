@@ -15,6 +15,7 @@ use crate::Rank;
 const WAKE_TAG: c_int = 2;
 const WAKE_EVERY: Duration = Duration::from_millis(10);
 const STAY_AWAKE: Duration = Duration::from_millis(25);
+const PARTING: Duration = Duration::from_millis(200);
 const NAP: Duration = Duration::from_millis(1);
 
 pub(super) struct Wakes {
@@ -111,5 +112,16 @@ impl Wakes {
         while self.received < expected {
             self.take_one();
         }
+    }
+
+    /// Keeps MPICH 4.0 from hanging in `MPI_Finalize` over UCX's TCP (pmodels/mpich#6596). There a
+    /// rank waits for the peers that it has sent to, and then stops answering its own. So every rank
+    /// sends to every other, and all keep out of MPI until the last is done with that. Collective,
+    /// after [`settle`](Self::settle).
+    pub(super) fn part_together(&mut self) {
+        self.last_sent.fill(None);
+        (0..self.sent.len()).for_each(|rank| self.send(Rank::new(rank)));
+        (0..self.sent.len()).for_each(|_| self.take_one());
+        std::thread::sleep(PARTING);
     }
 }
