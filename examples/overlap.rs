@@ -2,7 +2,8 @@
 //!
 //!     cargo run --release --example overlap -- corpus/ sentences.txt
 //!
-//! A sentence overlaps if a document holds any eight consecutive words of it, or all if it has fewer.
+//! A sentence overlaps if a document holds any eight consecutive words of it, or all if it has
+//! fewer.
 
 use dptrie::{Builder, Error, Format, PatternLines, Wanted};
 

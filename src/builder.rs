@@ -130,7 +130,8 @@ impl<'a> Builder<'a> {
         self.with(|options| options.reading.encoding = Some(label.into()))
     }
 
-    /// Makes ASCII letters upper case, in the text and later in patterns. FASTA and FASTQ always are.
+    /// Makes ASCII letters upper case, in the text and later in patterns. FASTA and FASTQ always
+    /// are.
     pub fn fold_case(self, fold_case: bool) -> Self {
         self.with(|options| options.reading.fold_case = fold_case)
     }
@@ -293,6 +294,7 @@ impl<'a> Builder<'a> {
         Ok(Budget {
             ranks: world.size(),
             parallel: crate::host::parallel_ranks(world),
+            spans_hosts: world.ranks_on_host() < world.size(),
             per_rank,
             for_root,
             is_given: options.memory.is_some(),

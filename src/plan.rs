@@ -20,6 +20,7 @@ pub(crate) struct Budget {
     pub ranks: usize,
     /// The ranks that can run at once.
     pub parallel: usize,
+    pub spans_hosts: bool,
     /// Bytes for each rank, and for rank 0 while the others are small.
     pub per_rank: u64,
     pub for_root: u64,
@@ -90,8 +91,8 @@ impl Budget {
         let piece = size.text.min(1 << shape.bits);
         let share = shape.blocks().div_ceil(ranks) as u64 * piece;
         let (width, table) = (position_width(size.text) as u64, 2 * size.table / ranks as u64);
-        // In tenths of a byte for each suffix: the text, both arrays, and what a phase adds.
-        // A limit that was asked for keeps a byte to spare, because tools count the text that a rank
+        // In tenths of a byte for each suffix: the text, both arrays, and what a phase adds. A
+        // limit that was asked for keeps a byte to spare, because tools count the text that a rank
         // has read in a neighbour's memory as its own.
         let bytes = width + 2 + u64::from(self.is_given);
         let with = |tenths: u64| table + share * (10 * bytes + tenths) / 10;
@@ -151,10 +152,14 @@ impl Budget {
             (_, 0) => "the faster one for this text on these ranks",
             _ => "the other does not fit in memory",
         };
-        // Each round of labels may read the whole text, so the rounds are few. Those of the
-        // succinct layouts are smaller, because they are chosen for their memory.
-        let rounds = if self.layout == Layout::Pointer { 6 } else { 32 };
-        let round_len = (needs.share / rounds)
+        // Each round of labels may read the whole text, so the rounds are few, and fewer across a
+        // network. The succinct layouts are chosen for their memory, and so take more.
+        let rounds = match self.layout {
+            Layout::Pointer if self.spans_hosts => 2,
+            Layout::Pointer => 6,
+            _ => 32,
+        };
+        let round_len = (needs.share.div_ceil(rounds) + needs.piece)
             .clamp(1 << 16, LONGEST_ROUND)
             .min((self.per_rank - needs.trie) / LABEL_BYTES);
         let bucket_len = BEST_BUCKET

@@ -70,7 +70,8 @@ struct Options {
     /// How often each time is taken
     #[arg(long, default_value_t = 3, value_parser = clap::value_parser!(u32).range(1..))]
     repeats: u32,
-    /// Small generated texts and one repeat: checks the harness and the answers, measures nothing useful
+    /// Small generated texts and one repeat: checks the harness and the answers, measures nothing
+    /// useful
     #[arg(long)]
     quick: bool,
 }

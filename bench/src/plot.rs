@@ -66,7 +66,7 @@ fn draw_series(table: &Table, area: &Area<'_>) -> Result<()> {
         .caption(&table.title, (FONT, 18))
         .margin(10)
         .x_label_area_size(if axis.is_empty() { 26 } else { 42 })
-        .y_label_area_size(60)
+        .y_label_area_size(66)
         .build_cartesian_2d(-0.5..columns.len() as f64 - 0.5, heights.clone())?;
     let is_whole = |value: f64| (value - value.round()).abs() < 1e-6;
     let column_at = |&x: &f64| {
@@ -84,7 +84,7 @@ fn draw_series(table: &Table, area: &Area<'_>) -> Result<()> {
         .configure_mesh()
         .disable_x_mesh()
         .max_light_lines(0)
-        .set_all_tick_mark_size(0)
+        .set_all_tick_mark_size(4)
         .x_labels(columns.len().min(12) + 1)
         .y_labels(if is_log { (heights.end - heights.start) as usize + 1 } else { 7 })
         .x_label_formatter(&column_at)

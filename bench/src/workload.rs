@@ -38,7 +38,8 @@ impl Workload {
         starts.zip(&self.ends).map(|(&start, &end)| &self.bytes[start..end]).collect()
     }
 
-    /// Seeded substrings of 6 to 30 bytes, every fourth with one byte replaced by another of the text.
+    /// Seeded substrings of 6 to 30 bytes, every fourth with one byte replaced by another of the
+    /// text.
     pub fn substrings(text: &Path, count: usize) -> Result<Self> {
         let (file, mut random, mut workload) =
             (File::open(text)?, fastrand::Rng::with_seed(2017), Self::default());

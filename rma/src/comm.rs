@@ -105,8 +105,8 @@ impl Comm {
         Self { shared_memory, ..self.clone() }
     }
 
-    /// The same MPI ranks, with windows that libfabric reads and counters of their own. The variable
-    /// `FI_PROVIDER` narrows the choice of provider. Collective.
+    /// The same MPI ranks, with windows that libfabric reads and counters of their own. The
+    /// variable `FI_PROVIDER` narrows the choice of provider. Collective.
     #[cfg(feature = "fabric")]
     pub fn with_fabric(&self) -> Result<Self> {
         Ok(Self { shared: self.transport().with_fabric(self)?.shared, ..self.clone() })

@@ -91,7 +91,8 @@ struct Source<'a> {
 }
 
 impl<'a> Source<'a> {
-    /// Memory is read fastest in order, so a tile that is asked for every line is read through once.
+    /// Memory is read fastest in order, so a tile that is asked for every line is read through
+    /// once.
     fn new(bytes: &'a [u8], requests: usize) -> Self {
         let is_cached = bytes.len() <= (1 << TILE_BITS).min(requests * CACHE_LINE);
         if is_cached {

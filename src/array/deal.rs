@@ -23,14 +23,14 @@ impl Deal {
     /// on: shares are equal, a popular range is spread, and no period in the data lines up with a
     /// rank. Without it each rank gets one contiguous slice, as in the paper's experiments.
     pub fn new(blocks: usize, ranks: usize, me: Rank, balance: bool) -> Self {
-        let slice = blocks.div_ceil(ranks);
         let home = |block: usize| {
             let (rank, slot) = if balance {
                 let slot = block / ranks;
                 let turn = xxhash_rust::xxh3::xxh3_64(&(slot as u64).to_le_bytes()) >> 32;
                 ((block + turn as usize) % ranks, slot)
             } else {
-                (block / slice, block % slice)
+                let rank = block * ranks / blocks;
+                (rank, block - (rank * blocks).div_ceil(ranks))
             };
             Home { rank: Rank::new(rank), slot: slot as u32 }
         };

@@ -233,7 +233,8 @@ pub struct Serve {
     /// The address to listen on; one that is not loopback needs --token or --no-auth
     #[arg(long, value_name = "ADDR", default_value = "127.0.0.1:8080")]
     pub listen: String,
-    /// Answer only requests with this bearer token. Other users can see arguments, but not the variable
+    /// Answer only requests with this bearer token. Other users can see arguments, but not the
+    /// variable
     #[arg(long, env = "DPTRIE_TOKEN", hide_env_values = true)]
     pub token: Option<String>,
     /// Answer anyone who can reach the address

@@ -177,7 +177,8 @@ impl Asker<'_> {
         Ok(if printed == Ok(true) { terminal::print(&printer.output) } else { printed })
     }
 
-    /// Every rank asks for a share of rank 0's batch. Returns as [`stream`](Self::stream). Collective.
+    /// Every rank asks for a share of rank 0's batch. Returns as [`stream`](Self::stream).
+    /// Collective.
     fn share_out(&self, index: &Index, batch: &Batch) -> Result<Result<bool>> {
         let world = &self.job.world;
         let share = world.exchange(&batch.shares(world.size()));

@@ -180,7 +180,8 @@ impl Read for ReturnsAsFeeds<'_> {
     }
 }
 
-/// Whether bytes that were cut from a longer text look like a legacy code page: text, but not UTF-8.
+/// Whether bytes that were cut from a longer text look like a legacy code page: text, but not
+/// UTF-8.
 pub(super) fn looks_legacy(bytes: &[u8]) -> bool {
     let start = bytes.iter().take(3).take_while(|&&byte| byte & 0xc0 == 0x80).count();
     let is_broken =

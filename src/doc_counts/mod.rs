@@ -1,8 +1,8 @@
 //! How many documents hold a pattern, and which, without a look at every occurrence?
 //!
 //! As in Hui's method (1992), each suffix is charged to its lcp with the previous suffix *of the
-//! same document*. An occurrence is the first of its document in the pattern's range exactly if that
-//! lcp is shorter than the pattern, so counting documents is counting small values in a range
+//! same document*. An occurrence is the first of its document in the pattern's range exactly if
+//! that lcp is shorter than the pattern, so counting documents is counting small values in a range
 //! (Gagie et al., 2013). Keeping the values with the suffixes, and not summed at the trie's nodes,
 //! also tells where those first occurrences are, and leaves the tries as they are.
 //!

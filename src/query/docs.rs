@@ -35,7 +35,8 @@ impl Run<'_> {
         rest.reverse();
         sink.begin(first, totals.clone(), wanted);
 
-        // A stretch of patterns at a time. Its picked documents wait for their turn among the walked.
+        // A stretch of patterns at a time. Its picked documents wait for their turn among the
+        // walked.
         while self.reader.any(!rest.is_empty()) {
             let (mut picks, mut walks) = (Vec::new(), Vec::new());
             while let Some(pattern) = rest.pop_if(|_| (picks.len() as u64) < MOST_PICKED) {

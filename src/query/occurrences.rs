@@ -14,7 +14,8 @@ const HELD: usize = if cfg!(test) { 50 } else { 4 << 20 };
 const READ: u64 = if cfg!(test) { 30 } else { 1 << 19 };
 /// The occurrences that are visited together, unless their contexts are long.
 pub(super) const VISITED: usize = 1 << 16;
-/// An occurrence is sorted as one number: its pattern in the group, above this many bits of position.
+/// An occurrence is sorted as one number: its pattern in the group, above this many bits of
+/// position.
 const POSITION_BITS: u32 = 50;
 const GROUP_PATTERNS: usize = 1 << (64 - POSITION_BITS);
 

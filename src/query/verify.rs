@@ -31,8 +31,9 @@ impl Run<'_> {
         self.verify(tasks, answers, &elsewhere);
     }
 
-    /// A bucket, a suffix and the text are each a miss to main memory. Each is prefetched some tasks
-    /// before it is used, in one loop, so that the scans of the buckets run while the loads wait.
+    /// A bucket, a suffix and the text are each a miss to main memory. Each is prefetched some
+    /// tasks before it is used, in one loop, so that the scans of the buckets run while the loads
+    /// wait.
     #[inline(always)]
     fn finish(
         &self,

@@ -63,7 +63,8 @@ struct Lists {
     hashes: [u64; 256],
     /// For each list, the least lcp since its last entry.
     least: [u8; 256],
-    /// The first entry of each part. Its lcp also depends on the ranks before, so it is hashed last.
+    /// The first entry of each part. Its lcp also depends on the ranks before, so it is hashed
+    /// last.
     firsts: [(u64, u8); 256],
 }
 
@@ -96,7 +97,8 @@ impl Lists {
     }
 
     /// This rank's term in the hash of the joined lists; `None` on all ranks if they are not as
-    /// long as the text. The last suffix, which precedes none, opens the list of its byte. Collective.
+    /// long as the text. The last suffix, which precedes none, opens the list of its byte.
+    /// Collective.
     fn share_of_hash(&self, comm: &Comm, len: u64, last_byte: u8) -> Option<u64> {
         let mut totals = self.lens;
         comm.reduce(&mut totals, Reduce::Sum);
@@ -124,7 +126,8 @@ impl Lists {
     }
 
     /// For each list, the summary of all that comes before this rank's part. One rank works that
-    /// out for each list, so that none receives the summaries of all lists and all ranks. Collective.
+    /// out for each list, so that none receives the summaries of all lists and all ranks.
+    /// Collective.
     fn summaries_before(&self, comm: &Comm, last_byte: u8) -> Vec<Summary> {
         let lists_of =
             |rank: Rank| slice_of(256, rank.index(), comm.size()).map(|list| list as usize);

@@ -1,10 +1,11 @@
 //! The multiplexed distributed suffix array of Arroyuelo, Bonacic, Gil-Costa, Marin and Navarro
 //! (2014), as Fischer, Kurpicz and Sanders describe it.
 //!
-//! Entry i lies on rank i mod p, with the first bytes of its suffix (its *pruned suffix*) beside it.
-//! A rank searches its own entries first, and then the p - 1 between two of them. When a pruned
-//! suffix does not decide a step and the text is elsewhere, the search waits for the next superstep.
-//! Within a superstep all searches run on as far as they can, in lockstep and with prefetches.
+//! Entry i lies on rank i mod p, with the first bytes of its suffix (its *pruned suffix*) beside
+//! it. A rank searches its own entries first, and then the p - 1 between two of them. When a pruned
+//! suffix does not decide a step and the text is elsewhere, the search waits for the next
+//! superstep. Within a superstep all searches run on as far as they can, in lockstep and with
+//! prefetches.
 
 use std::cmp::Ordering;
 use std::fs::File;
@@ -31,7 +32,8 @@ pub struct Multiplexed {
     batch: Batch,
 }
 
-/// A step that waits for another rank: the search, the rank of its suffix, and that suffix's position.
+/// A step that waits for another rank: the search, the rank of its suffix, and that suffix's
+/// position.
 type Waiting = (usize, u64, u64);
 
 impl Multiplexed {

@@ -56,7 +56,8 @@ impl SuffixArray {
         Ok(array)
     }
 
-    /// The seconds that libsais takes for the suffix and LCP arrays, and those, with 4-byte entries.
+    /// The seconds that libsais takes for the suffix and LCP arrays, and those, with 4-byte
+    /// entries.
     pub fn timed_with_lcps(text: &[u8]) -> Result<(f64, [Pages; 2])> {
         let Self { text, mut positions } = Self::unsorted(text)?;
         let (mut permuted, mut lcps) =

@@ -54,7 +54,8 @@ pub fn balance(lab: &Lab, section: &mut Section) -> Result<()> {
                 On::Threads(ranks),
                 Job::Load(Load { index: index.clone(), balance, workloads: workloads.clone() }),
             )?;
-            // In the collective variant a rank receives the requests for its text, so they can be counted.
+            // In the collective variant a rank receives the requests for its text, so they can be
+            // counted.
             let built = lab.build(
                 On::Threads(ranks),
                 Build { way: Way::Collective, unbalanced: !balance, ..lab.import(corpus)? },

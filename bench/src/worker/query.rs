@@ -56,7 +56,8 @@ pub fn open(world: &Comm, index: &Path, way: Way) -> Result<Index> {
 }
 
 impl Ready {
-    /// The seconds for one batch, whose answers are then checked. `own` is this rank's share of `all`.
+    /// The seconds for one batch, whose answers are then checked. `own` is this rank's share of
+    /// `all`.
     fn time(
         &mut self,
         world: &Comm,

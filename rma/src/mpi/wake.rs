@@ -115,9 +115,9 @@ impl Wakes {
     }
 
     /// Keeps MPICH 4.0 from hanging in `MPI_Finalize` over UCX's TCP (pmodels/mpich#6596). There a
-    /// rank waits for the peers that it has sent to, and then stops answering its own. So every rank
-    /// sends to every other, and all keep out of MPI until the last is done with that. Collective,
-    /// after [`settle`](Self::settle).
+    /// rank waits for the peers that it has sent to, and then stops answering its own. So every
+    /// rank sends to every other, and all keep out of MPI until the last is done with that.
+    /// Collective, after [`settle`](Self::settle).
     pub(super) fn part_together(&mut self) {
         self.last_sent.fill(None);
         (0..self.sent.len()).for_each(|rank| self.send(Rank::new(rank)));

@@ -110,7 +110,8 @@ impl Records for Samples<'_> {
     }
 }
 
-/// Sorts `records`, gives their samples new names, and tells whether any are still tied. Collective.
+/// Sorts `records`, gives their samples new names, and tells whether any are still tied.
+/// Collective.
 fn name<const NAME: usize>(
     comm: &Comm,
     sorter: &mut SampleSort,

@@ -1,7 +1,8 @@
 //! LOUDS (Jacobson, 1989): the nodes in level order, each as its degree in unary.
 //!
 //! Leaves are left out of the degree sequence, and a second string tells which edges lead to inner
-//! nodes. That takes the same two bits a node, and makes a node's number a plain rank. For `e` edges:
+//! nodes. That takes the same two bits a node, and makes a node's number a plain rank. For `e`
+//! edges:
 //!
 //! | Bits | Hold |
 //! |---|---|

@@ -186,7 +186,8 @@ impl Endpoint {
         }
     }
 
-    /// Starts reading blocks of the region `[start, key]`, as many to a message as the provider takes.
+    /// Starts reading blocks of the region `[start, key]`, as many to a message as the provider
+    /// takes.
     ///
     /// # Safety
     /// As for `Exposure::get`.
@@ -239,7 +240,8 @@ impl Endpoint {
                 data: 0,
             };
             loop {
-                // SAFETY: the message names registered memory on both sides, and a context of its own.
+                // SAFETY: the message names registered memory on both sides, and a context of its
+                // own.
                 match unsafe { fi::fi_readmsg(self.endpoint, &message, fi::FI_COMPLETION.into()) } {
                     AGAIN => self.poll_or_yield(),
                     code => break or_abort(check("fi_readmsg", code as c_int)),

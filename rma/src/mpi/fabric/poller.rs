@@ -1,8 +1,8 @@
 //! Automatic progress for every provider.
 //!
 //! In libfabric 1.17 only `sockets` serves reads while its process is busy elsewhere: `net` and
-//! `tcp;ofi_rxm` report that they do, when asked for it, and do not. So a thread polls now and then.
-//! It never calls MPI.
+//! `tcp;ofi_rxm` report that they do, when asked for it, and do not. So a thread polls now and
+//! then. It never calls MPI.
 
 use std::sync::atomic::AtomicPtr;
 use std::sync::mpsc::{self, RecvTimeoutError};
