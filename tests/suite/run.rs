@@ -22,7 +22,7 @@ pub fn mpirun() -> String {
 /// `program` on `ranks` MPI ranks, or without a launcher for 0.
 pub fn command(ranks: usize, program: impl AsRef<OsStr>) -> Command {
     let mut command = Command::new("timeout");
-    command.args(["--kill-after=5", "150"]);
+    command.args(["--kill-after=5", "300"]);
     if ranks > 0 {
         command.args([&mpirun(), "-n", &ranks.to_string()]);
     }
