@@ -25,6 +25,7 @@ pub(super) struct MpiWindow {
     bases: Vec<Option<*mut u8>>,
     state: Rc<State>,
     ticket: Option<Ticket>,
+    is_open_mpi: bool,
     /// The lengths and displacements of an indexed get.
     datatype: RefCell<(Vec<c_int>, Vec<ffi::MPI_Aint>)>,
 }
@@ -101,7 +102,8 @@ impl MpiWindow {
                 unsafe { mpi_call!(MPI_Win_free(&mut handle)) };
             })
         });
-        Ok(Self { bases, state, ticket, datatype: RefCell::default() })
+        let is_open_mpi = super::session::library().starts_with("Open MPI");
+        Ok(Self { bases, state, ticket, is_open_mpi, datatype: RefCell::default() })
     }
 
     fn handle(&self) -> ffi::MPI_Win {
@@ -160,7 +162,14 @@ impl Exposure for MpiWindow {
     // for each target: Open MPI's pt2pt then waits for ever for gets to the others, still unsent.
     fn flush(&self) {
         // SAFETY: the window is live and locked.
-        unsafe { mpi_call!(MPI_Win_flush_local_all(self.handle())) };
+        unsafe {
+            if self.is_open_mpi {
+                mpi_call!(MPI_Win_flush_local_all(self.handle()));
+            } else {
+                // After a local flush, MPICH 4.0.2 has left wrong bytes in the buffer.
+                mpi_call!(MPI_Win_flush_all(self.handle()));
+            }
+        }
     }
 
     fn free(self: Box<Self>) {
