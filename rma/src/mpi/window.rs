@@ -140,9 +140,15 @@ impl Exposure for MpiWindow {
         // while an operation that uses it is under way.
         unsafe {
             let byte = ffi::RSMPI_UINT8_T;
-            if let [block] = blocks {
-                let at = block.offset as ffi::MPI_Aint;
-                return mpi_call!(MPI_Get(into, len, byte, target, at, len, byte, handle));
+            // MPICH 4.0.2 with UCX returns wrong bytes from indexed gets now and then.
+            if blocks.len() == 1 || !self.is_open_mpi {
+                let mut into: *mut std::ffi::c_void = into;
+                for block in blocks {
+                    let (at, len) = (block.offset as ffi::MPI_Aint, int(block.len));
+                    mpi_call!(MPI_Get(into, len, byte, target, at, len, byte, handle));
+                    into = into.byte_add(block.len);
+                }
+                return;
             }
             let (lens, offsets) = &mut *self.datatype.borrow_mut();
             lens.clear();
@@ -166,7 +172,7 @@ impl Exposure for MpiWindow {
             if self.is_open_mpi {
                 mpi_call!(MPI_Win_flush_local_all(self.handle()));
             } else {
-                // After a local flush, MPICH 4.0.2 has left wrong bytes in the buffer.
+                // Other libraries get the stronger, usual flush.
                 mpi_call!(MPI_Win_flush_all(self.handle()));
             }
         }
