@@ -25,7 +25,6 @@ pub(super) struct MpiWindow {
     bases: Vec<Option<*mut u8>>,
     state: Rc<State>,
     ticket: Option<Ticket>,
-    is_open_mpi: bool,
     /// The lengths and displacements of an indexed get.
     datatype: RefCell<(Vec<c_int>, Vec<ffi::MPI_Aint>)>,
 }
@@ -102,8 +101,7 @@ impl MpiWindow {
                 unsafe { mpi_call!(MPI_Win_free(&mut handle)) };
             })
         });
-        let is_open_mpi = super::session::library().starts_with("Open MPI");
-        Ok(Self { bases, state, ticket, is_open_mpi, datatype: RefCell::default() })
+        Ok(Self { bases, state, ticket, datatype: RefCell::default() })
     }
 
     fn handle(&self) -> ffi::MPI_Win {
@@ -140,15 +138,9 @@ impl Exposure for MpiWindow {
         // while an operation that uses it is under way.
         unsafe {
             let byte = ffi::RSMPI_UINT8_T;
-            // MPICH 4.0.2 with UCX returns wrong bytes from indexed gets now and then.
-            if blocks.len() == 1 || !self.is_open_mpi {
-                let mut into: *mut std::ffi::c_void = into;
-                for block in blocks {
-                    let (at, len) = (block.offset as ffi::MPI_Aint, int(block.len));
-                    mpi_call!(MPI_Get(into, len, byte, target, at, len, byte, handle));
-                    into = into.byte_add(block.len);
-                }
-                return;
+            if let [block] = blocks {
+                let at = block.offset as ffi::MPI_Aint;
+                return mpi_call!(MPI_Get(into, len, byte, target, at, len, byte, handle));
             }
             let (lens, offsets) = &mut *self.datatype.borrow_mut();
             lens.clear();
@@ -168,14 +160,7 @@ impl Exposure for MpiWindow {
     // for each target: Open MPI's pt2pt then waits for ever for gets to the others, still unsent.
     fn flush(&self) {
         // SAFETY: the window is live and locked.
-        unsafe {
-            if self.is_open_mpi {
-                mpi_call!(MPI_Win_flush_local_all(self.handle()));
-            } else {
-                // Other libraries get the stronger, usual flush.
-                mpi_call!(MPI_Win_flush_all(self.handle()));
-            }
-        }
+        unsafe { mpi_call!(MPI_Win_flush_local_all(self.handle())) };
     }
 
     fn free(self: Box<Self>) {
