@@ -48,10 +48,8 @@ if [ ! -d "$CARGO_TARGET_DIR" ]; then
     cp "$target/CACHEDIR.TAG" "$CARGO_TARGET_DIR"
     cargo clean --quiet --package mpi-sys
 fi
-cargo test --locked --workspace --all-features --test suite -- \
-    under_mpirun faults:: hosts::a_rank hosts::build hosts::what cli::json cli::patterns \
+cargo test --locked --workspace --all-features --test transports --test suite -- \
+    mpi_passes under_mpirun faults:: hosts::a_rank hosts::build hosts::what cli::json cli::patterns \
     arrays::arrays_go serve::routes serve::a_signal
-
-echo "NOT RUN: mpi_passes_the_checks fails on MPICH with wrong bytes; see the limits in README.md"
 
 step "Done"

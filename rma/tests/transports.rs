@@ -205,10 +205,10 @@ fn launch(launches: &[(usize, &str)], transport: fn(&Comm) -> Comm) {
 #[cfg(feature = "mpi")]
 #[test]
 fn mpi_passes_the_checks() {
-    launch(
-        &[(1, ""), (2, ""), (5, ""), (5, "OMPI_MCA_btl=self,tcp OMPI_MCA_osc=pt2pt")],
-        Comm::clone,
-    );
+    let tcp = "OMPI_MCA_btl=self,tcp OMPI_MCA_osc=pt2pt";
+    let ucx = "OMPI_MCA_osc=ucx OMPI_MCA_opal_common_ucx_tls=any \
+               OMPI_MCA_opal_common_ucx_devices=any";
+    launch(&[(1, ""), (2, ""), (5, ""), (5, tcp), (5, ucx)], Comm::clone);
 }
 
 #[cfg(feature = "fabric")]

@@ -16,7 +16,7 @@ use mpi::ffi;
 
 use super::call::{failure, int, mpi_call, watched};
 use super::registry::{self, Ticket};
-use super::{Mpi, segment};
+use super::{Mpi, segment, session};
 use crate::memory::{Mapping, whole_pages};
 use crate::transport::{Block, Exposure};
 use crate::{Comm, Error, Rank, Result};
@@ -27,6 +27,9 @@ pub(super) struct MpiWindow {
     ticket: Option<Ticket>,
     /// The lengths and displacements of an indexed get.
     datatype: RefCell<(Vec<c_int>, Vec<ffi::MPI_Aint>)>,
+    /// The targets of the gets since the last flush.
+    targets: RefCell<Vec<c_int>>,
+    is_open_mpi: bool,
 }
 
 /// What must outlive a dropped window, because other ranks may still get from it.
@@ -101,7 +104,9 @@ impl MpiWindow {
                 unsafe { mpi_call!(MPI_Win_free(&mut handle)) };
             })
         });
-        Ok(Self { bases, state, ticket, datatype: RefCell::default() })
+        let is_open_mpi = session::library().starts_with("Open MPI");
+        let (datatype, targets) = Default::default();
+        Ok(Self { bases, state, ticket, datatype, targets, is_open_mpi })
     }
 
     fn handle(&self) -> ffi::MPI_Win {
@@ -134,6 +139,7 @@ impl Exposure for MpiWindow {
     unsafe fn get(&self, target: Rank, blocks: &[Block], into: *mut u8) {
         let (handle, target, into) = (self.handle(), int(target.index()), into.cast());
         let len = int(blocks.iter().map(|block| block.len).sum());
+        self.targets.borrow_mut().push(target);
         // SAFETY: the caller vouches for the epoch, the blocks and `into`. A datatype may be freed
         // while an operation that uses it is under way.
         unsafe {
@@ -156,11 +162,24 @@ impl Exposure for MpiWindow {
         }
     }
 
-    // A get is complete once it is complete locally, so no other rank need be asked. Not a flush
-    // for each target: Open MPI's pt2pt then waits for ever for gets to the others, still unsent.
+    // A get is complete once it is complete locally, so no other rank need be asked.
     fn flush(&self) {
+        let (handle, mut targets) = (self.handle(), self.targets.borrow_mut());
+        targets.sort_unstable();
+        targets.dedup();
         // SAFETY: the window is live and locked.
-        unsafe { mpi_call!(MPI_Win_flush_local_all(self.handle())) };
+        unsafe {
+            // Without this, Open MPI's pt2pt waits at the first target for gets to the others,
+            // which it has not sent. On MPICH it would turn the flushes below into no-ops.
+            if self.is_open_mpi {
+                mpi_call!(MPI_Win_flush_local_all(handle));
+            }
+            // Over UCX 1.13, with either MPI, a flush of all targets can return before the bytes
+            // are there. Only a flush of each is safe.
+            for target in targets.drain(..) {
+                mpi_call!(MPI_Win_flush_local(target, handle));
+            }
+        }
     }
 
     fn free(self: Box<Self>) {
