@@ -47,7 +47,7 @@ const LABEL_BYTES: u64 = 20;
 /// The most labels of a round.
 const LONGEST_ROUND: u64 = 1 << 28;
 /// Sorting is fastest in buckets of about this many records, which stay in the cache.
-const BEST_BUCKET: u64 = 1 << 15;
+const BEST_BUCKET: u64 = 1 << 14;
 /// From this many ranks with a core each, the distributed sorter beats libsais on one.
 const DISTRIBUTED_WINS: usize = 3;
 /// Below this size the rounds of the distributed sorter cost more than it saves.
@@ -98,8 +98,9 @@ impl Budget {
         let with = |tenths: u64| table + share * (10 * bytes + tenths) / 10;
         let trie = if self.layout == Layout::Pointer { 26 } else { 21 };
         // The padded text, the names of the samples, and the members of the buckets.
-        let sorter = 10 + 2 * distributed::name_width(size.text) as u64 + 24;
-        let docs = trie + 20 * width + 36;
+        let members = 11 * distributed::gap_width(size.text.isqrt() as usize) as u64;
+        let sorter = 10 + 2 * distributed::name_width(size.text) as u64 + members;
+        let docs = trie + 20 * width + 14 + members;
         let record_len = distributed::record_len(size.text, self.max_depth) as u64;
         Needs {
             share,
@@ -108,7 +109,7 @@ impl Budget {
             sorting: with(if self.doc_counts { docs } else { sorter }),
             local: with(0) + size.text * (1 + 2 * local::entry_width(size.text) as u64),
             // Sent and received, with room for an uneven bucket and for the splitters.
-            record: 5 * record_len + 64,
+            record: 5 * record_len + 128,
             // Every rank holds all splitters, so their number must not outgrow a bucket.
             smallest_bucket: size.text.isqrt().max(1024).min(size.text),
         }

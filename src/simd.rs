@@ -76,12 +76,13 @@ fn scan_portable(pairs: &[u8], pattern: &[u8]) -> (usize, usize) {
 pub(crate) fn with_newer_instructions<T>(work: impl FnOnce() -> T) -> T {
     #[cfg(target_arch = "x86_64")]
     {
-        #[target_feature(enable = "avx2,popcnt,bmi1,bmi2")]
+        #[target_feature(enable = "avx2,popcnt,lzcnt,bmi1,bmi2")]
         fn enabled<T>(work: impl FnOnce() -> T) -> T {
             work()
         }
         if is_x86_feature_detected!("avx2")
             && is_x86_feature_detected!("popcnt")
+            && is_x86_feature_detected!("lzcnt")
             && is_x86_feature_detected!("bmi1")
             && is_x86_feature_detected!("bmi2")
         {
@@ -95,12 +96,19 @@ pub(crate) fn with_newer_instructions<T>(work: impl FnOnce() -> T) -> T {
 /// The length of the common prefix of two strings of equal length, a multiple of 32.
 #[inline(always)]
 pub(crate) fn common_prefix(a: &[u8], b: &[u8]) -> usize {
+    #[cfg(not(target_arch = "x86_64"))]
+    use common_prefix_portable as in_chunk;
+    #[cfg(target_arch = "x86_64")]
+    use x86::common_prefix as in_chunk;
+
+    // The usual length takes no branch that depends on the bytes.
+    if let ([a0, a1], [b0, b1]) = (a.as_chunks::<32>().0, b.as_chunks::<32>().0) {
+        let (first, second) = (in_chunk(a0, b0), in_chunk(a1, b1));
+        return first + std::hint::select_unpredictable(first == 32, second, 0);
+    }
     let chunks = a.as_chunks::<32>().0.iter().zip(b.as_chunks::<32>().0);
     for (index, (a, b)) in chunks.enumerate() {
-        #[cfg(target_arch = "x86_64")]
-        let same = x86::common_prefix(a, b);
-        #[cfg(not(target_arch = "x86_64"))]
-        let same = common_prefix_portable(a, b);
+        let same = in_chunk(a, b);
         if same < 32 {
             return index * 32 + same;
         }

@@ -34,6 +34,17 @@ impl<T: Pod> Parcels<T> {
         }
     }
 
+    /// Adds a parcel after the others, and returns it. Its contents are unspecified.
+    pub fn push(&mut self, len: usize) -> &mut [T] {
+        let start = self.items().len();
+        self.bounds.push(start + len);
+        if self.items.len() < start + len {
+            self.items.reserve_exact(start + len - self.items.len());
+            self.items.resize(start + len, T::zeroed());
+        }
+        &mut self.items[start..][..len]
+    }
+
     /// Replaces the parcels with copies of `lists`.
     pub fn fill(&mut self, lists: &[impl AsRef<[T]>]) {
         self.reshape(lists.iter().map(|list| list.as_ref().len()));

@@ -55,7 +55,7 @@ pub(crate) fn build(
         run.records().for_each(|(record, _)| pack(&mut packed, records.width, rank_of(record)));
         ranks.put([(run.start, &packed[..])]);
         monitor.progress(run.start, len);
-    });
+    })?;
     inverse.free();
 
     let lcps = lcps.publish();
@@ -129,11 +129,9 @@ impl Records for ByDocument<'_> {
     }
 
     #[inline]
-    fn head(&self, item: usize) -> u128 {
+    fn head(&self, item: usize) -> u64 {
         let (bits, before) = self.starts.words[item / 64];
-        let start =
-            self.starts.positions[before + (bits << (63 - item % 64)).count_ones() as usize - 1];
-        u128::from(start) << 64 | u128::from(entry(self.inverse, self.width, item))
+        self.starts.positions[before + (bits << (63 - item % 64)).count_ones() as usize - 1]
     }
 
     #[inline]
@@ -144,7 +142,8 @@ impl Records for ByDocument<'_> {
 
     #[inline]
     fn write(&self, item: usize, record: &mut [u8]) {
-        record[..16].copy_from_slice(&self.head(item).to_be_bytes());
+        record[..8].copy_from_slice(&self.head(item).to_be_bytes());
+        record[8..16].copy_from_slice(&entry(self.inverse, self.width, item).to_be_bytes());
         record[16..KEY].fill(0);
         self.text.copy_key(item, &mut record[KEY..][..self.prefix_len]);
         record[KEY + self.prefix_len..].copy_from_slice(&self.text.global(item).to_le_bytes());

@@ -1,26 +1,34 @@
 //! Sorts the records of one bucket, and finds their lcps on the way.
 //!
-//! Records stay where they are. What is sorted is a number for each: the next twelve bytes of its
-//! key, and its index. Runs that those bytes leave tied are sorted again from further on.
+//! Records stay where they are. One record of a run is its pivot, and what is sorted is a word for
+//! each: on which side of the pivot it lies, at which byte it leaves it, the next few bytes from
+//! there, and its index. So shared bytes cost one vector comparison however many they are. Runs that
+//! the words leave tied are sorted again, around pivots of their own.
 
-use super::sample_sort::{Records, head};
-use crate::simd::common_prefix;
+use std::hint::select_unpredictable;
 
-/// The bytes of key in a word.
-const STEP: usize = 12;
-/// Up to this many records are sorted by comparing them whole.
-const FEW: usize = 6;
+use dptrie_rma::prefetch;
+
+use super::records::Records;
+use crate::simd::{common_prefix, with_newer_instructions};
+
+/// How many records ahead they are prefetched.
+const AHEAD: usize = 24;
 
 #[derive(Default)]
 pub(super) struct BucketSort {
-    words: Vec<u128>,
+    words: Vec<u64>,
     order: Vec<u32>,
     lcps: Vec<u8>,
+    /// The runs that are still tied, the leftmost last.
+    runs: Vec<[u32; 2]>,
 }
 
 struct Bucket<'a, R> {
     records: &'a R,
     bytes: &'a [u8],
+    /// The low bits of a word.
+    index_mask: u64,
     order_ties: bool,
 }
 
@@ -33,19 +41,24 @@ impl BucketSort {
         before: Option<&[u8]>,
         order_ties: bool,
     ) -> (&[u32], &[u8]) {
-        let bucket = Bucket { records, bytes, order_ties };
-        let count = bytes.len() / records.record_len();
-        self.words.clear();
-        self.words.extend(0..count as u128);
-        self.lcps.clear();
-        self.lcps.resize(count, 0);
-        bucket.sort(&mut self.words, &mut self.lcps);
-        if let (Some(before), Some(&first)) = (before, self.words.first()) {
-            self.lcps[0] = capped(bucket.lcp(before, bucket.record(first)));
+        let count = u32::try_from(bytes.len() / records.record_len()).expect("buckets are small");
+        let index_mask = u64::from(count).next_power_of_two() - 1;
+        let bucket = Bucket { records, bytes, index_mask, order_ties };
+        let Self { words, order, lcps, runs } = self;
+        words.clear();
+        words.extend(0..u64::from(count));
+        lcps.resize(words.len(), 0);
+        runs.resize(words.len() / 2 + 1, [0; 2]);
+        with_newer_instructions(
+            #[inline(always)]
+            || bucket.sort(words, lcps, runs),
+        );
+        if let Some(&first) = words.first() {
+            lcps[0] = before.map_or(0, |before| capped(bucket.lcp(before, bucket.record(first))));
         }
-        self.order.clear();
-        self.order.extend(self.words.iter().map(|&word| word as u32));
-        (&self.order, &self.lcps)
+        order.clear();
+        order.extend(words.iter().map(|&word| (word & index_mask) as u32));
+        (order, lcps)
     }
 }
 
@@ -56,9 +69,13 @@ fn capped(lcp: usize) -> u8 {
 
 impl<R: Records> Bucket<'_, R> {
     #[inline(always)]
-    fn record(&self, word: u128) -> &[u8] {
-        let len = self.records.record_len();
-        &self.bytes[word as u32 as usize * len..][..len]
+    fn start(&self, word: u64) -> usize {
+        (word & self.index_mask) as usize * self.records.record_len()
+    }
+
+    #[inline(always)]
+    fn record(&self, word: u64) -> &[u8] {
+        &self.bytes[self.start(word)..][..self.records.record_len()]
     }
 
     #[inline(always)]
@@ -67,60 +84,120 @@ impl<R: Records> Bucket<'_, R> {
         common_prefix(&a[..len], &b[..len])
     }
 
-    /// Sorts a run, and sets all its lcps but the first.
-    fn sort(&self, words: &mut [u128], lcps: &mut [u8]) {
-        if words.len() <= FEW {
-            return self.sort_few(words, lcps);
-        }
-        let (key_len, first) = (self.records.key_len(), self.record(words[0]));
-        let shared = words
-            .iter()
-            .fold(key_len, |shared, &word| shared.min(self.lcp(first, self.record(word))));
-        if shared == key_len {
-            if self.order_ties {
-                words.sort_unstable_by(|&a, &b| {
-                    self.records.break_tie(self.record(a), self.record(b))
-                });
+    #[inline(always)]
+    fn lcp_with_pivot(&self, word: u64) -> usize {
+        let side = (word >> (64 - self.records.side_bits())) as usize;
+        side.min(2 * self.records.key_len() - side)
+    }
+
+    /// Sets all lcps but the first.
+    #[inline(always)]
+    fn sort(&self, words: &mut [u64], lcps: &mut [u8], runs: &mut [[u32; 2]]) {
+        let key_len = self.records.key_len();
+        runs[0] = [0, words.len() as u32];
+        let (mut waiting, mut prefetched) = (usize::from(words.len() > 1), 0);
+        while waiting > 0 {
+            waiting -= 1;
+            let run = runs[waiting][0] as usize..runs[waiting][1] as usize;
+            if run.len() < words.len() {
+                let end = words.len().min(run.end.min(run.start + AHEAD) + AHEAD);
+                for &word in &words[prefetched.clamp(run.start, end)..end] {
+                    prefetch(self.bytes, self.start(word));
+                    prefetch(self.bytes, self.start(word) + 63);
+                }
+                prefetched = prefetched.max(end);
             }
-            return lcps[1..].fill(capped(key_len));
-        }
-
-        // A word must not reach past the key. The id after the key keeps the load in the record.
-        let depth = shared.min(key_len - STEP);
-        for word in &mut *words {
-            *word = head(&self.record(*word)[depth..]) >> 32 << 32 | u128::from(*word as u32);
-        }
-        words.sort_unstable();
-
-        let mut start = 0;
-        for end in 1..=words.len() {
-            let differing = words.get(end).map_or(u128::MAX, |&next| (words[end - 1] ^ next) >> 32);
-            if differing != 0 {
-                if let Some(lcp) = lcps.get_mut(end) {
-                    *lcp = capped(depth + (differing << 32).leading_zeros() as usize / 8);
-                }
-                if end - start > 1 {
-                    self.sort(&mut words[start..end], &mut lcps[start..end]);
-                }
-                start = end;
+            let (words, lcps) = (&mut words[run.clone()], &mut lcps[run.clone()]);
+            if let [a, b] = *words {
+                let (first, second) = (self.record(a), self.record(b));
+                let lcp = self.lcp(first, second);
+                let swap = match lcp < key_len {
+                    true => first[lcp] > second[lcp],
+                    false => self.order_ties && self.records.break_tie(first, second).is_gt(),
+                };
+                words.copy_from_slice(&select_unpredictable(swap, [b, a], [a, b]));
+                lcps[1] = capped(lcp);
+            } else if self.is_tied_to_the_end(words[0]) {
+                self.order_tied(words);
+                lcps[1..].fill(capped(key_len));
+            } else {
+                self.encode(words);
+                sort_words(words);
+                waiting += self.split(words, lcps, run.start, &mut runs[waiting..]);
             }
         }
     }
 
+    /// Whether all records with this word have the same key.
     #[inline(always)]
-    fn sort_few(&self, words: &mut [u128], lcps: &mut [u8]) {
-        for next in 1..words.len() {
-            let (word, mut at) = (words[next], next);
-            while at > 0
-                && self.records.compare(self.record(word), self.record(words[at - 1])).is_lt()
-            {
-                words[at] = words[at - 1];
-                at -= 1;
+    fn is_tied_to_the_end(&self, word: u64) -> bool {
+        let bytes = (self.index_mask.leading_zeros() - self.records.side_bits()) as usize / 8;
+        self.lcp_with_pivot(word) + bytes >= self.records.key_len()
+    }
+
+    fn order_tied(&self, words: &mut [u64]) {
+        if self.order_ties {
+            words.iter_mut().for_each(|word| *word &= self.index_mask);
+            self.records.sort_tied(self.bytes, words);
+        }
+    }
+
+    /// Chooses a pivot, and gives each record its word.
+    #[inline(always)]
+    fn encode(&self, words: &mut [u64]) {
+        let pivot = self.record(words[words.len() / 2]);
+        for at in 0..words.len() {
+            if let Some(&ahead) = words.get(at + AHEAD) {
+                prefetch(self.bytes, self.start(ahead));
+                prefetch(self.bytes, self.start(ahead) + 63);
             }
-            words[at] = word;
+            let word = self.records.word_around(pivot, self.record(words[at]));
+            words[at] = word & !self.index_mask | words[at] & self.index_mask;
         }
-        for at in 1..words.len() {
-            lcps[at] = capped(self.lcp(self.record(words[at - 1]), self.record(words[at])));
+    }
+
+    /// Sets the lcps that sorted words tell, lists the runs that they leave tied from the right to
+    /// the left, and returns their number. `offset` is the place of the first word.
+    #[inline(always)]
+    fn split(&self, words: &[u64], lcps: &mut [u8], offset: usize, runs: &mut [[u32; 2]]) -> usize {
+        let (mut count, mut end) = (0, words.len());
+        let (mut later, lcps) = (self.lcp_with_pivot(words[end - 1]), &mut lcps[..end]);
+        for at in (1..words.len()).rev() {
+            let (left, right) = (words[at - 1], words[at]);
+            let differing = (left ^ right) & !self.index_mask;
+            // Words that differ in their first bits leave the pivot at different places.
+            let further =
+                differing.leading_zeros().saturating_sub(self.records.side_bits()) as usize / 8;
+            let earlier = self.lcp_with_pivot(left);
+            lcps[at] = capped(earlier.min(std::mem::replace(&mut later, earlier)) + further);
+            runs[count] = [(offset + at) as u32, (offset + end) as u32];
+            count += usize::from((differing != 0) & (end - at > 1));
+            end = select_unpredictable(differing != 0, at, end);
         }
+        runs[count] = [offset as u32, (offset + end) as u32];
+        count + usize::from(end > 1)
+    }
+}
+
+#[inline(always)]
+fn sort_words(words: &mut [u64]) {
+    match words.len() {
+        0..=4 => sort_by_counting::<4>(words),
+        5..=8 => sort_by_counting::<8>(words),
+        9..=16 => sort_by_counting::<16>(words),
+        17..=32 => sort_by_counting::<32>(words),
+        _ => words.sort_unstable(),
+    }
+}
+
+/// Puts each of a few distinct words after those that are smaller. No branch depends on them.
+#[inline(always)]
+fn sort_by_counting<const MOST: usize>(words: &mut [u64]) {
+    let mut padded = [u64::MAX; MOST];
+    for (at, word) in padded.iter_mut().enumerate() {
+        *word = select_unpredictable(at < words.len(), words[at.min(words.len() - 1)], *word);
+    }
+    for &word in &padded[..words.len()] {
+        words[padded.iter().map(|&other| usize::from(other < word)).sum::<usize>()] = word;
     }
 }

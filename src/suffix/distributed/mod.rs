@@ -10,16 +10,21 @@
 //! 2025).
 
 mod bucket;
+mod classify;
 mod cover;
+mod members;
 mod names;
 mod padded;
+mod records;
 mod sample_sort;
 
 use std::cmp::Ordering;
 
 use self::cover::{Cover, PERIOD, SAMPLES};
+pub(crate) use self::members::gap_width;
 pub(crate) use self::padded::Padded;
-pub(crate) use self::sample_sort::{ID_BYTES, Records, Run, SampleSort, id_of};
+pub(crate) use self::records::{ID_BYTES, Records, id_of};
+pub(crate) use self::sample_sort::{Run, SampleSort};
 use super::{Suffixes, SuffixesMut};
 use crate::Result;
 use crate::array::{Array, Team};
@@ -48,13 +53,17 @@ pub(crate) fn sort(
     bucket_len: usize,
     monitor: &Monitor<'_>,
 ) -> Result<Suffixes> {
-    match name_width(text.len()) {
-        4 => sort_with::<4>(team, text, max_depth, bucket_len, monitor),
-        _ => sort_with::<6>(team, text, max_depth, bucket_len, monitor),
-    }
+    let sort = match (name_width(text.len()), key_len(max_depth) > PERIOD) {
+        (4, false) => sort_with::<4, false>,
+        (4, true) => sort_with::<4, true>,
+        (_, false) => sort_with::<6, false>,
+        (_, true) => sort_with::<6, true>,
+    };
+    sort(team, text, max_depth, bucket_len, monitor)
 }
 
-fn sort_with<const NAME: usize>(
+/// Unless keys are `DEEP`, the compiler knows their length.
+fn sort_with<const NAME: usize, const DEEP: bool>(
     team: &Team,
     text: &Array,
     max_depth: u8,
@@ -69,7 +78,7 @@ fn sort_with<const NAME: usize>(
     names.free();
 
     let mut suffixes = SuffixesMut::new(team, text, max_depth)?;
-    let records = SuffixRecords::<NAME> {
+    let records = SuffixRecords::<NAME, DEEP> {
         text: &padded,
         names: &padded_names,
         cover: Cover::new(),
@@ -85,12 +94,12 @@ fn sort_with<const NAME: usize>(
         };
         suffixes.put(run.start, run.records().map(entry));
         monitor.progress(run.start + len / 4, len + len / 4);
-    });
+    })?;
     Ok(suffixes.publish())
 }
 
 /// This rank's suffixes, each as its first bytes, the names of its next samples, and its position.
-struct SuffixRecords<'a, const NAME: usize> {
+struct SuffixRecords<'a, const NAME: usize, const DEEP: bool> {
     text: &'a Padded,
     /// For each period of the text, the names of its samples.
     names: &'a Padded,
@@ -99,31 +108,31 @@ struct SuffixRecords<'a, const NAME: usize> {
     key_len: usize,
 }
 
-impl<const NAME: usize> SuffixRecords<'_, NAME> {
+impl<const NAME: usize, const DEEP: bool> SuffixRecords<'_, NAME, DEEP> {
     #[inline(always)]
     fn names_from(&self, item: usize) -> &[u8] {
         &self.names.from(item / PERIOD)[self.cover.first_sample(item) * NAME..]
     }
 }
 
-impl<const NAME: usize> Records for SuffixRecords<'_, NAME> {
+impl<const NAME: usize, const DEEP: bool> Records for SuffixRecords<'_, NAME, DEEP> {
     fn count(&self) -> usize {
         self.text.count()
     }
 
     #[inline(always)]
     fn key_len(&self) -> usize {
-        self.key_len
+        if DEEP { self.key_len } else { PERIOD }
     }
 
     #[inline(always)]
     fn record_len(&self) -> usize {
-        self.key_len + SAMPLES * NAME + ID_BYTES
+        self.key_len() + SAMPLES * NAME + ID_BYTES
     }
 
     #[inline(always)]
-    fn head(&self, item: usize) -> u128 {
-        sample_sort::head(self.text.from(item))
+    fn head(&self, item: usize) -> u64 {
+        records::head(self.text.from(item))
     }
 
     #[inline(always)]
@@ -136,7 +145,7 @@ impl<const NAME: usize> Records for SuffixRecords<'_, NAME> {
 
     #[inline(always)]
     fn write(&self, item: usize, record: &mut [u8]) {
-        let (key, rest) = record.split_at_mut(self.key_len);
+        let (key, rest) = record.split_at_mut(self.key_len());
         self.text.copy_key(item, key);
         rest[..SAMPLES * NAME].copy_from_slice(&self.names_from(item)[..SAMPLES * NAME]);
         rest[SAMPLES * NAME..][..ID_BYTES].copy_from_slice(&self.text.global(item).to_le_bytes());
@@ -145,15 +154,37 @@ impl<const NAME: usize> Records for SuffixRecords<'_, NAME> {
     #[inline(always)]
     fn break_tie(&self, a: &[u8], b: &[u8]) -> Ordering {
         let (start_a, start_b) = (id_of(a), id_of(b));
-        if start_a.max(start_b) + self.key_len as u64 > self.len {
+        if start_a.max(start_b) + self.key_len() as u64 > self.len {
             // One is a prefix of the other, and the shorter comes first.
             return start_b.cmp(&start_a);
         }
         let [in_a, in_b] = self.cover.meeting(start_a, start_b);
         let name = |record: &[u8], sample: u8| {
-            names::read::<NAME>(&record[self.key_len + usize::from(sample) * NAME..])
+            names::read::<NAME>(&record[self.key_len() + usize::from(sample) * NAME..])
         };
         name(a, in_a).cmp(&name(b, in_b))
+    }
+
+    /// Keeps each suffix's place in its period beside its index, so that a comparison reads only
+    /// two names.
+    fn sort_tied(&self, bytes: &[u8], words: &mut [u64]) {
+        let (key_len, record_len, mut last) = (self.key_len(), self.record_len(), 0);
+        for word in &mut *words {
+            let start = id_of(&bytes[*word as usize * record_len..][..record_len]);
+            (*word, last) = (*word | (start % PERIOD as u64) << 58, last.max(start));
+        }
+        if last + key_len as u64 > self.len {
+            return records::sort_by_ties(self, bytes, words);
+        }
+        let (names, cover) = (&bytes[key_len..], &self.cover);
+        words.sort_unstable_by(move |&a, &b| {
+            let [in_a, in_b] = cover.meeting(a >> 58, b >> 58);
+            let name = |word: u64, sample: u8| {
+                let at = word as u32 as usize * self.record_len() + usize::from(sample) * NAME;
+                names::read::<NAME>(&names[at..at + NAME])
+            };
+            name(a, in_a).cmp(&name(b, in_b))
+        });
     }
 }
 
@@ -174,7 +205,7 @@ mod tests {
             let mut array = ArrayMut::new(&team, Shape::new(text.len() as u64, 1))?;
             array.put(comm.is_root().then_some((0, &text[..])));
             let sorted =
-                sort_with::<6>(&team, &array.publish(), 64, 64, &Monitor::new(comm, None))?;
+                sort_with::<6, false>(&team, &array.publish(), 64, 64, &Monitor::new(comm, None))?;
             let mut reader = team.reader();
             let packed = reader.range(&sorted.positions, 0..u64::MAX);
             assert_eq!(entries(packed, 2).collect::<Vec<_>>(), expected);

@@ -5,18 +5,21 @@
 //! still tied, by the names at `h`, `2h`, ... `7h` bytes on, which are samples too. So `h` grows
 //! eightfold, and a text of one repeated byte needs log8(n / 64) rounds.
 
-use dptrie_rma::{Comm, Pages};
+use dptrie_rma::{Comm, Pages, Parcels, prefetch};
 
 use super::cover::{OFFSETS, PERIOD, SAMPLES, position_of, samples_before};
-use super::sample_sort::{Stored, head};
+use super::records::{Stored, head};
 use super::{ID_BYTES, Padded, Records, Run, SampleSort, id_of};
-use crate::array::{Array, ArrayMut, Shape, Team};
+use crate::array::{Array, ArrayMut, Deal, Shape, Team};
 use crate::error::agree;
 use crate::suffix::steps;
 use crate::{Error, Result};
 
 /// The bytes of names in the key of a later round.
 const TUPLE: usize = 32;
+
+/// How many names ahead their place is prefetched.
+const AHEAD: usize = 16;
 
 /// The text is taken to go on with zeros, and a position past its end has a name below this one,
 /// the smaller the further out. That makes a suffix sort before the longer ones that it starts.
@@ -35,6 +38,16 @@ fn write<const NAME: usize>(bytes: &mut [u8], name: u64) {
     bytes[..NAME].copy_from_slice(&name.to_be_bytes()[8 - NAME..]);
 }
 
+/// This rank's names while they change. They are written at random, which is much faster on huge
+/// pages than in a window that MPI has allocated.
+struct Names<'a> {
+    shape: Shape,
+    deal: &'a Deal,
+    bytes: Pages,
+    /// For each period, a bit for each sample that may be tied.
+    tied: Vec<u16>,
+}
+
 /// For each period of the text, the final names of its samples. Collective.
 pub(super) fn rank_samples<const NAME: usize>(
     team: &Team,
@@ -44,16 +57,21 @@ pub(super) fn rank_samples<const NAME: usize>(
 ) -> Result<Array> {
     let bits = text.shape.bits - PERIOD.ilog2();
     let shape = Shape { len: text.len().div_ceil(PERIOD as u64), width: SAMPLES * NAME, bits };
-    let mut names = ArrayMut::dealt_like(team, shape, &text.deal)?;
-    // For each of this rank's periods, a bit for each sample that may be tied.
-    let mut tied = vec![0u16; padded.count().div_ceil(PERIOD)];
+    let mut array = ArrayMut::dealt_like(team, shape, &text.deal)?;
+    let bytes = agree(&team.comm, Pages::zeroed(array.local().len()).map_err(Error::from))?;
+    let tied = vec![0; padded.count().div_ceil(PERIOD)];
+    let mut names = Names { shape, deal: &text.deal, bytes, tied };
 
-    let mut any_tied = name::<NAME>(&team.comm, sorter, &Samples(padded), &mut names, &mut tied);
+    let mut any_tied = name::<NAME>(&team.comm, sorter, &Samples(padded), &mut names)?;
     let mut reach = PERIOD as u64;
-    while any_tied {
-        let published = names.publish();
-        let tuples = tuples::<NAME>(team, &published, padded, &tied, text.len(), reach)?;
-        names = published.edit();
+    loop {
+        array.local().copy_from_slice(&names.bytes);
+        let published = array.publish();
+        if !any_tied {
+            return Ok(published);
+        }
+        let tuples = tuples::<NAME>(team, &published, padded, &names.tied, text.len(), reach)?;
+        array = published.edit();
         let break_tie = |a: &[u8], b: &[u8]| id_of(a).cmp(&id_of(b));
         let tuples = Stored {
             bytes: &tuples,
@@ -61,10 +79,9 @@ pub(super) fn rank_samples<const NAME: usize>(
             record_len: TUPLE + ID_BYTES,
             break_tie: &break_tie,
         };
-        any_tied = name::<NAME>(&team.comm, sorter, &tuples, &mut names, &mut tied);
+        any_tied = name::<NAME>(&team.comm, sorter, &tuples, &mut names)?;
         reach *= (TUPLE / NAME) as u64;
     }
-    Ok(names.publish())
 }
 
 /// A record's id: the period of its sample, and which of the period's samples it is.
@@ -92,7 +109,7 @@ impl Records for Samples<'_> {
     }
 
     #[inline(always)]
-    fn head(&self, item: usize) -> u128 {
+    fn head(&self, item: usize) -> u64 {
         head(self.0.from(position_of(item)))
     }
 
@@ -116,16 +133,16 @@ fn name<const NAME: usize>(
     comm: &Comm,
     sorter: &mut SampleSort,
     records: &impl Records,
-    names: &mut ArrayMut,
-    tied: &mut [u16],
-) -> bool {
-    let (key_len, shape, deal) = (records.key_len(), names.shape, names.deal.clone());
+    Names { shape, deal, bytes, tied }: &mut Names<'_>,
+) -> Result<bool> {
+    let key_len = records.key_len();
     // A tuple starts with the old name, and only splits the samples that had it.
     let refines = key_len == TUPLE;
     // Where the latest run of equal old names started, and where that of equal keys did.
     let mut starts = [0u64; 2];
     let opens = |lcp: u8| [refines && usize::from(lcp) < NAME, usize::from(lcp) < key_len];
     let mut outgoing = vec![Vec::<[u64; 2]>::new(); comm.size()];
+    let mut parcels: [Parcels<[u64; 2]>; 2] = Default::default();
     let mut any_tied = false;
     tied.fill(0);
 
@@ -153,15 +170,23 @@ fn name<const NAME: usize>(
                 (u64::from(home.slot) << shape.bits | within as u64) << 4 | id_of(record) & 15;
             outgoing[home.rank.index()].push([place << 1 | u64::from(may_be_tied), name]);
         }
-        let local = names.local();
-        for &[place, name] in comm.exchange(&outgoing).items() {
-            let (period, sample) = (place as usize >> 5, place as usize >> 1 & 15);
-            write::<NAME>(&mut local[(period * SAMPLES + sample) * NAME..], name);
+        parcels[0].fill(&outgoing);
+        let [send, received] = &mut parcels;
+        comm.exchange_into(send, received);
+        let split = |place: u64| (place as usize >> 5, place as usize >> 1 & 15);
+        for (at, &[place, name]) in received.items().iter().enumerate() {
+            if let Some(&[ahead, _]) = received.items().get(at + AHEAD) {
+                let (period, sample) = split(ahead);
+                prefetch(bytes, (period * SAMPLES + sample) * NAME);
+                prefetch(bytemuck::cast_slice(tied), 2 * period);
+            }
+            let (period, sample) = split(place);
+            write::<NAME>(&mut bytes[(period * SAMPLES + sample) * NAME..], name);
             tied[period] |= (place as u16 & 1) << sample;
         }
         outgoing.iter_mut().for_each(Vec::clear);
-    });
-    comm.any(any_tied)
+    })?;
+    Ok(comm.any(any_tied))
 }
 
 /// The records of this rank's tied samples, whose names stand for `reach` bytes. Collective.

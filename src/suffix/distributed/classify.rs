@@ -1,0 +1,209 @@
+//! Finds each item's bucket: that of the first splitter that is not below it.
+//!
+//! A search tree places an item by its first eight bytes. An item that shares them with a *group* of
+//! splitters goes on by binary search over words around the group's pivot, and if it shares that word
+//! too, over whole records. Many searches advance together and without branches, so that their loads
+//! overlap.
+
+use std::hint::select_unpredictable;
+
+use dptrie_rma::Comm;
+
+use super::members::Members;
+use super::records::{Records, head};
+use crate::simd::with_newer_instructions;
+
+/// The searches that go through the tree together.
+const LANES: usize = 8;
+/// The items that go through each step together.
+const BATCH: usize = 256;
+
+struct Splitters<'a> {
+    /// The records, in order.
+    bytes: &'a [u8],
+    /// Their first eight bytes, as a complete search tree in level order, from index 1 on.
+    tree: Vec<u64>,
+    /// For each, and for one more that is tied with nothing: its group, and its word in that.
+    groups: Vec<Group>,
+    words: Vec<u64>,
+    /// For each, how many from it on have its group and its word.
+    alike: Vec<u32>,
+}
+
+#[derive(Clone, Copy, Default)]
+struct Group {
+    head: u64,
+    len: u32,
+    pivot: u32,
+}
+
+/// An item of a batch that has yet to be placed among some splitters.
+#[derive(Clone, Copy, Default)]
+struct Search {
+    at: u32,
+    len: u32,
+}
+
+/// The buffers for one batch.
+struct Batch {
+    words: [u64; BATCH],
+    /// For each item, the number of splitters that are known to be below it.
+    buckets: [usize; BATCH],
+    /// The items that fall into a group, each with the group's end.
+    tied: [(usize, usize); BATCH],
+    searches: [Search; BATCH],
+    records: Vec<u8>,
+}
+
+/// A record on the most crowded path through some sorted keys, from which the others differ soonest.
+fn pivot_among(records: &[&[u8]], key_len: usize) -> usize {
+    let mut among = 0..records.len();
+    for depth in 0..key_len {
+        let (start, rest) = (among.start, &records[among.clone()]);
+        let byte = rest[rest.len() / 2][depth];
+        among.start = start + rest.partition_point(|record| record[depth] < byte);
+        among.end = start + rest.partition_point(|record| record[depth] <= byte);
+    }
+    among.start
+}
+
+impl<'a> Splitters<'a> {
+    fn new<R: Records>(of: &R, bytes: &'a [u8]) -> Self {
+        let all: Vec<&[u8]> = bytes.chunks(of.record_len()).collect();
+        let size = (all.len() + 1).next_power_of_two();
+        let node = |node: usize| {
+            let level = node.ilog2();
+            let in_order = (2 * (node - (1 << level)) + 1) * (size >> level) / 2;
+            all.get(in_order - 1).map_or(u64::MAX, |record| head(record))
+        };
+        let tree = std::iter::once(0).chain((1..size).map(node)).collect();
+
+        let (mut groups, mut words, mut alike) = (Vec::new(), Vec::new(), Vec::new());
+        for records in all.chunk_by(|a, b| head(a) == head(b)) {
+            let first = groups.len();
+            let pivot = first + pivot_among(records, of.key_len());
+            let group =
+                Group { head: head(records[0]), len: records.len() as u32, pivot: pivot as u32 };
+            groups.resize(first + records.len(), group);
+            words.extend(records.iter().map(|record| of.word_around(all[pivot], record)));
+            let runs = words[first..].chunk_by(|a, b| a == b);
+            alike.extend(runs.flat_map(|run| (1..=run.len() as u32).rev()));
+        }
+        groups.push(Group::default());
+        words.push(0);
+        alike.push(0);
+        Self { bytes, tree, groups, words, alike }
+    }
+
+    /// For each head, the number of splitters with a smaller one.
+    // Not inlined, because 256-bit vectors make it slower.
+    #[inline(never)]
+    fn count_below(&self, heads: &[u64; BATCH], counts: &mut [usize; BATCH]) {
+        // The mask changes no node, and spares the bounds checks.
+        let mask = self.tree.len() - 1;
+        let tree = &self.tree[..=mask];
+        for (counts, heads) in counts.as_chunks_mut().0.iter_mut().zip(heads.as_chunks::<LANES>().0)
+        {
+            let mut nodes = [1; LANES];
+            for _ in 0..tree.len().ilog2() {
+                for (node, &head) in nodes.iter_mut().zip(heads) {
+                    *node = 2 * *node + usize::from(tree[*node & mask] < head);
+                }
+            }
+            *counts = nodes.map(|node| node & mask);
+        }
+    }
+
+    /// Finds the buckets of `len` items from the `first` on.
+    #[inline(always)]
+    fn place<R: Records>(&self, of: &R, first: usize, len: usize, batch: &mut Batch) {
+        let Batch { words, buckets, tied, searches, records } = batch;
+        let record_len = of.record_len();
+        let splitter = |number: usize| &self.bytes[number * record_len..][..record_len];
+        for (at, word) in words[..len].iter_mut().enumerate() {
+            *word = of.head(first + at);
+        }
+        self.count_below(words, buckets);
+
+        let mut ties = 0;
+        for at in 0..len {
+            let group = &self.groups[buckets[at]];
+            searches[ties] = Search { at: at as u32, len: group.len };
+            tied[ties] = (at, buckets[at] + group.len as usize);
+            ties += usize::from((group.head == words[at]) & (group.len > 0));
+        }
+        for &(at, _) in &tied[..ties] {
+            let record = &mut records[at * record_len..][..record_len];
+            of.write(first + at, record);
+            words[at] = of.word_around(splitter(self.groups[buckets[at]].pivot as usize), record);
+        }
+        search_together(&mut searches[..ties], buckets, |number, at| {
+            self.words[number] < words[at]
+        });
+
+        let mut left = 0;
+        for &(at, end) in &tied[..ties] {
+            searches[left] = Search { at: at as u32, len: self.alike[buckets[at]] };
+            left += usize::from((buckets[at] < end) & (self.words[buckets[at]] == words[at]));
+        }
+        search_together(
+            &mut searches[..left],
+            buckets,
+            #[inline(always)]
+            |number, at| of.is_less(splitter(number), &records[at * record_len..][..record_len]),
+        );
+    }
+}
+
+/// Takes binary searches a step at a time. `is_below` compares a splitter with an item.
+#[inline(always)]
+fn search_together(
+    mut searches: &mut [Search],
+    buckets: &mut [usize; BATCH],
+    is_below: impl Fn(usize, usize) -> bool,
+) {
+    while !searches.is_empty() {
+        let mut left = 0;
+        for next in 0..searches.len() {
+            let Search { at, len } = searches[next];
+            let (bucket, half) = (&mut buckets[at as usize % BATCH], len / 2);
+            let middle = *bucket + half as usize;
+            let is_below = is_below(middle, at as usize % BATCH);
+            *bucket = select_unpredictable(is_below, middle + 1, *bucket);
+            let len = select_unpredictable(is_below, len - half - 1, half);
+            searches[left] = Search { at, len };
+            left += usize::from(len > 0);
+        }
+        searches = &mut searches[..left];
+    }
+}
+
+/// `splitters` are records in order.
+pub(super) fn classify<R: Records>(
+    comm: &Comm,
+    records: &R,
+    splitters: &[u8],
+    members: &mut Members,
+) {
+    let (count, splitters) = (records.count(), Splitters::new(records, splitters));
+    let mut batch = Batch {
+        words: [0; BATCH],
+        buckets: [0; BATCH],
+        tied: [(0, 0); BATCH],
+        searches: [Search::default(); BATCH],
+        records: vec![0; BATCH * records.record_len()],
+    };
+    for first in (0..count).step_by(BATCH) {
+        let len = BATCH.min(count - first);
+        with_newer_instructions(
+            #[inline(always)]
+            || {
+                splitters.place(records, first, len, &mut batch);
+                members.add(first, &batch.buckets[..len]);
+            },
+        );
+        if first % (1 << 16) == 0 {
+            comm.progress();
+        }
+    }
+}
