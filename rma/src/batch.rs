@@ -1,14 +1,11 @@
 //! Reads of byte ranges, planned together.
 
-use crate::staging::{Staging, TILE_BITS};
+use crate::staging::{STAGED_TILES, Staging, TILE_BITS};
 use crate::transport::Block;
 use crate::{Access, Parcels, Rank, Result, Window, prefetch};
 
 /// One block of an indexed get costs about as much as this many bytes of a plain one.
 const BLOCK_COST: usize = 256;
-
-/// Whole tiles wait for a flush only up to this many bytes.
-const STAGED_TILES: usize = 4 << 20;
 
 /// How many requests ahead a load is prefetched.
 const AHEAD: usize = 16;

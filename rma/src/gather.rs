@@ -6,7 +6,7 @@
 
 use std::ops::Range;
 
-use crate::staging::{Staging, TILE_BITS};
+use crate::staging::{STAGED_TILES, Staging, TILE_BITS};
 use crate::{Access, Pages, Parcels, Rank, Result, Window, prefetch};
 
 /// A tile is read whole if it is asked for one byte in this many, or more. The bound is what keeps
@@ -19,15 +19,24 @@ const STAGED_REQUESTS: usize = 1 << 18;
 /// Offsets inside a bucket are 32 bits wide.
 const MAX_BUCKET_BITS: u32 = 32;
 
+/// The requests that are filed together.
+const STRIDE: usize = 256;
+
+/// The requests after which a rank serves the gets of those that lag or lead.
+const BETWEEN_POLLS: usize = 1 << 15;
+
 const PAGE: usize = 512;
 const CACHE_LINE: usize = 64;
+
+/// Its bucket, and the places that it uses.
+type Page = (usize, Range<usize>);
 
 /// The buffers of [`Window::gather`]. Reuse them: they allocate only when they grow.
 #[derive(Default)]
 pub struct Gather {
     lists: Lists,
-    /// The bucket and the used places of each page, sorted by bucket.
-    pages: Vec<(usize, Range<usize>)>,
+    /// Sorted by bucket.
+    pages: Vec<Page>,
     staging: Staging,
     asked: [Parcels<u32>; 2],
     answered: [Parcels<u8>; 2],
@@ -101,6 +110,12 @@ impl<'a> Source<'a> {
         Self { bytes, is_cached }
     }
 
+    fn answer(&self, pages: &[Page], offsets: &[u32], answers: &mut [u8]) {
+        for (_, places) in pages {
+            self.pick(&offsets[places.clone()], &mut answers[places.clone()]);
+        }
+    }
+
     fn pick(&self, offsets: &[u32], answers: &mut [u8]) {
         for (offsets, answers) in offsets.chunks(PAGE).zip(answers.chunks_mut(PAGE)) {
             if !self.is_cached {
@@ -114,7 +129,7 @@ impl<'a> Source<'a> {
     }
 }
 
-fn requests_in(pages: &[(usize, Range<usize>)]) -> usize {
+fn requests_in(pages: &[Page]) -> usize {
     pages.iter().map(|(_, places)| places.len()).sum()
 }
 
@@ -143,20 +158,32 @@ impl Gather {
         let ((places, offsets, _), mask) = (self.lists.split(), (1usize << grid.bits) - 1);
         // The next place of each bucket. A multiple of the page size stands for "needs a page".
         let (mut cursors, mut owners) = (vec![0u32; buckets], Vec::new());
-        for (request, place) in places[..count].iter_mut().enumerate() {
-            let (rank, offset) = address(request);
-            if lens.get(rank.index()).is_none_or(|&len| offset >= len) {
-                return window.check(rank, offset, 1);
+        // Three short loops, since in one a request's loads would wait for the stores of the last.
+        let (mut buckets, mut within) = ([0; STRIDE], [0; STRIDE]);
+        for (first, places) in (0..).step_by(STRIDE).zip(places[..count].chunks_mut(STRIDE)) {
+            for at in 0..places.len() {
+                let (rank, offset) = address(first + at);
+                if lens.get(rank.index()).is_none_or(|&len| offset >= len) {
+                    return window.check(rank, offset, 1);
+                }
+                (buckets[at], within[at]) = (grid.bucket(rank, offset), (offset & mask) as u32);
             }
-            let bucket = grid.bucket(rank, offset);
-            *place = cursors[bucket];
-            if (*place as usize).is_multiple_of(PAGE) {
-                *place = (owners.len() * PAGE) as u32;
-                owners.push(bucket);
+            for (place, &bucket) in places.iter_mut().zip(&buckets) {
+                *place = cursors[bucket];
+                if (*place as usize).is_multiple_of(PAGE) {
+                    *place = (owners.len() * PAGE) as u32;
+                    owners.push(bucket);
+                }
+                cursors[bucket] = *place + 1;
             }
-            // The processor follows too few streams of writes to fetch their next lines by itself.
-            prefetch(bytemuck::cast_slice(offsets), 4 * *place as usize + CACHE_LINE);
-            (offsets[*place as usize], cursors[bucket]) = ((offset & mask) as u32, *place + 1);
+            for (&place, &offset) in places.iter().zip(&within) {
+                // The processor follows too few streams of writes to fetch their next lines itself.
+                prefetch(bytemuck::cast_slice(offsets), 4 * place as usize + CACHE_LINE);
+                offsets[place as usize] = offset;
+            }
+            if first % BETWEEN_POLLS == 0 {
+                window.comm().progress();
+            }
         }
         let used = |(page, &bucket): (usize, &usize)| {
             (bucket, page * PAGE..(cursors[bucket] as usize).min((page + 1) * PAGE))
@@ -169,41 +196,58 @@ impl Gather {
     fn answer_by_gets(&mut self, window: &Window, grid: Grid, access: Access) {
         let Self { lists, pages, staging, .. } = self;
         let (_, offsets, answers) = lists.split();
-        let mut waiting: Vec<Range<usize>> = Vec::new();
-        let flush = |staging: &mut Staging, waiting: &mut Vec<Range<usize>>, answers: &mut [u8]| {
+        let comm = window.comm();
+        let over_network = comm.ranks_on_host() < comm.size();
+        // Pages in the order of their staged bytes, each run with the length of its tile if that is
+        // read whole.
+        let mut waiting: Vec<(&[Page], Option<usize>)> = Vec::new();
+        let flush = |staging: &mut Staging, waiting: &mut Vec<_>, answers: &mut [u8]| {
             let mut staged = staging.run(window, access);
-            for places in waiting.drain(..) {
-                answers[places.clone()].copy_from_slice(&staged[..places.len()]);
-                staged = &staged[places.len()..];
+            for (pages, tile) in waiting.drain(..) {
+                let len = Option::unwrap_or_else(tile, || requests_in(pages));
+                let mut bytes = staged.split_off(..len).unwrap_or_default();
+                if tile.is_some() {
+                    Source::new(bytes, requests_in(pages)).answer(pages, offsets, answers);
+                    comm.progress();
+                    continue;
+                }
+                for (_, places) in pages {
+                    let bytes = bytes.split_off(..places.len()).unwrap_or_default();
+                    answers[places.clone()].copy_from_slice(bytes);
+                }
             }
         };
         // Each rank starts at its own part, so that they do not all turn to the same target.
-        let first = pages.partition_point(|page| page.0 < grid.bucket(window.comm().rank(), 0));
+        let first = pages.partition_point(|page| page.0 < grid.bucket(comm.rank(), 0));
         pages.rotate_left(first);
+        let mut sparse = 0;
         for pages in pages.chunk_by(|a, b| a.0 == b.0) {
             let ((rank, range), requests) = (grid.range(window, pages[0].0), requests_in(pages));
-            let source = if let Some(part) = window.direct(rank) {
-                window.comm().progress();
-                Source::new(&part[range], requests)
+            if let Some(part) = window.direct(rank) {
+                comm.progress();
+                Source::new(&part[range], requests).answer(pages, offsets, answers);
             } else if grid.bits == TILE_BITS && requests * DENSE >= range.len() {
-                flush(staging, &mut waiting, answers);
                 staging.add(window, rank, range.start, range.len());
-                Source { bytes: staging.run(window, access), is_cached: true }
+                waiting.push((pages, Some(range.len())));
+                // A single tile stays in the cache, but a network is worth fewer round trips.
+                if !over_network || staging.len() >= STAGED_TILES {
+                    flush(staging, &mut waiting, answers);
+                    sparse = 0;
+                }
             } else {
-                for (_, places) in pages {
-                    offsets[places.clone()]
+                for page in pages.chunks(1) {
+                    let offsets = &offsets[page[0].1.clone()];
+                    offsets
                         .iter()
                         .for_each(|&at| staging.add(window, rank, range.start + at as usize, 1));
-                    waiting.push(places.clone());
-                    if staging.len() >= STAGED_REQUESTS {
+                    waiting.push((page, None));
+                    sparse += offsets.len();
+                    if sparse >= STAGED_REQUESTS {
                         flush(staging, &mut waiting, answers);
+                        sparse = 0;
                     }
                 }
-                continue;
-            };
-            pages.iter().for_each(|(_, places)| {
-                source.pick(&offsets[places.clone()], &mut answers[places.clone()])
-            });
+            }
         }
         flush(staging, &mut waiting, answers);
     }
@@ -240,9 +284,7 @@ impl Gather {
             let requests =
                 requests_in(pages) + sizes.iter().map(|sizes| sizes[tile]).sum::<usize>();
             let source = Source::new(&window.local()[grid.range(window, bucket).1], requests);
-            pages.iter().for_each(|(_, places)| {
-                source.pick(&offsets[places.clone()], &mut answers[places.clone()])
-            });
+            source.answer(pages, offsets, answers);
             for (sizes, cursor) in sizes.iter().zip(&mut cursors) {
                 let requests = *cursor..*cursor + sizes[tile];
                 *cursor = requests.end;
@@ -294,7 +336,10 @@ impl Window {
         }
         filed?;
         let (places, _, answers) = buffers.lists.split();
-        output.iter_mut().zip(&*places).for_each(|(byte, &place)| *byte = answers[place as usize]);
+        for (output, places) in output.chunks_mut(BETWEEN_POLLS).zip(places.chunks(BETWEEN_POLLS)) {
+            output.iter_mut().zip(places).for_each(|(byte, &at)| *byte = answers[at as usize]);
+            comm.progress();
+        }
         Ok(())
     }
 

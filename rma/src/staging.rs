@@ -9,6 +9,9 @@ const BLOCKS_PER_GET: usize = 4096;
 /// The side of a tile as a power of two. A tile stays in the second-level cache while it is read.
 pub(crate) const TILE_BITS: u32 = 19;
 
+/// Whole tiles wait for a flush only up to this many bytes.
+pub(crate) const STAGED_TILES: usize = 4 << 20;
+
 /// Transfers to make in one round trip, and the buffer that they land in.
 #[derive(Default)]
 pub(crate) struct Staging {

@@ -43,12 +43,18 @@ pub(crate) fn build(
         monitor.phase(Phase::Labels, || {
             fetch_labels(&mut reader, text, suffixes, local.start, style.max_depth, labels);
         });
-        if let Some(pairs) = &mut pairs {
-            let pairs = pairs.local()[2 * local.start..].as_chunks_mut::<2>().0;
-            let sources = lcps[local.clone()].iter().zip(&*labels);
-            pairs.iter_mut().zip(sources).for_each(|(pair, (&lcp, &label))| *pair = [lcp, label]);
-        }
-        for (lcps, labels) in lcps[local].chunks(piece_len).zip(labels.chunks(piece_len)) {
+        let starts = local.clone().step_by(piece_len);
+        for (start, labels) in starts.zip(labels.chunks_mut(piece_len)) {
+            let lcps = &lcps[start..][..labels.len()];
+            // What was fetched at the maximum depth depends on the ranks, and the index must not.
+            for (label, &lcp) in labels.iter_mut().zip(lcps) {
+                *label = if lcp < style.max_depth { *label } else { 0 };
+            }
+            if let Some(pairs) = &mut pairs {
+                let pairs = pairs.local()[2 * start..].as_chunks_mut::<2>().0.iter_mut();
+                let sources = lcps.iter().zip(&*labels);
+                pairs.zip(sources).for_each(|(pair, (&lcp, &label))| *pair = [lcp, label]);
+            }
             let trie = writer.write(lcps, labels);
             nodes[written..][..trie.len()].copy_from_slice(trie);
             written += trie.len();
@@ -81,10 +87,6 @@ fn fetch_labels(
         std::hint::select_unpredictable(lcps[suffix] < max_depth, branch, nearby)
     };
     reader.bytes_at(text, position, labels);
-    // Which byte that was depends on the ranks, and the index must not.
-    for (label, &lcp) in labels.iter_mut().zip(lcps) {
-        *label = if lcp < max_depth { *label } else { 0 };
-    }
 }
 
 /// Reads the separators of this rank's pieces, and shares them with all ranks. Collective.
