@@ -222,7 +222,7 @@ pub struct Export {
     #[arg(long, value_name = "FILE")]
     pub lcp: Option<PathBuf>,
     /// The bytes of an entry
-    #[arg(long, default_value = "8", value_parser = one_of(&[4usize, 5, 8], |width| ["4", "5", "", "", "8"][width - 4]))]
+    #[arg(long, default_value = "8", value_parser = PossibleValuesParser::new(["4", "5", "8"]).try_map(|width| width.parse::<usize>()))]
     pub width: usize,
 }
 

@@ -57,8 +57,7 @@ pub(crate) fn read(
     cursor.lines_before = lines_before(comm, &mut cursor)?;
 
     let (mut held, mut loads, mut produced) = (Vec::new(), vec![0; ranks], Extent::default());
-    let mut totals = [1; 6];
-    while totals[0] > 0 {
+    let fold_case = loop {
         let mut chunk =
             Chunk { producer: comm.rank().index() as u64, origin: produced, ..Chunk::default() };
         agree(comm, comm.compute(|| cursor.fill(&mut chunk)))?;
@@ -68,7 +67,7 @@ pub(crate) fn read(
         let Findings { folded_file, unfolded_file, .. } = &cursor.findings;
         let [busy, folded, unfolded] =
             [!cursor.is_done(), folded_file.is_some(), unfolded_file.is_some()].map(u64::from);
-        totals = [
+        let mut totals = [
             busy,
             folded,
             unfolded,
@@ -77,16 +76,18 @@ pub(crate) fn read(
             produced.bytes() - produced.stream,
         ];
         comm.reduce(&mut totals, Reduce::Sum);
-        let [_, folded, unfolded, bytes_read, text, table] = totals;
+        let [busy, folded, unfolded, bytes_read, text, table] = totals;
         if folded > 0 && unfolded > 0 && !settings.fold_case {
             return Err(mixed_case(comm, &cursor.findings));
         }
         admit(Size { text, table })?;
         monitor.progress(bytes_read, input_bytes);
-    }
+        if busy == 0 {
+            break settings.fold_case || folded > 0;
+        }
+    };
 
     let skipped = report(comm, &cursor.findings, monitor);
-    let fold_case = settings.fold_case || totals[1] > 0;
     let corpus = place(team, held, produced, fold_case, piece_bits)?;
     if corpus.documents.count() == 0 {
         monitor.warn("the input holds no documents, so the index is empty");

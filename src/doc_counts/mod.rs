@@ -101,11 +101,10 @@ impl DocCounts {
             .numbers(&self.tallies, places.iter().map(|&(rank, len)| self.tally(row(rank), len)));
         let between = |&(rank, _): &(u64, u8)| rank.min(row(rank) * ROW)..rank.max(row(rank) * ROW);
         let lcps = reader.read(&self.lcps, places.iter().map(between));
-        let adjust = |((&(rank, len), tally), lcps): ((&(u64, u8), u64), &[u8])| match shorter_than(
-            lcps, len,
-        ) {
-            count if rank < row(rank) * ROW => tally.saturating_sub(count),
-            count => tally.saturating_add(count),
+        let adjust = |((&(rank, len), tally), lcps): ((&(u64, u8), u64), &[u8])| {
+            let count = shorter_than(lcps, len);
+            let is_before_row = rank < row(rank) * ROW;
+            if is_before_row { tally.saturating_sub(count) } else { tally.saturating_add(count) }
         };
         places.iter().zip(tallies).zip(lcps.iter()).map(adjust).collect()
     }

@@ -35,6 +35,7 @@ pub(crate) fn is_ours(folder: &Path) -> bool {
 
 /// Whether `target` holds an index that may be replaced; an error if it may not be written.
 fn must_replace(target: &Path, given: &Path, force: bool) -> Result<bool> {
+    const NO_INDEX: &str = "exists and is no index, so it is never replaced; choose another output";
     let refuse = |why: &str| Err(Error::Io(format!("{} {why}", shown(given))));
     let names: Vec<OsString> = match fs::read_dir(target) {
         Ok(entries) => entries
@@ -42,11 +43,7 @@ fn must_replace(target: &Path, given: &Path, force: bool) -> Result<bool> {
             .collect::<io::Result<_>>()
             .doing("read", given)?,
         Err(cause) if cause.kind() == io::ErrorKind::NotFound => Vec::new(),
-        Err(_) if target.is_file() => {
-            return refuse(
-                "exists and is no index, so it is never replaced; choose another output",
-            );
-        }
+        Err(_) if target.is_file() => return refuse(NO_INDEX),
         Err(cause) => return Err(Error::io("read", given, &cause)),
     };
     let ours = [MANIFEST, TEXT, SUFFIXES, PIECES, NODES, PAIRS]
@@ -58,9 +55,7 @@ fn must_replace(target: &Path, given: &Path, force: bool) -> Result<bool> {
         .find(|&name| !ours.clone().any(|ours| name == ours) || target.join(name).is_dir());
     match (names.is_empty(), is_index(target), foreign, force) {
         (true, ..) => Ok(false),
-        (_, false, ..) => {
-            refuse("exists and is no index, so it is never replaced; choose another output")
-        }
+        (_, false, ..) => refuse(NO_INDEX),
         (.., false) => refuse("already holds an index; pass --force to replace it"),
         (_, _, Some(name), _) => refuse(&format!(
             "holds {}, which is no part of an index; move that away first",

@@ -33,10 +33,9 @@ impl Session {
                 launcher.name
             ))
         };
-        let is_open_mpi = library.starts_with("Open MPI");
         if let Some(launcher) = launcher.filter(|launcher| launcher.size != Some(1)) {
             // Known before MPI starts, which matters: some libraries crash when it is tried.
-            if is_open_mpi && launcher.name.starts_with("MPICH") {
+            if is_open_mpi() && launcher.name.starts_with("MPICH") {
                 return Err(wrong_launcher(launcher));
             }
         }
@@ -91,6 +90,10 @@ pub(super) fn library() -> String {
     let description = mpi::environment::library_version().unwrap_or_default();
     let name = description.split([',', '\n', '\0']).next().unwrap_or_default();
     name.split_whitespace().collect::<Vec<_>>().join(" ")
+}
+
+pub(super) fn is_open_mpi() -> bool {
+    library().starts_with("Open MPI")
 }
 
 /// Whether the only choice of one-sided components is the line that Debian ships. It turns off

@@ -104,9 +104,8 @@ impl MpiWindow {
                 unsafe { mpi_call!(MPI_Win_free(&mut handle)) };
             })
         });
-        let is_open_mpi = session::library().starts_with("Open MPI");
         let (datatype, targets) = Default::default();
-        Ok(Self { bases, state, ticket, datatype, targets, is_open_mpi })
+        Ok(Self { bases, state, ticket, datatype, targets, is_open_mpi: session::is_open_mpi() })
     }
 
     fn handle(&self) -> ffi::MPI_Win {
