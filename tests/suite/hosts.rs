@@ -140,6 +140,38 @@ fn a_rank_that_computes_does_not_stall_gets() {
     });
 }
 
+/// Rank 1 dawdles over its requests until rank 0 has read from it, and must not run out of them.
+#[test]
+fn a_rank_that_gathers_labels_does_not_stall_gets() {
+    use dptrie_rma::{Access, Batch, Gather, Rank};
+    run::on_mpi_ranks(&[(2, run::OVER_TCP)], |world, scratch| {
+        let mut window = world.with_shared_memory(false).allocate(1).unwrap();
+        window.fill(7);
+        let (window, busy) = (window.publish(), Rank::new(1));
+        let [started, done] = ["started", "answered"].map(|name| scratch.join(name));
+        if world.is_root() {
+            run::eventually(|| started.exists());
+            let mut batch = Batch::new();
+            batch.push(busy, 0, 1);
+            assert_eq!(window.read(&mut batch, Access::OneSided).unwrap(), [7]);
+            std::fs::write(&done, "").unwrap();
+        } else {
+            std::fs::write(&started, "").unwrap();
+            let mut labels = vec![0; 1 << 22];
+            let last = labels.len() - 1;
+            let address = |request: usize| {
+                if request.is_multiple_of(512) && !done.exists() {
+                    std::thread::sleep(Duration::from_millis(2));
+                }
+                assert!(request < last || done.exists(), "the get waited for the gather");
+                (busy, 0)
+            };
+            window.gather(&mut Gather::new(), Access::OneSided, address, &mut labels).unwrap();
+        }
+        window.free();
+    });
+}
+
 #[cfg(feature = "fabric")]
 mod fabric {
     use super::*;
