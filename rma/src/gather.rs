@@ -159,16 +159,16 @@ impl Gather {
         // The next place of each bucket. A multiple of the page size stands for "needs a page".
         let (mut cursors, mut owners) = (vec![0u32; buckets], Vec::new());
         // Three short loops, since in one a request's loads would wait for the stores of the last.
-        let (mut buckets, mut within) = ([0; STRIDE], [0; STRIDE]);
+        let (mut bucket_of, mut within) = ([0; STRIDE], [0; STRIDE]);
         for (first, places) in (0..).step_by(STRIDE).zip(places[..count].chunks_mut(STRIDE)) {
             for at in 0..places.len() {
                 let (rank, offset) = address(first + at);
                 if lens.get(rank.index()).is_none_or(|&len| offset >= len) {
                     return window.check(rank, offset, 1);
                 }
-                (buckets[at], within[at]) = (grid.bucket(rank, offset), (offset & mask) as u32);
+                (bucket_of[at], within[at]) = (grid.bucket(rank, offset), (offset & mask) as u32);
             }
-            for (place, &bucket) in places.iter_mut().zip(&buckets) {
+            for (place, &bucket) in places.iter_mut().zip(&bucket_of) {
                 *place = cursors[bucket];
                 if (*place as usize).is_multiple_of(PAGE) {
                     *place = (owners.len() * PAGE) as u32;
