@@ -19,17 +19,18 @@
 //! crate builds and runs on threads alone.
 
 mod array;
-mod builder;
+mod build;
 mod corpus;
 mod doc_counts;
 mod error;
 mod host;
 mod ids;
 mod index;
+mod input;
 mod monitor;
 mod options;
-mod plan;
 mod query;
+mod segment;
 mod simd;
 mod store;
 mod suffix;
@@ -39,11 +40,11 @@ pub use dptrie_rma::{Comm, threads};
 #[cfg(feature = "mpi")]
 pub use dptrie_rma::{Session, rsmpi};
 
-pub use crate::builder::Builder;
-pub use crate::corpus::PatternLines;
+pub use crate::build::Builder;
 pub use crate::error::{Error, Result};
 pub use crate::ids::DocId;
 pub use crate::index::{Index, Info, OpenOptions};
+pub use crate::input::PatternLines;
 pub use crate::monitor::{Event, Phase};
-pub use crate::options::{Format, Layout, Sorter, Variant};
+pub use crate::options::{Format, Layout, Sorter, Starts, TokenType, Variant};
 pub use crate::query::{Context, DocHit, Found, Hit, Listed, Located, Queries, Wanted};

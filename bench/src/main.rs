@@ -15,7 +15,6 @@ use std::path::PathBuf;
 use anyhow::{Result, bail};
 use clap::{Args, Parser, Subcommand};
 
-use crate::experiments::EXPERIMENTS;
 use crate::lab::Lab;
 use crate::results::Results;
 
@@ -79,8 +78,7 @@ struct Options {
 fn main() -> Result<()> {
     let cli = Cli::parse();
     match cli.command {
-        Some(Command::List) => EXPERIMENTS
-            .iter()
+        Some(Command::List) => experiments::all()
             .for_each(|experiment| println!("{:14}{}", experiment.name, experiment.about)),
         Some(Command::Corpus { name }) => println!("{}", corpora::fetch(&name)?.display()),
         Some(Command::Report { folder }) => report::write(&Results::load(&folder)?, &folder)?,
@@ -93,13 +91,13 @@ fn main() -> Result<()> {
 fn run(options: Options) -> Result<()> {
     let asked = options.experiments.clone();
     if let Some(unknown) =
-        asked.iter().find(|&name| EXPERIMENTS.iter().all(|known| known.name != name))
+        asked.iter().find(|&name| experiments::all().all(|known| known.name != name))
     {
         bail!("there is no experiment {unknown:?}; `dptrie-bench list` names them");
     }
     let lab = Lab::new(options)?;
     let mut results = Results::load(&lab.options.out)?;
-    for experiment in EXPERIMENTS {
+    for experiment in experiments::all() {
         if asked.contains(&experiment.name.into())
             || (asked.is_empty() && (experiment.applies)(&lab))
         {

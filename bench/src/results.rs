@@ -6,7 +6,7 @@ use std::path::Path;
 use anyhow::Result;
 use serde::{Deserialize, Serialize};
 
-use crate::experiments::EXPERIMENTS;
+use crate::experiments;
 use crate::lab::Lab;
 
 const FILE: &str = "results.json";
@@ -117,7 +117,7 @@ impl Results {
         self.sections.retain(|old| old.name != section.name);
         self.sections.push(section);
         self.sections.sort_by_key(|section| {
-            EXPERIMENTS.iter().position(|experiment| experiment.name == section.name)
+            experiments::all().position(|experiment| experiment.name == section.name)
         });
     }
 }

@@ -1,13 +1,13 @@
 //! One run of bytes for each block of a deal, of any length: the tries of the pieces.
 
-use std::rc::Rc;
+use std::sync::Arc;
 
 use dptrie_rma::{Access, Rank};
 
 use super::{Backing, Deal};
 
 pub(crate) struct Blobs {
-    pub deal: Rc<Deal>,
+    pub deal: Arc<Deal>,
     /// Where each blob starts in the file, and last where they end.
     starts: Vec<u64>,
     /// Where each blob starts in its owner's window.
@@ -17,7 +17,7 @@ pub(crate) struct Blobs {
 
 impl Blobs {
     /// `lens` holds the length of every blob, and a window holds its owner's blobs in order.
-    pub fn new(deal: Rc<Deal>, ranks: usize, lens: &[u32], backing: Backing) -> Self {
+    pub fn new(deal: Arc<Deal>, ranks: usize, lens: &[u32], backing: Backing) -> Self {
         let mut used = vec![0; ranks];
         let offset = |(block, &len): (usize, &u32)| {
             let used = &mut used[deal.home(block).rank.index()];

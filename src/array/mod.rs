@@ -5,42 +5,23 @@
 
 mod blobs;
 mod deal;
+mod gather;
 mod mapped;
 mod reader;
+mod team;
 mod writer;
 
-use std::rc::Rc;
+use std::sync::Arc;
 
-use dptrie_rma::{Access, Comm, Rank, Window};
+use dptrie_rma::{Access, Rank, Window};
 
 pub(crate) use self::blobs::Blobs;
 pub(crate) use self::deal::{Deal, Shape, slice_of};
+pub(crate) use self::gather::ByteReader;
 pub(crate) use self::mapped::Mapped;
 pub(crate) use self::reader::Reader;
+pub(crate) use self::team::Team;
 pub(crate) use self::writer::ArrayMut;
-
-/// The ranks that hold an index, and how they share the work.
-#[derive(Clone)]
-pub(crate) struct Team {
-    pub comm: Comm,
-    pub access: Access,
-    pub balance: bool,
-}
-
-impl Team {
-    pub fn deal(&self, shape: Shape) -> Rc<Deal> {
-        Rc::new(Deal::new(shape.blocks(), self.comm.size(), self.comm.rank(), self.balance))
-    }
-
-    pub fn reader(&self) -> Reader {
-        Reader::new(&self.comm, self.access)
-    }
-
-    /// This rank's contiguous slice of `0..len`, for passes that need order and not ownership.
-    pub fn slice(&self, len: u64) -> std::ops::Range<u64> {
-        slice_of(len, self.comm.rank().index(), self.comm.size())
-    }
-}
 
 /// Where the bytes of an array are.
 pub(crate) enum Backing {
@@ -77,12 +58,12 @@ impl Backing {
 /// A read-only distributed array.
 pub(crate) struct Array {
     pub shape: Shape,
-    pub deal: Rc<Deal>,
+    pub deal: Arc<Deal>,
     backing: Backing,
 }
 
 impl Array {
-    pub fn mapped(shape: Shape, deal: Rc<Deal>, file: Mapped) -> Self {
+    pub fn mapped(shape: Shape, deal: Arc<Deal>, file: Mapped) -> Self {
         Self { shape, deal, backing: Backing::File(file) }
     }
 

@@ -3,7 +3,7 @@
 
 use std::ops::Range;
 
-use dptrie_rma::{Access, Batch, Comm, Gather, prefetch};
+use dptrie_rma::{Access, Batch, Comm, prefetch};
 
 use super::{Array, Backing, Blobs};
 use crate::ids::unpack;
@@ -35,7 +35,6 @@ pub(crate) struct Reader {
     comm: Comm,
     access: Access,
     batch: Batch,
-    gather: Gather,
     bounds: Vec<usize>,
     /// For a mapped file: the ranges to copy, and their bytes.
     spans: Vec<Range<usize>>,
@@ -49,7 +48,6 @@ impl Reader {
             comm: comm.clone(),
             access,
             batch: Batch::new(),
-            gather: Gather::new(),
             bounds: Vec::new(),
             spans: Vec::new(),
             copied: Vec::new(),
@@ -161,28 +159,5 @@ impl Reader {
             }
         };
         Fetched { bytes, bounds: &self.bounds }
-    }
-
-    /// Sets `output[i]` to the byte at `position(i)`, which must lie in `text`.
-    pub fn bytes_at(&mut self, text: &Array, position: impl Fn(usize) -> u64, output: &mut [u8]) {
-        match &text.backing {
-            Backing::File(file) => {
-                output
-                    .iter_mut()
-                    .enumerate()
-                    .for_each(|(i, byte)| *byte = file[position(i) as usize]);
-            }
-            Backing::Window(window) => {
-                let (shape, deal) = (text.shape, &*text.deal);
-                let address = move |request: usize| {
-                    let (block, within) = shape.split(position(request));
-                    let home = deal.home(block);
-                    (home.rank, (home.slot as usize) << shape.bits | within)
-                };
-                window
-                    .gather(&mut self.gather, self.access, address, output)
-                    .expect("the positions lie in the text");
-            }
-        }
     }
 }

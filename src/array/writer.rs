@@ -1,7 +1,7 @@
 //! Filling a distributed array. A rank writes only its own blocks, so entries travel to their
 //! owners in an exchange.
 
-use std::rc::Rc;
+use std::sync::Arc;
 
 use dptrie_rma::{Comm, Parcels, WindowMut};
 
@@ -12,7 +12,7 @@ use crate::ids::{entry, pack};
 /// A distributed array that is being filled.
 pub(crate) struct ArrayMut {
     pub shape: Shape,
-    pub deal: Rc<Deal>,
+    pub deal: Arc<Deal>,
     comm: Comm,
     window: WindowMut,
     outgoing: Vec<Vec<u8>>,
@@ -26,14 +26,19 @@ impl ArrayMut {
     }
 
     /// An array of zeros whose blocks lie beside those of another array. Collective.
-    pub fn dealt_like(team: &Team, shape: Shape, deal: &Rc<Deal>) -> Result<Self> {
+    pub fn dealt_like(team: &Team, shape: Shape, deal: &Arc<Deal>) -> Result<Self> {
         debug_assert_eq!(shape.blocks(), deal.blocks());
         let items: usize = deal.own().iter().map(|&block| shape.block_len(block)).sum();
         let window = team.comm.allocate(items * shape.width)?;
         Ok(Self::from_window(team.comm.clone(), shape, deal.clone(), window))
     }
 
-    pub(super) fn from_window(comm: Comm, shape: Shape, deal: Rc<Deal>, window: WindowMut) -> Self {
+    pub(super) fn from_window(
+        comm: Comm,
+        shape: Shape,
+        deal: Arc<Deal>,
+        window: WindowMut,
+    ) -> Self {
         let outgoing = vec![Vec::new(); comm.size()];
         Self { shape, deal, comm, window, outgoing, parcels: Default::default() }
     }

@@ -42,11 +42,6 @@ pub fn build(job: &Job<'_>, args: &Build) -> Result<()> {
         .iter()
         .fold(Builder::new(), Builder::input)
         .output(&args.output, args.force)
-        .format(args.format)
-        .text_field(&args.text_field)
-        .fold_case(args.fold_case)
-        .skip_broken(args.skip_broken)
-        .decompress(!args.no_decompress)
         .layout(args.layout)
         .max_depth(args.max_depth)
         .doc_counts(args.doc_counts)
@@ -54,9 +49,7 @@ pub fn build(job: &Job<'_>, args: &Build) -> Result<()> {
         .variant(options.comm)
         .balance(!options.no_balance)
         .observer(observer);
-    if let Some(encoding) = &args.encoding {
-        builder = builder.encoding(encoding);
-    }
+    builder = args.reading.apply(builder);
     if let (Some(sa), Some(lcp)) = (&args.sa, &args.lcp) {
         builder = builder.arrays(sa, lcp);
     }

@@ -7,7 +7,7 @@ use crate::array::{Array, Reader, Shape};
 use crate::ids::{DocId, Position, entry, width_of};
 
 /// The table knows the document at every multiple of this position.
-pub(super) const CELL: u64 = 1024;
+pub(crate) const CELL: u64 = 1024;
 
 /// A document, and its bytes in the text.
 #[derive(Clone, Copy, Debug, Default)]
@@ -26,43 +26,55 @@ impl Place {
 
     /// From a document's entry in the table of starts, and the next one's.
     #[inline]
-    fn from_starts(doc: u64, starts: &[u8], width: usize) -> Self {
+    fn from_starts(doc: u64, starts: &[u8], width: usize, gap: u64) -> Self {
         let start = entry(starts, width, 0);
-        Self { doc: DocId(doc), start, end: entry(starts, width, 1).saturating_sub(1).max(start) }
+        Self { doc: DocId(doc), start, end: entry(starts, width, 1).saturating_sub(gap).max(start) }
     }
 }
 
-/// The shapes of the four arrays of [`Documents`], in its order.
-pub(crate) struct TableShapes(pub [Shape; 4]);
+/// A string for each document.
+pub(crate) struct Strings {
+    /// Where each starts in `bytes`, and last where they end.
+    pub starts: Array,
+    pub bytes: Array,
+}
 
-impl TableShapes {
-    pub fn new(text_len: u64, documents: u64, name_bytes: u64) -> Self {
-        Self([
-            Shape::new(documents + 1, width_of(text_len + 1)),
-            Shape::new(documents + 1, width_of(name_bytes)),
-            Shape::new(name_bytes, 1),
-            Shape::new(text_len / CELL + 1, width_of(documents)),
-        ])
+impl Strings {
+    /// The shapes of the two arrays, for `documents` strings of `bytes` bytes in all.
+    pub fn shapes(documents: u64, bytes: u64) -> [Shape; 2] {
+        [Shape::new(documents + 1, width_of(bytes)), Shape::new(bytes, 1)]
+    }
+
+    pub fn arrays(&self) -> [&Array; 2] {
+        [&self.starts, &self.bytes]
+    }
+
+    /// Collective.
+    fn free(self) {
+        self.starts.free();
+        self.bytes.free();
     }
 }
 
 pub(crate) struct Documents {
-    /// Where each document starts in the text, and last where one more would.
-    starts: Array,
-    /// The same for its name in `names`.
-    name_starts: Array,
-    names: Array,
+    /// Where each document starts in the text, and last where one more would, after a separator.
+    pub starts: Array,
     /// For each cell of the text, the document that its first byte belongs to or ends.
-    cells: Array,
+    pub cells: Array,
+    pub names: Strings,
+    /// The fields that were kept, if any were asked for: a JSON object, or no bytes.
+    pub meta: Option<Strings>,
+    /// The bytes of a separator.
+    pub gap: u64,
 }
 
 impl Documents {
-    pub fn new([starts, name_starts, names, cells]: [Array; 4]) -> Self {
-        Self { starts, name_starts, names, cells }
-    }
-
-    pub fn arrays(&self) -> [&Array; 4] {
-        [&self.starts, &self.name_starts, &self.names, &self.cells]
+    /// The shapes of `starts` and `cells`.
+    pub fn shapes(text_len: u64, documents: u64, gap: u64) -> [Shape; 2] {
+        [
+            Shape::new(documents + 1, width_of(text_len + gap)),
+            Shape::new(text_len / CELL + 1, width_of(documents)),
+        ]
     }
 
     pub fn count(&self) -> u64 {
@@ -70,11 +82,8 @@ impl Documents {
     }
 
     pub fn bytes(&self) -> u64 {
-        self.arrays().iter().map(|array| array.bytes()).sum()
-    }
-
-    pub fn name_bytes(&self) -> u64 {
-        self.names.len()
+        let strings = self.meta.iter().chain([&self.names]).flat_map(Strings::arrays);
+        strings.chain([&self.starts, &self.cells]).map(Array::bytes).sum()
     }
 
     /// Where documents lie.
@@ -82,7 +91,7 @@ impl Documents {
         let starts =
             reader.read(&self.starts, docs.iter().map(|doc| doc.0..doc.0.saturating_add(2)));
         let place = |(doc, starts): (&DocId, &[u8])| {
-            Place::from_starts(doc.0, starts, self.starts.shape.width)
+            Place::from_starts(doc.0, starts, self.starts.shape.width, self.gap)
         };
         docs.iter().zip(starts.iter()).map(place).collect()
     }
@@ -123,6 +132,7 @@ impl Documents {
                     docs.start + found as u64,
                     &starts[found * width..],
                     width,
+                    self.gap,
                 ));
             }
         }
@@ -133,11 +143,11 @@ impl Documents {
     pub fn names(&self, reader: &mut Reader, docs: &[DocId]) -> Vec<Arc<[u8]>> {
         let runs = || docs.chunk_by(DocId::eq);
         let bounds =
-            reader.read(&self.name_starts, runs().map(|run| run[0].0..run[0].0.saturating_add(2)));
-        let width = self.name_starts.shape.width;
+            reader.read(&self.names.starts, runs().map(|run| run[0].0..run[0].0.saturating_add(2)));
+        let width = self.names.starts.shape.width;
         let span = |bounds: &[u8]| entry(bounds, width, 0)..entry(bounds, width, 1);
         let spans: Vec<Range<u64>> = bounds.iter().map(span).collect();
-        let names = reader.read(&self.names, spans);
+        let names = reader.read(&self.names.bytes, spans);
         runs()
             .zip(names.iter())
             .flat_map(|(run, name)| std::iter::repeat_n(Arc::from(name), run.len()))
@@ -146,6 +156,8 @@ impl Documents {
 
     /// Collective.
     pub fn free(self) {
-        [self.starts, self.name_starts, self.names, self.cells].into_iter().for_each(Array::free);
+        self.starts.free();
+        self.cells.free();
+        self.meta.into_iter().chain([self.names]).for_each(Strings::free);
     }
 }

@@ -1,59 +1,65 @@
-//! What is the text, and where do its documents start?
+//! What is stored of the documents: their joined text, where each starts, and what it is called.
 //!
-//! Rank 0 lists the inputs and gives each rank a contiguous share of them. The ranks parse their
-//! shares a chunk at a time, and the chunks are then placed in the distributed text.
+//! Every position inside the crate counts bytes of the joined text. A token takes two or four of
+//! them, most significant first, so that tokens sort as their bytes do.
 
-mod chunk;
-mod cursor;
-mod decode;
-mod decompress;
 mod documents;
-mod jsonl;
-mod lines;
-mod list;
-mod parse;
-mod patterns;
-mod place;
-mod read;
-mod share;
-mod sniff;
+mod scheme;
+pub(crate) mod words;
 
-use std::borrow::Cow;
-use std::path::PathBuf;
+use serde::{Deserialize, Serialize};
 
-pub(crate) use self::documents::{Documents, Place, TableShapes};
-pub use self::patterns::PatternLines;
-pub(crate) use self::place::{Corpus, Separator};
-pub(crate) use self::read::read;
-use crate::Format;
+pub(crate) use self::documents::{CELL, Documents, Place, Strings};
+pub(crate) use self::scheme::{Case, Scheme};
+use crate::array::{Array, Shape};
+use crate::ids::width_of;
 
 /// The longest record or pattern, in bytes. A raw file or a FASTA sequence has no limit.
-pub const MAX_RECORD_BYTES: usize = 256 << 20;
+pub(crate) const MAX_RECORD_BYTES: usize = 256 << 20;
 
-/// Something that the user asked to index.
-#[derive(Clone)]
-pub(crate) enum Input<'a> {
-    /// A file, a folder, or `-`.
-    Path(PathBuf),
-    /// A document that every rank has.
-    Shared(Memory<'a>),
-    /// A document that only this rank has.
-    Local(Memory<'a>),
+/// The symbol between two documents: the rarest of the corpus. In an index of words it is the
+/// rarest ASCII control character, so that it is never a part of a word.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct Separator {
+    #[serde(alias = "byte")]
+    pub symbol: u32,
+    /// Whether it also occurs inside documents.
+    pub is_used: bool,
 }
 
-#[derive(Clone)]
-pub(crate) struct Memory<'a> {
-    pub name: Vec<u8>,
-    pub bytes: Cow<'a, [u8]>,
+/// The documents of one segment.
+pub(crate) struct Corpus {
+    pub scheme: Scheme,
+    /// The documents, joined by the separator, in the form in which patterns are compared.
+    pub text: Array,
+    pub documents: Documents,
+    /// `None` unless there are two documents or more.
+    pub separator: Option<Separator>,
+    /// The byte values of the text, in order.
+    pub alphabet: Vec<u8>,
+    /// The broken records that were left out.
+    pub skipped: u64,
+    /// For each multiple of [`CELL`], the line feeds in the text before it, separators included.
+    /// Indexes of tokens and those of format 1 have none.
+    pub lines: Option<Array>,
+    /// With [`Case::Ignored`], a bit for each byte of the text, lowest first, from which the
+    /// original spelling follows.
+    pub spelling: Option<Array>,
 }
 
-/// How inputs are read.
-#[derive(Clone, Hash)]
-pub(crate) struct Settings {
-    pub format: Format,
-    pub text_field: String,
-    pub encoding: Option<String>,
-    pub fold_case: bool,
-    pub skip_broken: bool,
-    pub decompress: bool,
+impl Corpus {
+    pub fn lines_shape(text_len: u64) -> Shape {
+        Shape::new(text_len / CELL + 1, width_of(text_len))
+    }
+
+    pub fn spelling_shape(text_len: u64) -> Shape {
+        Shape::new(text_len.div_ceil(8), 1)
+    }
+
+    /// Collective.
+    pub fn free(self) {
+        self.text.free();
+        self.documents.free();
+        self.lines.into_iter().chain(self.spelling).for_each(Array::free);
+    }
 }

@@ -65,7 +65,7 @@ impl Run<'_> {
         if let Some(separator) = self.parts.corpus.separator.filter(|separator| !separator.is_used)
         {
             for (pattern, interval) in patterns.iter().zip(&mut intervals) {
-                if memchr::memchr(separator.byte, pattern).is_some() {
+                if memchr::memchr(separator.symbol as u8, pattern).is_some() {
                     *interval = Interval::default();
                 }
             }
@@ -76,7 +76,7 @@ impl Run<'_> {
     /// Whether some suffixes of a pattern's interval may reach from one document into the next.
     pub(super) fn may_span(&self, pattern: &[u8]) -> bool {
         self.parts.corpus.separator.is_some_and(|separator| {
-            separator.is_used && memchr::memchr(separator.byte, pattern).is_some()
+            separator.is_used && memchr::memchr(separator.symbol as u8, pattern).is_some()
         })
     }
 

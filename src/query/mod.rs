@@ -23,7 +23,7 @@ use self::routed::Mailroom;
 use crate::array::Reader;
 use crate::corpus::MAX_RECORD_BYTES;
 use crate::error::agree;
-use crate::index::Parts;
+use crate::segment::Segment;
 use crate::{DocId, Error, Index, Result};
 
 /// The patterns that a rank takes through the rounds of a query together.
@@ -53,7 +53,7 @@ impl Workspace {
 /// One call on one rank.
 struct Run<'a> {
     index: &'a Index,
-    parts: &'a Parts,
+    parts: &'a Segment,
     mode: Mode,
     reader: &'a mut Reader,
     mailroom: &'a mut Mailroom,
@@ -234,7 +234,7 @@ impl Queries<'_> {
                 let mut part: Vec<&[u8]> =
                     parts.next().unwrap_or_default().iter().map(AsRef::as_ref).collect();
                 let mut folded;
-                if run.parts.corpus.fold_case {
+                if run.parts.corpus.scheme.case == crate::corpus::Case::Folded {
                     folded = part.concat();
                     folded.make_ascii_uppercase();
                     let mut rest = &folded[..];

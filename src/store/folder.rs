@@ -11,7 +11,8 @@ use std::path::{Path, PathBuf};
 
 use dptrie_rma::{Comm, Rank};
 
-use super::*;
+use super::files::*;
+use super::manifest;
 use crate::error::{WithPath, agree, shown};
 use crate::{Error, Result};
 
@@ -23,8 +24,7 @@ fn is_index(folder: &Path) -> bool {
     let has_manifest = || {
         fs::read(folder.join(MANIFEST)).is_ok_and(|bytes| manifest::version_of(&bytes).is_some())
     };
-    [SUFFIXES, PIECES, NODES, DOCUMENT_TABLE[0]].into_iter().all(has)
-        || (has(MANIFEST) && has_manifest())
+    [SUFFIXES, PIECES, NODES, DOC_STARTS].into_iter().all(has) || (has(MANIFEST) && has_manifest())
 }
 
 /// Whether a folder is an index, or one that is being written.
@@ -46,10 +46,7 @@ fn must_replace(target: &Path, given: &Path, force: bool) -> Result<bool> {
         Err(_) if target.is_file() => return refuse(NO_INDEX),
         Err(cause) => return Err(Error::io("read", given, &cause)),
     };
-    let ours = [MANIFEST, TEXT, SUFFIXES, PIECES, NODES, PAIRS]
-        .into_iter()
-        .chain(DOCUMENT_TABLE)
-        .chain(DOC_COUNTS);
+    let ours = segment_files().chain([MANIFEST]);
     let foreign = names
         .iter()
         .find(|&name| !ours.clone().any(|ours| name == ours) || target.join(name).is_dir());

@@ -4,17 +4,18 @@ use std::fs::File;
 use std::io::{self, Read};
 use std::os::unix::fs::FileExt;
 use std::path::Path;
-use std::rc::Rc;
+use std::sync::Arc;
 
 use dptrie_rma::Comm;
 use rustix::fs::{Mode, OFlags};
 
-use super::*;
+use super::Manifest;
+use super::files::*;
 use crate::array::{Array, ArrayMut, Backing, Blobs, Deal, Mapped, Shape, Team};
-use crate::corpus::{Corpus, Documents, TableShapes};
+use crate::corpus::{Corpus, Documents, Strings};
 use crate::doc_counts::DocCounts;
 use crate::error::{WithPath, agree, shown};
-use crate::index::Parts;
+use crate::segment::Segment;
 use crate::suffix::position_width;
 use crate::trie::{PieceTable, Style, Tries};
 use crate::{Error, Layout, Result};
@@ -57,8 +58,7 @@ impl<'a> Folder<'a> {
     /// Opens a file that must have `bytes` bytes, or else as many as the manifest says.
     fn file(&self, name: &str, bytes: Option<u64>) -> Result<File> {
         let path = self.path.join(name);
-        let stored = self
-            .manifest
+        let stored = self.manifest.segments[0]
             .files
             .get(name)
             .filter(|stored| bytes.is_none_or(|bytes| bytes == stored.bytes));
@@ -81,7 +81,7 @@ impl<'a> Folder<'a> {
     }
 
     fn check(&self, name: &str, checksum: u64) -> Result<()> {
-        match self.manifest.files.get(name) {
+        match self.manifest.segments[0].files.get(name) {
             Some(stored) if stored.checksum == checksum => Ok(()),
             _ => Err(Error::damaged(&self.path.join(name), "its checksum does not match")),
         }
@@ -138,7 +138,7 @@ impl Loader<'_> {
     }
 
     /// Collective.
-    fn array(&self, name: &str, shape: Shape, deal: Option<&Rc<Deal>>) -> Result<Array> {
+    fn array(&self, name: &str, shape: Shape, deal: Option<&Arc<Deal>>) -> Result<Array> {
         let width = shape.width as u64;
         let (file, mapped) = self.file(name, shape.len * width)?;
         let deal = deal.cloned().unwrap_or_else(|| self.team.deal(shape));
@@ -169,7 +169,7 @@ impl Loader<'_> {
     }
 
     /// Collective.
-    fn nodes(&self, table: &PieceTable, deal: &Rc<Deal>) -> Result<Blobs> {
+    fn nodes(&self, table: &PieceTable, deal: &Arc<Deal>) -> Result<Blobs> {
         let (comm, lens) = (&self.team.comm, &table.trie_lens);
         let starts = Blobs::starts(lens);
         let backing = match self.file(NODES, starts[lens.len()])? {
@@ -190,7 +190,7 @@ impl Loader<'_> {
 }
 
 /// Collective.
-pub(crate) fn load(team: &Team, path: &Path, map: bool) -> Result<Parts> {
+pub(crate) fn load(team: &Team, path: &Path, map: bool) -> Result<Segment> {
     let comm = &team.comm;
     let loader = Loader { team, folder: agree(comm, Folder::open(path))?, map };
     let manifest = &loader.folder.manifest;
@@ -200,8 +200,9 @@ pub(crate) fn load(team: &Team, path: &Path, map: bool) -> Result<Parts> {
         return Err(Error::Index(format!("cannot open {}: {cause}", shown(path))));
     }
 
-    let (len, max_depth) = (manifest.joined_bytes, manifest.max_depth);
-    let shape = Shape { len, width: 1, bits: manifest.piece_bits };
+    let entry = &manifest.segments[0];
+    let (len, max_depth) = (entry.joined_bytes, manifest.max_depth);
+    let shape = Shape { len, width: 1, bits: entry.piece_bits };
     let text = loader.array(TEXT, shape, None)?;
     let beside_text =
         |name: &str, width: usize| loader.array(name, shape.with_width(width), Some(&text.deal));
@@ -210,20 +211,26 @@ pub(crate) fn load(team: &Team, path: &Path, map: bool) -> Result<Parts> {
     let table = agree(comm, loader.folder.piece_table(shape.blocks()))?;
     let nodes = loader.nodes(&table, &text.deal)?;
     let pairs = (manifest.layout == Layout::Pointer).then(|| beside_text(PAIRS, 2)).transpose()?;
-    let style = Style { layout: manifest.layout, max_depth, alphabet: manifest.alphabet.clone() };
+    let style = Style { layout: manifest.layout, max_depth, alphabet: entry.alphabet.clone() };
 
-    let table_shapes = TableShapes::new(len, manifest.documents, manifest.name_bytes).0;
-    let documents = Documents::new(loader.arrays(DOCUMENT_TABLE, table_shapes)?);
+    let [starts, cells] =
+        loader.arrays([DOC_STARTS, DOC_CELLS], Documents::shapes(len, entry.documents, 1))?;
+    let [name_starts, names] =
+        loader.arrays(NAMES, Strings::shapes(entry.documents, entry.name_bytes))?;
+    let names = Strings { starts: name_starts, bytes: names };
+    let documents = Documents { starts, cells, names, meta: None, gap: 1 };
     let doc_counts =
         manifest.doc_counts.then(|| loader.arrays(DOC_COUNTS, DocCounts::shapes(shape, max_depth)));
     let corpus = Corpus {
         text,
         documents,
-        separator: manifest.separator,
-        fold_case: manifest.fold_case,
-        alphabet: manifest.alphabet.clone().into(),
-        skipped: manifest.skipped_records,
+        separator: entry.separator,
+        scheme: manifest.scheme.clone(),
+        lines: None,
+        spelling: None,
+        alphabet: entry.alphabet.clone().into(),
+        skipped: entry.skipped_records,
     };
     let doc_counts = doc_counts.transpose()?.map(|arrays| DocCounts::new(arrays, max_depth));
-    Ok(Parts { corpus, suffixes, tries: Tries::new(style, table, nodes, pairs), doc_counts })
+    Ok(Segment { corpus, suffixes, tries: Tries::new(style, table, nodes, pairs), doc_counts })
 }

@@ -1,4 +1,4 @@
-//! The manifest: what an index is, and the size and checksum of each of its files.
+//! The manifest: what an index is, its segments, and the size and checksum of each of their files.
 
 use std::collections::BTreeMap;
 use std::path::Path;
@@ -7,41 +7,85 @@ use serde::{Deserialize, Serialize};
 use xxhash_rust::xxh3::xxh3_64;
 
 use crate::array::Shape;
-use crate::corpus::Separator;
+use crate::corpus::{Case, Scheme, Separator};
 use crate::error::{shown, to_json};
-use crate::index::Parts;
+use crate::segment::Segment;
 use crate::trie::Alphabet;
 use crate::{Error, Layout, Result};
 
 /// The version that this release writes, and the newest that it reads.
-pub(crate) const FORMAT_VERSION: u32 = 1;
+pub(crate) const FORMAT_VERSION: u32 = 2;
 
 /// More text than any file system holds, and little enough that no size overflows.
 const MAX_LEN: u64 = 1 << 50;
 
-#[derive(Clone, Copy, Serialize, Deserialize)]
-pub(super) struct Stored {
+#[derive(Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct Stored {
     pub bytes: u64,
     pub checksum: u64,
 }
 
-#[derive(Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize)]
 pub(crate) struct Manifest {
     format: String,
-    format_version: u32,
+    pub format_version: u32,
+    pub scheme: Scheme,
+    pub layout: Layout,
+    /// In bytes.
+    pub max_depth: u8,
+    pub doc_counts: bool,
+    /// In the order of their documents.
+    pub segments: Vec<SegmentEntry>,
+}
+
+/// One segment, and its files.
+#[derive(Clone, Serialize, Deserialize)]
+pub(crate) struct SegmentEntry {
+    /// Tells its files from those of other segments; see [`file_name`](Self::file_name).
+    #[serde(default)]
+    pub number: u64,
     /// With the separators.
-    pub(super) joined_bytes: u64,
-    pub(super) documents: u64,
-    pub(super) name_bytes: u64,
-    pub(super) piece_bits: u32,
-    pub(super) layout: Layout,
-    pub(super) max_depth: u8,
-    pub(super) alphabet: Alphabet,
-    pub(super) separator: Option<Separator>,
-    pub(super) fold_case: bool,
-    pub(super) skipped_records: u64,
-    pub(super) doc_counts: bool,
-    pub(super) files: BTreeMap<String, Stored>,
+    pub joined_bytes: u64,
+    #[serde(default)]
+    pub suffixes: u64,
+    pub documents: u64,
+    pub name_bytes: u64,
+    /// A block of the text has 2 to this power bytes, and a piece as many suffixes.
+    #[serde(default)]
+    pub text_bits: u32,
+    pub piece_bits: u32,
+    pub alphabet: Alphabet,
+    pub separator: Option<Separator>,
+    pub skipped_records: u64,
+    /// By their names without the segment's number.
+    pub files: BTreeMap<String, Stored>,
+}
+
+/// The manifest of format 1: one segment, with a suffix at every byte.
+#[derive(Deserialize)]
+struct FirstFormat {
+    layout: Layout,
+    max_depth: u8,
+    fold_case: bool,
+    doc_counts: bool,
+    #[serde(flatten)]
+    segment: SegmentEntry,
+}
+
+impl From<FirstFormat> for Manifest {
+    fn from(old: FirstFormat) -> Self {
+        let case = if old.fold_case { Case::Folded } else { Case::Exact };
+        let (suffixes, text_bits) = (old.segment.joined_bytes, old.segment.piece_bits);
+        Self {
+            format: "dptrie".into(),
+            format_version: 1,
+            scheme: Scheme { case, ..Scheme::default() },
+            layout: old.layout,
+            max_depth: old.max_depth,
+            doc_counts: old.doc_counts,
+            segments: vec![SegmentEntry { suffixes, text_bits, ..old.segment }],
+        }
+    }
 }
 
 /// The first key, which covers all bytes after it.
@@ -55,37 +99,67 @@ pub(super) fn version_of(bytes: &[u8]) -> Option<u64> {
     value["format_version"].as_u64().filter(|_| value["format"] == "dptrie")
 }
 
-impl Manifest {
-    /// Without its files.
-    pub(super) fn of(parts: &Parts) -> Self {
-        let (corpus, style) = (&parts.corpus, &parts.tries.style);
+impl SegmentEntry {
+    /// Without its number and its files.
+    pub fn of(segment: &Segment) -> Self {
+        let corpus = &segment.corpus;
         Self {
-            format: "dptrie".into(),
-            format_version: FORMAT_VERSION,
+            number: 0,
             joined_bytes: corpus.text.len(),
+            suffixes: segment.suffixes.len(),
             documents: corpus.documents.count(),
-            name_bytes: corpus.documents.name_bytes(),
-            piece_bits: corpus.text.shape.bits,
-            layout: style.layout,
-            max_depth: style.max_depth,
-            alphabet: style.alphabet.clone(),
+            name_bytes: corpus.documents.names.bytes.len(),
+            text_bits: corpus.text.shape.bits,
+            piece_bits: segment.suffixes.shape.bits,
+            alphabet: segment.tries.style.alphabet.clone(),
             separator: corpus.separator,
-            fold_case: corpus.fold_case,
             skipped_records: corpus.skipped,
-            doc_counts: parts.doc_counts.is_some(),
             files: BTreeMap::new(),
         }
     }
 
-    pub(super) fn to_bytes(&self) -> Vec<u8> {
-        let rest = [&to_json(self)[1..], b"\n"].concat();
+    /// Segment 0 has a file `text`, segment 1 has `text.1`, and so on.
+    pub fn file_name(&self, name: &str) -> String {
+        if self.number == 0 { name.into() } else { format!("{name}.{}", self.number) }
+    }
+
+    fn is_possible(&self) -> bool {
+        let mut sizes = self.files.values().map(|file| file.bytes);
+        let bits = Shape::MIN_BITS..=Shape::MAX_BITS;
+        [self.joined_bytes, self.name_bytes].iter().all(|&len| len < MAX_LEN)
+            && sizes.all(|bytes| bytes < 8 * MAX_LEN)
+            && self.documents <= self.joined_bytes + 1
+            && self.suffixes <= self.joined_bytes
+            && bits.contains(&self.text_bits)
+            && bits.contains(&self.piece_bits)
+    }
+}
+
+impl Manifest {
+    /// For an index with the options of this segment, and no segments yet.
+    pub fn like(segment: &Segment) -> Self {
+        Self {
+            format: "dptrie".into(),
+            format_version: FORMAT_VERSION,
+            scheme: segment.corpus.scheme.clone(),
+            layout: segment.tries.style.layout,
+            max_depth: segment.tries.style.max_depth,
+            doc_counts: segment.doc_counts.is_some(),
+            segments: Vec::new(),
+        }
+    }
+
+    /// In the present format, whichever it was read from.
+    pub fn to_bytes(&self) -> Vec<u8> {
+        let present = Self { format_version: FORMAT_VERSION, ..self.clone() };
+        let rest = [&to_json(&present)[1..], b"\n"].concat();
         [checksum_key(&rest).as_bytes(), &rest].concat()
     }
 
-    pub(super) fn parse(bytes: &[u8], path: &Path) -> Result<Self> {
+    pub fn parse(bytes: &[u8], path: &Path) -> Result<Self> {
         // Before the checksum, which a later format may compute in another way.
-        if let Some(version) = version_of(bytes).filter(|&version| version > FORMAT_VERSION.into())
-        {
+        let version = version_of(bytes);
+        if let Some(version) = version.filter(|&version| version > FORMAT_VERSION.into()) {
             return Err(Error::Index(format!(
                 "{} has format version {version}, which is newer than the {FORMAT_VERSION} that \
                  this dptrie reads; upgrade dptrie",
@@ -96,13 +170,17 @@ impl Manifest {
         if key != checksum_key(rest).as_bytes() {
             return Err(Error::damaged(path, "its checksum does not match"));
         }
-        let manifest: Self =
-            serde_json::from_slice(bytes).map_err(|cause| Error::damaged(path, cause))?;
-        let is_possible =
-            [manifest.joined_bytes, manifest.name_bytes].iter().all(|&len| len < MAX_LEN)
-                && manifest.documents <= manifest.joined_bytes + 1
-                && (Shape::MIN_BITS..=Shape::MAX_BITS).contains(&manifest.piece_bits)
-                && manifest.max_depth > 0;
+        let manifest = match version {
+            Some(1) => serde_json::from_slice::<FirstFormat>(bytes).map(Self::from),
+            _ => serde_json::from_slice::<Self>(bytes),
+        };
+        let manifest = manifest.map_err(|cause| Error::damaged(path, cause))?;
+        let segments = &manifest.segments;
+        let is_possible = !segments.is_empty()
+            && segments.iter().all(SegmentEntry::is_possible)
+            && segments.iter().map(|entry| u128::from(entry.joined_bytes) + 8).sum::<u128>()
+                < MAX_LEN.into()
+            && usize::from(manifest.max_depth) >= manifest.scheme.width();
         if is_possible {
             Ok(manifest)
         } else {

@@ -5,13 +5,14 @@ use std::os::unix::fs::FileExt;
 
 use dptrie_rma::Comm;
 
-use super::manifest::Stored;
-use super::*;
+use super::files::*;
+use super::manifest::{SegmentEntry, Stored};
+use super::{Destination, Manifest};
 use crate::Result;
 use crate::array::Array;
 use crate::error::{WithPath, agree};
-use crate::index::Parts;
 use crate::monitor::Monitor;
+use crate::segment::Segment;
 
 /// A file, and this rank's blocks of it: their number, their offset and their bytes.
 struct Output<'a> {
@@ -50,16 +51,11 @@ impl<'a> Output<'a> {
 /// Collective.
 pub(crate) fn save(
     comm: &Comm,
-    parts: &Parts,
+    parts: &Segment,
     destination: Destination,
     monitor: &Monitor<'_>,
 ) -> Result<()> {
-    let Parts { corpus, suffixes, tries, doc_counts } = parts;
-    let arrays = [(TEXT, &corpus.text), (SUFFIXES, suffixes)]
-        .into_iter()
-        .chain(tries.pairs.iter().map(|pairs| (PAIRS, pairs)))
-        .chain(DOCUMENT_TABLE.into_iter().zip(corpus.documents.arrays()))
-        .chain(doc_counts.iter().flat_map(|counts| DOC_COUNTS.into_iter().zip(counts.arrays())));
+    let (arrays, tries) = (segment_arrays(parts).into_iter(), &parts.tries);
     let (nodes, table) = (&tries.nodes, tries.table.stored());
     let mut outputs: Vec<Output<'_>> = arrays.map(Output::of).collect();
     let tries = nodes.deal.own().iter().map(|&piece| (piece, nodes.start(piece), nodes.own(piece)));
@@ -67,11 +63,13 @@ pub(crate) fn save(
     let blocks = comm.is_root().then_some((0, 0, &table[..])).into_iter().collect();
     outputs.push(Output { name: PIECES, bytes: table.len() as u64, blocks });
 
-    let (mut manifest, mut written) = (Manifest::of(parts), 0);
+    let (mut manifest, mut written) = (Manifest::like(parts), 0);
+    let mut entry = SegmentEntry::of(parts);
     for output in &outputs {
-        manifest.files.insert(output.name.into(), output.write(comm, &destination)?);
+        entry.files.insert(output.name.into(), output.write(comm, &destination)?);
         written += output.bytes;
         monitor.progress(written, outputs.iter().map(|output| output.bytes).sum());
     }
+    manifest.segments.push(entry);
     destination.publish(comm, &manifest.to_bytes())
 }

@@ -5,7 +5,7 @@
 
 use super::node::TrieWriter;
 use super::{PieceTable, Style, Tries};
-use crate::array::{Array, ArrayMut, Backing, Blobs, Reader, Team};
+use crate::array::{Array, ArrayMut, Backing, Blobs, ByteReader, Reader, Team};
 use crate::ids::{Position, entry};
 use crate::monitor::{Monitor, Phase};
 use crate::suffix::Suffixes;
@@ -23,7 +23,7 @@ pub(crate) fn build(
     let (shape, deal) = (suffixes.positions.shape, &suffixes.positions.deal);
     let (piece_len, lcps) = (1 << shape.bits, suffixes.lcps.local());
     let mut writer = TrieWriter::new(&style);
-    let mut reader = team.reader();
+    let (mut reader, mut byte_reader) = (team.reader(), ByteReader::new(team));
 
     let trie_len = |lcps: &[u8]| writer.write(lcps, lcps).len() as u32;
     let trie_lens: Vec<u32> = team.comm.compute(|| lcps.chunks(piece_len).map(trie_len).collect());
@@ -41,7 +41,7 @@ pub(crate) fn build(
         let local = bound(round)..bound(round + 1);
         let labels = &mut labels[..local.len()];
         monitor.phase(Phase::Labels, || {
-            fetch_labels(&mut reader, text, suffixes, local.start, style.max_depth, labels);
+            fetch_labels(&mut byte_reader, text, suffixes, local.start, style.max_depth, labels);
         });
         let starts = local.clone().step_by(piece_len);
         for (start, labels) in starts.zip(labels.chunks_mut(piece_len)) {
@@ -70,7 +70,7 @@ pub(crate) fn build(
 
 /// Fetches `T[SA[i] + LCP[i]]` for this rank's suffixes from the `first` on.
 fn fetch_labels(
-    reader: &mut Reader,
+    reader: &mut ByteReader,
     text: &Array,
     suffixes: &Suffixes,
     first: usize,
@@ -86,7 +86,7 @@ fn fetch_labels(
         let branch = entry(positions, width, suffix) + u64::from(lcps[suffix]);
         std::hint::select_unpredictable(lcps[suffix] < max_depth, branch, nearby)
     };
-    reader.bytes_at(text, position, labels);
+    reader.read(text, position, labels);
 }
 
 /// Reads the separators of this rank's pieces, and shares them with all ranks. Collective.

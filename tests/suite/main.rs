@@ -4,13 +4,22 @@ mod answers;
 mod arrays;
 mod cases;
 mod cli;
+mod disk;
 #[cfg(feature = "mpi")]
 mod faults;
+mod formats;
+mod grow;
 #[cfg(feature = "mpi")]
 mod hosts;
 mod inputs;
+#[cfg(feature = "mpi")]
+mod launchers;
 mod oracle;
+mod outputs;
+mod questions;
 mod run;
 #[cfg(feature = "serve")]
 mod serve;
+mod small;
 mod storage;
+mod token_inputs;

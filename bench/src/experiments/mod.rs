@@ -1,9 +1,13 @@
 //! The experiments. Each fills one section of the results, and fails on any wrong answer.
 
+mod asking;
+mod building;
 mod construction;
 mod documents;
 mod hosts;
+mod networks;
 mod queries;
+mod reading;
 mod scale;
 mod server;
 mod sorting;
@@ -49,7 +53,20 @@ fn by_name(_: &Lab) -> bool {
     false
 }
 
-pub const EXPERIMENTS: &[Experiment] = &[
+/// Every experiment, in the order of the report.
+pub fn all() -> impl Iterator<Item = &'static Experiment> + Clone {
+    [
+        OF_THE_PAPER,
+        reading::EXPERIMENTS,
+        building::EXPERIMENTS,
+        asking::EXPERIMENTS,
+        networks::EXPERIMENTS,
+    ]
+    .into_iter()
+    .flatten()
+}
+
+const OF_THE_PAPER: &[Experiment] = &[
     experiment(
         "count",
         queries::count,

@@ -4,14 +4,22 @@ use dptrie_rma::{Comm, Reduce};
 
 use super::chunk::{Chunk, Extent};
 use super::cursor::{Cursor, Findings};
-use super::place::{Corpus, place};
+use super::place::place;
 use super::share::{Source, Unit, share};
 use super::{Input, Settings, decode};
 use crate::array::Team;
+use crate::corpus::Corpus;
 use crate::error::{agree, from_json, to_json};
 use crate::monitor::Monitor;
-use crate::plan::Size;
 use crate::{Error, Format, Result};
+
+/// The bytes of a corpus.
+#[derive(Clone, Copy)]
+pub(crate) struct Size {
+    pub text: u64,
+    /// The document table, with its names.
+    pub table: u64,
+}
 
 /// `admit` is asked, as more becomes known, whether a corpus of at least some size can be built,
 /// and must answer alike on all ranks. Collective.

@@ -3,16 +3,9 @@
 use dptrie_rma::Comm;
 
 use crate::array::Shape;
+use crate::input::Size;
 use crate::suffix::{distributed, local, position_width};
 use crate::{Error, Layout, Result, Sorter};
-
-/// The bytes of a corpus.
-#[derive(Clone, Copy)]
-pub(crate) struct Size {
-    pub text: u64,
-    /// The document table, with its names.
-    pub table: u64,
-}
 
 /// What a build may use, and what it is asked to make.
 #[derive(Clone, Copy)]

@@ -1,27 +1,20 @@
 //! The immutable index, and opening a stored one.
 
+mod whole;
+
 use std::cell::Cell;
 use std::path::{Path, PathBuf};
 
 use dptrie_rma::Comm;
 
 use crate::array::{Array, Team};
-use crate::corpus::Corpus;
+use crate::corpus::Case;
 use crate::doc_counts::DocCounts;
 use crate::error::same_on_all_ranks;
-use crate::monitor::Monitor;
 use crate::query::{Mode, Workspace};
-use crate::store::{self, Destination};
-use crate::trie::Tries;
-use crate::{DocId, Error, Layout, Listed, Located, Queries, Result, Variant, Wanted, suffix};
-
-/// All that is stored.
-pub(crate) struct Parts {
-    pub corpus: Corpus,
-    pub suffixes: Array,
-    pub tries: Tries,
-    pub doc_counts: Option<DocCounts>,
-}
+use crate::segment::Segment;
+use crate::store;
+use crate::{DocId, Error, Layout, Listed, Located, Queries, Result, Variant, Wanted};
 
 /// One rank's handle on a distributed index, from [`Builder::build`](crate::Builder::build) or
 /// [`Index::open`].
@@ -31,7 +24,7 @@ pub(crate) struct Parts {
 /// instance in [`idle`](Self::idle).
 pub struct Index {
     pub(crate) team: Team,
-    pub(crate) parts: Parts,
+    pub(crate) parts: Segment,
     pub(crate) cache_bytes: usize,
     /// One for each [`Mode`].
     pub(crate) workspaces: [Cell<Option<Box<Workspace>>>; 2],
@@ -116,8 +109,7 @@ impl OpenOptions {
     pub fn open(&self, world: &Comm, path: impl AsRef<Path>) -> Result<Index> {
         let path = path.as_ref();
         same_on_all_ranks(world, &(self, path, world.shared_memory()))?;
-        let team =
-            Team { comm: world.clone(), access: self.variant.access(), balance: self.balance };
+        let team = Team::new(world, self.variant, self.balance);
         let is_one_process = world.transport_name() == "threads" && world.shared_memory();
         let parts = store::load(
             &team,
@@ -132,7 +124,7 @@ impl OpenOptions {
 }
 
 impl Index {
-    pub(crate) fn new(team: Team, parts: Parts) -> Self {
+    pub(crate) fn new(team: Team, parts: Segment) -> Self {
         let cache_bytes = (parts.tries.bytes() / 100).min(256 << 20) as usize;
         Self { team, parts, cache_bytes, workspaces: Default::default(), path: None }
     }
@@ -145,45 +137,9 @@ impl Index {
         OpenOptions::new().open(world, path)
     }
 
-    /// Stores the index in a folder, which appears whole or not at all. With `force` it replaces
-    /// an index that is there, but never anything else. Collective.
-    pub fn save(&self, path: impl AsRef<Path>, force: bool) -> Result<()> {
-        let comm = &self.team.comm;
-        same_on_all_ranks(comm, &(path.as_ref(), force))?;
-        let destination = Destination::reserve(comm, path.as_ref(), force)?;
-        store::save(comm, &self.parts, destination, &Monitor::new(comm, None))
-    }
-
-    /// Checks every checksum of a stored index, and that its suffix array is in order. Collective.
-    pub fn verify(world: &Comm, path: impl AsRef<Path>) -> Result<Info> {
-        let index = OpenOptions::new().load(true).open(world, path)?;
-        let Parts { corpus, suffixes, .. } = &index.parts;
-        let step = (suffixes.len() as usize / world.size() / 16).clamp(1 << 16, 1 << 26);
-        let outcome = match suffix::check(
-            &index.team,
-            &corpus.text,
-            suffixes,
-            None,
-            step,
-            &Monitor::new(world, None),
-        ) {
-            true => Ok(index.info()),
-            false => Err(index.damage("its suffix array is not in order")),
-        };
-        index.close();
-        outcome
-    }
-
-    /// Writes the suffix array, the full LCP array or both, as little-endian numbers of 4, 5 or 8
-    /// bytes. They are those of the documents joined by one separator byte each. Collective.
-    pub fn export(&self, sa: Option<&Path>, lcp: Option<&Path>, width: usize) -> Result<()> {
-        same_on_all_ranks(&self.team.comm, &(sa, lcp, width))?;
-        suffix::export(&self.team, &self.parts.corpus.text, &self.parts.suffixes, [sa, lcp], width)
-    }
-
     /// What the index is. Local.
     pub fn info(&self) -> Info {
-        let Parts { corpus, suffixes, tries, doc_counts } = &self.parts;
+        let Segment { corpus, suffixes, tries, doc_counts } = &self.parts;
         let doc_counts_bytes =
             doc_counts.iter().flat_map(DocCounts::arrays).map(Array::bytes).sum();
         let text_bytes = corpus.text.len() - corpus.documents.count().saturating_sub(1);
@@ -207,7 +163,7 @@ impl Index {
             doc_counts_bytes,
             replicated_bytes: tries.replicated_bytes(),
             pieces: suffixes.deal.blocks(),
-            fold_case: corpus.fold_case,
+            fold_case: corpus.scheme.case == Case::Folded,
             skipped_records: corpus.skipped,
         }
     }
@@ -283,12 +239,7 @@ impl Index {
     /// Dropping an index never waits, so under MPI its windows stay until MPI is finalised.
     pub fn close(self) {
         self.idle();
-        let Parts { corpus, suffixes, tries, doc_counts } = self.parts;
-        corpus.text.free();
-        corpus.documents.free();
-        suffixes.free();
-        tries.free();
-        doc_counts.into_iter().for_each(DocCounts::free);
+        self.parts.free();
     }
 
     pub(crate) fn damage(&self, what: &str) -> Error {

@@ -1,21 +1,23 @@
 //! The one way to make an index.
 
-use std::borrow::Cow;
+mod inputs;
+mod plan;
+
 use std::path::PathBuf;
 use std::sync::Arc;
 
 use dptrie_rma::Comm;
 
+use self::plan::{Budget, Plan};
 use crate::array::{Array, Shape, Team};
-use crate::corpus::{self, Input, Memory, Settings};
 use crate::error::{agree, same_on_all_ranks, shown};
-use crate::index::Parts;
+use crate::input::{self, Input, Settings, Size};
 use crate::monitor::{Monitor, Observer};
-use crate::plan::{Budget, Plan, Size};
+use crate::segment::Segment;
 use crate::store::{self, Destination};
 use crate::suffix::{self, Suffixes};
 use crate::trie::{self, Style};
-use crate::{Error, Event, Format, Index, Layout, Phase, Result, Sorter, Variant, doc_counts};
+use crate::{Error, Event, Index, Layout, Phase, Result, Sorter, Variant, doc_counts};
 
 /// What to index, and how. Every rank makes the same builder and calls [`build`](Self::build).
 #[derive(Clone)]
@@ -43,16 +45,8 @@ struct Options {
 
 impl Default for Builder<'_> {
     fn default() -> Self {
-        let reading = Settings {
-            format: Format::Auto,
-            text_field: "text".into(),
-            encoding: None,
-            fold_case: false,
-            skip_broken: false,
-            decompress: true,
-        };
         let options = Options {
-            reading,
+            reading: Settings::default(),
             layout: Layout::Pointer,
             max_depth: Self::DEFAULT_MAX_DEPTH,
             sorter: Sorter::Auto,
@@ -81,69 +75,6 @@ impl<'a> Builder<'a> {
     fn with(mut self, change: impl FnOnce(&mut Options)) -> Self {
         change(&mut self.options);
         self
-    }
-
-    /// Adds a file, a folder with all files below it in the order of their paths, or `-` for the
-    /// standard input of rank 0.
-    pub fn input(mut self, path: impl Into<PathBuf>) -> Self {
-        self.inputs.push(Input::Path(path.into()));
-        self
-    }
-
-    /// Adds one document, which every rank passes alike.
-    pub fn document(
-        mut self,
-        name: impl AsRef<[u8]>,
-        bytes: &'a (impl AsRef<[u8]> + ?Sized),
-    ) -> Self {
-        self.inputs.push(Input::Shared(Memory {
-            name: name.as_ref().into(),
-            bytes: Cow::Borrowed(bytes.as_ref()),
-        }));
-        self
-    }
-
-    /// Adds a document that only this rank has. The documents of rank 0 come first, then those of
-    /// rank 1, and so on. They cannot be mixed with other inputs.
-    pub fn local_document(
-        mut self,
-        name: impl AsRef<[u8]>,
-        bytes: impl Into<Cow<'a, [u8]>>,
-    ) -> Self {
-        self.inputs.push(Input::Local(Memory { name: name.as_ref().into(), bytes: bytes.into() }));
-        self
-    }
-
-    /// How files are cut into documents.
-    pub fn format(self, format: Format) -> Self {
-        self.with(|options| options.reading.format = format)
-    }
-
-    /// The field of a JSONL record that holds its text; `text` by default.
-    pub fn text_field(self, name: impl Into<String>) -> Self {
-        self.with(|options| options.reading.text_field = name.into())
-    }
-
-    /// The encoding of files that have no byte-order mark, by its WHATWG label. They are indexed
-    /// as UTF-8.
-    pub fn encoding(self, label: impl Into<String>) -> Self {
-        self.with(|options| options.reading.encoding = Some(label.into()))
-    }
-
-    /// Makes ASCII letters upper case, in the text and later in patterns. FASTA and FASTQ always
-    /// are.
-    pub fn fold_case(self, fold_case: bool) -> Self {
-        self.with(|options| options.reading.fold_case = fold_case)
-    }
-
-    /// Leaves out and counts broken records and the rest of a broken archive, instead of failing.
-    pub fn skip_broken(self, skip: bool) -> Self {
-        self.with(|options| options.reading.skip_broken = skip)
-    }
-
-    /// Whether compressed files are read as their content, which is the default.
-    pub fn decompress(self, decompress: bool) -> Self {
-        self.with(|options| options.reading.decompress = decompress)
     }
 
     /// How the tries are stored.
@@ -213,22 +144,11 @@ impl<'a> Builder<'a> {
         let budget = self.budget(world)?;
         let reserve = |path: &PathBuf| Destination::reserve(world, path, options.force);
         let destination = options.output.as_ref().map(reserve).transpose()?;
-        let team = Team {
-            comm: world.clone(),
-            access: options.variant.access(),
-            balance: options.balance,
-        };
+        let team = Team::new(world, options.variant, options.balance);
 
         let admit = |size: Size| budget.plan(size).map(drop);
         let read = || {
-            corpus::read(
-                &team,
-                &self.inputs,
-                &options.reading,
-                options.piece_bits,
-                &admit,
-                &monitor,
-            )
+            input::read(&team, &self.inputs, &options.reading, options.piece_bits, &admit, &monitor)
         };
         let corpus = monitor.phase(Phase::Read, read)?;
         let plan =
@@ -258,7 +178,7 @@ impl<'a> Builder<'a> {
         let doc_counts =
             options.doc_counts.then(|| monitor.phase(Phase::Docs, count_docs)).transpose()?;
 
-        let index = Index::new(team, Parts { corpus, suffixes: positions, tries, doc_counts });
+        let index = Index::new(team, Segment { corpus, suffixes: positions, tries, doc_counts });
         if let Some(destination) = destination {
             monitor
                 .phase(Phase::Write, || store::save(world, &index.parts, destination, &monitor))?;

@@ -1,35 +1,12 @@
 //! Moves parsed chunks into the distributed text and document table.
 
 use dptrie_rma::Reduce;
-use serde::{Deserialize, Serialize};
 
 use super::chunk::{Chunk, Extent};
-use super::documents::{CELL, Documents, TableShapes};
 use crate::Result;
-use crate::array::{Array, ArrayMut, Shape, Team};
+use crate::array::{ArrayMut, Shape, Team};
+use crate::corpus::{CELL, Case, Corpus, Documents, Scheme, Separator, Strings};
 use crate::ids::pack;
-
-/// The byte between two documents: the rarest of the corpus.
-#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
-pub(crate) struct Separator {
-    pub byte: u8,
-    /// Whether it also occurs inside documents.
-    pub is_used: bool,
-}
-
-pub(crate) struct Corpus {
-    /// The documents, joined by the separator.
-    pub text: Array,
-    pub documents: Documents,
-    /// `None` unless there are two documents or more.
-    pub separator: Option<Separator>,
-    /// Whether ASCII letters were made upper case.
-    pub fold_case: bool,
-    /// The byte values of the text, in order.
-    pub alphabet: Vec<u8>,
-    /// The broken records that were left out.
-    pub skipped: u64,
-}
 
 /// `produced` is all that this rank parsed, and `held` what it holds of any rank's. Collective.
 pub(super) fn place(
@@ -52,16 +29,16 @@ pub(super) fn place(
     comm.reduce(&mut frequencies, Reduce::Sum);
     let rarest = (0..=255).min_by_key(|&byte| frequencies[usize::from(byte)]).unwrap_or(0);
     let is_used = |byte: u8| frequencies[usize::from(byte)] > 0;
-    let separator =
-        (total.documents > 1).then_some(Separator { byte: rarest, is_used: is_used(rarest) });
+    let separator = (total.documents > 1)
+        .then_some(Separator { symbol: rarest.into(), is_used: is_used(rarest) });
     let alphabet = (0..=255)
         .filter(|&byte| is_used(byte) || (byte == rarest && separator.is_some()))
         .collect();
 
     let shape = Shape::new(total.stream.saturating_sub(1), 1);
     let mut text = ArrayMut::new(team, Shape { bits: piece_bits.unwrap_or(shape.bits), ..shape })?;
-    let shapes = TableShapes::new(shape.len, total.documents, total.names);
-    let [starts, name_starts, names, cells] = shapes.0;
+    let [starts, cells] = Documents::shapes(shape.len, total.documents, 1);
+    let [name_starts, names] = Strings::shapes(total.documents, total.names);
     let new = |shape: Shape| ArrayMut::new(team, shape);
     let mut table = [new(starts)?, new(name_starts)?, new(names)?, new(cells)?];
 
@@ -83,8 +60,20 @@ pub(super) fn place(
         text.put([(base.stream.saturating_sub(1), &chunk.stream[skipped..])]);
         put_table(&mut table, &chunk, base);
     }
-    let documents = Documents::new(table.map(ArrayMut::publish));
-    Ok(Corpus { text: text.publish(), documents, separator, fold_case, alphabet, skipped: 0 })
+    let [starts, name_starts, names, cells] = table.map(ArrayMut::publish);
+    let names = Strings { starts: name_starts, bytes: names };
+    let documents = Documents { starts, cells, names, meta: None, gap: 1 };
+    let case = if fold_case { Case::Folded } else { Case::Exact };
+    Ok(Corpus {
+        scheme: Scheme { case, ..Scheme::default() },
+        text: text.publish(),
+        documents,
+        separator,
+        alphabet,
+        skipped: 0,
+        lines: None,
+        spelling: None,
+    })
 }
 
 /// How often each byte occurs inside documents.

@@ -1,0 +1,5 @@
+//! Reading tables and archives.
+
+use super::Experiment;
+
+pub const EXPERIMENTS: &[Experiment] = &[];

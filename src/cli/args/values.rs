@@ -1,0 +1,43 @@
+//! Parsers of the values that several flags take.
+
+use std::str::FromStr;
+
+use clap::builder::{PossibleValuesParser, TypedValueParser};
+
+pub fn one_of<T>(all: &'static [T], name: fn(T) -> &'static str) -> impl TypedValueParser<Value = T>
+where
+    T: Copy + Send + Sync + FromStr<Err: std::error::Error + Send + Sync>,
+{
+    PossibleValuesParser::new(all.iter().map(|&value| name(value)))
+        .try_map(|name| name.parse::<T>())
+}
+
+/// Bytes, or a number with K, M, G or T, which are powers of 1024 however they are spelled.
+pub fn size(text: &str) -> Result<u64, String> {
+    let text = text.trim().to_ascii_lowercase();
+    let (number, unit) =
+        text.split_at(text.find(|c: char| c.is_ascii_alphabetic()).unwrap_or(text.len()));
+    let is_unit = |prefix: &&str| {
+        unit.strip_prefix(*prefix)
+            .is_some_and(|rest| ["", "b"].contains(&rest) || (rest == "ib" && !prefix.is_empty()))
+    };
+    match (number.trim().parse::<f64>(), ["", "k", "m", "g", "t"].iter().position(is_unit)) {
+        (Ok(number), Some(power)) if number >= 0.0 => {
+            Ok(((number * 1024f64.powi(power as i32)) as u64).min(1 << 56))
+        }
+        _ => Err("give a size such as 65536, 512M or 1.5G".into()),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn sizes_take_the_usual_spellings() {
+        for (text, bytes) in [("7", 7), ("2k", 2048), ("1.5GiB", 3 << 29), ("64 MB", 64 << 20)] {
+            assert_eq!(super::size(text), Ok(bytes));
+        }
+        for text in ["", "M", "-1", "3x", "nan", "5ib"] {
+            assert!(super::size(text).is_err(), "{text}");
+        }
+    }
+}

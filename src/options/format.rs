@@ -1,0 +1,24 @@
+//! The formats of inputs.
+
+use serde::{Deserialize, Serialize};
+
+/// How an input is cut into documents.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[non_exhaustive]
+pub enum Format {
+    /// By the file's name; a file of no known kind is one document.
+    #[default]
+    Auto,
+    /// One document of the file's exact bytes.
+    Raw,
+    /// One document of each line that is not blank.
+    Lines,
+    /// One document of each JSON object's text field.
+    Jsonl,
+    /// One document of each sequence, with its case folded.
+    Fasta,
+    /// One document of each read, with its case folded.
+    Fastq,
+}
+
+names!(Format: Auto = "auto", Raw = "raw", Lines = "lines", Jsonl = "jsonl", Fasta = "fasta", Fastq = "fastq");

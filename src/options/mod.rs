@@ -1,0 +1,101 @@
+//! The choices that building and opening offer.
+
+/// The names that the command line and the JSON use.
+macro_rules! names {
+    ($kind:ident: $($value:ident = $name:literal),*) => {
+        impl $kind {
+            /// Every value.
+            pub const ALL: &'static [Self] = &[$(Self::$value),*];
+
+            /// Its name on the command line.
+            pub fn name(self) -> &'static str {
+                match self { $(Self::$value => $name),* }
+            }
+        }
+
+        impl std::str::FromStr for $kind {
+            type Err = crate::Error;
+
+            fn from_str(name: &str) -> crate::Result<Self> {
+                let unknown = || format!("{name:?} is not one of {}", [$($name),*].join(", "));
+                let found = Self::ALL.iter().find(|value| value.name() == name);
+                found.copied().ok_or_else(|| crate::Error::Usage(unknown()))
+            }
+        }
+    };
+}
+
+mod format;
+mod variant;
+
+use serde::{Deserialize, Serialize};
+
+pub use self::format::Format;
+pub use self::variant::Variant;
+
+/// How the tries are stored.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum Layout {
+    /// The fastest.
+    #[default]
+    Pointer,
+    /// Level-order unary degree sequences.
+    Louds,
+    /// Depth-first unary degree sequences.
+    Dfuds,
+    /// Balanced parentheses.
+    Bp,
+}
+
+/// What sorts the suffixes.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Sorter {
+    /// The faster of the two that fits in memory.
+    #[default]
+    Auto,
+    /// libsais on rank 0, which holds the whole text and array meanwhile: a single-host path.
+    Local,
+    /// All ranks together, each with its share.
+    Distributed,
+}
+
+/// Where the occurrences that an index finds may begin.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum Starts {
+    /// At any symbol.
+    #[default]
+    All,
+    /// Anywhere but inside a word. The index is about a third of the size.
+    Words,
+}
+
+/// The numbers that the tokens of an index are.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum TokenType {
+    /// Up to 65,535.
+    U16,
+    /// Up to 4,294,967,295.
+    U32,
+}
+
+impl TokenType {
+    /// The bytes of a token.
+    pub fn width(self) -> usize {
+        match self {
+            Self::U16 => 2,
+            Self::U32 => 4,
+        }
+    }
+}
+
+names!(Starts: All = "all", Words = "words");
+names!(TokenType: U16 = "u16", U32 = "u32");
+names!(Layout: Pointer = "pointer", Louds = "louds", Dfuds = "dfuds", Bp = "bp");
+names!(Sorter: Auto = "auto", Local = "local", Distributed = "distributed");

@@ -1,0 +1,1 @@
+//! Indexes that are asked from disk, and from many threads.

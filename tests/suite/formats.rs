@@ -1,0 +1,1 @@
+//! Containers and tables: Parquet, archives, JSON arrays and CSV.

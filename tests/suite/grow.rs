@@ -1,0 +1,1 @@
+//! Adding to an index, and merging indexes.

@@ -1,0 +1,1 @@
+//! Launchers: Slurm, wrappers, and variables that were only inherited.

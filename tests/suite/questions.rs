@@ -1,0 +1,1 @@
+//! Longest matches, continuations, overlaps and repeats, against naive answers.
