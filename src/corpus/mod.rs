@@ -4,6 +4,7 @@
 //! them, most significant first, so that tokens sort as their bytes do.
 
 mod documents;
+pub(crate) mod lines;
 mod scheme;
 pub(crate) mod words;
 

@@ -182,13 +182,14 @@ pub(crate) fn check(
     // The arrays come by exchange, so that no rank maps in the pages of its neighbours' shares.
     let exchanged = || Reader::new(comm, Access::Collective);
     let (mut reader, mut lcp_reader, mut text_reader) = (exchanged(), exchanged(), team.reader());
+    let mut byte_reader = crate::array::ByteReader::new(team);
     let (slice, mut array_hash, mut strays, mut before) = (team.slice(len), 0, 0, Vec::new());
     for ranks in steps(team, slice.clone(), step) {
         let starts = reader.range(positions, ranks.clone());
         let lcps = lcps.map_or(&[][..], |(lcps, _)| lcp_reader.range(lcps, ranks.clone()));
         before.resize(starts.len() / width, 0);
         let predecessor = |at: usize| entry(starts, width, at).wrapping_sub(1).min(len - 1);
-        text_reader.bytes_at(text, predecessor, &mut before);
+        byte_reader.read(text, predecessor, &mut before);
         crate::simd::with_newer_instructions(
             #[inline(always)]
             || {

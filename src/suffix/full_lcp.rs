@@ -6,7 +6,7 @@
 
 use super::steps;
 use crate::Result;
-use crate::array::{Array, ArrayMut, Reader, Team};
+use crate::array::{Array, ArrayMut, ByteReader, Reader, Team};
 use crate::ids::{Position, entries, entry, width_of};
 
 /// Suffixes that are handled together.
@@ -28,9 +28,9 @@ pub(super) fn permuted_lcps(team: &Team, text: &Array, positions: &Array) -> Res
     // prefix ends. That position never decreases in text order.
     let shape = text.shape.with_width(width_of(len + 1));
     let mut ends = ArrayMut::dealt_like(team, shape, &text.deal)?;
-    let mut reader = team.reader();
+    let (mut reader, mut byte_reader) = (team.reader(), ByteReader::new(team));
     for ranks in steps(team, team.slice(len), STEP) {
-        let pairs = irreducible_pairs(&mut reader, text, positions, ranks);
+        let pairs = irreducible_pairs(&mut reader, &mut byte_reader, text, positions, ranks);
         let pairs = compare(&mut reader, text, pairs);
         ends.scatter(pairs.iter().map(|pair| (pair.later, pair.later + pair.lcp + 1)));
     }
@@ -40,6 +40,7 @@ pub(super) fn permuted_lcps(team: &Team, text: &Array, positions: &Array) -> Res
 
 fn irreducible_pairs(
     reader: &mut Reader,
+    byte_reader: &mut ByteReader,
     text: &Array,
     positions: &Array,
     ranks: std::ops::Range<u64>,
@@ -51,7 +52,7 @@ fn irreducible_pairs(
     let starts: Vec<u64> =
         empty.into_iter().chain(entries(packed, positions.shape.width)).collect();
     let mut before = vec![0; starts.len()];
-    reader.bytes_at(text, |at| starts[at].wrapping_sub(1).min(len - 1), &mut before);
+    byte_reader.read(text, |at| starts[at].wrapping_sub(1).min(len - 1), &mut before);
     let pair = |(starts, before): (&[u64], &[u8])| {
         let reducible = before[0] == before[1] && starts[0] % len != 0 && starts[1] != 0;
         (!reducible).then(|| Pair { earlier: starts[0], later: starts[1].min(len - 1), lcp: 0 })
