@@ -3,9 +3,12 @@
 //! Every position inside the crate counts bytes of the joined text. A token takes two or four of
 //! them, most significant first, so that tokens sort as their bytes do.
 
+pub(crate) mod case;
 mod documents;
 pub(crate) mod lines;
+pub(crate) mod normal;
 mod scheme;
+pub(crate) mod tokenizer;
 pub(crate) mod words;
 
 use serde::{Deserialize, Serialize};

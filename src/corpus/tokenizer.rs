@@ -1,0 +1,87 @@
+//! A Hugging Face tokenizer, which turns text into tokens and back.
+
+use crate::{Error, Result};
+
+/// It adds no special tokens, cuts and pads nothing, and gives the same tokens every time, whatever
+/// its file says.
+pub(crate) struct Tokenizer {
+    #[cfg(feature = "tokenizers")]
+    inner: tokenizers::Tokenizer,
+    #[cfg(not(feature = "tokenizers"))]
+    inner: std::convert::Infallible,
+}
+
+#[cfg(feature = "tokenizers")]
+impl Tokenizer {
+    /// From the bytes of a `tokenizer.json`. This takes a tenth of a second or more, so keep it.
+    pub fn parse(json: &[u8]) -> Result<Self> {
+        let refuse = |cause: &dyn std::fmt::Display| {
+            Error::Input(format!(
+                "the tokenizer is no Hugging Face tokenizer.json ({cause}); save one with \
+                 save_pretrained, and pass that file to --tokenizer"
+            ))
+        };
+        let json = json.strip_prefix("\u{feff}".as_bytes()).unwrap_or(json);
+        // The crate panics on some malformed parts.
+        let parsed = std::panic::catch_unwind(|| tokenizers::Tokenizer::from_bytes(json));
+        let mut inner =
+            parsed.map_err(|_| refuse(&"a part is malformed"))?.map_err(|cause| refuse(&cause))?;
+        inner.with_padding(None).with_truncation(None).map_err(|cause| refuse(&cause))?;
+        if let tokenizers::ModelWrapper::BPE(model) = inner.get_model()
+            && model.dropout.is_some()
+        {
+            let mut model = model.clone();
+            model.dropout = None;
+            inner.with_model(model);
+        }
+        Ok(Self { inner })
+    }
+
+    /// The largest token that it can give.
+    pub fn largest_id(&self) -> u32 {
+        self.inner.get_vocab(true).into_values().max().unwrap_or(0)
+    }
+
+    /// The tokens of a text, which must be UTF-8.
+    pub fn encode(&self, text: &[u8]) -> Result<Vec<u32>> {
+        let text = std::str::from_utf8(text).map_err(|error| {
+            let byte = error.valid_up_to() + 1;
+            Error::Input(format!("byte {byte} of the text is not UTF-8, which the tokenizer needs"))
+        })?;
+        let encoded = self.inner.encode_fast(text, false);
+        let encoded = encoded
+            .map_err(|cause| Error::Input(format!("the tokenizer refuses the text: {cause}")))?;
+        Ok(encoded.get_ids().to_vec())
+    }
+
+    /// The text of tokens, special ones too. U+FFFD stands for a token that the tokenizer does not
+    /// know, and for a part of a character.
+    pub fn decode(&self, ids: &[u32]) -> String {
+        let runs = ids.split(|&id| self.inner.id_to_token(id).is_none());
+        let decode = |run| self.inner.decode(run, false).unwrap_or_else(|_| "\u{fffd}".into());
+        runs.map(decode).collect::<Vec<_>>().join("\u{fffd}")
+    }
+}
+
+#[cfg(not(feature = "tokenizers"))]
+impl Tokenizer {
+    pub fn parse(_: &[u8]) -> Result<Self> {
+        Err(Error::Usage(
+            "this dptrie was built without the feature \"tokenizers\", so it cannot use a \
+             tokenizer; install it with that feature, or give token numbers"
+                .into(),
+        ))
+    }
+
+    pub fn largest_id(&self) -> u32 {
+        match self.inner {}
+    }
+
+    pub fn encode(&self, _: &[u8]) -> Result<Vec<u32>> {
+        match self.inner {}
+    }
+
+    pub fn decode(&self, _: &[u32]) -> String {
+        match self.inner {}
+    }
+}
