@@ -5,6 +5,7 @@
 
 pub(crate) mod case;
 mod documents;
+mod fields;
 pub(crate) mod lines;
 pub(crate) mod normal;
 mod scheme;
@@ -14,6 +15,7 @@ pub(crate) mod words;
 use serde::{Deserialize, Serialize};
 
 pub(crate) use self::documents::{CELL, Documents, Place, Strings};
+pub(crate) use self::fields::Fields;
 pub(crate) use self::scheme::{Case, Scheme};
 use crate::array::{Array, Shape};
 use crate::ids::width_of;

@@ -55,7 +55,8 @@ mod tests {
 
     #[test]
     fn text_is_composed_like_the_whole_string_and_other_bytes_stay() {
-        let pieces = ["e", " ", "\u{301}", "\u{323}", "é", "\u{1100}", "\u{1161}", "\u{212b}", "字"];
+        let pieces =
+            ["e", " ", "\u{301}", "\u{323}", "é", "\u{1100}", "\u{1161}", "\u{212b}", "字"];
         let mut random = fastrand::Rng::with_seed(1);
         for _ in 0..2000 {
             let text: String = (0..random.usize(..8)).map(|_| pieces[random.usize(..9)]).collect();

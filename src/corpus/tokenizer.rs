@@ -1,5 +1,7 @@
 //! A Hugging Face tokenizer, which turns text into tokens and back.
 
+use std::ops::Range;
+
 use crate::{Error, Result};
 
 /// It adds no special tokens, cuts and pads nothing, and gives the same tokens every time, whatever
@@ -44,14 +46,16 @@ impl Tokenizer {
 
     /// The tokens of a text, which must be UTF-8.
     pub fn encode(&self, text: &[u8]) -> Result<Vec<u32>> {
-        let text = std::str::from_utf8(text).map_err(|error| {
-            let byte = error.valid_up_to() + 1;
-            Error::Input(format!("byte {byte} of the text is not UTF-8, which the tokenizer needs"))
-        })?;
-        let encoded = self.inner.encode_fast(text, false);
-        let encoded = encoded
-            .map_err(|cause| Error::Input(format!("the tokenizer refuses the text: {cause}")))?;
+        let encoded = self.inner.encode_fast(as_utf8(text)?, false).map_err(refused)?;
         Ok(encoded.get_ids().to_vec())
+    }
+
+    /// The same tokens, and the bytes of the text that each stands for. Tokens that share a
+    /// character each have all of it.
+    pub fn encode_with_offsets(&self, text: &[u8]) -> Result<(Vec<u32>, Vec<Range<usize>>)> {
+        let encoded = self.inner.encode(as_utf8(text)?, false).map_err(refused)?;
+        let offsets = encoded.get_offsets().iter().map(|&(start, end)| start..end);
+        Ok((encoded.get_ids().to_vec(), offsets.collect()))
     }
 
     /// The text of tokens, special ones too. U+FFFD stands for a token that the tokenizer does not
@@ -61,6 +65,17 @@ impl Tokenizer {
         let decode = |run| self.inner.decode(run, false).unwrap_or_else(|_| "\u{fffd}".into());
         runs.map(decode).collect::<Vec<_>>().join("\u{fffd}")
     }
+}
+
+#[cfg(feature = "tokenizers")]
+fn as_utf8(text: &[u8]) -> Result<&str> {
+    let refusal = |_| Error::Input("the text is not UTF-8, which the tokenizer needs".into());
+    std::str::from_utf8(text).map_err(refusal)
+}
+
+#[cfg(feature = "tokenizers")]
+fn refused(cause: tokenizers::Error) -> Error {
+    Error::Input(format!("the tokenizer refuses the text: {cause}"))
 }
 
 #[cfg(not(feature = "tokenizers"))]
@@ -78,6 +93,10 @@ impl Tokenizer {
     }
 
     pub fn encode(&self, _: &[u8]) -> Result<Vec<u32>> {
+        match self.inner {}
+    }
+
+    pub fn encode_with_offsets(&self, _: &[u8]) -> Result<(Vec<u32>, Vec<Range<usize>>)> {
         match self.inner {}
     }
 
