@@ -1,5 +1,6 @@
-//! The `dptrie` command.
+//! The `dptrie` command. `cli` starts `serve`, and both put their questions through `ask`.
 
+mod ask;
 mod cli;
 #[cfg(feature = "serve")]
 mod serve;

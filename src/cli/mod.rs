@@ -1,27 +1,32 @@
 //! How do users reach the index from a shell? Every rank runs the command, and rank 0 prints.
 
-pub mod args;
+mod args;
+mod asking;
 mod build;
+mod extract;
 mod feed;
 mod inspect;
 mod job;
-pub mod json;
 mod launch;
 mod opening;
-pub mod printer;
-pub mod query;
+mod print;
+mod query;
+#[cfg(feature = "serve")]
+mod serve;
+mod signals;
 mod stats;
-pub mod terminal;
+mod terminal;
 
 use dptrie::{Comm, Result};
 
 use self::args::{Cli, Command};
-pub use self::job::Job;
+use self::job::Job;
 pub use self::launch::main;
-use self::query::Kind;
 use self::stats::Stats;
+use crate::ask::Kind;
 
 fn run(cli: &Cli, world: &Comm) -> Result<()> {
+    signals::report_failed_mappings();
     let options = &cli.everywhere;
     let world = world.with_shared_memory(!options.no_shared_memory);
     let world = options
@@ -30,16 +35,16 @@ fn run(cli: &Cli, world: &Comm) -> Result<()> {
     let job = Job { world, options, stats: Stats::default() };
     match &cli.command {
         Command::Build(args) => build::build(&job, args),
-        Command::Exists(args) => query::query(&job, args, Kind::Exists),
-        Command::Count(args) => query::query(&job, args, Kind::Count),
-        Command::Locate(args) => query::query(&job, args, Kind::Locate),
-        Command::Docs(args) => query::query(&job, args, Kind::Docs),
-        Command::Extract(args) => inspect::extract(&job, args),
+        Command::Exists(args) => query::query(&job, args, args.question(Kind::Exists)),
+        Command::Count(args) => query::query(&job, args, args.question(Kind::Count)),
+        Command::Locate(args) => query::query(&job, args, args.question(Kind::Locate)),
+        Command::Docs(args) => query::query(&job, args, args.question(Kind::Docs)),
+        Command::Extract(args) => extract::extract(&job, args),
         Command::Info { index, json } => inspect::info(&job, index, *json),
         Command::Verify { index } => inspect::verify(&job, index),
         Command::Export(args) => inspect::export(&job, args),
         #[cfg(feature = "serve")]
-        Command::Serve(args) => crate::serve::serve(&job, args),
+        Command::Serve(args) => serve::serve(&job, args),
     }?;
     options.stats.as_ref().map_or(Ok(()), |path| job.stats.write(&job, path))
 }

@@ -4,8 +4,8 @@ use std::path::Path;
 
 use dptrie::{Index, OpenOptions, Result};
 
-use super::Job;
 use super::args::Opening;
+use super::job::Job;
 
 impl Job<'_> {
     /// Collective.

@@ -34,7 +34,18 @@ fn announced(messages: &mut impl BufRead, prefix: &str) -> String {
 }
 
 fn serve(scratch: &Scratch, ranks: usize, flags: &str) -> Listening {
-    let mut command = scratch.command(ranks, &format!("serve idx --listen 127.0.0.1:0 {flags}"));
+    start(scratch.command(ranks, &format!("serve idx --listen 127.0.0.1:0 {flags}")))
+}
+
+/// A server whose command follows `prelude` in a shell.
+fn serve_after(scratch: &Scratch, prelude: &str) -> Listening {
+    let mut command = run::command(0, "bash");
+    let script = format!("{prelude} \"$0\" serve idx --listen 127.0.0.1:0");
+    command.args(["-c", &script, run::DPTRIE]).current_dir(scratch.path(""));
+    start(command)
+}
+
+fn start(mut command: std::process::Command) -> Listening {
     let mut process = command.stdin(Stdio::null()).stderr(Stdio::piped()).spawn().unwrap();
     let mut messages = BufReader::new(process.stderr.take().unwrap());
     Listening {
@@ -164,6 +175,8 @@ fn every_limit_has_a_clear_refusal() {
     scratch.write("text", [b'a'; 100_001]);
     scratch.run(0, "build text -o idx").ok();
     let server = serve(&scratch, 0, "");
+    let [long, longer] =
+        [70_000, 900_000].map(|len| format!("GET /v1/count?q={}", "a".repeat(len)));
     let many = json!({"patterns": vec!["a"; 10_001]}).to_string();
     for (request_line, headers, body, status, words) in [
         ("GET /v1/count", "", "", 400, "q="),
@@ -173,9 +186,13 @@ fn every_limit_has_a_clear_refusal() {
         ("GET /v1/locate?q=a&limit=1&context=4097", "", "", 400, "4096"),
         ("POST /v1/count", "", "{\"patterns\": [1]}", 400, "patterns"),
         ("GET /v1/locate?q=a", "", "", 422, "100000"),
-        ("GET /v1/locate?q=a&limit=9000&context=4096", "", "", 422, "contexts"),
+        ("GET /v1/locate?q=a&limit=11000&context=4096", "", "", 422, "contexts"),
         ("POST /v1/count", "", &many, 413, "10000"),
         ("POST /v1/count", "", &" ".repeat((4 << 20) + 1), 413, "body"),
+        ("GET /v1/count?q=a&limt=1", "", "", 400, "limt"),
+        ("GET /v1/count?q=a b", "", "", 400, "percent-encode"),
+        (&long, "", "", 414, "POST"),
+        (&longer, "", "", 431, "POST"),
         ("GET /v2/count", "", "", 404, "route"),
         ("DELETE /v1/count", "", "", 405, "GET"),
         ("GET /v1/info", "Host: rebound.example\r\n", "", 403, "localhost"),
@@ -183,7 +200,8 @@ fn every_limit_has_a_clear_refusal() {
         let (found, answer) = server.request(request_line, headers, body);
         assert!(
             found == status && answer["error"].as_str().unwrap().contains(words),
-            "{request_line}: {found} {answer}"
+            "{request_line:.80}: {found} {}",
+            answer["error"]
         );
     }
     assert_eq!(
@@ -234,6 +252,31 @@ fn a_signal_to_any_rank_ends_all_cleanly() {
         assert!(server.process.wait().unwrap().success());
         std::fs::remove_file(scratch.path("stats")).expect("the ranks came to their orderly end");
     }
+}
+
+#[test]
+fn a_hangup_stops_the_server_unless_it_runs_under_nohup() {
+    let scratch = small_index();
+    let hang_up = |server: &Listening| run::signal(run::ranks_below(server.process.id())[0], "HUP");
+    let [mut plain, kept] = ["exec env --default-signal=HUP", "exec nohup"]
+        .map(|prelude| serve_after(&scratch, prelude));
+    hang_up(&kept);
+    hang_up(&plain);
+    assert!(plain.process.wait().unwrap().success());
+    std::thread::sleep(std::time::Duration::from_millis(500));
+    assert_eq!(kept.ok("GET /v1/count?q=ban", Value::Null)["count"], 2);
+}
+
+#[test]
+fn idle_connections_make_room_and_are_closed_in_the_end() {
+    let scratch = small_index();
+    let server = serve_after(&scratch, "ulimit -n 64; exec");
+    let mut idle: Vec<_> = (0..100).map(|_| TcpStream::connect(&server.address).unwrap()).collect();
+    assert_eq!(server.ok("GET /v1/count?q=ban", Value::Null)["count"], 2);
+    // The latest was not closed for want of room, and half a head does not keep it open.
+    idle[99].write_all(b"GET /v1/cou").unwrap();
+    assert_eq!(idle[99].read(&mut [0]).unwrap(), 0);
+    assert_eq!(server.ok("GET /v1/count?q=ban", Value::Null)["count"], 2);
 }
 
 #[test]

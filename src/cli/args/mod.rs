@@ -1,19 +1,19 @@
 //! The command line.
 
+mod asking;
 mod build;
 mod everywhere;
 mod reading;
 mod values;
 
-use std::ffi::OsString;
 use std::path::PathBuf;
 
 use clap::builder::{PossibleValuesParser, TypedValueParser};
-use clap::{Args, Parser, Subcommand, ValueEnum};
+use clap::{Args, Parser, Subcommand};
 
+pub use self::asking::{Answering, Extract, Mode, Opening, Patterns, Query};
 pub use self::build::Build;
 pub use self::everywhere::{Everywhere, Transport};
-use self::values::size;
 
 /// A distributed full-text index. Every command works alone and under `mpirun -n P`.
 #[derive(Parser)]
@@ -53,78 +53,6 @@ pub enum Command {
     /// Answer queries over HTTP, with a search page
     #[cfg(feature = "serve")]
     Serve(Serve),
-}
-
-#[derive(Args)]
-pub struct Query {
-    pub index: PathBuf,
-    #[arg(value_name = "PATTERN", required_unless_present = "file")]
-    pub patterns: Vec<OsString>,
-    /// Read a pattern from each line of this file; - is standard input
-    #[arg(short, long, value_name = "FILE")]
-    pub file: Option<PathBuf>,
-    /// The encoding of that file, if it has no byte-order mark
-    #[arg(long, value_name = "NAME")]
-    pub encoding: Option<String>,
-    /// The patterns are hexadecimal
-    #[arg(long)]
-    pub hex: bool,
-    /// Print a JSON object for each pattern
-    #[arg(long)]
-    pub json: bool,
-    /// List at most this many hits or documents for a pattern; totals stay exact
-    #[arg(long, value_name = "N")]
-    pub limit: Option<u64>,
-    /// Show this many bytes on either side of each hit
-    #[arg(long, value_name = "N")]
-    pub context: Option<usize>,
-    /// Send patterns to the owners, or let rank 0 read what it needs with gets
-    #[arg(long, value_enum, default_value_t = Mode::Routed)]
-    pub mode: Mode,
-    /// When to highlight matches
-    #[arg(long, value_name = "WHEN", value_enum, default_value_t = Colour::Auto)]
-    pub color: Colour,
-    #[command(flatten)]
-    pub opening: Opening,
-}
-
-#[derive(Args, Default)]
-pub struct Opening {
-    /// Read and check the whole index even where it could be mapped
-    #[arg(long)]
-    pub load: bool,
-    /// What pulled queries may cache of other ranks' tries [default: 1% of the tries]
-    #[arg(long, value_name = "SIZE", value_parser = size)]
-    pub cache: Option<u64>,
-}
-
-#[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
-pub enum Mode {
-    Routed,
-    Pulled,
-}
-
-#[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
-pub enum Colour {
-    Auto,
-    Always,
-    Never,
-}
-
-#[derive(Args)]
-pub struct Extract {
-    pub index: PathBuf,
-    /// The document's number, from 0
-    pub doc: u64,
-    /// The first byte to print
-    #[arg(long, value_name = "N", default_value_t = 0)]
-    pub offset: u64,
-    /// The most bytes to print [default: the rest]
-    #[arg(long, value_name = "N")]
-    pub length: Option<u64>,
-    /// Whether all ranks take part, or rank 0 reads with gets
-    #[arg(long, value_enum, default_value_t = Mode::Routed)]
-    pub mode: Mode,
 }
 
 #[derive(Args)]

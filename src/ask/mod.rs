@@ -1,0 +1,14 @@
+//! What can users ask, and what does the answer look like as JSON?
+//!
+//! The command line and the server both turn their input into a [`Question`] and [`Written`]
+//! patterns, and hand the [`Step`]s of the answer to a [`Printer`]. So a new question about patterns
+//! is a [`Kind`] with its arm in [`Question::answer`] and its keys in [`json`], and both have it.
+
+pub mod json;
+mod packet;
+mod question;
+mod written;
+
+pub use self::packet::{Packet, unpack};
+pub use self::question::{Entry, Kind, Printer, Question, Step};
+pub use self::written::{Notation, Written};

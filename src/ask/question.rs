@@ -1,0 +1,128 @@
+//! The questions that take patterns, and their answers as one kind of stream.
+
+use std::ops::ControlFlow;
+
+use dptrie::{DocHit, Found, Hit, Queries, Result, Wanted};
+use serde::{Deserialize, Serialize};
+
+use super::written::{Written, with_patterns};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub enum Kind {
+    Exists,
+    Count,
+    Locate,
+    Docs,
+}
+
+impl Kind {
+    /// Whether an answer has a list of entries besides its total.
+    pub fn lists(self) -> bool {
+        !matches!(self, Self::Exists | Self::Count)
+    }
+}
+
+/// What is asked of each pattern. A kind ignores the options that do not concern it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub struct Question {
+    pub kind: Kind,
+    pub limit: Option<u64>,
+    pub context: Option<usize>,
+}
+
+/// One step of the answers to some patterns. Each pattern starts, has its entries, and ends.
+#[derive(Clone, Copy)]
+pub enum Step<'a> {
+    /// The total counts occurrences or documents, whatever the limit. For `Exists` it is 0 or 1.
+    Start {
+        pattern: Written<'a>,
+        total: u64,
+    },
+    Entry(Entry<'a>),
+    End,
+}
+
+/// An entry of an answer's list.
+#[derive(Clone, Copy)]
+pub enum Entry<'a> {
+    Hit(&'a Hit),
+    Doc(&'a DocHit),
+}
+
+/// Turns the steps of answers into bytes of output.
+pub trait Printer {
+    fn print(&mut self, step: Step<'_>, output: &mut Vec<u8>);
+}
+
+type Sink<'a> = &'a mut dyn FnMut(Step<'_>) -> ControlFlow<()>;
+
+impl Question {
+    pub fn new(kind: Kind) -> Self {
+        Self { kind, limit: None, context: None }
+    }
+
+    fn wanted(&self) -> Wanted {
+        let wanted = self.limit.map_or(Wanted::all(), |limit| Wanted::all().limit(limit));
+        self.context.map_or(wanted, |context| wanted.context(context))
+    }
+
+    /// Hands `sink` the answers in the order of the patterns, and nothing more once it breaks.
+    /// Collective if the queries are routed.
+    pub fn answer(
+        &self,
+        queries: Queries<'_>,
+        written: &[Written<'_>],
+        mut sink: impl FnMut(Step<'_>) -> ControlFlow<()>,
+    ) -> Result<()> {
+        let mut steps = Steps { written, sink: &mut sink, is_open: false };
+        with_patterns(written, |patterns| match self.kind {
+            Kind::Exists => queries.exists(patterns).map(|found| steps.totals(found)),
+            Kind::Count => queries.count(patterns).map(|counts| steps.totals(counts)),
+            Kind::Locate => queries.locate_each(patterns, self.wanted(), |found| {
+                steps.found(&found, |hit| Entry::Hit(hit))
+            }),
+            Kind::Docs => queries.docs_each(patterns, self.wanted(), |found| {
+                steps.found(&found, |doc| Entry::Doc(doc))
+            }),
+        })?;
+        let _ = steps.end();
+        Ok(())
+    }
+}
+
+/// Makes steps of what the library returns, which marks no ends.
+struct Steps<'a> {
+    written: &'a [Written<'a>],
+    sink: Sink<'a>,
+    /// Whether a pattern has started, and the sink still waits for its end.
+    is_open: bool,
+}
+
+impl Steps<'_> {
+    fn send(&mut self, step: Step<'_>) -> ControlFlow<()> {
+        let flow = (self.sink)(step);
+        self.is_open = flow.is_continue() && !matches!(step, Step::End);
+        flow
+    }
+
+    fn end(&mut self) -> ControlFlow<()> {
+        if self.is_open { self.send(Step::End) } else { ControlFlow::Continue(()) }
+    }
+
+    fn start(&mut self, index: usize, total: u64) -> ControlFlow<()> {
+        self.end()?;
+        self.send(Step::Start { pattern: self.written[index], total })
+    }
+
+    fn totals(&mut self, totals: Vec<impl Into<u64>>) {
+        let mut totals = totals.into_iter().enumerate();
+        let _ = totals.try_for_each(|(index, total)| self.start(index, total.into()));
+    }
+
+    fn found<T>(&mut self, found: &Found<T>, entry: fn(&T) -> Entry<'_>) -> ControlFlow<()> {
+        match found {
+            Found::Pattern { index, total } => self.start(*index, *total),
+            Found::Item(item) => self.send(Step::Entry(entry(item))),
+        }
+    }
+}

@@ -1,0 +1,120 @@
+//! The flags of the commands that ask an index.
+
+use std::ffi::OsString;
+use std::path::PathBuf;
+
+use clap::{Args, ValueEnum};
+
+use super::values::size;
+use crate::ask::{Kind, Notation, Question};
+
+#[derive(Args)]
+pub struct Query {
+    /// The index's folder
+    pub index: PathBuf,
+    #[command(flatten)]
+    pub patterns: Patterns,
+    /// Print a JSON object for each pattern
+    #[arg(long)]
+    pub json: bool,
+    /// List at most this many entries for a pattern; totals stay exact
+    #[arg(long, value_name = "N")]
+    pub limit: Option<u64>,
+    /// Show this many bytes or tokens on either side of each hit
+    #[arg(long, value_name = "N")]
+    pub context: Option<usize>,
+    /// When to highlight matches
+    #[arg(long, value_name = "WHEN", value_enum, default_value_t = Colour::Auto)]
+    pub color: Colour,
+    #[command(flatten)]
+    pub answering: Answering,
+}
+
+impl Query {
+    pub fn question(&self, kind: Kind) -> Question {
+        Question { limit: self.limit, context: self.context, ..Question::new(kind) }
+    }
+}
+
+#[derive(Args, Clone)]
+pub struct Patterns {
+    /// What to search for; put -- before one that starts with a hyphen
+    #[arg(value_name = "PATTERN", required_unless_present = "file")]
+    pub patterns: Vec<OsString>,
+    /// Read patterns from this file; - is standard input
+    #[arg(short, long, value_name = "FILE")]
+    pub file: Option<PathBuf>,
+    /// The encoding of that file, if it has no byte-order mark
+    #[arg(long, value_name = "NAME")]
+    pub encoding: Option<String>,
+    /// The patterns are hexadecimal
+    #[arg(long)]
+    pub hex: bool,
+}
+
+impl Patterns {
+    pub fn notation(&self) -> Notation {
+        if self.hex { Notation::Hex } else { Notation::Text }
+    }
+}
+
+#[derive(Args)]
+pub struct Extract {
+    /// The index's folder
+    pub index: PathBuf,
+    /// The document's number, from 0
+    pub doc: u64,
+    /// The first byte or token to print
+    #[arg(long, value_name = "N", default_value_t = 0)]
+    pub offset: u64,
+    /// The most bytes or tokens to print [default: the rest]
+    #[arg(long, value_name = "N")]
+    pub length: Option<u64>,
+    #[command(flatten)]
+    pub answering: Answering,
+}
+
+#[derive(Args)]
+pub struct Answering {
+    /// Write the answers to this file, which appears once it is whole
+    #[arg(short, long, value_name = "FILE")]
+    pub output: Option<PathBuf>,
+    /// Send patterns to the owners, or let rank 0 read what it needs with gets
+    #[arg(long, value_enum, default_value_t = Mode::Routed)]
+    pub mode: Mode,
+    #[command(flatten)]
+    pub opening: Opening,
+}
+
+#[derive(Args, Default)]
+pub struct Opening {
+    /// Read and check the whole index even where it could be mapped
+    #[arg(long)]
+    pub load: bool,
+    /// What pulled queries may cache of other ranks' tries [default: 1% of the tries]
+    #[arg(long, value_name = "SIZE", value_parser = size)]
+    pub cache: Option<u64>,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
+pub enum Mode {
+    Routed,
+    Pulled,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
+pub enum Colour {
+    Auto,
+    Always,
+    Never,
+}
+
+impl Colour {
+    /// Whether to colour an output, given whether a person sees it.
+    pub fn is_on(self, is_seen: bool) -> bool {
+        match self {
+            Self::Auto => is_seen && std::env::var_os("NO_COLOR").is_none_or(|it| it.is_empty()),
+            colour => colour == Self::Always,
+        }
+    }
+}

@@ -1,0 +1,78 @@
+//! What all commands that ask an index share: who asks, and where the answers go.
+
+use std::path::Path;
+
+use dptrie::{Error, Index, Queries, Result, Variant};
+
+use super::args::{Answering, Mode};
+use super::job::Job;
+use super::print::Output;
+use crate::ask::{Packet, Written, unpack};
+
+/// One rank's open index, and the way to ask it.
+pub struct Asker<'a> {
+    pub job: &'a Job<'a>,
+    pub index: Index,
+    mode: Mode,
+}
+
+impl<'a> Asker<'a> {
+    /// Also creates the output, first, so that a mistake in its path shows at once. Only rank 0
+    /// may write to it. Collective.
+    pub fn open(job: &'a Job<'a>, index: &Path, args: &Answering) -> Result<(Self, Output)> {
+        if args.mode == Mode::Pulled && job.options.comm == Variant::Collective {
+            let message = "--mode pulled reads with gets, which --comm collective rules out; \
+                           leave one of them out";
+            return Err(Error::Usage(message.into()));
+        }
+        let output = job.on_root(|| Output::create(args.output.as_deref()))?;
+        let index = job.open(index, &args.opening)?;
+        job.stats.add("query", std::time::Duration::ZERO);
+        Ok((Self { job, index, mode: args.mode }, output.unwrap_or_default()))
+    }
+
+    /// The number of ranks that [`share_out`](Self::share_out) gives work to.
+    pub fn sharers(&self) -> usize {
+        if self.mode == Mode::Routed { self.job.world.size() } else { 1 }
+    }
+
+    /// Runs `work` on every rank with routed queries, or on rank 0 alone with pulled ones. The
+    /// ranks that do not run it get the default value. Collective.
+    pub fn ask<T: Default>(&self, work: impl FnOnce(Queries<'_>) -> Result<T>) -> Result<T> {
+        match self.mode {
+            Mode::Routed => work(self.index.routed()),
+            Mode::Pulled => Ok(self.job.on_root(|| work(self.index.pulled()))?.unwrap_or_default()),
+        }
+    }
+
+    /// Runs `work` as [`ask`](Self::ask) does, each rank with its share of rank 0's packet. The
+    /// shares are in the order of the ranks. Collective.
+    pub fn share_out<T: Default>(
+        &self,
+        packet: &Packet,
+        work: impl FnOnce(Queries<'_>, &[Written<'_>]) -> Result<T>,
+    ) -> Result<T> {
+        if self.sharers() == 1 {
+            return self.ask(|queries| work(queries, &unpack(packet.bytes())));
+        }
+        let share = self.job.world.exchange(&packet.shares(self.sharers()));
+        self.ask(|queries| work(queries, &unpack(share.items())))
+    }
+
+    /// Gives rank 0 what `read` returns and the others an empty packet, or all ranks `None` if that
+    /// is empty too. Collective.
+    pub fn next_packet(&self, read: impl FnOnce() -> Result<Packet>) -> Result<Option<Packet>> {
+        let packet = self.job.on_root(read)?.unwrap_or_default();
+        Ok(self.job.world.any(!packet.is_empty()).then_some(packet))
+    }
+
+    /// Runs `write` on rank 0, and tells all ranks whether the output is still read. Collective.
+    pub fn is_read_after(&self, write: impl FnOnce() -> Result<bool>) -> Result<bool> {
+        Ok(self.job.world.any(self.job.on_root(write)? == Some(true)))
+    }
+
+    /// Collective.
+    pub fn finish(&self, output: Output) -> Result<()> {
+        self.job.on_root(|| output.finish()).map(drop)
+    }
+}

@@ -1,0 +1,89 @@
+//! Answers as tab-separated rows.
+
+use std::ops::Range;
+
+use dptrie::DocId;
+
+use crate::ask::json::append;
+use crate::ask::{Entry, Kind, Printer, Step};
+use crate::cli::terminal::escape;
+
+/// Prints a row for each entry, which starts with the pattern and its total. A pattern without
+/// entries gets a row of only those two, unless its answer is a list of nothing.
+pub struct Rows {
+    kind: Kind,
+    in_colour: bool,
+    /// The first two columns of the current pattern.
+    prefix: Vec<u8>,
+    lacks_row: bool,
+}
+
+impl Rows {
+    pub fn new(kind: Kind, in_colour: bool) -> Self {
+        Self { kind, in_colour, prefix: Vec::new(), lacks_row: false }
+    }
+
+    fn entry(&self, entry: Entry<'_>, output: &mut Vec<u8>) {
+        match entry {
+            Entry::Doc(doc) => document_columns(doc.doc, &doc.name, doc.count, output),
+            Entry::Hit(hit) => {
+                document_columns(hit.doc, &hit.name, hit.offset, output);
+                if let Some(context) = &hit.context {
+                    output.push(b'\t');
+                    let coloured = self.in_colour.then(|| context.matched.clone());
+                    highlighted(&context.text, coloured, output, |part, output| {
+                        escape(part, &[], output)
+                    });
+                }
+            }
+        }
+    }
+}
+
+impl Printer for Rows {
+    fn print(&mut self, step: Step<'_>, output: &mut Vec<u8>) {
+        match step {
+            Step::Start { pattern, total } => {
+                self.prefix.clear();
+                escape(pattern.id.unwrap_or(pattern.text), &[], &mut self.prefix);
+                match self.kind {
+                    Kind::Exists => append(&mut self.prefix, format_args!("\t{}", total > 0)),
+                    _ => append(&mut self.prefix, format_args!("\t{total}")),
+                }
+                self.lacks_row = total > 0 || !self.kind.lists();
+            }
+            Step::Entry(entry) => {
+                output.extend_from_slice(&self.prefix);
+                self.entry(entry, output);
+                output.push(b'\n');
+                self.lacks_row = false;
+            }
+            Step::End if self.lacks_row => {
+                output.extend_from_slice(&self.prefix);
+                output.push(b'\n');
+            }
+            Step::End => {}
+        }
+    }
+}
+
+fn document_columns(doc: DocId, name: &[u8], number: u64, output: &mut Vec<u8>) {
+    append(output, format_args!("\t{doc}\t"));
+    escape(name, &[], output);
+    append(output, format_args!("\t{number}"));
+}
+
+/// Appends `text` through `show`, with the bytes of `coloured` in bold red.
+pub fn highlighted(
+    text: &[u8],
+    coloured: Option<Range<usize>>,
+    output: &mut Vec<u8>,
+    show: impl Fn(&[u8], &mut Vec<u8>),
+) {
+    let Some(coloured) = coloured else { return show(text, output) };
+    show(&text[..coloured.start], output);
+    output.extend_from_slice(b"\x1b[1;31m");
+    show(&text[coloured.clone()], output);
+    output.extend_from_slice(b"\x1b[0m");
+    show(&text[coloured.end..], output);
+}

@@ -1,0 +1,69 @@
+//! `dptrie serve`.
+
+use std::net::{TcpListener, ToSocketAddrs};
+
+use dptrie::{Error, Result, Variant};
+
+use super::args::Serve;
+use super::job::Job;
+use super::signals::catch_requests_to_stop;
+use super::terminal::tell;
+use crate::serve::{Guard, Ranks, Server};
+
+/// Collective.
+pub fn serve(job: &Job<'_>, args: &Serve) -> Result<()> {
+    let listening = job.on_root(|| listen(args))?;
+    let ranks = Ranks {
+        world: &job.world,
+        index: job.open(&args.index, &args.opening)?,
+        is_collective: job.options.comm == Variant::Collective,
+        is_signalled: catch_requests_to_stop(),
+    };
+    let start = || {
+        let (listener, guard) = listening.expect("rank 0 listens");
+        let failed = |cause| Error::Io(format!("cannot serve on {}: {cause}", args.listen));
+        let address = listener.local_addr().map_err(failed)?;
+        let server = Server::start(listener, guard, &ranks.index.info()).map_err(failed)?;
+        tell(&format!("listening on http://{address}"));
+        Ok(server)
+    };
+    match job.on_root(start)? {
+        Some(server) => server.run(ranks),
+        None => ranks.follow(),
+    }
+    job.note("stopped");
+    Ok(())
+}
+
+/// Binds the address, before the index is opened so that a mistake shows at once.
+fn listen(args: &Serve) -> Result<(TcpListener, Guard)> {
+    let address = &args.listen;
+    let unusable = |cause| {
+        Error::Usage(format!(
+            "cannot listen on {address}: {cause}; give a host and a port, such as 127.0.0.1:8080"
+        ))
+    };
+    let addresses: Vec<_> = address.to_socket_addrs().map_err(unusable)?.collect();
+    let guard = match &args.token {
+        Some(token) if token.is_empty() || !token.bytes().all(|byte| byte.is_ascii_graphic()) => {
+            return Err(Error::Usage(
+                "the token must be printable ASCII without spaces, and not empty".into(),
+            ));
+        }
+        Some(token) => Guard::Token(token.clone()),
+        None if args.no_auth => Guard::Open,
+        None if addresses.iter().all(|address| address.ip().is_loopback()) => Guard::Loopback,
+        None => {
+            return Err(Error::Usage(format!(
+                "{address} is not a loopback address, so others could read the corpus; set \
+                 DPTRIE_TOKEN or --token to require a bearer token, or pass --no-auth"
+            )));
+        }
+    };
+    let failed = |cause| {
+        Error::Io(format!(
+            "cannot listen on {address}: {cause}; choose another address with --listen"
+        ))
+    };
+    Ok((TcpListener::bind(&addresses[..]).map_err(failed)?, guard))
+}

@@ -1,0 +1,112 @@
+//! From an HTTP request to its response.
+
+use std::sync::Arc;
+
+use axum::body::{Body, Bytes};
+use axum::http::{self, Method, StatusCode, header};
+use axum::response::{IntoResponse, Response};
+use tokio::sync::Semaphore;
+
+use super::guard::Guard;
+use super::limits;
+use super::queue::Queue;
+use super::refusal::Refusal;
+use super::request::Request;
+
+const PAGE: &str = include_str!("page.html");
+
+/// The page loads nothing from anywhere else, and only its own script and style run.
+const POLICY: &str = "default-src 'none'; script-src 'unsafe-inline'; style-src 'unsafe-inline'; \
+                      connect-src 'self'; img-src data:; base-uri 'none'; form-action 'none'; \
+                      frame-ancestors 'none'; require-trusted-types-for 'script'";
+
+const JSON: &str = "application/json";
+
+pub struct Routes {
+    guard: Guard,
+    info: String,
+    queue: Arc<Queue>,
+    /// One is held from before a body is read until its answer is there, which bounds the memory.
+    places: Semaphore,
+}
+
+impl Routes {
+    pub fn new(guard: Guard, info: &dptrie::Info, queue: Arc<Queue>) -> Self {
+        let info = serde_json::to_string(info).expect("an Info serialises");
+        Self { guard, info, queue, places: Semaphore::new(limits::QUEUE) }
+    }
+
+    pub async fn respond(&self, request: http::Request<Body>) -> Response {
+        self.try_respond(request).await.unwrap_or_else(refuse)
+    }
+
+    async fn try_respond(&self, request: http::Request<Body>) -> Result<Response, Refusal> {
+        let (head, body) = request.into_parts();
+        if ![Method::GET, Method::HEAD, Method::POST].contains(&head.method) {
+            return Err(Refusal::new(StatusCode::METHOD_NOT_ALLOWED, "use GET or POST"));
+        }
+        // The page holds nothing of the corpus, and asks for the token itself.
+        if head.uri.path() == "/" {
+            return Ok(response(StatusCode::OK, "text/html; charset=utf-8", PAGE));
+        }
+        self.guard.check(&head.headers)?;
+        let route = head.uri.path().strip_prefix("/v1/").unwrap_or_default();
+        if route == "info" {
+            return Ok(response(StatusCode::OK, JSON, format!("{}\n", self.info)));
+        }
+
+        let _place = self.places.try_acquire().map_err(|_| {
+            let message = format!("{} requests are waiting already; try again", limits::QUEUE);
+            Refusal::new(StatusCode::SERVICE_UNAVAILABLE, message)
+        })?;
+        let body = read_body(body).await?;
+        let body = (head.method == Method::POST).then_some(&body[..]);
+        let request = Request::parse(route, head.uri.query().unwrap_or_default(), body)?;
+        let is_list = request.is_list;
+        let stopping = |_| Refusal::new(StatusCode::SERVICE_UNAVAILABLE, "the server is stopping");
+        let lines = self.queue.push(request).await.map_err(stopping)??;
+        Ok(response(StatusCode::OK, JSON, if is_list { as_array(&lines) } else { lines }))
+    }
+}
+
+async fn read_body(body: Body) -> Result<Bytes, Refusal> {
+    let (time, bytes) = (limits::BODY_TIME, limits::BODY_BYTES);
+    match tokio::time::timeout(time, axum::body::to_bytes(body, bytes)).await {
+        Ok(Ok(body)) => Ok(body),
+        Ok(Err(_)) => Err(Refusal::new(
+            StatusCode::PAYLOAD_TOO_LARGE,
+            format!("a body may have {bytes} bytes; split the request"),
+        )),
+        Err(_) => Err(Refusal::new(
+            StatusCode::REQUEST_TIMEOUT,
+            format!("the body did not arrive within {} s", time.as_secs()),
+        )),
+    }
+}
+
+/// Turns lines of JSON into one array.
+fn as_array(lines: &[u8]) -> Vec<u8> {
+    let objects =
+        lines.trim_ascii_end().iter().map(|&byte| if byte == b'\n' { b',' } else { byte });
+    [b'['].into_iter().chain(objects).chain(*b"]\n").collect()
+}
+
+fn response(status: StatusCode, content_type: &'static str, body: impl IntoResponse) -> Response {
+    let headers = [
+        (header::CONTENT_TYPE, content_type),
+        (header::X_CONTENT_TYPE_OPTIONS, "nosniff"),
+        (header::CONTENT_SECURITY_POLICY, POLICY),
+        (header::CACHE_CONTROL, "no-store"),
+    ];
+    (status, headers, body).into_response()
+}
+
+fn refuse(refusal: Refusal) -> Response {
+    let hint = match refusal.status {
+        StatusCode::UNAUTHORIZED => Some([(header::WWW_AUTHENTICATE, "Bearer")]),
+        StatusCode::METHOD_NOT_ALLOWED => Some([(header::ALLOW, "GET, HEAD, POST")]),
+        StatusCode::SERVICE_UNAVAILABLE => Some([(header::RETRY_AFTER, "1")]),
+        _ => None,
+    };
+    response(refusal.status, JSON, (hint, refusal.to_json()))
+}
