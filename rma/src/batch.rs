@@ -49,9 +49,7 @@ impl Batch {
 
     /// Copies what this rank can load itself, and leaves the other requests.
     fn load_direct(&mut self, window: &Window, access: Access) {
-        let me = window.comm().rank();
-        let direct =
-            |rank: Rank| window.direct(rank).filter(|_| access != Access::Collective || rank == me);
+        let direct = |rank: Rank| window.loadable(rank, access);
         let mut kept = 0;
         for at in 0..self.requests.len() {
             if let Some(next) = self.requests.get(at + AHEAD)
@@ -126,6 +124,7 @@ impl Batch {
             *block = Block { offset: request.offset, len: request.len };
         }
         comm.exchange_into(asking, asked);
+        comm.count_exchanged_read();
 
         answering.reshape(asked.iter().map(|blocks| blocks.iter().map(|block| block.len).sum()));
         let (local, blocks, mut to) = (window.local(), asked.items(), 0);
@@ -173,7 +172,7 @@ fn plan_group(window: &Window, group: &mut [Request], staging: &mut Staging) -> 
 
 impl Window {
     /// Reads the ranges of `batch`, empties it, and returns their bytes, one range after the other
-    /// in the order pushed. One-sided, or collective with [`Access::Collective`].
+    /// in the order pushed. One-sided, or collective if `access` says so.
     ///
     /// A range outside the window is an error on the rank that asked for it, which still serves
     /// the other ranks of a collective read.
@@ -188,9 +187,10 @@ impl Window {
             batch.output.resize(len, 0);
         }
         batch.load_direct(self, access);
-        match access {
-            Access::Collective => batch.read_by_exchange(self),
-            _ => batch.read_by_gets(self, access),
+        if access.is_collective() {
+            batch.read_by_exchange(self);
+        } else {
+            batch.read_by_gets(self, access);
         }
         batch.requests.clear();
         checked.map(|()| &batch.output[..len])

@@ -8,7 +8,7 @@ use std::time::{Duration, Instant};
 use bytemuck::{Pod, cast_slice, cast_slice_mut};
 
 use crate::transport::{Cut, Transport};
-use crate::{Error, Parcels, Result, WindowMut};
+use crate::{Failure, Parcels, Probe, Result, WindowMut};
 
 const LARGEST_TRANSFER: usize = 1 << 30;
 
@@ -60,6 +60,8 @@ pub struct Traffic {
     pub remote_bytes: u64,
     /// Waits for other ranks: flushes and collectives.
     pub round_trips: u64,
+    /// Batches of reads that an exchange answered instead of gets.
+    pub exchanged_reads: u64,
 }
 
 impl std::ops::Sub for Traffic {
@@ -70,6 +72,7 @@ impl std::ops::Sub for Traffic {
             gets: self.gets - earlier.gets,
             remote_bytes: self.remote_bytes - earlier.remote_bytes,
             round_trips: self.round_trips - earlier.round_trips,
+            exchanged_reads: self.exchanged_reads - earlier.exchanged_reads,
         }
     }
 }
@@ -78,6 +81,7 @@ struct Shared {
     transport: Box<dyn Transport>,
     traffic: Cell<Traffic>,
     windows: Cell<u64>,
+    probe: Cell<Option<Probe>>,
 }
 
 /// This rank's handle on a group of ranks. Clones share the group and the counters.
@@ -94,7 +98,8 @@ impl Comm {
     pub(crate) fn new(transport: impl Transport + 'static) -> Self {
         let (rank, size) = (transport.rank(), transport.size());
         let transport = Box::new(transport);
-        let shared = Shared { transport, traffic: Cell::default(), windows: Cell::new(0) };
+        let (traffic, windows, probe) = Default::default();
+        let shared = Shared { transport, traffic, windows, probe };
         let transfer_limit = LARGEST_TRANSFER;
         Self { shared: Rc::new(shared), rank, size, shared_memory: true, transfer_limit }
     }
@@ -142,7 +147,7 @@ impl Comm {
 
     /// The number of ranks on this host, this one included.
     pub fn ranks_on_host(&self) -> usize {
-        self.transport().neighbours()
+        self.ranks().filter(|&rank| self.transport().shares_host(rank)).count()
     }
 
     /// `"threads"`, `"mpi"` or `"fabric"`.
@@ -160,10 +165,32 @@ impl Comm {
         self.shared.traffic.get()
     }
 
-    /// Allocates a window, of which this rank holds `len` zero bytes. Collective.
+    /// What [`probe`](Self::probe) has found, if it has measured anything. Local.
+    pub fn probed(&self) -> Option<Probe> {
+        self.shared.probe.get()
+    }
+
+    /// The bytes that new windows may still take on this host, for all of its ranks together, if
+    /// they will lie in `/dev/shm`. It is `None` if they will be ordinary memory. Local.
+    pub fn window_room(&self) -> Option<u64> {
+        self.transport().window_room(self)
+    }
+
+    /// Releases the memory of the windows that all ranks have dropped without freeing them, as
+    /// happens when an error ends a step early. Collective.
+    pub fn free_dropped(&self) {
+        self.transport().free_dropped();
+    }
+
+    /// Allocates a window, of which this rank holds `len` zero bytes. It first does what
+    /// [`free_dropped`](Self::free_dropped) does. Collective.
     pub fn allocate(&self, len: usize) -> Result<WindowMut> {
         let id = self.shared.windows.replace(self.shared.windows.get() + 1);
-        WindowMut::allocate(self, id, len)
+        let all = self.all_gather_one([len, usize::from(self.transport().has_dropped())]);
+        if all.iter().all(|&[_, has_dropped]| has_dropped != 0) {
+            self.free_dropped();
+        }
+        WindowMut::allocate(self, id, all.iter().map(|&[len, _]| len).collect())
     }
 
     /// Waits for all ranks. Collective.
@@ -340,16 +367,18 @@ impl Comm {
         );
     }
 
-    /// The bytes of the first rank that passes any: the way to agree on an error. Collective.
+    /// The bytes of the first rank that passes any. Collective.
     pub fn first_of(&self, bytes: Option<&[u8]>) -> Option<Vec<u8>> {
         let nobody = self.size as u64;
         let first = self.min(if bytes.is_some() { self.rank.index() as u64 } else { nobody });
         (first < nobody).then(|| self.broadcast(Rank::new(first as usize), bytes.unwrap_or(&[])))
     }
 
-    pub(crate) fn agree<T>(&self, result: Result<T>) -> Result<T> {
-        match self.first_of(result.as_ref().err().map(Error::to_bytes).as_deref()) {
-            Some(error) => Err(Error::from_bytes(&error)),
+    /// Gives all ranks the error of the first rank that has one, or else each its own value.
+    /// Collective.
+    pub fn agree<T, E: Failure>(&self, result: Result<T, E>) -> Result<T, E> {
+        match self.first_of(result.as_ref().err().map(E::to_bytes).as_deref()) {
+            Some(error) => Err(E::from_bytes(&error)),
             None => result,
         }
     }
@@ -360,6 +389,23 @@ impl Comm {
 
     pub(crate) fn transfer_limit(&self) -> usize {
         self.transfer_limit
+    }
+
+    pub(crate) fn remember(&self, probe: Probe) {
+        self.shared.probe.set(Some(probe));
+    }
+
+    /// Runs `work`, and leaves its traffic out of the counters.
+    pub(crate) fn uncounted<T>(&self, work: impl FnOnce() -> T) -> T {
+        let (before, result) = (self.traffic(), work());
+        self.shared.traffic.set(before);
+        result
+    }
+
+    pub(crate) fn count_exchanged_read(&self) {
+        let mut traffic = self.traffic();
+        traffic.exchanged_reads += u64::from(self.size > 1);
+        self.shared.traffic.set(traffic);
     }
 
     pub(crate) fn count(&self, gets: u64, bytes: usize, round_trips: u64) {

@@ -25,8 +25,16 @@ pub enum Error {
     },
 }
 
-impl Error {
-    pub(crate) fn to_bytes(&self) -> Vec<u8> {
+/// An error that can travel between ranks, so that [`Comm::agree`](crate::Comm::agree) takes it.
+pub trait Failure {
+    /// The error as bytes.
+    fn to_bytes(&self) -> Vec<u8>;
+    /// The error that [`to_bytes`](Self::to_bytes) was called on, on another rank.
+    fn from_bytes(bytes: &[u8]) -> Self;
+}
+
+impl Failure for Error {
+    fn to_bytes(&self) -> Vec<u8> {
         let (tag, body) = match self {
             Self::Memory(message) => (0, message.clone().into_bytes()),
             Self::Transport(message) => (1, message.clone().into_bytes()),
@@ -37,7 +45,7 @@ impl Error {
         [&[tag], &body[..]].concat()
     }
 
-    pub(crate) fn from_bytes(bytes: &[u8]) -> Self {
+    fn from_bytes(bytes: &[u8]) -> Self {
         let message = || String::from_utf8_lossy(&bytes[1..]).into_owned();
         match bytes[0] {
             0 => Self::Memory(message()),

@@ -91,6 +91,12 @@ impl Grid {
             (Rank::new(bucket / self.per_rank), (bucket % self.per_rank) << self.bits);
         (rank, low.min(window.len_of(rank))..window.len_of(rank).min(low + (1 << self.bits)))
     }
+
+    /// Whether the bucket of these pages is a tile that is worth reading whole.
+    fn is_dense(self, window: &Window, pages: &[Page]) -> bool {
+        self.bits == TILE_BITS
+            && requests_in(pages) * DENSE >= self.range(window, pages[0].0).1.len()
+    }
 }
 
 /// Bytes that `requests` requests are about to pick from.
@@ -223,10 +229,10 @@ impl Gather {
         let mut sparse = 0;
         for pages in pages.chunk_by(|a, b| a.0 == b.0) {
             let ((rank, range), requests) = (grid.range(window, pages[0].0), requests_in(pages));
-            if let Some(part) = window.direct(rank) {
+            if let Some(part) = window.loadable(rank, access) {
                 comm.progress();
                 Source::new(&part[range], requests).answer(pages, offsets, answers);
-            } else if grid.bits == TILE_BITS && requests * DENSE >= range.len() {
+            } else if grid.is_dense(window, pages) {
                 staging.add(window, rank, range.start, range.len());
                 waiting.push((pages, Some(range.len())));
                 // A single tile stays in the cache, but a network is worth fewer round trips.
@@ -252,6 +258,23 @@ impl Gather {
         flush(staging, &mut waiting, answers);
     }
 
+    /// Reads the dense tiles by gets, and exchanges the other requests if any rank has some.
+    fn answer_by_both(&mut self, window: &Window, grid: Grid) {
+        let (comm, mut dense, mut sparse) = (window.comm(), Vec::new(), Vec::new());
+        for pages in self.pages.chunk_by(|a, b| a.0 == b.0) {
+            let is_own = grid.range(window, pages[0].0).0 == comm.rank();
+            let list =
+                if is_own || grid.is_dense(window, pages) { &mut dense } else { &mut sparse };
+            list.extend_from_slice(pages);
+        }
+        self.pages = dense;
+        self.answer_by_gets(window, grid, Access::Gets);
+        if comm.any(!sparse.is_empty()) {
+            self.pages = sparse;
+            self.answer_by_exchange(window, grid);
+        }
+    }
+
     /// A rank's requests to itself are answered in place, and never copied.
     fn answer_by_exchange(&mut self, window: &Window, grid: Grid) {
         let Self { lists, pages, asked: [asking, asked], answered: [answering, answered], .. } =
@@ -273,6 +296,7 @@ impl Gather {
         }
         let sizes = comm.exchange(&sizes);
         comm.exchange_into(asking, asked);
+        comm.count_exchanged_read();
 
         // Bucket by bucket, so that all askers' requests find the bucket in the cache.
         answering.reshape(asked.iter().map(<[u32]>::len));
@@ -303,7 +327,7 @@ impl Gather {
 
 impl Window {
     /// Sets `output[i]` to the byte at `address(i)`, a rank and an offset in its part, for every
-    /// `i`. One-sided, or collective with [`Access::Collective`].
+    /// `i`. One-sided, or collective if `access` says so.
     ///
     /// An address outside the window is an error on the rank that asked for it, which still serves
     /// the other ranks of a collective read.
@@ -318,8 +342,8 @@ impl Window {
         output: &mut [u8],
     ) -> Result<()> {
         let (comm, count) = (self.comm(), output.len());
-        let collective = access == Access::Collective && comm.size() > 1;
-        if !collective && self.all_direct() {
+        let collective = access.is_collective() && comm.size() > 1;
+        if comm.ranks().all(|rank| self.loadable(rank, access).is_some()) {
             return self.load_bytes(address, output);
         }
         let most = if collective { comm.max(count as u64) as usize } else { count };
@@ -329,10 +353,10 @@ impl Window {
         let grid = Grid { bits, per_rank: (self.widest() >> bits) + 1 };
 
         let filed = buffers.file(self, grid, count, address);
-        if collective {
-            buffers.answer_by_exchange(self, grid);
-        } else {
-            buffers.answer_by_gets(self, grid, access);
+        match access {
+            Access::Collective => buffers.answer_by_exchange(self, grid),
+            Access::Mixed => buffers.answer_by_both(self, grid),
+            _ => buffers.answer_by_gets(self, grid, access),
         }
         filed?;
         let (places, _, answers) = buffers.lists.split();

@@ -9,6 +9,7 @@ mod memory;
 #[cfg(feature = "mpi")]
 mod mpi;
 mod parcels;
+mod probe;
 mod staging;
 mod threads;
 mod transport;
@@ -16,11 +17,12 @@ mod window;
 
 pub use batch::Batch;
 pub use comm::{Comm, Rank, Reduce, Traffic};
-pub use error::{Error, Result};
+pub use error::{Error, Failure, Result};
 pub use gather::Gather;
 pub use launcher::Launcher;
 pub use memory::{Pages, prefetch};
 pub use parcels::Parcels;
+pub use probe::Probe;
 pub use threads::threads;
 pub use window::{Access, Window, WindowMut};
 
@@ -29,3 +31,13 @@ pub use self::mpi::Session;
 /// The version of rsmpi whose communicators [`Comm::from_mpi`] takes.
 #[cfg(feature = "mpi")]
 pub use ::mpi as rsmpi;
+
+/// Runs `work`, which may wait for something that is no rank, such as a slow reader of the output.
+/// Meanwhile this rank serves gets and shows the other ranks that it lives, so that none of them
+/// takes the wait for a stall. Local.
+pub fn wait_outside<T: Send>(work: impl FnOnce() -> T + Send) -> T {
+    #[cfg(feature = "mpi")]
+    return mpi::wait_outside(work);
+    #[cfg(not(feature = "mpi"))]
+    work()
+}

@@ -6,7 +6,7 @@ use std::{io, ptr, slice};
 
 use crate::{Error, Result};
 
-const HUGE_PAGE: usize = 2 << 20;
+pub(crate) const HUGE_PAGE: usize = 2 << 20;
 
 /// Asks the processor to load the cache line of `bytes[at]`. `at` may be out of bounds.
 #[inline(always)]
@@ -32,6 +32,24 @@ pub(crate) fn whole_pages(len: usize) -> usize {
     len.clamp(1, isize::MAX as usize / 2).next_multiple_of(usize::try_from(page).unwrap_or(4096))
 }
 
+const PRIVATE: i32 = libc::MAP_PRIVATE | libc::MAP_ANONYMOUS;
+
+/// # Safety
+/// With `MAP_FIXED`, nothing else uses the range.
+unsafe fn map(
+    at: *mut u8,
+    len: usize,
+    protection: i32,
+    flags: i32,
+    file: RawFd,
+) -> io::Result<*mut u8> {
+    // SAFETY: the caller vouches for the range.
+    match unsafe { libc::mmap(at.cast(), len, protection, flags, file, 0) } {
+        libc::MAP_FAILED => Err(io::Error::last_os_error()),
+        address => Ok(address.cast()),
+    }
+}
+
 /// An owned mapping that hands out only its address.
 pub(crate) struct Mapping {
     reserved: *mut u8,
@@ -45,24 +63,24 @@ unsafe impl Send for Mapping {}
 unsafe impl Sync for Mapping {}
 
 impl Mapping {
-    /// Maps `len` bytes of `file`, shared, or else private zeros.
-    pub(crate) fn new(len: usize, file: Option<RawFd>) -> io::Result<Self> {
+    /// Reserves addresses for `len` bytes, which cannot be read or written yet.
+    pub(crate) fn reserve(len: usize) -> io::Result<Self> {
         let len = whole_pages(len);
         let align = if len >= HUGE_PAGE { HUGE_PAGE } else { 1 };
         let reserved_len = len + align - 1;
-        let map = |at: *mut u8, len: usize, protection: i32, flags: i32, file: RawFd| {
-            // SAFETY: the kernel picks the address, or it lies inside our own reservation.
-            match unsafe { libc::mmap(at.cast(), len, protection, flags, file, 0) } {
-                libc::MAP_FAILED => Err(io::Error::last_os_error()),
-                address => Ok(address.cast::<u8>()),
-            }
-        };
-        let private = libc::MAP_PRIVATE | libc::MAP_ANONYMOUS;
-        let reserved = map(ptr::null_mut(), reserved_len, libc::PROT_NONE, private, -1)?;
+        // SAFETY: the kernel picks the address.
+        let reserved = unsafe { map(ptr::null_mut(), reserved_len, libc::PROT_NONE, PRIVATE, -1) }?;
         let base = reserved.map_addr(|address| address.next_multiple_of(align));
-        let mapping = Self { reserved, reserved_len, base };
-        let flags = libc::MAP_FIXED | if file.is_some() { libc::MAP_SHARED } else { private };
-        map(base, len, libc::PROT_READ | libc::PROT_WRITE, flags, file.unwrap_or(-1))?;
+        Ok(Self { reserved, reserved_len, base })
+    }
+
+    /// Maps `len` bytes of `file`, shared, or else private zeros.
+    pub(crate) fn new(len: usize, file: Option<RawFd>) -> io::Result<Self> {
+        let (mapping, len) = (Self::reserve(len)?, whole_pages(len));
+        let flags = libc::MAP_FIXED | if file.is_some() { libc::MAP_SHARED } else { PRIVATE };
+        let (base, protection) = (mapping.base, libc::PROT_READ | libc::PROT_WRITE);
+        // SAFETY: the range lies inside our own reservation.
+        unsafe { map(base, len, protection, flags, file.unwrap_or(-1)) }?;
         #[cfg(target_os = "linux")]
         // SAFETY: the range is ours, and the advice does not change its contents.
         unsafe {
@@ -86,7 +104,7 @@ impl Mapping {
 
 impl Drop for Mapping {
     fn drop(&mut self) {
-        // SAFETY: this is the reservation that `new` made, and its users hold `self`.
+        // SAFETY: this is the reservation that `reserve` made, and its users hold `self`.
         unsafe { libc::munmap(self.reserved.cast(), self.reserved_len) };
     }
 }

@@ -192,8 +192,8 @@ impl Transport for Threads {
         self.group.barrier.size
     }
 
-    fn neighbours(&self) -> usize {
-        self.size()
+    fn shares_host(&self, _rank: Rank) -> bool {
+        true
     }
 
     fn reduce(&self, values: &mut [u64], how: Reduce) {

@@ -16,8 +16,7 @@ pub(crate) trait Transport {
     fn name(&self) -> &'static str;
     fn rank(&self) -> Rank;
     fn size(&self) -> usize;
-    /// The ranks on this host, this one included.
-    fn neighbours(&self) -> usize;
+    fn shares_host(&self, rank: Rank) -> bool;
     fn reduce(&self, values: &mut [u64], how: Reduce);
     /// Sends each rank an equal share of `send`.
     fn transpose(&self, send: &[u64], receive: &mut [u64]);
@@ -36,6 +35,16 @@ pub(crate) trait Transport {
     fn wake(&self, _target: Rank) {}
     /// Allocates `lens[rank]` zero bytes on each rank. All ranks succeed or fail alike.
     fn expose(&self, comm: &Comm, lens: &[usize]) -> Result<Box<dyn Exposure>>;
+    /// See [`Comm::window_room`].
+    fn window_room(&self, _comm: &Comm) -> Option<u64> {
+        None
+    }
+    /// Whether this rank has dropped a window that still holds its memory.
+    fn has_dropped(&self) -> bool {
+        false
+    }
+    /// Frees the windows that all ranks have dropped.
+    fn free_dropped(&self) {}
     #[cfg(feature = "fabric")]
     fn with_fabric(&self, _comm: &Comm) -> Result<Comm> {
         Err(crate::Error::Transport("libfabric needs ranks that MPI has started".into()))

@@ -17,6 +17,17 @@ pub enum Access {
     Waking,
     /// By two all-to-all exchanges, in which all ranks take part.
     Collective,
+    /// By gets, even from ranks whose memory is shared. No other rank takes part.
+    Gets,
+    /// For networks whose scattered gets are dear. A gather reads its dense tiles as with `Gets`
+    /// and exchanges the other requests, and a batch is exchanged whole. All ranks take part.
+    Mixed,
+}
+
+impl Access {
+    pub(crate) fn is_collective(self) -> bool {
+        matches!(self, Self::Collective | Self::Mixed)
+    }
 }
 
 struct Part {
@@ -58,8 +69,7 @@ impl Memory {
 pub struct WindowMut(Memory);
 
 impl WindowMut {
-    pub(crate) fn allocate(comm: &Comm, id: u64, len: usize) -> Result<Self> {
-        let lens = comm.all_gather_one(len);
+    pub(crate) fn allocate(comm: &Comm, id: u64, lens: Vec<usize>) -> Result<Self> {
         let exposure = comm.transport().expose(comm, &lens)?;
         let part = |(rank, len): (Rank, usize)| {
             let direct = comm.shared_memory() || rank == comm.rank();
@@ -158,8 +168,10 @@ impl Window {
         self.0.parts.iter().map(|part| part.len).max().unwrap_or(0)
     }
 
-    /// Whether every part can be read by loads.
-    pub(crate) fn all_direct(&self) -> bool {
-        self.0.parts.iter().all(|part| part.base.is_some())
+    /// A rank's part, if `access` reads it by loads.
+    #[inline]
+    pub(crate) fn loadable(&self, rank: Rank, access: Access) -> Option<&[u8]> {
+        let loads = matches!(access, Access::OneSided | Access::Waking);
+        self.direct(rank).filter(|_| loads || rank == self.0.comm.rank())
     }
 }

@@ -93,6 +93,37 @@ fn check_collectives(comm: &Comm) {
     assert_eq!(comm.compute(|| me + 1), me + 1);
 }
 
+/// The bytes of this process's address space, in which every window has its place.
+fn mapped_bytes() -> usize {
+    let status = std::fs::read_to_string("/proc/self/status").unwrap();
+    let size = status.lines().find_map(|line| line.strip_prefix("VmSize:")).unwrap();
+    size.split_whitespace().next().unwrap().parse::<usize>().unwrap() << 10
+}
+
+/// A window goes once all ranks have dropped it, and no sooner.
+fn check_dropped_windows(world: &Comm) {
+    const LEN: usize = 24 << 20;
+    if world.transport_name() == "threads" || world.size() != 2 {
+        return;
+    }
+    for release in [Comm::free_dropped, |comm: &Comm| comm.allocate(1).unwrap().publish().free()] {
+        let mut window = world.allocate(LEN).unwrap();
+        window[LEN - 1] = 9;
+        let (kept, with_window) =
+            (Some(window.publish()).filter(|_| world.is_root()), mapped_bytes());
+        release(world);
+        if let Some(window) = kept {
+            for access in [Access::OneSided, Access::Gets] {
+                let mut batch = Batch::new();
+                batch.push(Rank::new(1), LEN - 2, 2);
+                assert_eq!(window.read(&mut batch, access).unwrap(), [0, 9]);
+            }
+        }
+        release(world);
+        assert!(mapped_bytes() + LEN <= with_window);
+    }
+}
+
 fn check(world: &Comm, scale: usize) {
     for comm in [
         world.clone(),
@@ -101,6 +132,11 @@ fn check(world: &Comm, scale: usize) {
     ] {
         check_collectives(&comm);
         check_reads(&comm, Access::OneSided, scale);
+        if comm.shared_memory() {
+            check_reads(&comm, Access::Gets, scale);
+        } else {
+            check_reads(&comm, Access::Mixed, scale);
+        }
         let before = comm.traffic();
         check_reads(&comm, Access::Collective, scale);
         assert_eq!((comm.traffic() - before).gets, 0);
@@ -111,6 +147,7 @@ fn check(world: &Comm, scale: usize) {
     assert_eq!(window.read(&mut batch, Access::Waking).unwrap(), [byte_at(0, 9)]);
     drop(window);
     world.idle();
+    check_dropped_windows(world);
     let too_large = world.allocate(if world.is_root() { 1 << 55 } else { 1 });
     assert!(matches!(too_large, Err(Error::Memory(_))));
 }
@@ -147,6 +184,22 @@ fn threads_plan_dense_requests_as_ranges_and_sparse_ones_as_indexed_gets() {
         };
         let expected = if world.is_root() { [(0, 0); 2] } else { [(2, 5000), (3, len_of(0))] };
         assert_eq!([traffic_of(5000), traffic_of(200_000)], expected);
+    });
+}
+
+#[test]
+fn threads_get_dense_tiles_and_exchange_only_sparse_requests_when_mixed() {
+    on_threads(2, |world| {
+        let window = filled(world);
+        let traffic_of = |count: usize| {
+            let (before, mut bytes) = (world.traffic(), vec![0; count]);
+            let address = |at: usize| (Rank::ROOT, at * 7919 % len_of(0));
+            window.gather(&mut Gather::new(), Access::Mixed, address, &mut bytes).unwrap();
+            let traffic = world.traffic() - before;
+            (traffic.gets, traffic.exchanged_reads)
+        };
+        let tiles = if world.is_root() { 0 } else { 3 };
+        assert_eq!([traffic_of(5000), traffic_of(200_000)], [(0, 1), (tiles, 0)]);
     });
 }
 

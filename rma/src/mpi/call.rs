@@ -1,20 +1,26 @@
-//! Calling MPI: checked counts, errors that end the job with their cause, and the stall watchdog.
+//! Calling MPI: checked counts, errors that end the job with their cause, and waits.
 
+use std::cell::Cell;
 use std::ffi::{CStr, c_int};
-use std::sync::atomic::{AtomicU64, Ordering};
-use std::time::{Duration, Instant};
 
 use mpi::ffi;
 
-/// Rises at the start and at the end of every wait, so it is odd while the process waits.
-static WAITS: AtomicU64 = AtomicU64::new(0);
+use super::watchdog::watched;
+
+/// A wait looks for wakes once in this many tests.
+const TESTS_BETWEEN_LOOKS: usize = 64;
+
+thread_local! {
+    /// What serves the gets that do not travel through MPI.
+    static BESIDE_MPI: Cell<fn()> = const { Cell::new(|| {}) };
+}
 
 /// Calls an MPI function under the watchdog, and ends the job if it fails.
 macro_rules! mpi_call {
     ($function:ident($($argument:expr),* $(,)?)) => {
         $crate::mpi::call::check(
             stringify!($function),
-            $crate::mpi::call::watched(|| ::mpi::ffi::$function($($argument),*)),
+            $crate::mpi::watchdog::watched(|| ::mpi::ffi::$function($($argument),*)),
         )
     };
 }
@@ -23,18 +29,6 @@ pub(crate) use mpi_call;
 /// Narrows a count. Transfers are split long before it could overflow.
 pub(crate) fn int(count: usize) -> c_int {
     c_int::try_from(count).expect("an MPI count fits a C int")
-}
-
-pub(crate) fn watched<T>(call: impl FnOnce() -> T) -> T {
-    // Only one thread calls MPI, so no read-modify-write is needed.
-    let before = WAITS.load(Ordering::Relaxed);
-    if before % 2 == 1 {
-        return call();
-    }
-    WAITS.store(before + 1, Ordering::Relaxed);
-    let result = call();
-    WAITS.store(before + 2, Ordering::Relaxed);
-    result
 }
 
 /// The text of an MPI error code, or `None` for success.
@@ -64,10 +58,15 @@ pub(crate) fn abort(message: &str) -> ! {
     std::process::exit(1)
 }
 
+/// Makes every wait of this thread call `progress`.
+#[cfg(feature = "fabric")]
+pub(crate) fn also_poll(progress: fn()) {
+    BESIDE_MPI.set(progress);
+}
+
 /// Lets what is not MPI serve its gets.
 pub(crate) fn progress_beside_mpi() {
-    #[cfg(feature = "fabric")]
-    super::fabric::progress();
+    BESIDE_MPI.get()();
 }
 
 /// Whether a request has completed.
@@ -82,39 +81,21 @@ pub(crate) unsafe fn test(request: &mut ffi::MPI_Request) -> bool {
     done != 0
 }
 
-/// Waits for a request, and lets other processes have the core meanwhile.
+/// Waits for a request, and lets other processes have the core meanwhile. It calls
+/// `look_for_wakes` now and then.
 ///
 /// # Safety
 /// As for [`test`].
-pub(crate) unsafe fn wait(request: &mut ffi::MPI_Request) {
+pub(crate) unsafe fn wait(request: &mut ffi::MPI_Request, look_for_wakes: impl Fn()) {
     watched(|| {
+        let mut tests = 0;
         // SAFETY: the caller vouches for the request.
         while !unsafe { test(request) } {
-            std::thread::yield_now();
-        }
-    });
-}
-
-/// Ends the process once a single wait has lasted `timeout`. The launcher then ends the others.
-pub(crate) fn start_watchdog(rank: usize, timeout: Duration) {
-    // The others hold back a little, so that a stall that all ranks see is reported once.
-    let patience = if rank == 0 { timeout } else { timeout + Duration::from_secs(3) };
-    std::thread::spawn(move || {
-        let (mut seen, mut since) = (0, Instant::now());
-        loop {
-            std::thread::sleep((timeout / 8).min(Duration::from_secs(1)));
-            let now = WAITS.load(Ordering::Relaxed);
-            if now != seen || now.is_multiple_of(2) {
-                (seen, since) = (now, Instant::now());
-            } else if since.elapsed() >= patience {
-                eprintln!(
-                    "error: rank {rank} stalled: no answer from the other ranks for {} s; check \
-                     the hosts and the network, or raise the stall timeout",
-                    timeout.as_secs_f64()
-                );
-                // SAFETY: exits at once. Exit handlers could call MPI, which is stuck.
-                unsafe { libc::_exit(1) };
+            tests += 1;
+            if tests % TESTS_BETWEEN_LOOKS == 0 {
+                look_for_wakes();
             }
+            std::thread::yield_now();
         }
     });
 }

@@ -46,6 +46,10 @@ pub(super) fn at_finalize(action: impl FnOnce() + 'static) -> Ticket {
 }
 
 impl Ticket {
+    pub(super) fn is_pending(self) -> bool {
+        REGISTRY.with_borrow(|registry| registry.actions.contains_key(&self.0))
+    }
+
     pub(super) fn run_now(self) {
         if let Some(action) = REGISTRY.with_borrow_mut(|registry| registry.actions.remove(&self.0))
         {
@@ -54,9 +58,9 @@ impl Ticket {
     }
 }
 
-/// Ends the job if a window whose memory is about to go has another user than its action.
-pub(super) fn ensure_unused<T>(window: &std::rc::Rc<T>) {
-    if std::rc::Rc::strong_count(window) > 1 {
+/// Ends the job if a window whose memory is about to go still has a user.
+pub(super) fn ensure_unused(user: &std::rc::Weak<()>) {
+    if user.strong_count() > 0 {
         abort("MPI was finalised while a window was in use; drop the window first");
     }
 }

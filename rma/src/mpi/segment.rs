@@ -1,7 +1,5 @@
-//! Memory that the ranks of one host share.
-//!
-//! `MPI_Win_allocate_shared` would do, but it cannot report a full `/dev/shm`, and its memory is
-//! not aligned for huge pages, which random reads need.
+//! Memory that the ranks of one host share, in `/dev/shm`: segments of our own, and the care that
+//! MPI's memory needs there too. MPI cannot report a full folder, and asks for no huge pages.
 
 use std::fs::{File, OpenOptions};
 use std::hash::{BuildHasher, RandomState};
@@ -9,14 +7,15 @@ use std::io;
 use std::os::fd::AsRawFd;
 use std::os::unix::fs::OpenOptionsExt;
 
-use super::Mpi;
-use crate::memory::{Mapping, whole_pages};
+use super::group::Group;
+use crate::memory::{HUGE_PAGE, Mapping, whole_pages};
 use crate::{Comm, Error, Rank, Result};
 
 const FOLDER: &str = "/dev/shm";
-const HUGE_PAGE: usize = 2 << 20;
 /// Linux 6.1 and later; older kernels refuse it, which costs only speed.
 const MADV_COLLAPSE: i32 = 25;
+/// Linux 5.14 and later; on older kernels only [`check_room`] guards MPI's memory.
+const MADV_POPULATE_WRITE: i32 = 23;
 
 fn no_room(len: usize, cause: &dyn std::fmt::Display) -> Error {
     Error::Memory(format!(
@@ -26,15 +25,19 @@ fn no_room(len: usize, cause: &dyn std::fmt::Display) -> Error {
 }
 
 /// Maps this rank's part, and with shared memory those of the other ranks on its host. Collective.
-pub(super) fn map_parts(mpi: &Mpi, comm: &Comm, lens: &[usize]) -> Result<Vec<Option<Mapping>>> {
-    if comm.shared_memory() && comm.any(comm.ranks_on_host() > 1) {
-        return share(mpi, comm, lens);
+pub(super) fn map_parts(
+    group: &Group,
+    comm: &Comm,
+    lens: &[usize],
+) -> Result<Vec<Option<Mapping>>> {
+    if comm.shared_memory() && group.has_shared_hosts() {
+        return share(group, comm, lens);
     }
     let mut own = Some(comm.agree(Mapping::private(lens[comm.rank().index()]))?);
     Ok(comm.ranks().map(|rank| own.take_if(|_| rank == comm.rank())).collect())
 }
 
-fn share(mpi: &Mpi, comm: &Comm, lens: &[usize]) -> Result<Vec<Option<Mapping>>> {
+fn share(group: &Group, comm: &Comm, lens: &[usize]) -> Result<Vec<Option<Mapping>>> {
     let names = comm.all_gather_one(RandomState::new().hash_one(std::process::id()));
     let path = |rank: Rank| format!("{FOLDER}/dptrie-{:016x}", names[rank.index()]);
     let (me, len) = (comm.rank(), whole_pages(lens[comm.rank().index()]));
@@ -52,7 +55,7 @@ fn share(mpi: &Mpi, comm: &Comm, lens: &[usize]) -> Result<Vec<Option<Mapping>>>
     let is_ours = created.is_ok();
     let mapped = comm.agree(created).and_then(|own| {
         let map = |rank: Rank| -> io::Result<Option<Mapping>> {
-            if !mpi.shares_host(rank) {
+            if !group.shares_host(rank) {
                 return Ok(None);
             }
             let file = if rank == me { own.try_clone()? } else { open(rank)? };
@@ -99,10 +102,38 @@ fn commit(file: &File, mapping: &Mapping, len: usize) -> io::Result<()> {
     Ok(())
 }
 
-/// Checks that MPI will find room for the parts of this host, which it keeps in the same folder.
-pub(super) fn check_room(mpi: &Mpi, comm: &Comm, lens: &[usize]) -> Result<()> {
-    let on_host = comm.ranks().filter(|&rank| mpi.shares_host(rank));
-    let needed = on_host.fold(0usize, |sum, rank| sum.saturating_add(lens[rank.index()]));
+/// Does for memory that MPI has mapped what [`commit`] does for a segment, and zeroes it.
+///
+/// # Safety
+/// The `len` bytes at `base` are mapped, `base` starts a page, and no other rank uses them yet.
+pub(super) unsafe fn claim(base: *mut u8, len: usize) -> Result<()> {
+    // SAFETY: the caller vouches for the bytes, and the advice keeps their contents.
+    unsafe {
+        let populate = |offset: usize, bytes: usize| {
+            let failed = libc::madvise(base.add(offset).cast(), bytes, MADV_POPULATE_WRITE) != 0;
+            // This stands for the SIGBUS that a store would have raised.
+            if failed && io::Error::last_os_error().raw_os_error() == Some(libc::EFAULT) {
+                return Err(no_room(len, &"it is full"));
+            }
+            Ok(())
+        };
+        let mut offset = 0;
+        while offset < len {
+            let step = (HUGE_PAGE - (base.addr() + offset) % HUGE_PAGE).min(len - offset);
+            if step == HUGE_PAGE {
+                populate(offset, 1)?;
+                libc::madvise(base.add(offset).cast(), HUGE_PAGE, MADV_COLLAPSE);
+            }
+            populate(offset, step)?;
+            base.add(offset).write_bytes(0, step);
+            offset += step;
+        }
+    }
+    Ok(())
+}
+
+/// The bytes of windows that the folder can still take, unless it has no limit.
+pub(super) fn room() -> Option<usize> {
     // SAFETY: the structure is plain data that statvfs fills, and the path is a C string.
     let free = unsafe {
         let mut status: libc::statvfs = std::mem::zeroed();
@@ -110,9 +141,17 @@ pub(super) fn check_room(mpi: &Mpi, comm: &Comm, lens: &[usize]) -> Result<()> {
             .then(|| status.f_bavail as usize * status.f_frsize as usize)
     };
     // Open MPI wants a twentieth to spare.
-    comm.agree(match free {
-        Some(free) if comm.ranks_on_host() > 1 && free < needed.saturating_add(needed / 16) => {
-            Err(no_room(needed, &format_args!("only {free} bytes are free")))
+    free.map(|free| free - free / 16)
+}
+
+/// Checks that MPI will find room for a window whose parts all lie on this host. Collective.
+pub(super) fn check_room(comm: &Comm, lens: &[usize]) -> Result<()> {
+    // A part is whole pages, with one more to align it.
+    let part = |len: usize| whole_pages(len).saturating_add(whole_pages(1));
+    let needed = lens.iter().fold(0usize, |sum, &len| sum.saturating_add(part(len)));
+    comm.agree(match room() {
+        Some(room) if room < needed => {
+            Err(no_room(needed, &format_args!("it has room for {room} bytes")))
         }
         _ => Ok(()),
     })

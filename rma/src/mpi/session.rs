@@ -1,11 +1,11 @@
 //! Starting and ending MPI, for programs that leave that to this crate.
 
-use std::path::PathBuf;
 use std::time::Duration;
 
 use mpi::environment::{Threading, Universe};
 
-use super::{call, registry};
+use super::{library, registry, watchdog};
+use crate::launcher::Kind;
 use crate::{Comm, Error, Launcher, Result};
 
 /// MPI, initialised by this crate.
@@ -23,34 +23,37 @@ impl Session {
     /// # Safety
     /// It may set an environment variable, so no other thread may be running.
     pub unsafe fn start() -> Result<Self> {
+        // SAFETY: the caller makes the same promise.
+        unsafe { Self::start_watched(None) }
+    }
+
+    /// [`start`](Self::start) with a [stall timeout](Self::set_stall_timeout) that also covers the
+    /// wait for the other processes to start. Collective.
+    ///
+    /// # Safety
+    /// It may set an environment variable, so no other thread may read the environment meanwhile.
+    pub unsafe fn start_watched(stall_timeout: Option<Duration>) -> Result<Self> {
         let launcher = Launcher::detect();
-        let library = library();
-        let wrong_launcher = |launcher: Launcher| {
-            Error::Transport(format!(
-                "this program is linked with {library}, which cannot join the processes that {} \
-                 started; use the launcher of that MPI (with srun, the matching --mpi option), or \
-                 rebuild with MPICC set to the other MPI's compiler",
-                launcher.name
-            ))
-        };
+        // Checked before MPI starts, which matters: a library aborts or crashes when it is tried.
         if let Some(launcher) = launcher.filter(|launcher| launcher.size != Some(1)) {
-            // Known before MPI starts, which matters: some libraries crash when it is tried.
-            if is_open_mpi() && launcher.name.starts_with("MPICH") {
-                return Err(wrong_launcher(launcher));
-            }
+            check_can_join(launcher)?;
         }
-        if library.starts_with("Open MPI v4") && only_debian_disables_pt2pt() {
-            // SAFETY: the caller vouches that this is the only thread.
+        if library::only_debian_disables_pt2pt() {
+            // SAFETY: the caller vouches that no other thread reads the environment.
             unsafe { std::env::set_var("OMPI_MCA_osc", "^ucx") };
+        }
+        if let Some(timeout) = stall_timeout {
+            watchdog::start(launcher.map_or(0, |launcher| launcher.rank), timeout);
         }
 
         // Funneled: Open MPI's pt2pt component refuses MPI_THREAD_MULTIPLE.
-        let (universe, _) = mpi::initialize_with_threading(Threading::Funneled)
-            .ok_or_else(|| Error::Transport("MPI is already initialised".into()))?;
+        let (universe, _) =
+            watchdog::joining(|| mpi::initialize_with_threading(Threading::Funneled))
+                .ok_or_else(|| Error::Transport("MPI is already initialised".into()))?;
         let world = Comm::from_mpi(&universe.world());
         let session = Self { world, _universe: universe };
-        let alone = |l: &Launcher| session.world.size() == 1 && (l.rank > 0 || l.size > Some(1));
-        if let Some(launcher) = launcher.filter(alone) {
+        let has_peers = |launcher: &Launcher| launcher.rank > 0 || launcher.size > Some(1);
+        if let Some(launcher) = launcher.filter(has_peers).filter(|_| session.world.size() == 1) {
             return Err(wrong_launcher(launcher));
         }
 
@@ -71,9 +74,10 @@ impl Session {
 
     /// Ends the job with a message if this rank ever waits that long for another. Local.
     ///
-    /// [`Comm::idle`] and [`Comm::compute`] may last longer.
+    /// [`Comm::idle`] and [`Comm::compute`] may last longer, and so may a wait for a rank that is
+    /// in [`wait_outside`](crate::wait_outside). Time in which the job is suspended does not count.
     pub fn set_stall_timeout(&self, timeout: Duration) {
-        call::start_watchdog(self.world.rank().index(), timeout);
+        watchdog::start(self.world.rank().index(), timeout);
     }
 
     /// Frees the windows that were dropped, and finalises MPI. Collective.
@@ -81,46 +85,50 @@ impl Session {
     /// A session that is dropped instead finalises MPI too, as rsmpi does.
     pub fn finish(self) {
         registry::run_all();
-        call::watched(|| drop(self));
+        // Not watched: all ranks have arrived, and a launcher whose output is read slowly is slow to
+        // answer.
+        drop(self);
     }
 }
-
-/// The name and version of the MPI that is linked.
-pub(super) fn library() -> String {
-    let description = mpi::environment::library_version().unwrap_or_default();
-    let name = description.split([',', '\n', '\0']).next().unwrap_or_default();
-    name.split_whitespace().collect::<Vec<_>>().join(" ")
+fn wrong_launcher(launcher: Launcher) -> Error {
+    let remedy = match launcher.kind {
+        Kind::Srun if library::is_open_mpi() => "give srun --mpi=pmix",
+        Kind::Srun => "give srun the --mpi option for that MPI, which is pmi2 for MPICH",
+        _ => "use the launcher of that MPI, or rebuild with MPICC set to the other MPI's compiler",
+    };
+    Error::Transport(format!(
+        "this program is linked with {}, which cannot join the processes that {} started; {remedy}",
+        library::name(),
+        launcher.name
+    ))
 }
 
-pub(super) fn is_open_mpi() -> bool {
-    library().starts_with("Open MPI")
-}
-
-/// Whether the only choice of one-sided components is the line that Debian ships. It turns off
-/// `pt2pt`, without which Open MPI 4 opens no window across TCP hosts.
-fn only_debian_disables_pt2pt() -> bool {
-    let by_user = ["OMPI_MCA_osc", "OMPI_MCA_mca_base_param_files", "OMPI_MCA_mca_param_files"];
-    if by_user.iter().any(|name| std::env::var_os(name).is_some()) {
-        return false;
+/// Fails if the linked MPI certainly cannot reach the other processes of this launcher.
+fn check_can_join(launcher: Launcher) -> Result<()> {
+    let has_pmix = std::env::var_os("PMIX_RANK").is_some();
+    let is_foreign = match launcher.kind {
+        Kind::Hydra => library::is_open_mpi(),
+        Kind::Srun => library::speaks_only_pmix() && !has_pmix,
+        _ => false,
+    };
+    if is_foreign {
+        return Err(wrong_launcher(launcher));
     }
-    let choice_in = |path: PathBuf| osc_setting(&std::fs::read_to_string(path).ok()?);
-    let personal = std::env::home_dir().map(|home| home.join(".openmpi/mca-params.conf"));
-    personal.and_then(choice_in).is_none()
-        && choice_in("/etc/openmpi/openmpi-mca-params.conf".into()).as_deref() == Some("^ucx,pt2pt")
+    let descriptor = std::env::var("PMI_FD").ok().filter(|_| !has_pmix);
+    if descriptor.and_then(|number| number.parse().ok()).is_some_and(|number| !is_socket(number)) {
+        return Err(Error::Transport(format!(
+            "the connection to {} is closed; start this program directly, or through a wrapper \
+             that keeps the descriptor of PMI_FD open",
+            launcher.name
+        )));
+    }
+    Ok(())
 }
 
-fn osc_setting(configuration: &str) -> Option<String> {
-    let settings = configuration.lines().filter_map(|line| line.split_once('='));
-    settings.rev().find(|(name, _)| name.trim() == "osc").map(|(_, value)| value.trim().to_owned())
-}
-
-#[cfg(test)]
-mod tests {
-    #[test]
-    fn the_last_osc_line_counts() {
-        let file = "# osc = sm\nosc = ^ucx,pt2pt\nosc_rdma_btls = tcp\n";
-        assert_eq!(super::osc_setting(file).unwrap(), "^ucx,pt2pt");
-        assert_eq!(super::osc_setting(&format!("{file}osc=ucx")).unwrap(), "ucx");
-        assert_eq!(super::osc_setting("btl = self"), None);
+fn is_socket(descriptor: libc::c_int) -> bool {
+    // SAFETY: the structure is plain data that fstat fills, and a closed descriptor is an error.
+    unsafe {
+        let mut status: libc::stat = std::mem::zeroed();
+        libc::fstat(descriptor, &mut status) == 0 && status.st_mode & libc::S_IFMT == libc::S_IFSOCK
     }
 }

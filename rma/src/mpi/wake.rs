@@ -2,7 +2,7 @@
 //!
 //! A target cannot see the gets that it serves, so it cannot tell a busy job from an idle one. An
 //! origin therefore sends it an empty message now and then, and it polls eagerly for a while after
-//! each.
+//! each. A wake also shows that its sender lives, so it starts the stall timeout anew.
 
 use std::ffi::c_int;
 use std::time::{Duration, Instant};
@@ -10,6 +10,7 @@ use std::time::{Duration, Instant};
 use mpi::ffi;
 
 use super::call::{int, mpi_call, test};
+use super::watchdog::note_sign_of_life;
 use crate::Rank;
 
 const WAKE_TAG: c_int = 2;
@@ -55,6 +56,10 @@ impl Wakes {
         }
     }
 
+    pub(super) fn send_to_all(&mut self) {
+        (0..self.sent.len()).for_each(|rank| self.send(Rank::new(rank)));
+    }
+
     /// Lets MPI make progress, and tells whether a wake had arrived.
     pub(super) fn receive(&mut self) -> bool {
         let mut arrived = 0;
@@ -78,6 +83,7 @@ impl Wakes {
             mpi_call!(MPI_Recv(into, 0, ffi::RSMPI_UINT8_T, anyone, WAKE_TAG, self.comm, ignore));
         }
         self.received += 1;
+        note_sign_of_life();
     }
 
     pub(super) fn idle(&mut self, crowded: bool) {
@@ -120,7 +126,7 @@ impl Wakes {
     /// Collective, after [`settle`](Self::settle).
     pub(super) fn part_together(&mut self) {
         self.last_sent.fill(None);
-        (0..self.sent.len()).for_each(|rank| self.send(Rank::new(rank)));
+        self.send_to_all();
         (0..self.sent.len()).for_each(|_| self.take_one());
         std::thread::sleep(PARTING);
     }

@@ -3,28 +3,135 @@
 //! | Ranks | Memory | MPI window |
 //! |---|---|---|
 //! | one | private | none: Open MPI cannot create one |
-//! | one host, shared memory | shared segments | none: every read is a load |
-//! | one host, gets only | MPI's | `MPI_Win_allocate`, whose gets are the fast ones there |
-//! | several hosts | shared segments, or private | `MPI_Win_create` |
+//! | one host | MPI's, shared | `MPI_Win_allocate_shared`, whose gets are plain copies |
+//! | one host, gets only | MPI's | `MPI_Win_allocate` |
+//! | several hosts, or an MPI that refuses a shared window | shared segments, or private | `MPI_Win_create` |
 
 use std::cell::{Cell, RefCell};
-use std::ffi::c_int;
+use std::ffi::{c_int, c_void};
 use std::ptr;
 use std::rc::Rc;
 
 use mpi::ffi;
 
-use super::call::{failure, int, mpi_call, watched};
-use super::registry::{self, Ticket};
-use super::{Mpi, segment, session};
+use super::call::{failure, int, mpi_call};
+use super::group::{Group, Lease};
+use super::watchdog::watched;
+use super::{library, segment, view};
 use crate::memory::{Mapping, whole_pages};
 use crate::transport::{Block, Exposure};
 use crate::{Comm, Error, Rank, Result};
 
-pub(super) struct MpiWindow {
+/// The memory of a window, as one rank sees it.
+#[derive(Default)]
+struct Parts {
+    /// Each rank's part, if this rank has it mapped.
     bases: Vec<Option<*mut u8>>,
-    state: Rc<State>,
-    ticket: Option<Ticket>,
+    /// Where each part starts in its rank's share of the MPI window; empty if all start at 0.
+    displacements: Vec<usize>,
+    mappings: Vec<Option<Mapping>>,
+}
+
+impl Parts {
+    /// Memory of our own. Collective.
+    fn mapped(group: &Group, comm: &Comm, lens: &[usize]) -> Result<Self> {
+        let mappings = segment::map_parts(group, comm, lens)?;
+        let bases = mappings.iter().map(|mapping| mapping.as_ref().map(Mapping::base)).collect();
+        Ok(Self { bases, mappings, ..Self::default() })
+    }
+}
+
+/// An MPI window, which outlives a dropped [`MpiWindow`] because other ranks may still get from it.
+struct Handle {
+    raw: ffi::MPI_Win,
+    in_epoch: Cell<bool>,
+}
+
+impl Handle {
+    /// Creates a window with one of MPI's calls, which gets the place for the handle. Collective.
+    fn create(
+        comm: &Comm,
+        len: usize,
+        call: impl FnOnce(&mut ffi::MPI_Win) -> c_int,
+    ) -> Result<Self> {
+        // SAFETY: this only reads a constant.
+        let mut raw = unsafe { ffi::RSMPI_WIN_NULL };
+        let refusal = failure(watched(|| call(&mut raw))).map(|cause| {
+            Error::Transport(format!(
+                "MPI cannot open a window of {len} bytes: {cause}; if memory is not short, give it \
+                 a one-sided component for this network (Open MPI 4: --mca osc ^ucx)"
+            ))
+        });
+        comm.agree(refusal.map_or(Ok(()), Err))?;
+        // SAFETY: the window is live.
+        unsafe { mpi_call!(MPI_Win_set_errhandler(raw, ffi::RSMPI_ERRORS_RETURN)) };
+        Ok(Self { raw, in_epoch: Cell::new(false) })
+    }
+
+    fn close_epoch(&self) {
+        if self.in_epoch.replace(false) {
+            // SAFETY: the window is live and locked.
+            unsafe { mpi_call!(MPI_Win_unlock_all(self.raw)) };
+        }
+    }
+}
+
+/// MPICH 4.0.2 returns wrong bytes from a window that is not a whole number of pages.
+fn size_for(len: usize) -> ffi::MPI_Aint {
+    whole_pages(len) as ffi::MPI_Aint
+}
+
+/// A window over memory of our own. Collective.
+fn create(group: &Group, comm: &Comm, lens: &[usize]) -> Result<(Handle, Parts)> {
+    let (parts, me) = (Parts::mapped(group, comm, lens)?, comm.rank().index());
+    let base = parts.bases[me].expect("a rank maps its own part").cast();
+    // SAFETY: a mapping is whole pages long, and is dropped after the window has been freed.
+    let handle = Handle::create(comm, lens[me], |raw| unsafe {
+        ffi::MPI_Win_create(base, size_for(lens[me]), 1, ffi::RSMPI_INFO_NULL, group.comm, raw)
+    })?;
+    Ok((handle, parts))
+}
+
+/// A window on one host in MPI's memory, which all ranks map if memory is shared. Its bytes are
+/// not zeroed yet. Collective.
+fn allocate(group: &Group, comm: &Comm, lens: &[usize]) -> Result<(Handle, Parts)> {
+    let (len, page) = (lens[comm.rank().index()], whole_pages(1));
+    // MPI's memory need not start at a page, so a part starts at the first page that it holds.
+    let (size, mut own) = (size_for(len) + size_for(1), ptr::null_mut::<u8>());
+    let call =
+        if comm.shared_memory() { ffi::MPI_Win_allocate_shared } else { ffi::MPI_Win_allocate };
+    let into: *mut c_void = (&raw mut own).cast();
+    // SAFETY: the outputs are locals.
+    let handle = Handle::create(comm, len, |raw| unsafe {
+        call(size, 1, ffi::RSMPI_INFO_NULL, group.comm, into, raw)
+    })?;
+    let displacements = comm.all_gather_one(own.addr().next_multiple_of(page) - own.addr());
+
+    let mut parts = Parts::default();
+    for rank in comm.ranks() {
+        let (len, displacement) = (whole_pages(lens[rank.index()]), displacements[rank.index()]);
+        if !comm.shared_memory() {
+            parts.bases.push((rank == comm.rank()).then(|| own.wrapping_add(displacement)));
+            continue;
+        }
+        // SAFETY: the window is a shared one, in which each rank has `displacement + len` bytes.
+        unsafe {
+            let (mut size, mut unit, mut base) = (0, 0, ptr::null_mut::<u8>());
+            let (rank, into) = (int(rank.index()), (&raw mut base).cast());
+            mpi_call!(MPI_Win_shared_query(handle.raw, rank, &mut size, &mut unit, into));
+            let base = base.add(displacement);
+            let (mapping, view) = view::aligned(base, len).unzip();
+            parts.bases.push(Some(view.unwrap_or(base)));
+            parts.mappings.push(mapping);
+        }
+    }
+    Ok((handle, Parts { displacements, ..parts }))
+}
+
+pub(super) struct MpiWindow {
+    parts: Parts,
+    /// `None` for a single rank.
+    shared: Option<(Rc<Handle>, Lease)>,
     /// The lengths and displacements of an indexed get.
     datatype: RefCell<(Vec<c_int>, Vec<ffi::MPI_Aint>)>,
     /// The targets of the gets since the last flush.
@@ -32,110 +139,87 @@ pub(super) struct MpiWindow {
     is_open_mpi: bool,
 }
 
-/// What must outlive a dropped window, because other ranks may still get from it.
-struct State {
-    handle: Option<ffi::MPI_Win>,
-    in_epoch: Cell<bool>,
-    _mappings: Vec<Option<Mapping>>,
-}
-
-impl State {
-    fn close_epoch(&self) {
-        if let (Some(handle), true) = (self.handle, self.in_epoch.replace(false)) {
-            // SAFETY: the window is live and locked.
-            unsafe { mpi_call!(MPI_Win_unlock_all(handle)) };
-        }
-    }
-}
-
-/// Creates a window over `memory`, or over memory that MPI allocates. Collective.
-fn create(mpi: &Mpi, memory: Option<*mut u8>, len: usize) -> Result<(ffi::MPI_Win, *mut u8)> {
-    // MPICH 4.0.2 returns wrong bytes from a window that is not a whole number of pages.
-    let size = whole_pages(len) as ffi::MPI_Aint;
-    let mut base = memory.unwrap_or(ptr::null_mut());
-    // SAFETY: a mapping is whole pages long and outlives the window; the outputs are locals.
-    unsafe {
-        let (mut handle, info) = (ffi::RSMPI_WIN_NULL, ffi::RSMPI_INFO_NULL);
-        let code = watched(|| match memory {
-            Some(base) => ffi::MPI_Win_create(base.cast(), size, 1, info, mpi.comm, &mut handle),
-            None => {
-                ffi::MPI_Win_allocate(size, 1, info, mpi.comm, (&raw mut base).cast(), &mut handle)
-            }
-        });
-        if let Some(cause) = failure(code) {
-            return Err(Error::Transport(format!(
-                "MPI cannot open a window of {len} bytes: {cause}; if memory is not short, give it \
-                 a one-sided component for this network (Open MPI 4: --mca osc ^ucx)"
-            )));
-        }
-        mpi_call!(MPI_Win_set_errhandler(handle, ffi::RSMPI_ERRORS_RETURN));
-        if memory.is_none() {
-            base.write_bytes(0, len);
-        }
-        Ok((handle, base))
-    }
-}
-
 impl MpiWindow {
-    pub(super) fn allocate(mpi: &Mpi, comm: &Comm, lens: &[usize]) -> Result<Self> {
-        let (me, one_host) = (comm.rank().index(), comm.ranks_on_host() == comm.size());
-        let by_mpi = one_host && comm.size() > 1 && !comm.shared_memory();
-        let mappings = if by_mpi {
-            segment::check_room(mpi, comm, lens)?;
-            comm.ranks().map(|_| None).collect()
-        } else {
-            segment::map_parts(mpi, comm, lens)?
-        };
-        let mut bases: Vec<_> = mappings.iter().map(|m| m.as_ref().map(Mapping::base)).collect();
-
-        let mut handle = None;
-        if by_mpi || !one_host {
-            let (window, base) = comm.agree(create(mpi, bases[me], lens[me]))?;
-            (handle, bases[me]) = (Some(window), Some(base));
+    /// Collective.
+    pub(super) fn allocate(group: &Group, comm: &Comm, lens: &[usize]) -> Result<Self> {
+        if comm.size() == 1 {
+            return Ok(Self::new(Parts::mapped(group, comm, lens)?, None));
         }
-        let state = Rc::new(State { handle, in_epoch: Cell::new(false), _mappings: mappings });
-        let ticket = handle.map(|mut handle| {
-            let (state, wakes) = (state.clone(), mpi.wakes.clone());
-            registry::at_finalize(move || {
-                registry::ensure_unused(&state);
-                state.close_epoch();
-                wakes.borrow_mut().idle(true);
-                // SAFETY: the window is live, unlocked, and nothing refers to its memory any more.
-                unsafe { mpi_call!(MPI_Win_free(&mut handle)) };
-            })
-        });
+        if group.is_one_host() && !(comm.shared_memory() && group.lacks_shared_windows.get()) {
+            segment::check_room(comm, lens)?;
+            match allocate(group, comm, lens) {
+                Ok((handle, parts)) => {
+                    return Self::leased(group, handle, parts).zeroed(comm, lens);
+                }
+                Err(_) if comm.shared_memory() => group.lacks_shared_windows.set(true),
+                Err(error) => return Err(error),
+            }
+        }
+        create(group, comm, lens).map(|(handle, parts)| Self::leased(group, handle, parts))
+    }
+
+    fn new(parts: Parts, shared: Option<(Rc<Handle>, Lease)>) -> Self {
         let (datatype, targets) = Default::default();
-        Ok(Self { bases, state, ticket, datatype, targets, is_open_mpi: session::is_open_mpi() })
+        Self { parts, shared, datatype, targets, is_open_mpi: library::is_open_mpi() }
+    }
+
+    fn leased(group: &Group, handle: Handle, mut parts: Parts) -> Self {
+        let (handle, mappings) = (Rc::new(handle), std::mem::take(&mut parts.mappings));
+        let (kept, wakes) = (handle.clone(), group.wakes.clone());
+        let lease = group.lease(move || {
+            kept.close_epoch();
+            wakes.borrow_mut().idle(true);
+            // SAFETY: the window is live and unlocked, and nothing refers to its memory any more.
+            unsafe { mpi_call!(MPI_Win_free(&mut { kept.raw })) };
+            drop(mappings);
+        });
+        Self::new(parts, Some((handle, lease)))
+    }
+
+    /// Claims and clears this rank's part of MPI's memory. Collective.
+    fn zeroed(self, comm: &Comm, lens: &[usize]) -> Result<Self> {
+        let base = self.base(comm.rank()).expect("a rank maps its own part");
+        // SAFETY: the part starts at a page, and the window is not published yet.
+        match comm.agree(unsafe { segment::claim(base, lens[comm.rank().index()]) }) {
+            Ok(()) => Ok(self),
+            Err(error) => {
+                Box::new(self).free();
+                Err(error)
+            }
+        }
     }
 
     fn handle(&self) -> ffi::MPI_Win {
-        self.state.handle.expect("only a window with remote parts is read by gets")
+        self.shared.as_ref().expect("only a window with remote parts is read by gets").0.raw
     }
 }
 
 impl Exposure for MpiWindow {
     fn base(&self, rank: Rank) -> Option<*mut u8> {
-        self.bases[rank.index()]
+        self.parts.bases[rank.index()]
     }
 
     fn open_epoch(&self) {
-        if let Some(handle) = self.state.handle {
+        if let Some((handle, _)) = &self.shared {
             // SAFETY: the window is live and unlocked, and nobody takes an exclusive lock.
             unsafe {
-                mpi_call!(MPI_Win_lock_all(ffi::MPI_MODE_NOCHECK as c_int, handle));
-                mpi_call!(MPI_Win_sync(handle));
+                mpi_call!(MPI_Win_lock_all(ffi::MPI_MODE_NOCHECK as c_int, handle.raw));
+                mpi_call!(MPI_Win_sync(handle.raw));
             }
-            self.state.in_epoch.set(true);
+            handle.in_epoch.set(true);
         }
         std::sync::atomic::fence(std::sync::atomic::Ordering::SeqCst);
     }
 
     fn close_epoch(&self) {
-        self.state.close_epoch();
+        if let Some((handle, _)) = &self.shared {
+            handle.close_epoch();
+        }
     }
 
     // Never `MPI_Rget`: with a derived datatype it has lost data on MPICH with UCX.
     unsafe fn get(&self, target: Rank, blocks: &[Block], into: *mut u8) {
+        let start = self.parts.displacements.get(target.index()).copied().unwrap_or(0);
         let (handle, target, into) = (self.handle(), int(target.index()), into.cast());
         let len = int(blocks.iter().map(|block| block.len).sum());
         self.targets.borrow_mut().push(target);
@@ -144,14 +228,14 @@ impl Exposure for MpiWindow {
         unsafe {
             let byte = ffi::RSMPI_UINT8_T;
             if let [block] = blocks {
-                let at = block.offset as ffi::MPI_Aint;
+                let at = (start + block.offset) as ffi::MPI_Aint;
                 return mpi_call!(MPI_Get(into, len, byte, target, at, len, byte, handle));
             }
             let (lens, offsets) = &mut *self.datatype.borrow_mut();
             lens.clear();
             lens.extend(blocks.iter().map(|block| int(block.len)));
             offsets.clear();
-            offsets.extend(blocks.iter().map(|block| block.offset as ffi::MPI_Aint));
+            offsets.extend(blocks.iter().map(|block| (start + block.offset) as ffi::MPI_Aint));
             let (count, mut indexed) = (int(blocks.len()), ffi::RSMPI_DATATYPE_NULL);
             let (lens, offsets) = (lens.as_ptr(), offsets.as_ptr());
             mpi_call!(MPI_Type_create_hindexed(count, lens, offsets, byte, &mut indexed));
@@ -182,10 +266,8 @@ impl Exposure for MpiWindow {
     }
 
     fn free(self: Box<Self>) {
-        let ticket = self.ticket;
-        drop(self);
-        if let Some(ticket) = ticket {
-            ticket.run_now();
+        if let Some((_, lease)) = self.shared {
+            lease.free();
         }
     }
 }

@@ -7,9 +7,9 @@ use std::ptr::null_mut;
 
 use fabric_sys as fi;
 
-use super::check;
 use super::poller::Poller;
 use super::provider::{Limits, Provider};
+use super::status::check;
 use crate::mpi::call::abort;
 use crate::transport::Block;
 use crate::{Rank, Result};

@@ -5,7 +5,7 @@ use std::ptr;
 
 use fabric_sys as fi;
 
-use super::check;
+use super::status::check;
 use crate::{Error, Result};
 
 /// The interface version that this code is written against.
