@@ -78,12 +78,19 @@ impl<T> WithPath<T> for std::io::Result<T> {
     }
 }
 
-/// Turns the failure of any rank into the same error on all. Collective.
-pub(crate) fn agree<T>(comm: &Comm, result: Result<T>) -> Result<T> {
-    match comm.first_of(result.as_ref().err().map(to_json).as_deref()) {
-        Some(error) => Err(from_json(&error)),
-        None => result,
+impl dptrie_rma::Failure for Error {
+    fn to_bytes(&self) -> Vec<u8> {
+        to_json(self)
     }
+
+    fn from_bytes(bytes: &[u8]) -> Self {
+        from_json(bytes)
+    }
+}
+
+/// [`Comm::agree`], with this crate's error. Collective.
+pub(crate) fn agree<T>(comm: &Comm, result: Result<T>) -> Result<T> {
+    comm.agree(result)
 }
 
 /// Runs `work` on rank 0, however long it takes, and gives all ranks its outcome. Collective.

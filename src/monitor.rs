@@ -4,7 +4,7 @@ use std::cell::RefCell;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use dptrie_rma::Comm;
+use dptrie_rma::{Comm, Traffic};
 
 /// A step of building or storing an index.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -53,6 +53,8 @@ pub enum Event<'a> {
     Note(&'a str),
     /// Something in the input that the user should know, such as skipped records. On rank 0 only.
     Warning(&'a str),
+    /// What this rank communicated in the phase that is about to be `Finished`. On every rank.
+    Traffic(Phase, Traffic),
 }
 
 pub(crate) type Observer<'a> = Arc<dyn Fn(Event<'_>) + Send + Sync + 'a>;
@@ -60,13 +62,13 @@ pub(crate) type Observer<'a> = Arc<dyn Fn(Event<'_>) + Send + Sync + 'a>;
 /// One rank's line to the observer.
 pub(crate) struct Monitor<'a> {
     observer: Option<Observer<'a>>,
-    is_root: bool,
+    comm: Comm,
     phases: RefCell<Vec<Phase>>,
 }
 
 impl<'a> Monitor<'a> {
     pub fn new(comm: &Comm, observer: Option<Observer<'a>>) -> Self {
-        Self { observer, is_root: comm.is_root(), phases: RefCell::default() }
+        Self { observer, comm: comm.clone(), phases: RefCell::default() }
     }
 
     fn tell(&self, event: Event<'_>) {
@@ -78,8 +80,9 @@ impl<'a> Monitor<'a> {
     pub fn phase<T>(&self, phase: Phase, work: impl FnOnce() -> T) -> T {
         self.phases.borrow_mut().push(phase);
         self.tell(Event::Progress(phase, 0.0));
-        let started = Instant::now();
+        let (started, before) = (Instant::now(), self.comm.traffic());
         let result = work();
+        self.tell(Event::Traffic(phase, self.comm.traffic() - before));
         self.tell(Event::Finished(phase, started.elapsed()));
         self.phases.borrow_mut().pop();
         result
@@ -93,13 +96,13 @@ impl<'a> Monitor<'a> {
     }
 
     pub fn note(&self, message: &str) {
-        if self.is_root {
+        if self.comm.is_root() {
             self.tell(Event::Note(message));
         }
     }
 
     pub fn warn(&self, message: &str) {
-        if self.is_root {
+        if self.comm.is_root() {
             self.tell(Event::Warning(message));
         }
     }

@@ -4,7 +4,7 @@ use dptrie_rma::{Access, Gather};
 
 use super::{Array, Team};
 
-/// The buffers of one rank. In the collective variant all ranks must make as many reads.
+/// The buffers of one rank. A read may be collective, so all ranks must make as many.
 pub(crate) struct ByteReader {
     access: Access,
     gather: Gather,
@@ -12,7 +12,7 @@ pub(crate) struct ByteReader {
 
 impl ByteReader {
     pub fn new(team: &Team) -> Self {
-        Self { access: team.access, gather: Gather::new() }
+        Self { access: team.label_access(), gather: Gather::new() }
     }
 
     /// Sets `output[i]` to the byte at `position(i)`, which must lie in `text`, an array in windows.

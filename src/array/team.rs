@@ -11,7 +11,7 @@ use crate::Variant;
 #[derive(Clone)]
 pub(crate) struct Team {
     pub comm: Comm,
-    /// How construction and routed queries read other ranks.
+    /// How construction and routed queries read ranges of other ranks.
     pub access: Access,
     pub balance: bool,
 }
@@ -19,7 +19,28 @@ pub(crate) struct Team {
 impl Team {
     /// Collective.
     pub fn new(comm: &Comm, variant: Variant, balance: bool) -> Self {
-        Self { comm: comm.clone(), access: variant.access(), balance }
+        if variant == Variant::Auto {
+            // It fails only where no window opens, which the first array then reports.
+            let _ = comm.probe();
+        }
+        let exchanges =
+            variant == Variant::Collective || variant.finding_against_gets(comm).is_some();
+        let access = if exchanges { Access::Collective } else { Access::OneSided };
+        Self { comm: comm.clone(), access, balance }
+    }
+
+    /// How labels are read. Processes use gets on one host too, and threads load.
+    pub fn label_access(&self) -> Access {
+        match self.access {
+            Access::Collective if self.note().is_some() => Access::Mixed,
+            Access::OneSided if self.comm.transport_name() != "threads" => Access::Gets,
+            access => access,
+        }
+    }
+
+    /// See [`Variant::note`].
+    pub fn note(&self) -> Option<String> {
+        Variant::Auto.note(&self.comm).filter(|_| self.access == Access::Collective)
     }
 
     pub fn deal(&self, shape: Shape) -> Arc<Deal> {

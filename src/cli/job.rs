@@ -2,7 +2,7 @@
 
 use std::time::Instant;
 
-use dptrie::{Comm, Error, Result};
+use dptrie::{Comm, Result};
 
 use super::args::Everywhere;
 use super::stats::Stats;
@@ -15,11 +15,18 @@ pub struct Job<'a> {
     pub stats: Stats,
 }
 
+impl AsRef<Comm> for Job<'_> {
+    fn as_ref(&self) -> &Comm {
+        &self.world
+    }
+}
+
 impl Job<'_> {
     pub fn timed<T>(&self, phase: &'static str, work: impl FnOnce() -> T) -> T {
-        let started = Instant::now();
+        let (started, before) = (Instant::now(), self.world.traffic());
         let result = work();
         self.stats.add(phase, started.elapsed());
+        self.stats.add_traffic(phase, self.world.traffic() - before);
         result
     }
 
@@ -32,13 +39,13 @@ impl Job<'_> {
         } else {
             self.world.idle()
         }
-        let error = outcome
-            .as_ref()
-            .err()
-            .map(|error| serde_json::to_vec(error).expect("errors serialise"));
-        match self.world.first_of(error.as_deref()) {
-            Some(error) => Err(serde_json::from_slice::<Error>(&error).expect("rank 0 wrote it")),
-            None => outcome,
+        self.world.agree(outcome)
+    }
+
+    /// Says so if `--comm auto` has found gets dear on this network.
+    pub fn note_network(&self) {
+        if let Some(note) = self.options.comm.note(&self.world) {
+            self.note(&note);
         }
     }
 

@@ -1,5 +1,6 @@
 //! Starts the ranks, and turns their outcome into one message and an exit status.
 
+use std::ffi::OsString;
 use std::io::Write;
 use std::process::ExitCode;
 
@@ -10,28 +11,16 @@ use dptrie_rma::Launcher;
 use super::args::{Cli, Transport};
 use super::terminal::tell;
 
+type Parsed = Result<Cli, clap::Error>;
+
 pub fn main() -> ExitCode {
-    let (parsed, launcher) = (Cli::try_parse(), Launcher::detect());
-    let is_first = launcher.is_none_or(|launcher| launcher.rank == 0);
-    let wants_mpi = match parsed.as_ref().map(|cli| cli.everywhere.transport) {
-        Ok(Transport::Threads) => false,
-        Ok(Transport::Mpi | Transport::Fabric) => true,
-        // Also after wrong usage: the other ranks may have been given other arguments, and wait.
-        Ok(Transport::Auto) | Err(_) => {
-            launcher.is_some_and(|launcher| cfg!(feature = "mpi") || launcher.size != Some(1))
-        }
-    };
+    let launcher = Launcher::detect();
+    let parsed = Cli::try_parse();
+    if wants_mpi(&parsed, launcher) {
+        return under_mpi(parsed, launcher);
+    }
     match parsed {
-        parsed if wants_mpi => under_mpi(parsed, is_first),
-        Err(usage) => report_usage(&usage, is_first),
-        Ok(_) if !is_first => {
-            if launcher.is_some_and(|launcher| launcher.rank == 1) {
-                tell(
-                    "warning: with --transport threads only a launcher's first process works, and the others end",
-                );
-            }
-            ExitCode::SUCCESS
-        }
+        Err(usage) => report_usage(&usage, !is_echo(launcher)),
         Ok(cli) => {
             let cores = || std::thread::available_parallelism().map_or(1, usize::from);
             let ranks = cli.everywhere.threads.map_or_else(cores, usize::from);
@@ -40,31 +29,57 @@ pub fn main() -> ExitCode {
     }
 }
 
-#[cfg(feature = "mpi")]
-fn under_mpi(parsed: Result<Cli, clap::Error>, is_first: bool) -> ExitCode {
-    use std::os::unix::ffi::OsStrExt;
+/// Whether this process is one rank of a job. Otherwise it does all of its command by itself,
+/// whatever other tasks the launcher has started.
+fn wants_mpi(parsed: &Parsed, launcher: Option<Launcher>) -> bool {
+    let has_peers = launcher.is_some_and(|launcher| launcher.size != Some(1));
+    match parsed {
+        Ok(cli) => match cli.everywhere.transport {
+            Transport::Threads => false,
+            Transport::Mpi | Transport::Fabric => true,
+            // `mpirun -n 1 dptrie` asks for one rank, as the first of a series of measurements does.
+            Transport::Auto => {
+                let is_one_rank = |launcher: Launcher| launcher.is_mpirun() && launcher.is_parent();
+                let may_be_rank = cfg!(feature = "mpi") && cli.everywhere.threads.is_none();
+                has_peers || (may_be_rank && launcher.is_some_and(is_one_rank))
+            }
+        },
+        // After wrong usage the other ranks may have been given other arguments, and wait. Help and
+        // the version need no other rank.
+        Err(usage) => has_peers && usage.use_stderr() && !asks_for_threads(),
+    }
+}
 
-    // SAFETY: nothing has started a thread yet.
-    let session = match unsafe { dptrie::Session::start() } {
+/// Whether arguments that could not be parsed hold `--transport threads`.
+fn asks_for_threads() -> bool {
+    let arguments: Vec<OsString> = std::env::args_os().collect();
+    arguments.iter().any(|argument| argument == "--transport=threads")
+        || arguments.windows(2).any(|pair| pair == ["--transport", "threads"])
+}
+
+/// Whether the launcher's first process runs this program too, and says what this one would.
+fn is_echo(launcher: Option<Launcher>) -> bool {
+    launcher.is_some_and(|launcher| launcher.rank > 0 && launcher.is_parent())
+}
+
+#[cfg(feature = "mpi")]
+fn under_mpi(parsed: Parsed, launcher: Option<Launcher>) -> ExitCode {
+    let session = match join(&parsed, launcher) {
         Ok(session) => session,
-        Err(error) => return report_alone(error.into(), is_first),
+        Err(error) => return report_alone(error, launcher),
     };
-    let (world, mut digest) = (session.world(), xxhash_rust::xxh3::Xxh3::new());
-    std::env::args_os()
-        .skip(1)
-        .for_each(|argument| digest.update(&[argument.as_bytes(), b"\0"].concat()));
+    let world = session.world();
     let status = match parsed {
-        _ if !world.all_equal(digest.digest()) => {
-            let message =
-                "the ranks were started with different arguments; start them all with the same";
-            report(Err(Error::Usage(message.into())), world.is_root())
+        _ if !world.all_equal(digest_of_arguments()) => {
+            let message = format!(
+                "the ranks were started with different arguments; start them all with the same; {FARM}"
+            );
+            report(Err(Error::Usage(message)), world.is_root())
         }
         Err(usage) => report_usage(&usage, world.is_root()),
         Ok(cli) => {
-            if cli.everywhere.stall_timeout > 0 {
-                session.set_stall_timeout(std::time::Duration::from_secs(
-                    cli.everywhere.stall_timeout.into(),
-                ));
+            if cli.everywhere.threads.is_some() && world.is_root() && !cli.everywhere.quiet {
+                tell("--threads is not used: under MPI, the launcher sets the number of ranks");
             }
             let outcome = match cli.everywhere.transport {
                 Transport::Fabric => on_fabric(world).and_then(|world| super::run(&cli, &world)),
@@ -76,6 +91,54 @@ fn under_mpi(parsed: Result<Cli, clap::Error>, is_first: bool) -> ExitCode {
     // This waits for rank 0, so that no launcher ends it before it has spoken.
     session.finish();
     status
+}
+
+const FARM: &str = "if each task has work of its own, pass --transport threads";
+
+/// Starts MPI. Collective.
+#[cfg(feature = "mpi")]
+fn join(parsed: &Parsed, launcher: Option<Launcher>) -> Result<dptrie::Session> {
+    use super::args::Everywhere;
+
+    let tended = launcher.filter(|_| names_standard_input()).map(|launcher| launcher.tend_input());
+    tended.transpose().map_err(|cause| {
+        Error::Io(format!(
+            "cannot take standard input from the launcher: {cause}; check TMPDIR, or name the input \
+             as a file"
+        ))
+    })?;
+    let seconds =
+        parsed.as_ref().map_or(Everywhere::STALL_TIMEOUT, |cli| cli.everywhere.stall_timeout);
+    let timeout = (seconds > 0).then(|| std::time::Duration::from_secs(seconds.into()));
+    // SAFETY: the only other threads are those of `tend_input`, which never read the environment.
+    unsafe { dptrie::Session::start_watched(timeout) }.map_err(|error| match launcher {
+        Some(_) => Error::Transport(format!("{error}; {FARM}")),
+        None => error.into(),
+    })
+}
+
+/// Whether an argument names standard input: alone, after `=`, or after a short flag.
+#[cfg(feature = "mpi")]
+fn names_standard_input() -> bool {
+    std::env::args_os().skip(1).any(|argument| {
+        let argument = argument.to_string_lossy();
+        let value = match argument.strip_prefix("--") {
+            Some(flag) => flag.split_once('=').map_or("", |(_, value)| value),
+            None if argument == "-" || !argument.starts_with('-') => &argument,
+            None => argument[1..].trim_start_matches(|c: char| c.is_alphabetic() || c == '='),
+        };
+        ["-", "/dev/stdin", "/dev/fd/0", "/proc/self/fd/0"].contains(&value)
+    })
+}
+
+#[cfg(feature = "mpi")]
+fn digest_of_arguments() -> u64 {
+    let mut digest = xxhash_rust::xxh3::Xxh3::new();
+    for argument in std::env::args_os().skip(1) {
+        digest.update(argument.as_encoded_bytes());
+        digest.update(b"\0");
+    }
+    digest.digest()
 }
 
 #[cfg(all(feature = "mpi", not(feature = "fabric")))]
@@ -91,21 +154,24 @@ fn on_fabric(world: &dptrie::Comm) -> Result<dptrie::Comm> {
 }
 
 #[cfg(not(feature = "mpi"))]
-fn under_mpi(parsed: Result<Cli, clap::Error>, is_first: bool) -> ExitCode {
-    let message = "this dptrie was built without MPI; run it without a launcher, or install it with its default features";
+fn under_mpi(parsed: Parsed, launcher: Option<Launcher>) -> ExitCode {
+    let message = format!(
+        "this dptrie was built without MPI; run it without a launcher, or install it with its \
+         default features; {FARM}"
+    );
     match parsed {
-        Ok(_) => report_alone(Error::Transport(message.into()), is_first),
-        Err(usage) => report_usage(&usage, is_first),
+        Ok(_) => report_alone(Error::Transport(message), launcher),
+        Err(usage) => report_usage(&usage, !is_echo(launcher)),
     }
 }
 
-/// For processes that cannot reach each other. The others hold back, because a launcher ends all
-/// as soon as one fails.
-fn report_alone(error: Error, is_first: bool) -> ExitCode {
-    if !is_first {
+/// For processes that cannot reach each other. All but the first hold back, because a launcher may
+/// end all as soon as one fails.
+fn report_alone(error: Error, launcher: Option<Launcher>) -> ExitCode {
+    if launcher.is_some_and(|launcher| launcher.rank > 0) {
         std::thread::sleep(std::time::Duration::from_secs(2));
     }
-    report(Err(error), is_first)
+    report(Err(error), !is_echo(launcher))
 }
 
 fn report_usage(usage: &clap::Error, speaks: bool) -> ExitCode {

@@ -2,17 +2,37 @@
 
 use std::collections::BTreeMap;
 use std::path::Path;
-use std::sync::Mutex;
+use std::sync::{Mutex, MutexGuard};
 use std::time::Duration;
 
-use dptrie::{Error, Result};
-use serde_json::json;
+use dptrie::{Comm, Error, Result};
+use dptrie_rma::Traffic;
+use serde::{Deserialize, Serialize};
+use serde_json::{Value, json};
 
-use super::Job;
+/// What happened in one phase, on one rank or on all.
+#[derive(Default, Serialize, Deserialize)]
+struct Record {
+    seconds: f64,
+    used_gets: bool,
+    used_exchange: bool,
+}
 
-/// One rank's time in each phase.
+impl Record {
+    /// Which way the phase read the arrays of other ranks.
+    fn reads(&self) -> &'static str {
+        match (self.used_gets, self.used_exchange) {
+            (true, true) => "gets and exchange",
+            (true, false) => "gets",
+            (false, true) => "exchange",
+            (false, false) => "direct",
+        }
+    }
+}
+
+/// One rank's record of each phase.
 #[derive(Default)]
-pub struct Stats(Mutex<BTreeMap<&'static str, f64>>);
+pub struct Stats(Mutex<BTreeMap<&'static str, Record>>);
 
 fn peak_rss_bytes() -> Option<u64> {
     let status = std::fs::read_to_string("/proc/self/status").ok()?;
@@ -21,14 +41,41 @@ fn peak_rss_bytes() -> Option<u64> {
 }
 
 impl Stats {
-    pub fn add(&self, phase: &'static str, time: Duration) {
-        *self.0.lock().expect("adding does not panic").entry(phase).or_default() +=
-            time.as_secs_f64();
+    fn records(&self) -> MutexGuard<'_, BTreeMap<&'static str, Record>> {
+        self.0.lock().expect("recording does not panic")
     }
 
-    /// Collective.
-    pub fn write(&self, job: &Job<'_>, path: &Path) -> Result<()> {
-        let (world, traffic) = (&job.world, job.world.traffic());
+    pub fn add(&self, phase: &'static str, time: Duration) {
+        self.records().entry(phase).or_default().seconds += time.as_secs_f64();
+    }
+
+    pub fn add_traffic(&self, phase: &'static str, traffic: Traffic) {
+        let mut records = self.records();
+        let record = records.entry(phase).or_default();
+        record.used_gets |= traffic.gets > 0;
+        record.used_exchange |= traffic.exchanged_reads > 0;
+    }
+
+    /// For each phase, the slowest rank's time and the ways of all ranks. Collective.
+    fn joined(&self, world: &Comm) -> BTreeMap<String, Record> {
+        let own = json!(*self.records()).to_string();
+        let mut joined = BTreeMap::<String, Record>::new();
+        for records in world.all_gather(own.as_bytes()).iter() {
+            let records: BTreeMap<String, Record> =
+                serde_json::from_slice(records).expect("all ranks run the same version");
+            for (phase, record) in records {
+                let all = joined.entry(phase).or_default();
+                all.seconds = all.seconds.max(record.seconds);
+                all.used_gets |= record.used_gets;
+                all.used_exchange |= record.used_exchange;
+            }
+        }
+        joined
+    }
+
+    /// The object that the file holds. Collective.
+    fn summary(&self, world: &Comm) -> Value {
+        let traffic = world.traffic();
         // Threads share one process, whose peak is split evenly so that the entries still add up.
         let sharers = if world.transport_name() == "threads" { world.size() as u64 } else { 1 };
         let own = [
@@ -39,32 +86,37 @@ impl Stats {
         ];
         let all = world.all_gather_one(own);
         let column = |index: usize| all.iter().map(|rank| rank[index]).collect::<Vec<u64>>();
-
-        let own = json!(*self.0.lock().expect("adding does not panic")).to_string();
-        let mut seconds = BTreeMap::<String, f64>::new();
-        for phases in world.all_gather(own.as_bytes()).iter() {
-            for (phase, time) in
-                serde_json::from_slice::<BTreeMap<String, f64>>(phases).unwrap_or_default()
-            {
-                let slowest = seconds.entry(phase).or_default();
-                *slowest = slowest.max(time);
-            }
-        }
-        let stats = json!({
+        let phases = self.joined(world);
+        let by_phase = |figure: fn(&Record) -> Value| {
+            phases.iter().map(|(phase, record)| (phase, figure(record))).collect::<BTreeMap<_, _>>()
+        };
+        json!({
             "transport": world.transport_name(),
             "ranks": world.size(),
-            "seconds": seconds,
+            "seconds": by_phase(|record| record.seconds.into()),
+            "reads": by_phase(|record| record.reads().into()),
+            "probe": world.probed().map(|probe| json!({
+                "gets_seconds": probe.gets.as_secs_f64(),
+                "exchange_seconds": probe.exchange.as_secs_f64(),
+            })),
             "peak_rss_bytes": column(0),
             "remote_bytes": column(1),
             "gets": column(2),
             "round_trips": column(3),
-        });
+        })
+    }
+
+    /// Collective.
+    pub fn write(&self, job: &impl AsRef<Comm>, path: &Path) -> Result<()> {
+        let world = job.as_ref();
+        let summary = format!("{}\n", self.summary(world));
         let failed = |cause| {
             Error::Io(format!(
                 "cannot write {}: {cause}; give --stats another file",
                 path.display()
             ))
         };
-        job.on_root(|| std::fs::write(path, format!("{stats}\n")).map_err(failed)).map(drop)
+        let write = || dptrie_rma::wait_outside(|| std::fs::write(path, summary)).map_err(failed);
+        world.agree(if world.is_root() { write() } else { Ok(()) })
     }
 }

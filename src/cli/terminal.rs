@@ -1,27 +1,25 @@
 //! Standard output and standard error, and making any bytes safe to show on them.
 
 use std::io::{self, IsTerminal, Write};
+use std::os::fd::AsFd;
 
 use dptrie::{Error, Result};
+use dptrie_rma::{Launcher, wait_outside};
 
-/// Whether a person sees this stream. A launcher stands between a rank and the terminal, and gives
-/// it a pipe or a pseudo-terminal either way, so there the launcher's own stream decides.
-fn is_seen(stream: impl IsTerminal, descriptor: u8) -> bool {
-    if dptrie_rma::Launcher::detect().is_none() {
-        return stream.is_terminal();
+/// Whether a person is known to see this stream. In doubt, output stays exact.
+fn is_seen(stream: impl IsTerminal + AsFd) -> bool {
+    match Launcher::detect() {
+        Some(launcher) => launcher.shows_on_terminal(stream),
+        None => stream.is_terminal(),
     }
-    let launcher = std::os::unix::process::parent_id();
-    let device =
-        std::fs::read_link(format!("/proc/{launcher}/fd/{descriptor}")).unwrap_or_default();
-    ["/dev/pts/", "/dev/tty"].iter().any(|terminal| device.to_string_lossy().starts_with(terminal))
 }
 
 pub fn stdout_is_seen() -> bool {
-    is_seen(io::stdout(), 1)
+    is_seen(io::stdout())
 }
 
 pub fn stderr_is_seen() -> bool {
-    is_seen(io::stderr(), 2)
+    is_seen(io::stderr())
 }
 
 /// Writes a line to standard error. Nothing can be done if that fails.
@@ -29,13 +27,16 @@ pub fn tell(message: &str) {
     let mut line = Vec::new();
     escape(message.as_bytes(), &['\\'], &mut line);
     line.push(b'\n');
-    let _ = io::stderr().write_all(&line);
+    let _ = wait_outside(|| io::stderr().write_all(&line));
 }
 
 /// Writes to standard output, and tells whether anybody still reads it.
 pub fn print(bytes: &[u8]) -> Result<bool> {
-    let mut stdout = io::stdout().lock();
-    match stdout.write_all(bytes).and_then(|()| stdout.flush()) {
+    let write = || {
+        let mut stdout = io::stdout().lock();
+        stdout.write_all(bytes).and_then(|()| stdout.flush())
+    };
+    match if bytes.is_empty() { Ok(()) } else { wait_outside(write) } {
         Ok(()) => Ok(true),
         Err(cause) if cause.kind() == io::ErrorKind::BrokenPipe => Ok(false),
         Err(cause) => {
