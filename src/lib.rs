@@ -27,6 +27,7 @@ mod host;
 mod ids;
 mod index;
 mod input;
+mod lookup;
 mod monitor;
 mod options;
 mod query;
@@ -43,8 +44,11 @@ pub use dptrie_rma::{Session, rsmpi};
 pub use crate::build::Builder;
 pub use crate::error::{Error, Result};
 pub use crate::ids::DocId;
-pub use crate::index::{Index, Info, OpenOptions};
+pub use crate::index::{Index, Info, OpenOptions, SharedIndex};
 pub use crate::input::PatternLines;
 pub use crate::monitor::{Event, Phase};
-pub use crate::options::{Format, Layout, Sorter, Starts, TokenType, Variant};
-pub use crate::query::{Context, DocHit, Found, Hit, Listed, Located, Queries, Wanted};
+pub use crate::options::{Format, Layout, Sorter, Starts, Storage, TokenType, Variant};
+pub use crate::query::{
+    AsPattern, Context, DocHit, Document, Found, Hit, Line, Listed, Located, Pattern, Queries,
+    Strand, Wanted,
+};

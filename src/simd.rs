@@ -70,6 +70,21 @@ fn scan_portable(pairs: &[u8], pattern: &[u8]) -> (usize, usize) {
     (first, first + 1 + later.take_while(|&&lcp| usize::from(lcp) >= pattern.len()).count())
 }
 
+/// The length of the common prefix of two strings of any lengths.
+#[inline]
+pub(crate) fn shared_len(a: &[u8], b: &[u8]) -> usize {
+    let (words_of_a, words_of_b) = (a.as_chunks::<16>().0, b.as_chunks::<16>().0);
+    let mut same = 0;
+    for (a, b) in words_of_a.iter().zip(words_of_b) {
+        let difference = u128::from_le_bytes(*a) ^ u128::from_le_bytes(*b);
+        if difference != 0 {
+            return same + difference.trailing_zeros() as usize / 8;
+        }
+        same += 16;
+    }
+    same + a[same..].iter().zip(&b[same..]).take_while(|(a, b)| a == b).count()
+}
+
 /// Runs `work`, compiled for 256-bit vectors and single-instruction bit counts if the processor
 /// has them. That reaches only as far as `work` is inlined.
 #[inline(always)]

@@ -64,8 +64,30 @@ impl Blobs {
     /// A blob, if this rank can load it.
     #[inline(always)]
     pub fn direct(&self, block: usize) -> Option<&[u8]> {
-        let ((rank, offset), start) = (self.address(block), self.starts[block] as usize);
-        self.backing.bytes_from(Access::OneSided, rank, offset, start)?.get(..self.len_of(block))
+        let start = self.starts[block] as usize;
+        self.backing
+            .bytes_from(Access::OneSided, start, || self.address(block))?
+            .get(..self.len_of(block))
+    }
+
+    /// Replaces `copy` with one of this rank's blobs, wherever they are.
+    pub fn copy_block(&self, block: usize, copy: &mut Vec<u8>) -> crate::Result<()> {
+        self.backing.copy_block(
+            self.direct(block),
+            self.starts[block]..self.starts[block + 1],
+            copy,
+        )
+    }
+
+    /// Whether the blobs are in a file that every rank can load from.
+    #[inline]
+    pub fn is_resident(&self) -> bool {
+        matches!(&self.backing, Backing::File(file) if file.resident().is_some())
+    }
+
+    /// Whether the blobs are in a file, resident or not.
+    pub fn is_in_file(&self) -> bool {
+        matches!(self.backing, Backing::File(_))
     }
 
     /// The bytes of the tables that every rank holds.

@@ -90,6 +90,12 @@ impl Shape {
         start..self.len.min(start + (1 << self.bits))
     }
 
+    /// The bytes of a block in the array's file.
+    pub fn bytes_of(self, block: usize) -> Range<u64> {
+        let (items, width) = (self.items(block), self.width as u64);
+        items.start * width..items.end * width
+    }
+
     /// The number of items in a block.
     #[inline]
     pub fn block_len(self, block: usize) -> usize {

@@ -7,8 +7,8 @@ pub(crate) struct Mapped(memmap2::Mmap);
 
 impl Mapped {
     pub fn new(file: &File) -> std::io::Result<Self> {
-        // SAFETY: the files of an index are never written once its folder has appeared. A new
-        // build replaces the folder, and the mapping keeps the old file.
+        // SAFETY: the files of an index are never written once the manifest names them. A new
+        // build replaces them, and the mapping keeps the old file.
         unsafe { memmap2::Mmap::map(file) }.map(Self)
     }
 }

@@ -3,8 +3,11 @@
 //! Every large part of the index is an array that is cut into blocks, which are dealt to the ranks'
 //! windows. On disk the blocks are in order, so the deal is no part of the format.
 
+mod backing;
 mod blobs;
 mod deal;
+mod disk;
+mod file;
 mod gather;
 mod mapped;
 mod reader;
@@ -15,45 +18,15 @@ use std::sync::Arc;
 
 use dptrie_rma::{Access, Rank, Window};
 
+pub(crate) use self::backing::Backing;
 pub(crate) use self::blobs::Blobs;
 pub(crate) use self::deal::{Deal, Shape, slice_of};
+pub(crate) use self::disk::PAGE;
+pub(crate) use self::file::{ArrayFile, Promotion};
 pub(crate) use self::gather::ByteReader;
-pub(crate) use self::mapped::Mapped;
-pub(crate) use self::reader::Reader;
+pub(crate) use self::reader::{Fetched, ReadBuffers, Reader};
 pub(crate) use self::team::Team;
 pub(crate) use self::writer::ArrayMut;
-
-/// Where the bytes of an array are.
-pub(crate) enum Backing {
-    /// In the ranks' windows, as dealt.
-    Window(Window),
-    /// In a file that every rank has mapped: a single-host path.
-    File(Mapped),
-}
-
-impl Backing {
-    /// The bytes from a block's start on, if `access` lets this rank load them. `offset` is the
-    /// block's in its owner's window, and `start` its offset in the file.
-    #[inline(always)]
-    fn bytes_from(&self, access: Access, rank: Rank, offset: usize, start: usize) -> Option<&[u8]> {
-        match self {
-            Self::File(file) => file.get(start..),
-            Self::Window(window)
-                if access == Access::Collective && rank != window.comm().rank() =>
-            {
-                None
-            }
-            Self::Window(window) => window.direct(rank)?.get(offset..),
-        }
-    }
-
-    /// Collective.
-    fn free(self) {
-        if let Self::Window(window) = self {
-            window.free();
-        }
-    }
-}
 
 /// A read-only distributed array.
 pub(crate) struct Array {
@@ -63,8 +36,8 @@ pub(crate) struct Array {
 }
 
 impl Array {
-    pub fn mapped(shape: Shape, deal: Arc<Deal>, file: Mapped) -> Self {
-        Self { shape, deal, backing: Backing::File(file) }
+    pub fn new(shape: Shape, deal: Arc<Deal>, backing: Backing) -> Self {
+        Self { shape, deal, backing }
     }
 
     #[inline]
@@ -79,16 +52,25 @@ impl Array {
     /// A block, if `access` lets this rank load it.
     #[inline(always)]
     pub fn block(&self, access: Access, block: usize) -> Option<&[u8]> {
-        let (home, Shape { bits, width, .. }) = (self.deal.home(block), self.shape);
-        let (offset, start) = (((home.slot as usize) << bits) * width, (block << bits) * width);
-        let bytes = self.backing.bytes_from(access, home.rank, offset, start)?;
-        Some(&bytes[..bytes.len().min(width << bits)])
+        let Shape { bits, width, .. } = self.shape;
+        let bytes =
+            self.backing.bytes_from(access, (block << bits) * width, || self.address(block, 0))?;
+        Some(&bytes[..bytes.len().min(self.shape.block_len(block) * width)])
     }
 
-    /// One of this rank's blocks.
+    /// One of this rank's blocks, which must not be on disk.
     #[inline(always)]
     pub fn own_block(&self, block: usize) -> &[u8] {
         self.block(Access::OneSided, block).expect("a rank can load its own blocks")
+    }
+
+    /// Replaces `copy` with one of this rank's blocks, wherever the array is.
+    pub fn copy_block(&self, block: usize, copy: &mut Vec<u8>) -> crate::Result<()> {
+        self.backing.copy_block(
+            self.block(Access::OneSided, block),
+            self.shape.bytes_of(block),
+            copy,
+        )
     }
 
     /// The owner of an item, and the item's offset in the owner's window.
@@ -101,11 +83,11 @@ impl Array {
     fn window(&self) -> &Window {
         match &self.backing {
             Backing::Window(window) => window,
-            Backing::File(_) => unreachable!("only arrays that this run built are used this way"),
+            _ => unreachable!("only arrays that this run built are used this way"),
         }
     }
 
-    /// This rank's blocks, one after the other. Not for a mapped array.
+    /// This rank's blocks, one after the other. Only for an array that this run built.
     pub fn local(&self) -> &[u8] {
         self.window().local()
     }

@@ -180,8 +180,9 @@ impl<'a> Builder<'a> {
 
         let index = Index::new(team, Segment { corpus, suffixes: positions, tries, doc_counts });
         if let Some(destination) = destination {
-            monitor
-                .phase(Phase::Write, || store::save(world, &index.parts, destination, &monitor))?;
+            monitor.phase(Phase::Write, || {
+                store::save(world, &index.segments()[0], destination, &monitor)
+            })?;
         }
         Ok(index)
     }

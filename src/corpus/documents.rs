@@ -1,9 +1,9 @@
 //! The document table. Like the text it is distributed, and a lookup takes two batched reads.
 
 use std::ops::Range;
-use std::sync::Arc;
 
-use crate::array::{Array, Reader, Shape};
+use super::Corpus;
+use crate::array::{Array, Fetched, Reader, Shape};
 use crate::ids::{DocId, Position, entry, width_of};
 
 /// The table knows the document at every multiple of this position.
@@ -24,11 +24,27 @@ impl Place {
         self.start <= position.0 && position.span(len).end <= self.end
     }
 
-    /// From a document's entry in the table of starts, and the next one's.
+    /// The document's bytes.
     #[inline]
-    fn from_starts(doc: u64, starts: &[u8], width: usize, gap: u64) -> Self {
-        let start = entry(starts, width, 0);
-        Self { doc: DocId(doc), start, end: entry(starts, width, 1).saturating_sub(gap).max(start) }
+    pub fn len(self) -> u64 {
+        self.end - self.start
+    }
+}
+
+/// The numbers of a segment's first byte, suffix and document in the whole index.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Origin {
+    pub position: u64,
+    pub suffix: u64,
+    pub doc: u64,
+}
+
+impl Origin {
+    /// A position of the segment's text as the whole index counts it. Damage cannot make it one of
+    /// another segment.
+    #[inline]
+    pub fn position_in(self, corpus: &Corpus, position: Position) -> Position {
+        Position(self.position + position.0.min(corpus.text.len()))
     }
 }
 
@@ -47,6 +63,22 @@ impl Strings {
 
     pub fn arrays(&self) -> [&Array; 2] {
         [&self.starts, &self.bytes]
+    }
+
+    /// Reads single strings of these or of the like of other segments. `None` stands for an empty one.
+    pub fn read<'r>(&self, reader: &'r mut Reader, wanted: &[Option<(&Self, u64)>]) -> Fetched<'r> {
+        let bounds_of = |wanted: &Option<(&'_ Self, u64)>| {
+            wanted.map_or(0..0, |(_, at)| at..at.saturating_add(2))
+        };
+        let lists = || wanted.iter().map(|wanted| wanted.map_or(self, |(strings, _)| strings));
+        let requests = lists().map(|strings| &strings.starts).zip(wanted.iter().map(bounds_of));
+        let span = |(strings, bounds): (&Self, &[u8])| {
+            let width = strings.starts.shape.width;
+            entry(bounds, width, 0)..entry(bounds, width, 1)
+        };
+        let spans: Vec<Range<u64>> =
+            lists().zip(reader.read_each(&self.starts, requests).iter()).map(span).collect();
+        reader.read_each(&self.bytes, lists().map(|strings| &strings.bytes).zip(spans))
     }
 
     /// Collective.
@@ -86,72 +118,34 @@ impl Documents {
         strings.chain([&self.starts, &self.cells]).map(Array::bytes).sum()
     }
 
-    /// Where documents lie.
-    pub fn places(&self, reader: &mut Reader, docs: &[DocId]) -> Vec<Place> {
-        let starts =
-            reader.read(&self.starts, docs.iter().map(|doc| doc.0..doc.0.saturating_add(2)));
-        let place = |(doc, starts): (&DocId, &[u8])| {
-            Place::from_starts(doc.0, starts, self.starts.shape.width, self.gap)
-        };
-        docs.iter().zip(starts.iter()).map(place).collect()
-    }
-
-    /// The documents at positions. A separator counts to the document before it. Neighbours in
-    /// the list that lie in one cell share their reads.
+    /// The documents at positions of this segment's text; see [`find`].
     pub fn find(&self, reader: &mut Reader, positions: &[Position]) -> Vec<Place> {
-        let same_cell = |a: &Position, b: &Position| a.0 / CELL == b.0 / CELL;
-        if self.count() == 1 {
-            let whole = self.places(reader, &[DocId(0)][..positions.len().min(1)]);
-            return whole.repeat(positions.len());
-        }
-        let cells = positions.chunk_by(same_cell).map(|run| run[0].0 / CELL..run[0].0 / CELL + 2);
-        let width = self.cells.shape.width;
-        let candidates = |ends: &[u8]| {
-            let first = entry(ends, width, 0);
-            let last = if ends.len() > width { entry(ends, width, 1) } else { self.count() };
-            // A document takes a byte at least, which also bounds what damage can make us read.
-            first..last.clamp(first, first.saturating_add(CELL)).saturating_add(2)
-        };
-        let candidates: Vec<Range<u64>> =
-            reader.read(&self.cells, cells).iter().map(candidates).collect();
-
-        let (width, mut places) = (self.starts.shape.width, Vec::with_capacity(positions.len()));
-        let starts = reader.read(&self.starts, candidates.iter().cloned());
-        for ((run, docs), starts) in
-            positions.chunk_by(same_cell).zip(&candidates).zip(starts.iter())
-        {
-            for position in run {
-                let (mut found, mut len) = (0, (starts.len() / width).saturating_sub(1));
-                while len > 1 {
-                    let half = len / 2;
-                    found +=
-                        if entry(starts, width, found + half) <= position.0 { half } else { 0 };
-                    len -= half;
-                }
-                places.push(Place::from_starts(
-                    docs.start + found as u64,
-                    &starts[found * width..],
-                    width,
-                    self.gap,
-                ));
-            }
-        }
-        places
+        find(reader, self, |_| (self, Origin::default()), positions)
     }
 
-    /// The names of documents. Neighbours in the list that are equal share theirs.
-    pub fn names(&self, reader: &mut Reader, docs: &[DocId]) -> Vec<Arc<[u8]>> {
-        let runs = || docs.chunk_by(DocId::eq);
-        let bounds =
-            reader.read(&self.names.starts, runs().map(|run| run[0].0..run[0].0.saturating_add(2)));
-        let width = self.names.starts.shape.width;
-        let span = |bounds: &[u8]| entry(bounds, width, 0)..entry(bounds, width, 1);
-        let spans: Vec<Range<u64>> = bounds.iter().map(span).collect();
-        let names = reader.read(&self.names.bytes, spans);
-        runs()
-            .zip(names.iter())
-            .flat_map(|(run, name)| std::iter::repeat_n(Arc::from(name), run.len()))
-            .collect()
+    /// From a document's entry in `starts`, and the next one's.
+    #[inline]
+    fn place(&self, origin: Origin, doc: u64, starts: &[u8]) -> Place {
+        // Damage must not lead out of the segment, whose cells cover its text.
+        let bound = |at: usize| entry(starts, self.starts.shape.width, at);
+        let last = self.cells.len() * CELL - 1;
+        let start = bound(0).min(last);
+        let end = bound(1).saturating_sub(self.gap).clamp(start, last);
+        Place {
+            doc: DocId(origin.doc + doc),
+            start: origin.position + start,
+            end: origin.position + end,
+        }
+    }
+
+    /// The entries of `starts` that bound the documents of a cell, from its entry in `cells` and the
+    /// next one's.
+    fn candidates(&self, cells: &[u8]) -> Range<u64> {
+        let width = self.cells.shape.width;
+        let first = entry(cells, width, 0).min(self.count());
+        let last = if cells.len() > width { entry(cells, width, 1) } else { self.count() };
+        // A document takes a byte at least, which also bounds what damage can make us read.
+        first..last.clamp(first, first + CELL) + 2
     }
 
     /// Collective.
@@ -160,4 +154,71 @@ impl Documents {
         self.cells.free();
         self.meta.into_iter().chain([self.names]).for_each(Strings::free);
     }
+}
+
+/// Where documents lie. `table_of` gives a document's table, and `like` is that of any segment.
+pub(crate) fn places<'a>(
+    reader: &mut Reader,
+    like: &Documents,
+    table_of: impl Fn(DocId) -> (&'a Documents, Origin),
+    docs: &[DocId],
+) -> Vec<Place> {
+    let request = |&doc: &DocId| {
+        let (table, origin) = table_of(doc);
+        (&table.starts, doc.0 - origin.doc..(doc.0 - origin.doc).saturating_add(2))
+    };
+    let place = |(&doc, starts): (&DocId, &[u8])| {
+        let (table, origin) = table_of(doc);
+        table.place(origin, doc.0 - origin.doc, starts)
+    };
+    docs.iter()
+        .zip(reader.read_each(&like.starts, docs.iter().map(request)).iter())
+        .map(place)
+        .collect()
+}
+
+/// The documents at positions, as [`places`]. A separator counts to the document before it.
+/// Neighbours in the list that lie in one cell share their reads.
+pub(crate) fn find<'a>(
+    reader: &mut Reader,
+    like: &Documents,
+    table_of: impl Fn(Position) -> (&'a Documents, Origin),
+    positions: &[Position],
+) -> Vec<Place> {
+    let runs = || positions.chunk_by(|a, b| a.0 / CELL == b.0 / CELL);
+    let cell_request = |run: &[Position]| {
+        let (table, origin) = table_of(run[0]);
+        let cell = (run[0].0 - origin.position) / CELL;
+        (&table.cells, cell..cell + 2)
+    };
+    let cells = reader.read_each(&like.cells, runs().map(cell_request));
+    let start_request = |(run, cells): (&[Position], &[u8])| {
+        let table = table_of(run[0]).0;
+        (&table.starts, table.candidates(cells))
+    };
+    let requests: Vec<(&Array, Range<u64>)> = runs().zip(cells.iter()).map(start_request).collect();
+    let starts = reader.read_each(&like.starts, requests.iter().cloned());
+
+    let mut places = Vec::with_capacity(positions.len());
+    for ((run, (_, docs)), starts) in runs().zip(&requests).zip(starts.iter()) {
+        let (table, origin) = table_of(run[0]);
+        let width = table.starts.shape.width;
+        for position in run {
+            let found = last_at_most(starts, width, position.0 - origin.position);
+            places.push(table.place(origin, docs.start + found as u64, &starts[found * width..]));
+        }
+    }
+    places
+}
+
+/// Which of some rising numbers, not counting the last, is the last that is at most `bound`.
+#[inline]
+fn last_at_most(numbers: &[u8], width: usize, bound: u64) -> usize {
+    let (mut found, mut len) = (0, (numbers.len() / width).saturating_sub(1));
+    while len > 1 {
+        let half = len / 2;
+        found += if entry(numbers, width, found + half) <= bound { half } else { 0 };
+        len -= half;
+    }
+    found
 }

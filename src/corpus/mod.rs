@@ -4,7 +4,7 @@
 //! them, most significant first, so that tokens sort as their bytes do.
 
 pub(crate) mod case;
-mod documents;
+pub(crate) mod documents;
 mod fields;
 pub(crate) mod lines;
 pub(crate) mod normal;
@@ -14,7 +14,7 @@ pub(crate) mod words;
 
 use serde::{Deserialize, Serialize};
 
-pub(crate) use self::documents::{CELL, Documents, Place, Strings};
+pub(crate) use self::documents::{CELL, Documents, Origin, Place, Strings};
 pub(crate) use self::fields::Fields;
 pub(crate) use self::scheme::{Case, Scheme};
 use crate::array::{Array, Shape};
@@ -31,6 +31,12 @@ pub(crate) struct Separator {
     pub symbol: u32,
     /// Whether it also occurs inside documents.
     pub is_used: bool,
+}
+
+/// The value of a symbol of the text.
+#[inline]
+pub(crate) fn symbol_of(bytes: &[u8]) -> u32 {
+    bytes.iter().fold(0, |value, &byte| value << 8 | u32::from(byte))
 }
 
 /// The documents of one segment.
@@ -60,6 +66,42 @@ impl Corpus {
 
     pub fn spelling_shape(text_len: u64) -> Shape {
         Shape::new(text_len.div_ceil(8), 1)
+    }
+
+    /// Where a pattern first holds the separator, and whether documents use that symbol too.
+    #[inline]
+    fn separator_in(&self, pattern: &[u8]) -> Option<(usize, bool)> {
+        let (Separator { symbol, is_used }, width) = (self.separator?, self.scheme.width());
+        let at = match width {
+            1 => memchr::memchr(symbol as u8, pattern)?,
+            _ => pattern.chunks_exact(width).position(|bytes| symbol_of(bytes) == symbol)? * width,
+        };
+        Some((at, is_used))
+    }
+
+    /// Whether a pattern holds a separator that no document does, and so has no occurrence.
+    #[inline]
+    pub fn is_only_between_documents(&self, pattern: &[u8]) -> bool {
+        self.separator_in(pattern).is_some_and(|(_, is_used)| !is_used)
+    }
+
+    /// Whether some suffixes that start with a pattern may be occurrences, and others reach from one
+    /// document into the next.
+    #[inline]
+    pub fn may_span(&self, pattern: &[u8]) -> bool {
+        self.separator.is_some_and(|separator| separator.is_used)
+            && self.separator_in(pattern).is_some()
+    }
+
+    /// Of some bytes of the text, how many surely lie in one document, and how many may. Both are
+    /// whole symbols.
+    #[inline]
+    pub fn inside_a_document(&self, bytes: &[u8]) -> (usize, usize) {
+        let whole = bytes.len() & !(self.scheme.width() - 1);
+        match self.separator_in(bytes) {
+            Some((at, is_used)) => (at, if is_used { whole } else { at }),
+            None => (whole, whole),
+        }
     }
 
     /// Collective.

@@ -4,6 +4,7 @@
 //! without spaces, every character is a word of its own. Bytes that are not UTF-8 belong to no word.
 //! Whether a word starts at a byte depends only on the four bytes before it and the four from it on.
 
+use std::ops::Range;
 use std::sync::LazyLock;
 
 use regex_syntax::hir::{Class, HirKind};
@@ -66,6 +67,17 @@ fn first_character(bytes: &[u8]) -> Option<char> {
 fn last_character(bytes: &[u8]) -> Option<char> {
     let tail = bytes[bytes.len().saturating_sub(LONGEST_CHARACTER)..].utf8_chunks().last()?;
     tail.valid().chars().next_back().filter(|_| tail.invalid().is_empty())
+}
+
+/// The well-formed character that a cut before `text[cut]` would split, or else no bytes.
+pub(crate) fn character_around(text: &[u8], cut: usize) -> Range<usize> {
+    let character_at = |start: usize| {
+        let end = start + first_character(&text[start..])?.len_utf8();
+        (end > cut).then_some(start..end)
+    };
+    let continues = text.get(cut).is_some_and(|byte| byte & 0xc0 == 0x80);
+    let starts = cut.saturating_sub(LONGEST_CHARACTER - 1)..cut;
+    starts.filter(|_| continues).find_map(character_at).unwrap_or(cut..cut)
 }
 
 /// Whether a word starts at `text[at]`.

@@ -18,13 +18,13 @@ impl Index {
         let comm = &self.team.comm;
         same_on_all_ranks(comm, &(path.as_ref(), force))?;
         let destination = Destination::reserve(comm, path.as_ref(), force)?;
-        store::save(comm, &self.parts, destination, &Monitor::new(comm, None))
+        store::save(comm, &self.segments()[0], destination, &Monitor::new(comm, None))
     }
 
     /// Checks every checksum of a stored index, and that its suffix array is in order. Collective.
     pub fn verify(world: &Comm, path: impl AsRef<Path>) -> Result<Info> {
         let index = OpenOptions::new().load(true).open(world, path)?;
-        let Segment { corpus, suffixes, .. } = &index.parts;
+        let Segment { corpus, suffixes, .. } = &index.segments()[0];
         let step = (suffixes.len() as usize / world.size() / 16).clamp(1 << 16, 1 << 26);
         let outcome = match suffix::check(
             &index.team,
@@ -35,7 +35,7 @@ impl Index {
             &Monitor::new(world, None),
         ) {
             true => Ok(index.info()),
-            false => Err(index.damage("its suffix array is not in order")),
+            false => Err(index.engine.damage("its suffix array is not in order")),
         };
         index.close();
         outcome
@@ -45,6 +45,12 @@ impl Index {
     /// bytes. They are those of the documents joined by one separator byte each. Collective.
     pub fn export(&self, sa: Option<&Path>, lcp: Option<&Path>, width: usize) -> Result<()> {
         same_on_all_ranks(&self.team.comm, &(sa, lcp, width))?;
-        suffix::export(&self.team, &self.parts.corpus.text, &self.parts.suffixes, [sa, lcp], width)
+        suffix::export(
+            &self.team,
+            &self.segments()[0].corpus.text,
+            &self.segments()[0].suffixes,
+            [sa, lcp],
+            width,
+        )
     }
 }

@@ -95,6 +95,21 @@ impl TokenType {
     }
 }
 
+/// Where an open index is asked from.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Storage {
+    /// From memory where the index fits and that pays, and else from disk. One process starts on
+    /// disk, and maps the files once it has asked enough.
+    #[default]
+    Auto,
+    /// From memory. Opening reads all files, and checks them.
+    Memory,
+    /// From the files, of which a query reads only the pages that it touches.
+    Disk,
+}
+
+names!(Storage: Auto = "auto", Memory = "memory", Disk = "disk");
 names!(Starts: All = "all", Words = "words");
 names!(TokenType: U16 = "u16", U32 = "u32");
 names!(Layout: Pointer = "pointer", Louds = "louds", Dfuds = "dfuds", Bp = "bp");

@@ -1,6 +1,6 @@
 //! What queries return.
 
-use std::ops::{ControlFlow, Range};
+use std::ops::Range;
 use std::sync::Arc;
 
 use crate::DocId;
@@ -10,6 +10,7 @@ use crate::DocId;
 pub struct Wanted {
     pub(super) limit: Option<u64>,
     pub(super) context: Option<usize>,
+    pub(super) lines: bool,
 }
 
 impl Wanted {
@@ -24,10 +25,15 @@ impl Wanted {
         Self { limit: Some(limit), ..self }
     }
 
-    /// Gives each hit this many bytes of its document on either side, and up to three more where
-    /// that completes a UTF-8 character.
-    pub fn context(self, bytes: usize) -> Self {
-        Self { context: Some(bytes), ..self }
+    /// Gives each hit this many symbols of its document on either side, and up to three more bytes
+    /// where that completes a UTF-8 character.
+    pub fn context(self, symbols: usize) -> Self {
+        Self { context: Some(symbols), ..self }
+    }
+
+    /// Gives each hit the line that it starts in. An index of tokens has no lines.
+    pub fn lines(self) -> Self {
+        Self { lines: true, ..self }
     }
 }
 
@@ -39,17 +45,59 @@ pub struct Hit {
     pub doc: DocId,
     /// The document's name.
     pub name: Arc<[u8]>,
-    /// Its first byte in the document, from 0.
+    /// Its first symbol in the document, from 0.
     pub offset: u64,
+    /// Its number of symbols.
+    pub len: u64,
+    /// Its strand, if both were searched.
+    pub strand: Option<Strand>,
     /// What stands around it, if that was wanted.
     pub context: Option<Context>,
+    /// Its line, if that was wanted.
+    pub line: Option<Line>,
+    /// The fields that were kept of the document, as a JSON object.
+    pub meta: Option<Arc<str>>,
+}
+
+/// Which of a pattern and its reverse complement stands in the text.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub enum Strand {
+    /// The pattern.
+    Forward,
+    /// Its reverse complement.
+    Reverse,
+}
+
+/// The line that an occurrence starts in.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Line {
+    /// Its number in the document, from 1.
+    pub number: u64,
+    /// The occurrence's first byte in it, from 1.
+    pub column: u64,
+    /// Its bytes, without the line feed. A carriage return stays.
+    pub text: Arc<[u8]>,
+}
+
+/// What is known of a document, apart from its text.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Document {
+    /// Its name.
+    pub name: Arc<[u8]>,
+    /// The fields that were kept of it, as a JSON object.
+    pub meta: Option<Arc<str>>,
+    /// Its number of symbols.
+    pub length: u64,
 }
 
 /// An occurrence with the text around it.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Context {
-    /// Bytes of the document.
+    /// Bytes of the document. Tokens are decoded, or are numbers between blanks if the index has
+    /// no tokenizer.
     pub text: Vec<u8>,
     /// The occurrence in `text`.
     pub matched: Range<usize>,
@@ -75,6 +123,8 @@ pub struct DocHit {
     pub name: Arc<[u8]>,
     /// How often it holds the pattern.
     pub count: u64,
+    /// The fields that were kept of it, as a JSON object.
+    pub meta: Option<Arc<str>>,
 }
 
 /// The documents that hold a pattern.
@@ -99,63 +149,4 @@ pub enum Found<T> {
     },
     /// The next hit or document of that pattern.
     Item(T),
-}
-
-/// Hands a round's answers to the caller: every pattern once and in order, with or without items.
-pub(super) struct Sink<'a, T> {
-    callback: &'a mut dyn FnMut(Found<T>) -> ControlFlow<()>,
-    pub is_closed: bool,
-    first: usize,
-    totals: Vec<u64>,
-    announced: usize,
-    /// The items that the latest pattern may still have.
-    room: u64,
-    limit: u64,
-}
-
-impl<'a, T> Sink<'a, T> {
-    pub fn new(callback: &'a mut dyn FnMut(Found<T>) -> ControlFlow<()>) -> Self {
-        Self {
-            callback,
-            is_closed: false,
-            first: 0,
-            totals: Vec::new(),
-            announced: 0,
-            room: 0,
-            limit: 0,
-        }
-    }
-
-    /// Starts a round whose patterns are numbered from `first` in the batch.
-    pub fn begin(&mut self, first: usize, totals: Vec<u64>, wanted: Wanted) {
-        (self.first, self.totals, self.announced) = (first, totals, 0);
-        self.limit = wanted.limit.unwrap_or(u64::MAX);
-    }
-
-    fn send(&mut self, found: Found<T>) {
-        self.is_closed = self.is_closed || (self.callback)(found).is_break();
-    }
-
-    fn announce(&mut self, patterns: usize) {
-        while self.announced < patterns {
-            self.send(Found::Pattern {
-                index: self.first + self.announced,
-                total: self.totals[self.announced],
-            });
-            (self.announced, self.room) = (self.announced + 1, self.limit);
-        }
-    }
-
-    /// Items past the limit are dropped.
-    pub fn item(&mut self, pattern: usize, item: T) {
-        self.announce(pattern + 1);
-        if self.room > 0 {
-            self.room -= 1;
-            self.send(Found::Item(item));
-        }
-    }
-
-    pub fn end(&mut self) {
-        self.announce(self.totals.len());
-    }
 }

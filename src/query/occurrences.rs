@@ -1,144 +1,222 @@
-//! Walks the occurrences of patterns in text order, in bounded memory.
-//!
-//! The suffix array has them in another order, so they are read and sorted, a group of patterns at
-//! a time. A pattern with more occurrences than a rank will hold takes several passes over its
-//! interval, each of which keeps the next smallest positions.
+//! Walks the occurrences of patterns in bounded memory: as the suffix arrays have them, or in the
+//! order of the text.
 
-use super::Run;
+use std::collections::VecDeque;
+
+use super::matches::{Matches, Part};
+use super::sorted::{HELD, KeySorter, SortedKeys};
 use crate::corpus::Place;
-use crate::ids::{Interval, Position, entries};
+use crate::ids::Position;
+use crate::lookup::Lookup;
+use crate::{Error, Starts};
 
-/// The occurrences that are sorted together. A pass holds at most twice as many.
-const HELD: usize = if cfg!(test) { 50 } else { 4 << 20 };
 /// The suffixes of one read.
-const READ: u64 = if cfg!(test) { 30 } else { 1 << 19 };
+const READ: u64 = if cfg!(test) { 30 } else { 1 << 18 };
 /// The occurrences that are visited together, unless their contexts are long.
 pub(super) const VISITED: usize = 1 << 16;
-/// An occurrence is sorted as one number: its pattern in the group, above this many bits of
-/// position.
+/// An occurrence is sorted as one number: its pattern's place in the group, its position in this
+/// many bits, and one bit for its strand.
 const POSITION_BITS: u32 = 50;
-const GROUP_PATTERNS: usize = 1 << (64 - POSITION_BITS);
+const GROUP_PATTERNS: usize = 1 << (63 - POSITION_BITS);
 
 #[derive(Clone, Copy)]
 pub(super) struct Occurrence {
     pub pattern: usize,
+    pub needle: usize,
     pub position: Position,
     pub place: Place,
 }
 
-/// Takes occurrences in order, and tells whether it wants more.
-pub(super) type Visitor<'a, 'r> = &'a mut dyn FnMut(&mut Run<'r>, &[Occurrence]) -> bool;
+/// Where a needle would start, if one of its suffixes is an occurrence.
+#[derive(Clone, Copy)]
+struct Candidate {
+    needle: usize,
+    position: Position,
+}
 
-impl<'r> Run<'r> {
-    /// The number of occurrences of each pattern: of the suffixes in its interval that stay inside
-    /// their document.
-    pub(super) fn counts(&mut self, patterns: &[&[u8]], intervals: &[Interval]) -> Vec<u64> {
-        let mut counts: Vec<u64> = intervals.iter().map(|interval| interval.len()).collect();
-        if self.parts.corpus.separator.is_some_and(|separator| separator.is_used) {
-            let unsure = (0..patterns.len()).filter(|&pattern| self.may_span(patterns[pattern]));
-            let unsure: Vec<(usize, Interval)> =
-                unsure.map(|pattern| (pattern, intervals[pattern])).collect();
-            unsure.iter().for_each(|&(pattern, _)| counts[pattern] = 0);
-            self.visit(patterns, &unsure, VISITED, &mut |_, occurrences| {
-                occurrences.iter().for_each(|occurrence| counts[occurrence.pattern] += 1);
-                true
-            });
-        }
-        counts
+/// The suffixes of some parts that have not been read yet.
+pub(super) struct Unread(VecDeque<Part>);
+
+impl Unread {
+    pub fn new(parts: Vec<Part>) -> Self {
+        Self(parts.into())
     }
 
-    /// Shows `visitor` the occurrences in the listed intervals, by pattern and position, at most
-    /// `step` at a time. It may read: where reads are collective, all ranks call it equally often.
-    pub(super) fn visit(
+    pub fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
+    pub fn retain(&mut self, is_wanted: impl FnMut(&Part) -> bool) {
+        self.0.retain(is_wanted);
+    }
+
+    /// Reads some more suffixes, at most `each` of a part, and returns those that are occurrences.
+    pub fn occurrences(
         &mut self,
-        patterns: &[&[u8]],
-        mut listed: &[(usize, Interval)],
-        step: usize,
-        visitor: Visitor<'_, 'r>,
-    ) {
-        let (mut keys, mut floor) = (Vec::new(), 0);
-        while self.reader.any(!listed.is_empty()) {
-            let mut total = 0;
-            let fits = |(_, interval): &&(usize, Interval)| {
-                total += interval.len();
-                total <= HELD as u64
-            };
-            let group = &listed[..listed
+        lookup: &mut Lookup<'_>,
+        matches: &Matches<'_>,
+        each: u64,
+    ) -> Vec<Occurrence> {
+        let candidates = self.candidates(lookup, matches, each);
+        confirm(lookup, matches, &candidates)
+    }
+
+    fn candidates(
+        &mut self,
+        lookup: &mut Lookup<'_>,
+        matches: &Matches<'_>,
+        each: u64,
+    ) -> Vec<Candidate> {
+        let (mut taken, mut room) = (Vec::new(), READ);
+        for _ in 0..self.0.len() {
+            let Some(mut part) = self.0.pop_front() else { break };
+            let suffixes = part.suffixes.take(room.min(each));
+            taken.push(Part { suffixes, ..part });
+            self.0.extend(Some(part).filter(|part| !part.suffixes.is_empty()));
+            room -= suffixes.len();
+            if room == 0 {
+                break;
+            }
+        }
+        let positions = lookup.positions(taken.iter().map(|part| part.suffixes));
+        let (mut candidates, mut positions) =
+            (Vec::with_capacity(positions.len()), positions.into_iter());
+        for Part { needle, segment, suffixes, .. } in taken {
+            let (lead, first) =
+                (matches.lead(needle) as u64, lookup.segments.origin(segment).position);
+            let with_room =
+                positions.by_ref().take(suffixes.len() as usize).filter(|at| at.0 >= first + lead);
+            candidates
+                .extend(with_room.map(|at| Candidate { needle, position: Position(at.0 - lead) }));
+        }
+        candidates
+    }
+}
+
+/// Keeps the candidates that have their needle's lead and lie inside a document.
+fn confirm(
+    lookup: &mut Lookup<'_>,
+    matches: &Matches<'_>,
+    candidates: &[Candidate],
+) -> Vec<Occurrence> {
+    let mut led = Vec::new();
+    let candidates = if lookup.segments.scheme().starts == Starts::Words {
+        let lead_of = |candidate: &Candidate| {
+            &matches.needles[candidate.needle][..matches.lead(candidate.needle)]
+        };
+        let texts = lookup.text(candidates.iter().map(|it| it.position.span(lead_of(it).len())));
+        led.extend(
+            candidates
                 .iter()
-                .take(GROUP_PATTERNS)
-                .take_while(fits)
-                .count()
-                .max(1)
-                .min(listed.len())];
-            let is_complete = self.smallest_keys(group, floor, &mut keys);
-            floor = if is_complete { 0 } else { keys[keys.len() - 1] + 1 };
-            listed = &listed[if is_complete { group.len() } else { 0 }..];
+                .zip(texts.iter())
+                .filter(|(it, text)| lead_of(it) == *text)
+                .map(|(it, _)| *it),
+        );
+        &led
+    } else {
+        candidates
+    };
+    let positions: Vec<Position> = candidates.iter().map(|candidate| candidate.position).collect();
+    let occurrence = |(&Candidate { needle, position }, place): (&Candidate, Place)| {
+        let pattern = if matches.strands == 2 { needle / 2 } else { needle };
+        let is_inside = place.holds(position, matches.needles[needle].len());
+        is_inside.then_some(Occurrence { pattern, needle, position, place })
+    };
+    candidates.iter().zip(lookup.places(&positions)).filter_map(occurrence).collect()
+}
 
-            let mut unvisited = &keys[..];
-            while self.reader.any(!unvisited.is_empty()) {
-                let keys = unvisited.split_off(..step.min(unvisited.len())).unwrap_or_default();
-                let positions: Vec<Position> =
-                    keys.iter().map(|key| Position(key & ((1 << POSITION_BITS) - 1))).collect();
-                let places = self.parts.corpus.documents.find(self.reader, &positions);
-                let occurrence = |((key, position), place): ((&u64, Position), Place)| {
-                    let pattern = group[(key >> POSITION_BITS) as usize].0;
-                    place.holds(position, patterns[pattern].len()).then_some(Occurrence {
-                        pattern,
-                        position,
-                        place,
-                    })
-                };
-                let occurrences: Vec<Occurrence> =
-                    keys.iter().zip(positions).zip(places).filter_map(occurrence).collect();
-                if !visitor(self, &occurrences) {
-                    (listed, unvisited) = (&[], &[]);
-                }
+/// Takes occurrences in order, and tells whether it wants more.
+pub(super) type Visitor<'a> = &'a mut dyn FnMut(&mut Lookup<'_>, &[Occurrence]) -> bool;
+
+/// Shows `visitor` the occurrences in `parts`, which come by pattern, sorted by pattern, position
+/// and strand, at most `step` at a time. It may read: where reads are collective, all ranks call it
+/// equally often.
+pub(super) fn in_text_order(
+    lookup: &mut Lookup<'_>,
+    matches: &Matches<'_>,
+    mut parts: &[Part],
+    step: usize,
+    visitor: Visitor<'_>,
+) {
+    while lookup.any_read(!parts.is_empty()) {
+        let group = parts.split_off(..group_len(parts)).unwrap_or_default();
+        let keys = Keys {
+            first_pattern: group.first().map_or(0, |part| part.pattern),
+            strands: matches.strands,
+        };
+        let mut sorted = sort_group(lookup, matches, group, keys);
+        while lookup.any_read(!sorted.is_empty()) {
+            let next =
+                sorted.take(step).map_err(|cause| lookup.reader.report_failure(no_room(&cause)));
+            let candidates: Vec<Candidate> =
+                next.unwrap_or_default().into_iter().map(|key| keys.candidate(key)).collect();
+            let occurrences = confirm(lookup, matches, &candidates);
+            if !visitor(lookup, &occurrences) || lookup.reader.has_failed() {
+                (parts, sorted) = (&[], SortedKeys::default());
             }
         }
     }
+}
 
-    /// One pass: sorts the group's smallest keys from `floor` on, and tells whether they are all.
-    fn smallest_keys(
-        &mut self,
-        group: &[(usize, Interval)],
-        floor: u64,
-        keys: &mut Vec<u64>,
-    ) -> bool {
-        let (suffixes, len) = (&self.parts.suffixes, self.parts.suffixes.len());
-        let mut unread: Vec<(u64, Interval)> =
-            (0..).zip(group.iter().map(|&(_, interval)| interval)).collect();
-        unread.reverse();
-        let (mut ceiling, mut largest) = (u64::MAX, 0);
-        keys.clear();
-        while self.reader.any(!unread.is_empty()) {
-            let (mut parts, mut room) = (Vec::new(), READ);
-            while let (1.., Some((member, interval))) = (room, unread.last_mut()) {
-                parts.push((*member, interval.take(room)));
-                room -= parts[parts.len() - 1].1.len();
-                unread.pop_if(|(_, interval)| interval.is_empty());
-            }
-            let fetched = self.reader.read(suffixes, parts.iter().map(|(_, part)| part.range()));
-            for (&(member, _), packed) in parts.iter().zip(fetched.iter()) {
-                for position in entries(packed, suffixes.shape.width) {
-                    largest = largest.max(position);
-                    let key = member << POSITION_BITS | position.min(len);
-                    if key.wrapping_sub(floor) <= ceiling - floor {
-                        keys.push(key);
-                    }
-                }
-            }
-            if keys.len() + READ as usize > 2 * HELD {
-                ceiling = *keys.select_nth_unstable(HELD - 1).1;
-                keys.truncate(HELD);
-            }
+/// How many parts are sorted together: those of the first pattern, and of as many more as fit.
+fn group_len(parts: &[Part]) -> usize {
+    let (mut len, mut suffixes) = (0, 0);
+    for of_pattern in parts.chunk_by(|a, b| a.pattern == b.pattern) {
+        suffixes += of_pattern.iter().map(|part| part.suffixes.len()).sum::<u64>();
+        let fits =
+            suffixes <= HELD as u64 && of_pattern[0].pattern - parts[0].pattern < GROUP_PATTERNS;
+        if len > 0 && !fits {
+            break;
         }
-        if largest >= len.max(1) {
-            self.reader.report_damage();
-        }
-        keys.chunk_by_mut(|a, b| a >> POSITION_BITS == b >> POSITION_BITS)
-            .for_each(<[u64]>::sort_unstable);
-        ceiling == u64::MAX
+        len += of_pattern.len();
     }
+    len
+}
+
+/// Turns the candidates of a group into keys, and back.
+#[derive(Clone, Copy)]
+struct Keys {
+    first_pattern: usize,
+    strands: usize,
+}
+
+impl Keys {
+    fn key(self, Candidate { needle, position }: Candidate) -> u64 {
+        let (pattern, strand) =
+            if self.strands == 2 { (needle / 2, needle % 2) } else { (needle, 0) };
+        (((pattern - self.first_pattern) as u64) << POSITION_BITS | position.0) << 1 | strand as u64
+    }
+
+    fn candidate(self, key: u64) -> Candidate {
+        let pattern = self.first_pattern + (key >> (POSITION_BITS + 1)) as usize;
+        let position = Position(key >> 1 & ((1 << POSITION_BITS) - 1));
+        Candidate { needle: pattern * self.strands + (key & 1) as usize, position }
+    }
+}
+
+fn sort_group(
+    lookup: &mut Lookup<'_>,
+    matches: &Matches<'_>,
+    group: &[Part],
+    keys: Keys,
+) -> SortedKeys {
+    let (mut unread, mut sorter, mut outcome) =
+        (Unread::new(group.to_vec()), KeySorter::default(), Ok(()));
+    while lookup.any_read(!unread.is_empty()) {
+        let candidates = unread.candidates(lookup, matches, u64::MAX);
+        outcome =
+            outcome.and_then(|()| sorter.extend(candidates.into_iter().map(|it| keys.key(it))));
+    }
+    let sorted = outcome.and_then(|()| sorter.finish());
+    sorted.map_err(|cause| lookup.reader.report_failure(no_room(&cause))).unwrap_or_default()
+}
+
+fn no_room(cause: &std::io::Error) -> Error {
+    Error::Io(format!(
+        "cannot sort the hits of a frequent pattern in {}: {cause}; set TMPDIR to a folder with \
+         room, or set a limit",
+        crate::error::shown(&std::env::temp_dir())
+    ))
 }
 
 #[cfg(test)]
@@ -146,11 +224,12 @@ mod tests {
     use crate::{Builder, Variant, Wanted};
 
     #[test]
-    fn more_hits_than_a_rank_holds_come_in_order() {
+    fn more_hits_than_a_rank_holds_come_in_order_and_are_read_once() {
         let text: Vec<u8> = (0..2000u32).map(|at| b"aab"[(at * at % 7 % 3) as usize]).collect();
         let patterns = [&b"b"[..], b"zz", b"a", b"aab"];
         for &variant in Variant::ALL {
             crate::threads(3, |world| {
+                let world = &world.with_shared_memory(false);
                 let index = Builder::new().document("t", &text).variant(variant).build(world)?;
                 let own = &patterns[world.rank().index()..];
                 for (pattern, located) in own.iter().zip(index.routed().locate(own, Wanted::all())?)
@@ -159,6 +238,10 @@ mod tests {
                         .filter(|&at| text[at as usize..].starts_with(pattern));
                     assert!(located.hits.iter().map(|hit| hit.offset).eq(expected));
                 }
+                let before = world.traffic().remote_bytes;
+                let hits = index.locate("a")?.count;
+                assert!(hits > 1000 && world.traffic().remote_bytes - before < 4 * hits);
+                index.close();
                 Ok::<_, crate::Error>(())
             })
             .unwrap();

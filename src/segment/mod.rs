@@ -1,5 +1,8 @@
 //! A segment: an immutable index of some documents, which knows nothing of the others.
 
+mod list;
+
+pub(crate) use self::list::Segments;
 use crate::array::Array;
 use crate::corpus::Corpus;
 use crate::doc_counts::DocCounts;

@@ -14,7 +14,7 @@ use std::ops::Range;
 use crate::ids::Piece;
 
 /// What every rank knows of every piece.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(crate) struct PieceTable {
     /// The length of each piece's trie.
     pub trie_lens: Vec<u32>,

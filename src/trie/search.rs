@@ -20,12 +20,13 @@ const PAIR_LINES: usize = 3;
 static NO_BUCKET: [u8; 64] = [0; 64];
 
 /// A blind search to make.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) struct Task<'a> {
+    pub segment: u16,
     pub piece: Piece,
     /// At most the maximum depth long, and not empty.
     pub pattern: &'a [u8],
-    /// Set unless the global trie has proved that the pattern occurs in the piece.
+    /// Whether to compare with the text. The global trie may have proved that the pattern occurs.
     pub verify: bool,
 }
 

@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use dptrie::{Builder, Comm, Error, Index, Layout, OpenOptions, Sorter, Variant, Wanted};
+use dptrie::{Builder, Comm, Error, Index, Layout, OpenOptions, Sorter, Storage, Variant, Wanted};
 use proptest::prelude::*;
 use proptest::test_runner::{Config, RngSeed};
 
@@ -40,7 +40,8 @@ pub fn table(world: &Comm, scratch: &Path) {
                 let path = scratch.join("index");
                 index.save(&path, true).unwrap();
                 index.close();
-                index = OpenOptions::new().variant(variant).open(&world, &path).unwrap();
+                let options = OpenOptions::new().storage(Storage::ALL[turn / 2 % 3]);
+                index = options.variant(variant).open(&world, &path).unwrap();
             }
 
             let (known, counts): (Vec<Vec<u8>>, Vec<u64>) = case.counts.iter().cloned().unzip();

@@ -1,0 +1,150 @@
+//! Opening a stored index, and choosing between memory and disk.
+
+use std::path::Path;
+
+use dptrie_rma::Comm;
+
+use super::{Index, Provenance, SharedIndex};
+use crate::array::{Promotion, Team};
+use crate::error::same_on_all_ranks;
+use crate::query::Engine;
+use crate::segment::Segments;
+use crate::store::{self, Holding, Listing, Opened};
+use crate::{Error, Result, Storage, Variant, host};
+
+/// A share of this size is read in less time than a launcher takes to start.
+const SMALL_SHARE: u64 = 64 << 20;
+
+/// How [`Index::open`] could be done otherwise. All ranks must choose alike.
+#[derive(Clone, Debug, Hash)]
+pub struct OpenOptions {
+    variant: Variant,
+    balance: bool,
+    load: bool,
+    storage: Storage,
+    patterns: Option<u64>,
+    cache_bytes: Option<usize>,
+}
+
+impl Default for OpenOptions {
+    fn default() -> Self {
+        let (variant, storage) = Default::default();
+        Self { variant, balance: true, load: false, storage, patterns: None, cache_bytes: None }
+    }
+}
+
+impl OpenOptions {
+    /// The defaults.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// How routed queries read other ranks.
+    pub fn variant(self, variant: Variant) -> Self {
+        Self { variant, ..self }
+    }
+
+    /// Whether pieces are dealt out pseudo-randomly and equal patterns of a batch are sent once,
+    /// which is the default. Otherwise each rank holds one contiguous slice.
+    pub fn balance(self, balance: bool) -> Self {
+        Self { balance, ..self }
+    }
+
+    /// Whether to read and check the files whole, as [`Storage::Memory`] does.
+    pub fn load(self, load: bool) -> Self {
+        Self { load, ..self }
+    }
+
+    /// Whether the index is asked from memory or from disk.
+    pub fn storage(self, storage: Storage) -> Self {
+        Self { storage, ..self }
+    }
+
+    /// About how many patterns all ranks will ask for. Under MPI, [`Storage::Auto`] then leaves an
+    /// index on disk if that is faster than reading all of it.
+    pub fn expected_patterns(self, patterns: u64) -> Self {
+        Self { patterns: Some(patterns), ..self }
+    }
+
+    /// The most that a rank caches of the tries that it reads from other ranks or from disk. The
+    /// default is 1% of the tries, and at most 256 MiB.
+    pub fn cache_bytes(self, bytes: usize) -> Self {
+        Self { cache_bytes: Some(bytes), ..self }
+    }
+
+    /// Opens the index in a folder. Collective.
+    pub fn open(&self, world: &Comm, path: impl AsRef<Path>) -> Result<Index> {
+        let path = path.as_ref();
+        same_on_all_ranks(world, &(self, path, world.shared_memory()))?;
+        let (storage, team) =
+            (self.chosen_storage()?, Team::new(world, self.variant, self.balance));
+        let listing = Listing::open(world, path)?;
+        let load = |holding| store::load_listed(&team, &listing, holding);
+        let is_one_process = world.transport_name() == "threads"
+            && world.shared_memory()
+            && self.variant != Variant::Collective;
+        let opened = match storage {
+            Storage::Memory => load(Holding::Windows),
+            Storage::Auto if !fits_in_memory(world, &listing) => load(Holding::Disk),
+            Storage::Auto if is_one_process => load(Holding::Promoted),
+            // `/dev/shm` or the address space may be smaller than the memory.
+            Storage::Auto if self.loading_pays(world, &listing) => match load(Holding::Windows) {
+                Err(Error::Memory(_)) => load(Holding::Disk),
+                outcome => outcome,
+            },
+            Storage::Auto | Storage::Disk => load(Holding::Disk),
+        };
+        let (engine, provenance) = self.assemble(&listing, opened?);
+        Ok(Index { team, engine, provenance })
+    }
+
+    /// Opens the index in a folder for this process alone, to be asked from any of its threads.
+    /// With [`Storage::Memory`] the process holds the whole index: a single-host path. Local.
+    pub fn open_shared(&self, path: impl AsRef<Path>) -> Result<SharedIndex> {
+        let (storage, team) =
+            (self.chosen_storage()?, Team::new(&Comm::solo(), Variant::OneSided, true));
+        let listing = Listing::open(&team.comm, path.as_ref())?;
+        let holding = match storage {
+            Storage::Memory => Holding::Loaded,
+            Storage::Auto if fits_in_memory(&team.comm, &listing) => Holding::Promoted,
+            Storage::Auto | Storage::Disk => Holding::Disk,
+        };
+        let (engine, provenance) =
+            self.assemble(&listing, store::load_listed(&team, &listing, holding)?);
+        Ok(SharedIndex::new(engine, provenance))
+    }
+
+    fn chosen_storage(&self) -> Result<Storage> {
+        match (self.load, self.storage) {
+            (true, Storage::Disk) => Err(Error::Usage(
+                "--load reads the index into memory, which --storage disk rules out; leave one of them out".into(),
+            )),
+            (true, _) => Ok(Storage::Memory),
+            (false, storage) => Ok(storage),
+        }
+    }
+
+    /// Whoever chooses how ranks read each other wants them to, however few the patterns.
+    fn loading_pays(&self, world: &Comm, listing: &Listing) -> bool {
+        let reads_of_a_pattern =
+            (Segments::READS_OF_A_SEARCH * listing.manifest.segments.len()) as u64;
+        let bytes_of_a_pattern = reads_of_a_pattern * Promotion::BYTES_FOR_A_READ;
+        self.patterns.is_none_or(|patterns| patterns >= listing.bytes() / bytes_of_a_pattern)
+            || listing.bytes() / world.size() as u64 <= SMALL_SHARE
+            || self.variant != Variant::default()
+            || !world.shared_memory()
+    }
+
+    fn assemble(&self, listing: &Listing, opened: Opened) -> (Engine, Provenance) {
+        let segments = Segments::new(opened.segments, opened.promotion);
+        let engine = Engine::new(segments, Some(listing.path.clone()), self.cache_bytes);
+        let watched = std::path::absolute(&listing.path).unwrap_or_else(|_| listing.path.clone());
+        (engine, Provenance { manifest: opened.manifest, watched: Some((watched, listing.stamp)) })
+    }
+}
+
+/// Whether every host has room for its ranks' shares, and an eighth to spare. Collective.
+fn fits_in_memory(world: &Comm, listing: &Listing) -> bool {
+    let on_host = listing.bytes() / world.size() as u64 * world.ranks_on_host() as u64;
+    !world.any(on_host + on_host / 8 > host::free_memory())
+}

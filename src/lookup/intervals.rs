@@ -1,0 +1,206 @@
+//! From patterns to their intervals of the suffix arrays, and to their longest matches.
+
+use super::long::{Goal, LongSearch};
+use super::{Answer, Lookup};
+use crate::ids::{Interval, Position};
+use crate::segment::Segments;
+use crate::simd::shared_len;
+use crate::trie::Task;
+
+/// For each pattern and segment, an interval.
+pub(crate) struct Intervals {
+    all: Vec<Interval>,
+    segments: usize,
+}
+
+impl Intervals {
+    /// Those of one pattern, by segment.
+    #[inline]
+    pub fn of(&self, pattern: usize) -> &[Interval] {
+        &self.all[pattern * self.segments..][..self.segments]
+    }
+
+    /// For each group of `together` patterns, the number of all their suffixes.
+    pub fn lens(&self, together: usize) -> Vec<u64> {
+        let groups = self.all.chunks(self.segments * together);
+        groups.map(|intervals| intervals.iter().map(|interval| interval.len()).sum()).collect()
+    }
+}
+
+/// A prefix of a pattern that stands in the text.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Match {
+    /// In bytes, and a whole number of symbols.
+    pub len: usize,
+    pub position: Position,
+}
+
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Longest {
+    /// The longest match that is known to lie inside a document.
+    pub sure: Match,
+    /// No match is longer. It exceeds `sure.len` only if a longer one holds a separator that
+    /// documents use too.
+    pub bound: usize,
+}
+
+/// How much a search of the tries must find out.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Depth {
+    /// Some of the suffixes that start with the pattern.
+    Some,
+    All,
+    /// All of them if there are any, and else one that shares as much with the pattern as any does.
+    Blind,
+}
+
+impl Lookup<'_> {
+    /// The suffixes that start with each pattern, which must not be empty. Unless `exact` is set,
+    /// an interval may be only a part of them, where that is enough to tell that there are some.
+    ///
+    /// A suffix may reach from one document into the next only where
+    /// [`Corpus::may_span`](crate::corpus::Corpus::may_span) says so.
+    pub fn intervals(&mut self, patterns: &[&[u8]], exact: bool) -> Intervals {
+        let (segments, max_depth) = (self.segments, self.segments.max_depth());
+        let mut all = self.search_tries(patterns, if exact { Depth::All } else { Depth::Some });
+
+        let mut long = Vec::new();
+        for (at, (pattern, intervals)) in
+            patterns.iter().zip(all.chunks_mut(segments.len())).enumerate()
+        {
+            for (number, (segment, interval)) in segments.iter().zip(intervals).enumerate() {
+                if !interval.is_empty() && segment.corpus.is_only_between_documents(pattern) {
+                    *interval = Interval::default();
+                } else if pattern.len() > max_depth && !interval.is_empty() {
+                    let slot = at * segments.len() + number;
+                    long.push(LongSearch::new(slot, pattern, *interval, max_depth, Goal::Both));
+                }
+            }
+        }
+        self.finish_long(long, |search| search.narrow(&mut all[search.slot]));
+        Intervals { all, segments: segments.len() }
+    }
+
+    /// The longest prefix of each pattern that a suffix of one of the chosen segments starts with.
+    pub fn longest(
+        &mut self,
+        patterns: &[&[u8]],
+        is_chosen: impl Fn(usize, usize) -> bool,
+    ) -> Vec<Longest> {
+        let (segments, max_depth) = (self.segments, self.segments.max_depth());
+        let count = segments.len();
+        let intervals = self.search_tries(patterns, Depth::Blind);
+        let is_open =
+            |&slot: &usize| !intervals[slot].is_empty() && is_chosen(slot / count, slot % count);
+        let slots: Vec<usize> = (0..intervals.len()).filter(is_open).collect();
+        let head = |slot: usize| head_of(patterns[slot / count], max_depth);
+
+        let starts = self.first_positions(slots.iter().map(|&slot| intervals[slot].start));
+        let texts =
+            self.text(slots.iter().zip(&starts).map(|(&slot, start)| start.span(head(slot).len())));
+        let (mut matches, mut long) = (vec![Match::default(); intervals.len()], Vec::new());
+        for ((&slot, &position), text) in slots.iter().zip(&starts).zip(texts.iter()) {
+            let (pattern, len) = (patterns[slot / count], shared_len(head(slot), text));
+            matches[slot] = Match { len, position };
+            if len == max_depth && pattern.len() > max_depth {
+                long.push(LongSearch::new(
+                    slot,
+                    pattern,
+                    intervals[slot],
+                    max_depth,
+                    Goal::Longest,
+                ));
+            }
+        }
+        self.finish_long(long, |search| search.lengthen(&mut matches[search.slot]));
+
+        let best = |(pattern, matches): (&&[u8], &[Match])| {
+            let mut best = Longest::default();
+            for (segment, found) in segments.iter().zip(matches) {
+                let (sure, bound) = segment.corpus.inside_a_document(&pattern[..found.len]);
+                if sure > best.sure.len {
+                    best.sure = Match { len: sure, position: found.position };
+                }
+                best.bound = best.bound.max(bound);
+            }
+            best
+        };
+        patterns.iter().zip(matches.chunks(count)).map(best).collect()
+    }
+
+    /// For each pattern and segment, the interval that the tries give for the pattern's head.
+    fn search_tries(&mut self, patterns: &[&[u8]], depth: Depth) -> Vec<Interval> {
+        let (segments, max_depth) = (self.segments, self.segments.max_depth());
+        let heads: Vec<&[u8]> =
+            patterns.iter().map(|pattern| head_of(pattern, max_depth)).collect();
+        let searched =
+            || segments.iter().enumerate().filter(|(_, segment)| segment.suffixes.len() > 0);
+
+        // A task for each pattern's first piece. Those for last pieces follow, each with its slot.
+        let mut tasks = Vec::with_capacity(patterns.len() * segments.len() * 5 / 4);
+        let (mut last_tasks, mut last_slots) = (Vec::new(), Vec::new());
+        for (number, segment) in searched() {
+            segment.tries.global.route(&heads, |at, first, last| {
+                let verify = first == last && depth != Depth::Blind;
+                let task =
+                    Task { segment: number as u16, piece: first, pattern: heads[at], verify };
+                tasks.push(task);
+                if first != last && (depth != Depth::Some || patterns[at].len() > max_depth) {
+                    last_tasks.push(Task { piece: last, ..task });
+                    last_slots.push(at * segments.len() + number);
+                }
+            });
+        }
+        let first_tasks = tasks.len();
+        tasks.append(&mut last_tasks);
+        let answers = self.answer(&tasks);
+
+        let mut intervals = vec![Interval::default(); patterns.len() * segments.len()];
+        let mut found = tasks.iter().zip(answers).map(|(task, answer)| {
+            let number = usize::from(task.segment);
+            let piece = segments[number].suffixes.shape.items(task.piece.index());
+            let rank = |within: u32| {
+                segments.origin(number).suffix + piece.end.min(piece.start + u64::from(within))
+            };
+            Interval { start: rank(answer[0]), end: rank(answer[1]) }
+        });
+        let mut in_first_pieces = found.by_ref().take(first_tasks);
+        for (number, _) in searched() {
+            let slots = intervals.iter_mut().skip(number).step_by(segments.len());
+            slots.zip(&mut in_first_pieces).for_each(|(slot, interval)| *slot = interval);
+        }
+        last_slots.into_iter().zip(found).for_each(|(slot, last)| intervals[slot].end = last.end);
+        intervals
+    }
+
+    fn answer(&mut self, tasks: &[Task<'_>]) -> Vec<Answer> {
+        if let Some(team) = self.team.filter(|team| team.comm.size() > 1) {
+            return self.route(team, tasks);
+        }
+        let mut answers = vec![[0; 2]; tasks.len()];
+        self.answer_here(tasks, &mut answers);
+        answers
+    }
+
+    /// Answers tasks on this rank: by loads if it can load their pieces, and else by reads.
+    pub(super) fn answer_here(&mut self, tasks: &[Task<'_>], answers: &mut [Answer]) {
+        let segments = self.segments;
+        segments.expect_reads(Segments::READS_OF_A_SEARCH * tasks.len());
+        self.searched += if self.team.is_some() { tasks.len() as u64 } else { 0 };
+        let can_load = |task: &Task<'_>| {
+            segments[usize::from(task.segment)].tries.nodes.direct(task.piece.index()).is_some()
+        };
+        let is_direct = match segments[0].tries.nodes.is_in_file() {
+            true => segments.iter().all(|segment| segment.tries.nodes.is_resident()),
+            // Routed tasks have come to their owner.
+            false => self.team.is_some() || tasks.iter().all(can_load),
+        };
+        if is_direct { self.search_direct(tasks, answers) } else { self.pull(tasks, answers) }
+    }
+}
+
+/// What the tries resolve of a pattern.
+#[inline]
+fn head_of(pattern: &[u8], max_depth: usize) -> &[u8] {
+    &pattern[..pattern.len().min(max_depth)]
+}

@@ -1,0 +1,214 @@
+//! Asking with no owner involved: the asker reads the trie, a suffix and the text, with gets
+//! or from disk.
+//!
+//! A trie's nodes lie in preorder, so the page that starts at a node holds the nodes below it too.
+//! A search takes one round trip for a page, unless the cache has its nodes, one for its bucket,
+//! one for its suffix and one for the text. All searches of a batch share those round trips.
+
+use std::collections::HashMap;
+
+use super::{Answer, Lookup};
+use crate::array::PAGE;
+use crate::ids::{Piece, Position};
+use crate::segment::{Segment, Segments};
+use crate::simd::SCAN_WIDTH;
+use crate::trie::{Cursor, MAX_BUCKET_BYTES, Next, Task, Tries, node_len};
+
+/// One search alone is bound by latency and takes a large page; many are bound by bandwidth.
+const LARGEST_PAGE: usize = 16 << 10;
+/// Holds any one node or bucket.
+const SMALLEST_PAGE: usize = 1 << 10;
+const LONGEST_NODE: usize = 10 * SCAN_WIDTH + 4;
+const BYTES_IN_FLIGHT: usize = 1 << 20;
+
+/// A segment, a piece, and an offset in its trie.
+type NodeKey = (u16, Piece, u32);
+type Nodes = HashMap<NodeKey, Box<[u8]>>;
+
+/// The nodes that were last read from other ranks or from disk, within a budget. When the newer half is full, the
+/// older is dropped; a node that is used moves to the newer.
+pub(super) struct NodeCache {
+    newer: Nodes,
+    older: Nodes,
+    newer_bytes: usize,
+    budget: usize,
+}
+
+impl NodeCache {
+    /// What the table and the allocator add to a node.
+    const OVERHEAD: usize = 72;
+
+    pub fn new(budget: usize) -> Self {
+        Self { newer: Nodes::new(), older: Nodes::new(), newer_bytes: 0, budget }
+    }
+
+    /// Forgets all nodes, since those of a failed read are not what the trie holds.
+    fn clear(&mut self) {
+        *self = Self::new(self.budget);
+    }
+
+    fn insert(&mut self, key: NodeKey, node: Box<[u8]>) {
+        let bytes = node.len() + Self::OVERHEAD;
+        if 2 * (self.newer_bytes + bytes) > self.budget {
+            (self.older, self.newer_bytes) = (std::mem::take(&mut self.newer), 0);
+        }
+        if 2 * bytes <= self.budget && self.newer.insert(key, node).is_none() {
+            self.newer_bytes += bytes;
+        }
+    }
+
+    fn get(&mut self, key: NodeKey) -> Option<&[u8]> {
+        if let Some(node) = self.older.remove(&key) {
+            self.insert(key, node);
+        }
+        self.newer.get(&key).map(|node| &node[..])
+    }
+}
+
+impl Lookup<'_> {
+    /// One-sided.
+    pub(super) fn pull(&mut self, tasks: &[Task<'_>], answers: &mut [Answer]) {
+        let segments = self.segments;
+        let mut cursors = vec![Cursor::ROOT; tasks.len()];
+        self.pull_tries(tasks, &mut cursors);
+        self.pull_pairs(tasks, &mut cursors);
+        answers
+            .iter_mut()
+            .zip(&cursors)
+            .for_each(|(answer, cursor)| *answer = [cursor.start, cursor.end]);
+
+        let unsure = (0..tasks.len()).filter(|&task| tasks[task].verify);
+        let first = |task: usize| {
+            let origin = segments.origin(tasks[task].segment.into());
+            origin.suffix + first_rank(segments, &tasks[task], cursors[task])
+        };
+        let starts = self.first_positions(unsure.clone().map(first));
+        let listed: Vec<(usize, Position)> = unsure.zip(starts).collect();
+        self.verify(tasks, answers, &listed);
+    }
+
+    /// Takes every search as far as its piece's nodes, and succinct buckets, lead.
+    fn pull_tries(&mut self, tasks: &[Task<'_>], cursors: &mut [Cursor]) {
+        let (segments, cache) = (self.segments, &mut self.buffers.cache);
+        let tries_of = |task: usize| &segment_of(segments, &tasks[task]).tries;
+        let mut open: Vec<usize> = (0..tasks.len()).collect();
+        loop {
+            for &task in &open {
+                cursors[task] = cross_cached(tries_of(task), &tasks[task], cursors[task], cache);
+            }
+            open.retain(|&task| is_in_trie(tries_of(task), cursors[task]));
+            if open.is_empty() {
+                return;
+            }
+            let page_of = |&task: &usize| {
+                let (tries, piece, cursor) = (tries_of(task), tasks[task].piece, cursors[task]);
+                let len = page_len(tries, piece, cursor, open.len());
+                (&tries.nodes, piece.index(), cursor.offset()..cursor.offset() + len)
+            };
+            let pages = self.reader.read_blobs(&segments[0].tries.nodes, open.iter().map(page_of));
+            for (&task, page) in open.iter().zip(pages.iter()) {
+                cursors[task] =
+                    cross_page(tries_of(task), &tasks[task], cursors[task], page, cache);
+            }
+            if self.reader.has_failed() {
+                cache.clear();
+            }
+        }
+    }
+
+    /// Searches the buckets of the pointer layout.
+    fn pull_pairs(&mut self, tasks: &[Task<'_>], cursors: &mut [Cursor]) {
+        let segments = self.segments;
+        let Some(like) = &segments[0].tries.pairs else { return };
+        let open: Vec<usize> =
+            (0..tasks.len()).filter(|&task| cursors[task].next() == Next::Bucket).collect();
+        let bucket = |&task: &usize| {
+            let pairs = segment_of(segments, &tasks[task]).tries.pairs.as_ref().unwrap_or(like);
+            let first = first_rank(segments, &tasks[task], cursors[task]);
+            (pairs, first..first + cursors[task].len().min(SCAN_WIDTH) as u64)
+        };
+        let buckets = self.reader.read_each(like, open.iter().map(bucket));
+        for (&task, bucket) in open.iter().zip(buckets.iter()) {
+            let tries = &segment_of(segments, &tasks[task]).tries;
+            cursors[task] = tries.search_bucket(cursors[task], bucket, tasks[task].pattern);
+        }
+    }
+}
+
+fn segment_of<'a>(segments: &'a Segments, task: &Task<'_>) -> &'a Segment {
+    &segments[usize::from(task.segment)]
+}
+
+/// The first suffix that a search has left in question, as its segment counts.
+fn first_rank(segments: &Segments, task: &Task<'_>, cursor: Cursor) -> u64 {
+    let piece = segment_of(segments, task).suffixes.shape.items(task.piece.index());
+    (piece.start + u64::from(cursor.start)).min(piece.end - 1)
+}
+
+/// Whether a search's next step lies among the nodes, as succinct buckets do.
+fn is_in_trie(tries: &Tries, cursor: Cursor) -> bool {
+    cursor.next() == Next::Node || (cursor.next() == Next::Bucket && tries.pairs.is_none())
+}
+
+/// How many bytes to read from a cursor on, if `searches` read at the same time.
+fn page_len(tries: &Tries, piece: Piece, cursor: Cursor, searches: usize) -> usize {
+    if cursor.next() != Next::Node {
+        MAX_BUCKET_BYTES
+    } else if tries.nodes.is_in_file() {
+        // The disk's page comes whole anyway, and the next one would cost as much again.
+        let start = tries.nodes.start(piece.index()) + cursor.offset() as u64;
+        ((PAGE - start % PAGE) as usize).max(LONGEST_NODE)
+    } else {
+        (BYTES_IN_FLIGHT / searches).clamp(SMALLEST_PAGE, LARGEST_PAGE)
+    }
+}
+
+fn node_key(task: &Task<'_>, cursor: Cursor) -> NodeKey {
+    (task.segment, task.piece, cursor.offset() as u32)
+}
+
+/// Takes a search through the nodes that the cache has.
+fn cross_cached(
+    tries: &Tries,
+    task: &Task<'_>,
+    mut cursor: Cursor,
+    cache: &mut NodeCache,
+) -> Cursor {
+    while cursor.next() == Next::Node {
+        let Some(node) = cache.get(node_key(task, cursor)) else { break };
+        cursor = tries.cross_node(cursor, node, task.pattern);
+    }
+    cursor
+}
+
+/// Takes a search through a page that starts at its cursor, as far as the page reaches.
+fn cross_page(
+    tries: &Tries,
+    task: &Task<'_>,
+    mut cursor: Cursor,
+    page: &[u8],
+    cache: &mut NodeCache,
+) -> Cursor {
+    let (base, piece) = (cursor.offset(), task.piece.index());
+    let is_worth_caching = tries.nodes.direct(piece).is_none();
+    // Nothing is missing from a page that reaches the end of its trie.
+    let is_last = base + page.len() >= tries.nodes.len_of(piece);
+    while is_in_trie(tries, cursor) {
+        let within = cursor.offset().checked_sub(base);
+        let bytes = within.and_then(|at| page.get(at..)).unwrap_or_default();
+        cursor = match (cursor.next(), node_len(bytes)) {
+            (Next::Node, Some(len)) => {
+                if is_worth_caching {
+                    cache.insert(node_key(task, cursor), bytes[..len].into());
+                }
+                tries.cross_node(cursor, bytes, task.pattern)
+            }
+            (Next::Node, None) if is_last => Cursor::default(),
+            (Next::Bucket, _) if is_last || bytes.len() >= MAX_BUCKET_BYTES => {
+                tries.search_bucket(cursor, bytes, task.pattern)
+            }
+            _ => break,
+        };
+    }
+    cursor
+}

@@ -1,0 +1,221 @@
+//! Brings patterns into the form of an index's text, and text back into the form that users read.
+
+use std::ops::Range;
+use std::sync::OnceLock;
+
+use super::pattern::{AsPattern, Pattern};
+use crate::corpus::tokenizer::Tokenizer;
+use crate::corpus::{Case, MAX_RECORD_BYTES, Scheme, case, normal, symbol_of, words};
+use crate::{Error, Result, Starts};
+
+/// Why a pattern is refused, worded to follow its name.
+type Refusal = String;
+
+#[derive(Clone, Copy)]
+pub(super) struct Symbols<'a> {
+    pub scheme: &'a Scheme,
+    tokenizer: &'a OnceLock<Result<Tokenizer>>,
+}
+
+/// A needle for each pattern of a batch and each strand.
+pub(super) enum Needles {
+    /// The patterns need no change, and are not copied.
+    Unchanged,
+    /// `bounds` holds where each starts in `bytes`, and last where they end.
+    Converted { bytes: Vec<u8>, bounds: Vec<usize> },
+}
+
+impl Needles {
+    /// Those of a part of the `patterns` that they were made from.
+    pub fn of<'a>(
+        &'a self,
+        patterns: &'a [impl AsPattern],
+        part: Range<usize>,
+        strands: usize,
+    ) -> Vec<&'a [u8]> {
+        match self {
+            Self::Unchanged => {
+                patterns[part].iter().map(|pattern| bytes_of(pattern.as_pattern())).collect()
+            }
+            Self::Converted { bytes, bounds } => {
+                let bounds = &bounds[part.start * strands..=part.end * strands];
+                bounds.windows(2).map(|ends| &bytes[ends[0]..ends[1]]).collect()
+            }
+        }
+    }
+}
+
+/// Tokens have none.
+#[inline]
+fn bytes_of(pattern: Pattern<'_>) -> &[u8] {
+    if let Pattern::Bytes(bytes) = pattern { bytes } else { &[] }
+}
+
+impl<'a> Symbols<'a> {
+    pub fn new(scheme: &'a Scheme, tokenizer: &'a OnceLock<Result<Tokenizer>>) -> Self {
+        Self { scheme, tokenizer }
+    }
+
+    pub fn are_tokens(self) -> bool {
+        self.scheme.tokens.is_some()
+    }
+
+    pub fn are_words(self) -> bool {
+        self.scheme.starts == Starts::Words
+    }
+
+    /// The index's tokenizer, if it has one.
+    pub fn tokenizer(self) -> Result<Option<&'a Tokenizer>> {
+        let Some(json) = &self.scheme.tokenizer else { return Ok(None) };
+        self.tokenizer
+            .get_or_init(|| Tokenizer::parse(json))
+            .as_ref()
+            .map(Some)
+            .map_err(Error::clone)
+    }
+
+    pub fn needles(self, patterns: &[impl AsPattern], strands: usize) -> Result<Needles> {
+        let is_plain = strands == 1
+            && self.scheme.case == Case::Exact
+            && !self.scheme.nfc
+            && !self.are_tokens();
+        let is_fine =
+            |pattern: &_| self.check_needle(bytes_of(AsPattern::as_pattern(pattern))).is_ok();
+        if is_plain && patterns.iter().all(is_fine) {
+            return Ok(Needles::Unchanged);
+        }
+        let (mut bytes, mut bounds) =
+            (Vec::new(), Vec::with_capacity(patterns.len() * strands + 1));
+        bounds.push(0);
+        for (number, pattern) in (1..).zip(patterns) {
+            let (start, refuse) =
+                (bytes.len(), |cause| Error::Usage(format!("pattern {number} {cause}")));
+            self.append_needle(pattern.as_pattern(), &mut bytes).map_err(refuse)?;
+            bounds.push(bytes.len());
+            if strands == 2 {
+                bytes.extend_from_within(start..);
+                let other = &mut bytes[bounds[bounds.len() - 1]..];
+                reverse_complement(other);
+                self.check_needle(other).map_err(refuse)?;
+                bounds.push(bytes.len());
+            }
+        }
+        Ok(Needles::Converted { bytes, bounds })
+    }
+
+    pub fn append_needle(self, pattern: Pattern<'_>, needles: &mut Vec<u8>) -> Result<(), Refusal> {
+        let start = needles.len();
+        self.append(pattern, needles)?;
+        self.check_needle(&needles[start..])
+    }
+
+    #[inline]
+    fn check_needle(self, needle: &[u8]) -> Result<(), Refusal> {
+        match needle.len() {
+            0 if self.are_tokens() => Err("is empty; give it one token or more".into()),
+            0 => Err("is empty; give it one byte or more".into()),
+            len if len > MAX_RECORD_BYTES => {
+                Err(format!("is longer than the limit of {} MiB", MAX_RECORD_BYTES >> 20))
+            }
+            _ if self.are_words() && words::first_word(needle).is_none() => {
+                Err("has no word in it, or begins inside a character, and this index finds only \
+                 patterns with a word; add one, or build an index with --starts all"
+                    .into())
+            }
+            _ => Ok(()),
+        }
+    }
+
+    /// Appends a pattern or a text of any length, as the index's text would hold it.
+    pub fn append(self, pattern: Pattern<'_>, output: &mut Vec<u8>) -> Result<(), Refusal> {
+        let text = match pattern {
+            Pattern::Tokens(ids) => return self.append_tokens(ids, output),
+            Pattern::Bytes(text) if self.scheme.nfc => normal::nfc(text),
+            Pattern::Bytes(text) => text.into(),
+        };
+        if self.are_tokens() {
+            let ids = self.encoder()?.encode(&text).map_err(cannot_encode)?;
+            return self.append_tokens(&ids, output);
+        }
+        let start = output.len();
+        output.extend_from_slice(&text);
+        match self.scheme.case {
+            Case::Exact => {}
+            Case::Folded => output[start..].make_ascii_uppercase(),
+            Case::Ignored => case::fold(&mut output[start..]),
+        }
+        Ok(())
+    }
+
+    pub fn encoder(self) -> Result<&'a Tokenizer, Refusal> {
+        let none = "is text, but the index holds tokens and no tokenizer; give token numbers \
+                    (--ids), or build the index with --tokenizer";
+        self.tokenizer().map_err(cannot_encode)?.ok_or_else(|| none.into())
+    }
+
+    pub fn append_tokens(self, ids: &[u32], output: &mut Vec<u8>) -> Result<(), Refusal> {
+        let Some(kind) = self.scheme.tokens else {
+            return Err("is tokens, but the index holds bytes; give it as text".into());
+        };
+        for id in ids {
+            let bytes = id.to_be_bytes();
+            let (surplus, kept) = bytes.split_at(bytes.len() - kind.width());
+            if surplus.iter().any(|&byte| byte != 0) {
+                let name = kind.name();
+                return Err(format!(
+                    "has the token {id}, which is too large for this index of {name} tokens"
+                ));
+            }
+            output.extend_from_slice(kept);
+        }
+        Ok(())
+    }
+
+    /// The symbols in some bytes of the text.
+    pub fn values(self, bytes: &[u8]) -> Vec<u32> {
+        bytes.chunks_exact(self.scheme.width()).map(symbol_of).collect()
+    }
+
+    /// Some of the text as users read it: bytes as they are, and tokens decoded, or else as
+    /// numbers between blanks.
+    pub fn readable(self, bytes: &[u8]) -> Vec<u8> {
+        if !self.are_tokens() {
+            return bytes.into();
+        }
+        let ids = self.values(bytes);
+        match self.tokenizer() {
+            Ok(Some(tokenizer)) => tokenizer.decode(&ids).into(),
+            _ => ids.iter().map(u32::to_string).collect::<Vec<_>>().join(" ").into(),
+        }
+    }
+}
+
+pub(super) fn cannot_encode(cause: Error) -> Refusal {
+    format!("cannot be encoded: {cause}")
+}
+
+/// Turns a sequence into that of the other strand. IUPAC codes are complemented in either case, and
+/// other bytes stay. A sequence with U and no T is RNA, in which A pairs with U.
+pub(super) fn reverse_complement(sequence: &mut [u8]) {
+    const COMPLEMENTS: [u8; 256] = {
+        let (mut table, mut byte) = ([0; 256], 0);
+        while byte < 256 {
+            table[byte] = byte as u8;
+            byte += 1;
+        }
+        let (from, to, mut at) = (b"ACGTURYKMBVDH", b"TGCAAYRMKVBHD", 0);
+        while at < from.len() {
+            table[from[at] as usize] = to[at];
+            table[from[at].to_ascii_lowercase() as usize] = to[at].to_ascii_lowercase();
+            at += 1;
+        }
+        table
+    };
+    let has = |upper: u8| memchr::memchr2(upper, upper.to_ascii_lowercase(), sequence).is_some();
+    let is_rna = has(b'U') && !has(b'T');
+    sequence.reverse();
+    for byte in sequence {
+        *byte = COMPLEMENTS[usize::from(*byte)];
+        *byte += u8::from(is_rna && byte.eq_ignore_ascii_case(&b'T'));
+    }
+}

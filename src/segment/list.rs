@@ -1,0 +1,107 @@
+//! The segments of an index, numbered through as if they were one.
+
+use std::ops::Deref;
+
+use super::Segment;
+use crate::array::Promotion;
+use crate::corpus::{CELL, Origin, Scheme};
+use crate::ids::{DocId, Position};
+
+/// One segment or more, in the order of their documents.
+///
+/// Positions, suffix ranks and documents go on from one segment to the next. So a number tells
+/// its segment, and positions sort by document. Each text starts a new cell of the document table.
+pub(crate) struct Segments {
+    list: Vec<Segment>,
+    /// For each segment, and last for one more.
+    origins: Vec<Origin>,
+    promotion: Option<Promotion>,
+}
+
+impl Segments {
+    /// A search reads a node or two, a bucket, a suffix and the text.
+    pub const READS_OF_A_SEARCH: usize = 5;
+
+    pub fn new(list: Vec<Segment>, promotion: Option<Promotion>) -> Self {
+        let mut origins = vec![Origin::default()];
+        for (at, Segment { corpus, suffixes, .. }) in list.iter().enumerate() {
+            let before = origins[at];
+            origins.push(Origin {
+                position: before.position + (corpus.text.len() / CELL + 1) * CELL,
+                suffix: before.suffix + suffixes.len(),
+                doc: before.doc + corpus.documents.count(),
+            });
+        }
+        Self { list, origins, promotion }
+    }
+
+    pub fn scheme(&self) -> &Scheme {
+        &self.list[0].corpus.scheme
+    }
+
+    /// The bytes of a pattern that the tries resolve.
+    pub fn max_depth(&self) -> usize {
+        self.list[0].tries.style.max_depth.into()
+    }
+
+    #[inline]
+    pub fn origin(&self, segment: usize) -> Origin {
+        self.origins[segment]
+    }
+
+    /// The first numbers after those of all segments.
+    pub fn end(&self) -> Origin {
+        self.origins[self.list.len()]
+    }
+
+    /// The last segment whose origin `is_reached`.
+    #[inline(always)]
+    fn last(&self, is_reached: impl Fn(&Origin) -> bool) -> (&Segment, Origin) {
+        let at = self.origins[1..self.list.len()].partition_point(is_reached);
+        (&self.list[at], self.origins[at])
+    }
+
+    #[inline(always)]
+    pub fn at_position(&self, position: Position) -> (&Segment, Origin) {
+        self.last(|origin| origin.position <= position.0)
+    }
+
+    #[inline(always)]
+    pub fn at_suffix(&self, rank: u64) -> (&Segment, Origin) {
+        self.last(|origin| origin.suffix <= rank)
+    }
+
+    #[inline(always)]
+    pub fn at_doc(&self, doc: DocId) -> (&Segment, Origin) {
+        self.last(|origin| origin.doc <= doc.0)
+    }
+
+    /// See [`Promotion::expect`].
+    #[inline]
+    pub fn expect_reads(&self, reads: usize) {
+        self.promotion.iter().for_each(|promotion| promotion.expect(reads as u64));
+    }
+
+    /// Maps the files at once if a batch of this many patterns will make that pay.
+    pub fn expect_batch(&self, patterns: usize) {
+        let reads = (patterns * self.list.len() * Self::READS_OF_A_SEARCH) as u64;
+        self.promotion
+            .iter()
+            .filter(|promotion| promotion.is_due(reads))
+            .for_each(|promotion| promotion.expect(reads));
+    }
+
+    /// Collective.
+    pub fn free(self) {
+        self.list.into_iter().for_each(Segment::free);
+    }
+}
+
+impl Deref for Segments {
+    type Target = [Segment];
+
+    #[inline]
+    fn deref(&self) -> &[Segment] {
+        &self.list
+    }
+}

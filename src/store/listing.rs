@@ -1,0 +1,240 @@
+//! The manifest of a stored index and all of its files, opened together.
+//!
+//! A build may change the folder at any time. So the manifest is read again after the files have
+//! been opened, and if it has changed, all starts over. Open files outlive their names.
+
+use std::collections::BTreeMap;
+use std::fs::File;
+use std::io::{self, Read};
+use std::ops::Range;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use dptrie_rma::Comm;
+use rustix::fs::{Mode, OFlags};
+use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
+
+use super::files::*;
+use super::manifest::{Manifest, SegmentEntry};
+use crate::array::{ArrayFile, Blobs, Shape};
+use crate::corpus::{Case, Corpus, Documents, Strings};
+use crate::doc_counts::DocCounts;
+use crate::error::{WithPath, agree, shown};
+use crate::suffix::position_width;
+use crate::trie::PieceTable;
+use crate::{Error, Layout, Result};
+
+/// How often opening starts over because the index has changed meanwhile.
+const ATTEMPTS: usize = 20;
+const LONGEST_MANIFEST: u64 = 256 << 20;
+
+/// How a file is cut into blocks.
+enum Cuts {
+    Even(Shape),
+    /// Where each block starts, and last where they end.
+    Listed(Vec<u64>),
+}
+
+/// An open file of the right size, whose blocks are dealt to the ranks.
+pub(super) struct Blocks {
+    pub file: Arc<ArrayFile>,
+    cuts: Cuts,
+    checksum: u64,
+}
+
+impl Blocks {
+    pub fn shape(&self) -> Option<Shape> {
+        if let Cuts::Even(shape) = self.cuts { Some(shape) } else { None }
+    }
+
+    pub fn count(&self) -> usize {
+        match &self.cuts {
+            Cuts::Even(shape) => shape.blocks(),
+            Cuts::Listed(starts) => starts.len() - 1,
+        }
+    }
+
+    pub fn bytes_of(&self, block: usize) -> Range<u64> {
+        match &self.cuts {
+            Cuts::Even(shape) => shape.bytes_of(block),
+            Cuts::Listed(starts) => starts[block]..starts[block + 1],
+        }
+    }
+
+    pub fn check(&self, checksum: u64) -> Result<()> {
+        if checksum == self.checksum {
+            return Ok(());
+        }
+        Err(Error::damaged(&self.file.path, "its checksum does not match"))
+    }
+}
+
+pub(super) struct SegmentFiles {
+    /// All files but those that every rank reads whole, by their names without the segment's number.
+    pub arrays: BTreeMap<&'static str, Blocks>,
+    pub pieces: PieceTable,
+}
+
+pub(crate) struct Listing {
+    pub path: PathBuf,
+    pub manifest: Manifest,
+    /// The hash of the manifest's file.
+    pub stamp: u64,
+    pub(super) segments: Vec<SegmentFiles>,
+}
+
+impl Listing {
+    /// Collective.
+    pub fn open(comm: &Comm, path: &Path) -> Result<Self> {
+        for _ in 0..ATTEMPTS {
+            let bytes = agree(comm, read_manifest(path))?;
+            let (stamp, listing) = (block_checksum(0, &bytes), Self::of(path, &bytes));
+            let has_changed = comm.any(stamp_of(path) != Some(stamp));
+            if comm.all_equal(stamp) && !has_changed {
+                return agree(comm, listing);
+            }
+        }
+        let cause =
+            "the ranks see different indexes there; make sure that all hosts see the same folder";
+        Err(Error::Index(format!("cannot open {}: {cause}", shown(path))))
+    }
+
+    /// The size of all files that are dealt to the ranks.
+    pub fn bytes(&self) -> u64 {
+        let arrays = self.segments.iter().flat_map(|files| files.arrays.values());
+        arrays.map(|blocks| blocks.file.len).sum()
+    }
+
+    fn of(path: &Path, manifest_bytes: &[u8]) -> Result<Self> {
+        let mut manifest = Manifest::parse(manifest_bytes, &path.join(MANIFEST))?;
+        let opener = |entry| Opener { folder: path, entry };
+        let open = |entry| opener(entry).segment(&manifest);
+        let segments = manifest.segments.iter().map(open).collect::<Result<_>>()?;
+        // Every segment has the same tokenizer, so the first copy will do.
+        let holder = manifest.segments.iter().find(|entry| entry.files.contains_key(TOKENIZER));
+        let tokenizer = holder.map(|entry| opener(entry).whole(TOKENIZER)).transpose()?;
+        manifest.scheme.tokenizer = tokenizer.map(Arc::from);
+        let stamp = block_checksum(0, manifest_bytes);
+        Ok(Self { path: path.into(), manifest, stamp, segments })
+    }
+}
+
+/// What [`Listing::stamp`] would be now, if the folder holds an index.
+pub(crate) fn stamp_of(path: &Path) -> Option<u64> {
+    read_manifest(path).ok().map(|bytes| block_checksum(0, &bytes))
+}
+
+/// Never blocks, even on a pipe. An index of many segments may need more files than are allowed
+/// by default, and then the limit is raised as far as a process may.
+fn open_file(path: &Path) -> io::Result<File> {
+    let flags = OFlags::RDONLY | OFlags::CLOEXEC | OFlags::NONBLOCK;
+    let mut opened = rustix::fs::open(path, flags, Mode::empty());
+    if opened.as_ref().is_err_and(|&cause| cause == rustix::io::Errno::MFILE) {
+        let maximum = getrlimit(Resource::Nofile).maximum;
+        let _ = setrlimit(Resource::Nofile, Rlimit { current: maximum, maximum });
+        opened = rustix::fs::open(path, flags, Mode::empty());
+    }
+    Ok(opened?.into())
+}
+
+fn read_manifest(folder: &Path) -> Result<Vec<u8>> {
+    let (path, mut bytes) = (folder.join(MANIFEST), Vec::new());
+    let is_folder = folder.metadata().doing("open the index", folder)?.is_dir();
+    match open_file(&path) {
+        Err(cause) if !is_folder || cause.kind() == io::ErrorKind::NotFound => {
+            Err(Error::Index(format!(
+                "{} is no index: it has no {MANIFEST}; make one with dptrie build",
+                shown(folder)
+            )))
+        }
+        opened => {
+            let read = opened.and_then(|file| file.take(LONGEST_MANIFEST).read_to_end(&mut bytes));
+            read.doing("read", &path).map(|_| bytes)
+        }
+    }
+}
+
+/// The arrays that a segment must have, with the shapes that follow from the manifest.
+fn shapes(manifest: &Manifest, entry: &SegmentEntry) -> Vec<(&'static str, Shape)> {
+    let (len, documents) = (entry.joined_bytes, entry.documents);
+    let text = Shape { len, width: 1, bits: entry.text_bits };
+    let suffixes =
+        Shape { len: entry.suffixes, width: position_width(len), bits: entry.piece_bits };
+    let table = Documents::shapes(len, documents, manifest.scheme.width() as u64);
+
+    let mut shapes = vec![(TEXT, text), (SUFFIXES, suffixes)];
+    shapes.extend([DOC_STARTS, DOC_CELLS].into_iter().zip(table));
+    shapes.extend(NAMES.into_iter().zip(Strings::shapes(documents, entry.name_bytes)));
+    if let Some(meta) = entry.files.get(META[1]) {
+        shapes.extend(META.into_iter().zip(Strings::shapes(documents, meta.bytes)));
+    }
+    if entry.files.contains_key(LINES) {
+        shapes.push((LINES, Corpus::lines_shape(len)));
+    }
+    if manifest.scheme.case == Case::Ignored {
+        shapes.push((SPELLING, Corpus::spelling_shape(len)));
+    }
+    if manifest.layout == Layout::Pointer {
+        shapes.push((PAIRS, suffixes.with_width(2)));
+    }
+    if manifest.doc_counts {
+        shapes.extend(DOC_COUNTS.into_iter().zip(DocCounts::shapes(text, manifest.max_depth)));
+    }
+    shapes
+}
+
+/// Opens the files of one segment.
+struct Opener<'a> {
+    folder: &'a Path,
+    entry: &'a SegmentEntry,
+}
+
+impl Opener<'_> {
+    fn path(&self, name: &str) -> PathBuf {
+        self.folder.join(self.entry.file_name(name))
+    }
+
+    fn segment(&self, manifest: &Manifest) -> Result<SegmentFiles> {
+        let mut arrays = BTreeMap::new();
+        for (name, shape) in shapes(manifest, self.entry) {
+            arrays.insert(
+                name,
+                self.blocks(name, shape.len * shape.width as u64, Cuts::Even(shape))?,
+            );
+        }
+        let pieces = PieceTable::parse(&self.whole(PIECES)?, arrays[SUFFIXES].count())
+            .ok_or_else(|| Error::damaged(&self.path(PIECES), "it does not list the pieces"))?;
+        let starts = Blobs::starts(&pieces.trie_lens);
+        arrays.insert(NODES, self.blocks(NODES, starts[starts.len() - 1], Cuts::Listed(starts))?);
+        Ok(SegmentFiles { arrays, pieces })
+    }
+
+    /// Opens a file that must have `bytes` bytes.
+    fn blocks(&self, name: &str, bytes: u64, cuts: Cuts) -> Result<Blocks> {
+        let path = self.path(name);
+        let stored = self.entry.files.get(name).filter(|stored| stored.bytes == bytes);
+        let stored =
+            stored.ok_or_else(|| Error::damaged(&path, "the manifest does not describe it"))?;
+        let file = open_file(&path).map_err(|cause| match cause.kind() {
+            io::ErrorKind::NotFound => Error::damaged(&path, "it is missing"),
+            _ => Error::io("open", &path, &cause),
+        })?;
+        let len = file.metadata().doing("read", &path)?.len();
+        if len != bytes {
+            let how = if len < bytes { "truncated" } else { "too long" };
+            let what = format!("it is {how}, with {len} bytes instead of {bytes}");
+            return Err(Error::damaged(&path, what));
+        }
+        let file = Arc::new(ArrayFile::new(file, path, len));
+        Ok(Blocks { file, cuts, checksum: stored.checksum })
+    }
+
+    /// Reads and checks a file that is one block.
+    fn whole(&self, name: &str) -> Result<Vec<u8>> {
+        let len = self.entry.files.get(name).map_or(0, |stored| stored.bytes);
+        let blocks = self.blocks(name, len, Cuts::Listed(vec![0, len]))?;
+        let mut bytes = vec![0; len as usize];
+        blocks.file.read(0, &mut bytes)?;
+        blocks.check(block_checksum(0, &bytes)).map(|()| bytes)
+    }
+}
