@@ -31,6 +31,9 @@ pub enum Error {
     /// The ranks cannot communicate.
     #[error("{0}")]
     Transport(String),
+    /// The caller cancelled the work.
+    #[error("{0}")]
+    Cancelled(String),
 }
 
 impl From<dptrie_rma::Error> for Error {
