@@ -12,9 +12,11 @@ const SPACING: usize = 512;
 /// A rank reads from few others, so that it measures the price of a block and not of a message.
 const PARTNERS: usize = 2;
 
-const TURNS: usize = 7;
-/// A way gets no further turn once it has had two and has taken this long.
-const ENOUGH: Duration = Duration::from_millis(60);
+const TURNS: usize = 12;
+/// A way gets no further turn once it has had two and has taken this long. An exchange is slow only
+/// while the hosts are disturbed, so it is given longer to show its real time.
+const ENOUGH_OF_GETS: Duration = Duration::from_millis(60);
+const ENOUGH_OF_EXCHANGES: Duration = Duration::from_millis(400);
 
 /// Reading is a part of a step only, and a get needs no partner, so gets may cost somewhat more.
 const TOLERATED_RATIO: f64 = 2.0;
@@ -62,8 +64,8 @@ fn measure(comm: &Comm) -> Result<Probe> {
     let partners: Vec<Rank> =
         around.filter(|&rank| !comm.transport().shares_host(rank)).take(PARTNERS).collect();
     let probe = Probe {
-        exchange: best_time(&window, &partners, Access::Collective),
-        gets: best_time(&window, &partners, Access::OneSided),
+        exchange: best_time(&window, &partners, Access::Collective, ENOUGH_OF_EXCHANGES),
+        gets: best_time(&window, &partners, Access::OneSided, ENOUGH_OF_GETS),
     };
     window.free();
     Ok(probe)
@@ -71,9 +73,9 @@ fn measure(comm: &Comm) -> Result<Probe> {
 
 /// The slowest rank's time in the best turn. The first turn opens connections, and any may be
 /// disturbed by other processes. Collective.
-fn best_time(window: &Window, partners: &[Rank], access: Access) -> Duration {
+fn best_time(window: &Window, partners: &[Rank], access: Access, enough: Duration) -> Duration {
     let (comm, mut batch, mut times) = (window.comm(), Batch::new(), Vec::new());
-    while times.len() < 2 || (times.len() < TURNS && times.iter().sum::<Duration>() < ENOUGH) {
+    while times.len() < 2 || (times.len() < TURNS && times.iter().sum::<Duration>() < enough) {
         for (read, &partner) in (0..READS).zip(partners.iter().cycle()) {
             batch.push(partner, read * SPACING, READ_BYTES);
         }

@@ -10,6 +10,9 @@ use super::watchdog::watched;
 /// A wait looks for wakes once in this many tests.
 const TESTS_BETWEEN_LOOKS: usize = 64;
 
+/// A rank with a core of its own makes this many tests before it starts to yield.
+const EAGER_TESTS: usize = 2048;
+
 thread_local! {
     /// What serves the gets that do not travel through MPI.
     static BESIDE_MPI: Cell<fn()> = const { Cell::new(|| {}) };
@@ -86,7 +89,11 @@ pub(crate) unsafe fn test(request: &mut ffi::MPI_Request) -> bool {
 ///
 /// # Safety
 /// As for [`test`].
-pub(crate) unsafe fn wait(request: &mut ffi::MPI_Request, look_for_wakes: impl Fn()) {
+pub(crate) unsafe fn wait(
+    request: &mut ffi::MPI_Request,
+    is_crowded: bool,
+    look_for_wakes: impl Fn(),
+) {
     watched(|| {
         let mut tests = 0;
         // SAFETY: the caller vouches for the request.
@@ -95,7 +102,9 @@ pub(crate) unsafe fn wait(request: &mut ffi::MPI_Request, look_for_wakes: impl F
             if tests % TESTS_BETWEEN_LOOKS == 0 {
                 look_for_wakes();
             }
-            std::thread::yield_now();
+            if is_crowded || tests > EAGER_TESTS {
+                std::thread::yield_now();
+            }
         }
     });
 }

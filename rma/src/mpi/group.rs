@@ -120,7 +120,7 @@ impl Group {
     /// `request` is live, and so are its buffers.
     pub unsafe fn wait(&self, request: &mut ffi::MPI_Request) {
         // SAFETY: the caller vouches for the request.
-        unsafe { wait(request, || _ = self.wakes.borrow_mut().receive()) }
+        unsafe { wait(request, self.is_crowded, || _ = self.wakes.borrow_mut().receive()) }
     }
 }
 
