@@ -19,29 +19,31 @@ pub use self::query::{Ask, Contender, Load, Race};
 /// How the ranks read each other.
 #[derive(Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Way {
-    /// One-sided, with loads between the ranks of a host.
+    /// One-sided, with queries that load from the ranks of their host.
     #[default]
     SharedMemory,
     Gets,
     Collective,
     Fabric,
+    /// The product's default.
+    Auto,
 }
 
 impl Way {
     pub fn name(self) -> &'static str {
-        ["one-sided, shared memory", "one-sided", "collective", "libfabric"][self as usize]
+        ["one-sided, shared memory", "one-sided", "collective", "libfabric", "auto"][self as usize]
     }
 
     fn variant(self) -> dptrie::Variant {
-        if self == Self::Collective {
-            dptrie::Variant::Collective
-        } else {
-            dptrie::Variant::OneSided
+        match self {
+            Self::Collective => dptrie::Variant::Collective,
+            Self::Auto => dptrie::Variant::Auto,
+            _ => dptrie::Variant::OneSided,
         }
     }
 
     fn comm(self, world: &Comm) -> Result<Comm> {
-        let world = world.with_shared_memory(self == Self::SharedMemory);
+        let world = world.with_shared_memory(matches!(self, Self::SharedMemory | Self::Auto));
         match self {
             #[cfg(feature = "fabric")]
             Self::Fabric => Ok(world.with_fabric()?),
@@ -60,6 +62,8 @@ pub enum Job {
     Latency(Latency),
     Crossover(Crossover),
     Gets(Gets),
+    /// Its answer is how many times as long scattered gets take as an exchange, across hosts.
+    Probe,
 }
 
 impl Job {
@@ -71,6 +75,7 @@ impl Job {
             Self::Latency(job) => to_value(job.run(world)?),
             Self::Crossover(job) => to_value(job.run(world)?),
             Self::Gets(job) => to_value(job.run(world)?),
+            Self::Probe => to_value(world.probe()?.map(|probe| probe.ratio())),
         }?)
     }
 }
