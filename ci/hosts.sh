@@ -88,6 +88,8 @@ export DPTRIE_HOSTS
 export OMPI_MCA_plm_rsh_agent=$DPTRIE_HOSTS/agent OMPI_MCA_orte_default_hostfile=$DPTRIE_HOSTS/open-mpi
 export OMPI_MCA_btl_tcp_if_include=link OMPI_MCA_oob_tcp_if_include=link
 export OMPI_MCA_hwloc_base_binding_policy=none OMPI_MCA_mpi_yield_when_idle=$((2 * slots > $(nproc)))
+export PRTE_MCA_plm_ssh_agent=$DPTRIE_HOSTS/agent PRTE_MCA_prte_default_hostfile=$DPTRIE_HOSTS/open-mpi
+export PRTE_MCA_prte_if_include=link
 export OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1
 export HYDRA_LAUNCHER=ssh HYDRA_LAUNCHER_EXEC=$DPTRIE_HOSTS/agent HYDRA_HOST_FILE=$DPTRIE_HOSTS/mpich
 export HYDRA_IFACE=link UCX_NET_DEVICES=link UCX_TLS=tcp,self

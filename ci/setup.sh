@@ -6,15 +6,41 @@ set -euo pipefail
 packages=(build-essential ca-certificates curl libclang-dev libopenmpi-dev openmpi-bin pkg-config)
 if [ "${1:-}" = test ]; then
     packages+=(libmpich-dev mpich libfabric-dev iproute2 bzip2 xz-utils zstd shellcheck valgrind)
-    packages+=(chromium chromium-driver)
+    packages+=(chromium chromium-driver slurm-wlm munge jq python3-venv python3-dev)
+    packages+=(ripgrep seqkit bwa lz4 zip)
 fi
+
+# Debian starts the daemons of Slurm and munge as it installs them, and at every boot. The tests
+# start their own, so neither may happen. Daemons that were installed before are left alone.
+install_without_daemons() {
+    local policy=/usr/sbin/policy-rc.d is_ours='' daemon status=0 new_daemons=()
+    for daemon in munge slurmctld slurmd; do
+        is_installed "$daemon" || new_daemons+=("$daemon")
+    done
+    if [ ! -e $policy ]; then
+        is_ours=yes
+        printf '#!/bin/sh\nexit 101\n' | "${as_root[@]}" install --mode=755 /dev/stdin $policy
+    fi
+    "${as_root[@]}" apt-get -qq install -y --no-install-recommends "$@" >/dev/null || status=$?
+    [ -z "$is_ours" ] || "${as_root[@]}" rm $policy
+    for daemon in "${new_daemons[@]}"; do
+        is_installed "$daemon" || continue
+        "${as_root[@]}" update-rc.d "$daemon" disable >/dev/null 2>&1 || true
+        "${as_root[@]}" deb-systemd-helper disable "$daemon.service" >/dev/null 2>&1 || true
+    done
+    return $status
+}
+
+is_installed() {
+    [ "$(dpkg-query -W -f '${db:Status-Status}' "$1" 2>/dev/null)" = installed ]
+}
 
 missing=()
 for package in "${packages[@]}"; do
-    [ "$(dpkg-query -W -f '${db:Status-Status}' "$package" 2>/dev/null)" = installed ] || missing+=("$package")
+    is_installed "$package" || missing+=("$package")
 done
 if [ ${#missing[@]} -gt 0 ]; then
-    as_root=(env DEBIAN_FRONTEND=noninteractive)
+    as_root=(env DEBIAN_FRONTEND=noninteractive "PATH=$PATH:/usr/sbin:/sbin")
     if [ "$(id -u)" != 0 ]; then
         if ! command -v sudo >/dev/null; then
             echo "error: packages are missing and there is no sudo; have root run: apt-get install ${missing[*]}" >&2
@@ -24,7 +50,24 @@ if [ ${#missing[@]} -gt 0 ]; then
     fi
     echo "installing ${missing[*]}" >&2
     "${as_root[@]}" apt-get -qq update
-    "${as_root[@]}" apt-get -qq install -y --no-install-recommends "${missing[@]}" >/dev/null
+    install_without_daemons "${missing[@]}"
+fi
+
+# python_packages NAME REQUIREMENT...: keeps a virtual environment with these packages in the cache.
+python_packages() {
+    local home=${XDG_CACHE_HOME:-$HOME/.cache}/dptrie/$1
+    shift
+    [ "$(cat "$home/requirements" 2>/dev/null)" != "$*" ] || return 0
+    echo "installing $* into $home" >&2
+    python3 -m venv "$home"
+    "$home/bin/pip" install --quiet --disable-pip-version-check "$@"
+    echo "$*" >"$home/requirements"
+}
+if [ "${1:-}" = test ]; then
+    # Open MPI 5 has an environment of its own, whose mpirun must not hide the system's.
+    python_packages openmpi5 'openmpi>=5,<6'
+    python_packages python pyarrow numpy
+    export PATH=${XDG_CACHE_HOME:-$HOME/.cache}/dptrie/python/bin:$PATH
 fi
 
 # Debian's own Rust is too old.

@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
-# Installs what is missing, and runs every check: lints, tests on Open MPI and on MPICH, valgrind,
-# and the quick mode of the benchmarks.
+# Installs what is missing, and runs every check: lints, tests on Open MPI 4 and 5, MPICH and Slurm,
+# valgrind, and the quick mode of the benchmarks. With CI set, a check that cannot run is a failure.
 set -euo pipefail
 cd "$(dirname "$0")/.."
 unset MPICC MPIRUN
@@ -13,8 +13,19 @@ step() {
     printf '\n== %s (%d s)\n' "$1" "$SECONDS"
 }
 
+# Runs a command that needs namespaces, and exits with 77 where it cannot have them.
+isolated() {
+    local status=0
+    "$@" || status=$?
+    if [ "$status" = 77 ] && [ "${CI:-false}" = false ]; then
+        echo "SKIPPED $*"
+        return 0
+    fi
+    return "$status"
+}
+
 step "Lints"
-shellcheck --external-sources .ci/run ci/*.sh examples/*.sh bench/*.sh
+shellcheck --external-sources .ci/run ci/*.sh examples/*.sh bench/*.sh tests/released/*.sh
 cargo fmt --all --check
 rustfmt --check --edition 2024 fuzz/fuzz_targets/*.rs
 cargo check --locked --no-default-features
@@ -22,6 +33,17 @@ cargo clippy --locked --workspace --all-targets --all-features -- --deny warning
 
 step "Tests, on threads and Open MPI"
 OTHER_MPIRUN=mpirun.mpich cargo test --locked --workspace --all-features
+
+step "A script of the first release"
+tests/released/script.sh "$target/debug/dptrie"
+
+step "Transports and two hosts on Open MPI 5"
+on_five=(ci/openmpi5.sh cargo test --locked --workspace --all-features)
+# With one slot the ranks lie on both hosts, and with five on the first.
+for slots in 1 5; do
+    isolated ci/hosts.sh $slots "${on_five[@]}" --test transports -- mpi_passes
+done
+"${on_five[@]}" --test suite -- hosts::build hosts::auto hosts::what
 
 step "Unsafe code under valgrind"
 checked="valgrind --quiet --error-exitcode=1"
@@ -34,22 +56,34 @@ results=$(mktemp -d)
 trap 'rm -rf "$results"' EXIT
 export OMPI_MCA_btl_tcp_if_include=lo OMPI_MCA_oob_tcp_if_include=lo
 "$target/debug/dptrie-bench" --quick --out "$results" 2>&1 | grep -v '^  '
-status=0
-ci/hosts.sh 1 "$target/debug/dptrie-bench" --quick --out "$results" hosts 2>&1 | grep -v '^  ' || status=$?
-[ "$status" = 0 ] || [ "$status" = 77 ]
+isolated ci/hosts.sh 1 "$target/debug/dptrie-bench" --quick --out "$results" hosts auto 2>&1 | grep -v '^  '
 test -s "$results/count-1.svg"
+unset OMPI_MCA_btl_tcp_if_include OMPI_MCA_oob_tcp_if_include
+
+step "Benchmarks, quick mode, as a Slurm job"
+# shellcheck disable=SC2016
+DPTRIE_BENCH=$target/debug/dptrie-bench DPTRIE_RESULTS=$results MPIRUN='srun --mpi=pmix' isolated ci/slurm.sh bash -c '
+    timeout 600 sbatch --wait --ntasks=2 --output="$DPTRIE_RESULTS/job.log" bench/slurm.sh --quick || failed=yes
+    grep -v "^  " "$DPTRIE_RESULTS/job.log"
+    [ -z "${failed:-}" ] && test -s "$DPTRIE_RESULTS/1/report.md"'
 
 step "MPI tests on MPICH"
 export MPICC=mpicc.mpich MPIRUN=mpirun.mpich OTHER_MPIRUN=mpirun.openmpi CARGO_TARGET_DIR=$target/mpich
+# Only what depends on MPI is built again, and that without optimisation, which takes longer to
+# compile than it saves in these few tests.
+plain=()
+for package in dptrie dptrie-bench; do
+    plain+=(--config "profile.dev.package.$package.opt-level=0")
+done
 if [ ! -d "$CARGO_TARGET_DIR" ]; then
-    # Only what depends on MPI is built again.
     mkdir -p "$CARGO_TARGET_DIR/debug"
-    cp -a "$target/debug/"{.fingerprint,build,deps} "$CARGO_TARGET_DIR/debug"
+    cp -a --reflink=auto "$target/debug/"{.fingerprint,build,deps} "$CARGO_TARGET_DIR/debug"
     cp "$target/CACHEDIR.TAG" "$CARGO_TARGET_DIR"
     cargo clean --quiet --package mpi-sys
 fi
-cargo test --locked --workspace --all-features --test transports --test suite -- \
-    mpi_passes under_mpirun faults:: hosts::a_rank hosts::build hosts::what cli::json cli::patterns \
-    arrays::arrays_go serve::routes serve::a_signal
+cargo test --locked --workspace --all-features "${plain[@]}" --test transports --test suite -- \
+    mpi_passes under_mpirun faults:: hosts::a_rank hosts::build hosts::auto hosts::what cli::json cli::patterns \
+    arrays::arrays_go serve::routes serve::a_signal \
+    launchers::labels launchers::srun launchers::mpichs launchers::standard_input launchers::a_slow
 
 step "Done"

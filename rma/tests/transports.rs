@@ -217,7 +217,8 @@ fn threads_that_wait_for_a_failed_rank_are_released() {
     assert!(std::panic::catch_unwind(|| on_threads(2, panicking)).is_err());
 }
 
-/// Runs the calling test again under the launcher, on loopback, where it makes the checks.
+/// Runs the calling test again under the launcher, where it makes the checks: on loopback, or on the
+/// test hosts if it was started on them.
 #[cfg(feature = "mpi")]
 fn launch(launches: &[(usize, &str)], transport: fn(&Comm) -> Comm) {
     if dptrie_rma::Launcher::detect().is_some() {
@@ -228,12 +229,14 @@ fn launch(launches: &[(usize, &str)], transport: fn(&Comm) -> Comm) {
         return session.finish();
     }
     let launcher = std::env::var("MPIRUN").unwrap_or_else(|_| "mpirun".into());
-    let loopback = "OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1 OMPI_MCA_rmaps_base_oversubscribe=1 \
-                    OMPI_MCA_btl_tcp_if_include=lo OMPI_MCA_oob_tcp_if_include=lo HYDRA_IFACE=lo UCX_NET_DEVICES=lo \
+    let anywhere = "OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1 OMPI_MCA_rmaps_base_oversubscribe=1";
+    let loopback = "OMPI_MCA_btl_tcp_if_include=lo OMPI_MCA_oob_tcp_if_include=lo HYDRA_IFACE=lo UCX_NET_DEVICES=lo \
                     FI_TCP_IFACE=lo FI_NET_IFACE=lo FI_SOCKETS_IFACE=lo";
+    let network = if std::env::var_os("DPTRIE_HOSTS").is_some() { "" } else { loopback };
     for (ranks, variables) in launches {
         let mut command = std::process::Command::new("env");
-        command.args(loopback.split_whitespace()).args(variables.split_whitespace());
+        command
+            .args([anywhere, network, variables].iter().flat_map(|list| list.split_whitespace()));
         command
             .args(["timeout", "120", &launcher, "-n", &ranks.to_string()])
             .arg(std::env::current_exe().unwrap());
@@ -261,7 +264,10 @@ fn mpi_passes_the_checks() {
     let tcp = "OMPI_MCA_btl=self,tcp OMPI_MCA_osc=pt2pt";
     let ucx = "OMPI_MCA_osc=ucx OMPI_MCA_opal_common_ucx_tls=any \
                OMPI_MCA_opal_common_ucx_devices=any";
-    launch(&[(1, ""), (2, ""), (5, ""), (5, tcp), (5, ucx)], Comm::clone);
+    // Only Open MPI 4 has these components to choose from.
+    let library = dptrie_rma::rsmpi::environment::library_version().unwrap();
+    let launches = [(1, ""), (2, ""), (5, ""), (5, tcp), (5, ucx)];
+    launch(&launches[..if library.starts_with("Open MPI v4") { 5 } else { 3 }], Comm::clone);
 }
 
 #[cfg(feature = "fabric")]

@@ -38,8 +38,8 @@ fn build_and_every_query_work_across_hosts() {
     let queries = [
         "exists",
         "count --comm collective",
-        "count --stats stats",
-        "count --stats apart --no-shared-memory",
+        "count --stats stats --comm one-sided",
+        "count --stats apart --comm one-sided --no-shared-memory",
         "locate --limit 5 --context 9",
         "docs",
         "docs --mode pulled",
@@ -69,6 +69,46 @@ fn build_and_every_query_work_across_hosts() {
         (0..4).all(|rank| (1..gets(&apart, rank)).contains(&gets(&stats, rank))),
         "{stats} {apart}"
     );
+}
+
+/// What the probe finds depends on the machine, so the test holds the run to whatever it found.
+#[test]
+fn auto_follows_its_probe_and_the_other_variants_stay_pure() {
+    let (scratch, text) = (Scratch::new(), [cases::prose(200_000, 2)]);
+    scratch.write("text", &text[0]);
+    let patterns: Vec<&str> =
+        str::from_utf8(&text[0]).unwrap().split_whitespace().take(50).collect();
+    scratch.write("patterns", patterns.join("\n"));
+    let run = |name: &str, command: &str| {
+        format!("$MPIRUN -n 2 $DPTRIE {command} --stats {name}.json 2>{name}.log\n")
+    };
+    let script = [
+        run("build", "build text -o idx"),
+        run("auto", "count idx -f patterns"),
+        run("pulled", "count idx -f patterns --mode pulled"),
+        run("gets", "count idx -f patterns --comm one-sided"),
+        run("exchange", "count idx -f patterns --comm collective"),
+    ];
+    let Some(outcome) = on_hosts(&scratch, 1, &script.concat()) else { return };
+    let row =
+        |pattern: &&str| format!("{pattern}\t{}\n", oracle::scan(&text, pattern.as_bytes()).len());
+    assert_eq!(outcome.ok(), patterns.iter().map(row).collect::<String>().repeat(4));
+
+    let stats = |name: &str| scratch.json(&format!("{name}.json"));
+    let is_dear = |name: &str| {
+        let seconds = |way: &str| stats(name)["probe"][way].as_f64().unwrap();
+        let is_dear = seconds("gets_seconds") > 2.0 * seconds("exchange_seconds");
+        let log = String::from_utf8(scratch.read(format!("{name}.log"))).unwrap();
+        assert_eq!(log.matches("scattered gets take").count(), usize::from(is_dear), "{log}");
+        is_dear
+    };
+    let _either_way = is_dear("build");
+    assert_eq!(stats("build")["reads"]["labels"], "gets");
+    assert_eq!(stats("auto")["reads"]["query"], if is_dear("auto") { "exchange" } else { "gets" });
+    assert_eq!(stats("pulled")["reads"]["query"], "gets");
+    for way in ["gets", "exchange"] {
+        assert!(stats(way)["reads"]["query"] == way && stats(way)["probe"].is_null());
+    }
 }
 
 #[test]

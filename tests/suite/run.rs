@@ -19,6 +19,12 @@ pub fn mpirun() -> String {
     std::env::var("MPIRUN").unwrap_or_else(|_| "mpirun".into())
 }
 
+/// The name and version of the MPI that the tests run with, such as `Open MPI v4.1.4, …`.
+#[cfg(feature = "mpi")]
+pub fn library() -> String {
+    dptrie::rsmpi::environment::library_version().unwrap()
+}
+
 /// `program` on `ranks` MPI ranks, or without a launcher for 0.
 pub fn command(ranks: usize, program: impl AsRef<OsStr>) -> Command {
     let mut command = Command::new("timeout");
@@ -33,6 +39,7 @@ pub fn command(ranks: usize, program: impl AsRef<OsStr>) -> Command {
         ("OMPI_MCA_hwloc_base_binding_policy", "none"),
         ("OMPI_MCA_btl_tcp_if_include", "lo"),
         ("OMPI_MCA_oob_tcp_if_include", "lo"),
+        ("OMPI_MCA_mpi_yield_when_idle", "1"),
         ("HYDRA_IFACE", "lo"),
         ("UCX_NET_DEVICES", "lo"),
         ("FI_TCP_IFACE", "lo"),
@@ -164,9 +171,13 @@ impl Scratch {
     }
 }
 
-/// Says that a test cannot run here, past the harness, which hides what a passing test prints.
-#[cfg(feature = "mpi")]
+/// Says that a test cannot run here, past the harness, which hides what a passing test prints. In CI
+/// every test must run, so there it fails.
+#[cfg_attr(not(feature = "mpi"), allow(dead_code))]
+#[track_caller]
 pub fn skip(why: &str) {
+    let is_ci = std::env::var_os("CI").is_some_and(|value| !value.is_empty() && value != "false");
+    assert!(!is_ci, "this test cannot run, and CI must not skip it: {why}");
     let line = format!("SKIPPED {}: {why}\n", std::thread::current().name().unwrap());
     std::io::stderr().write_all(line.as_bytes()).unwrap();
 }
