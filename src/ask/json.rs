@@ -1,9 +1,11 @@
 //! Answers as JSON, for `--json` and for the server. Long lists are written as they come.
 
 use std::io::{self, Write};
+use std::ops::Range;
 
-use dptrie::{Context, DocHit, Hit};
+use dptrie::{DocHit, DocId, Hit, Info, Line, Starts, Strand};
 use serde::Serializer;
+use serde_json::ser::Formatter;
 
 use super::question::{Entry, Kind, Printer, Step};
 
@@ -56,28 +58,68 @@ fn open_answer(output: &mut Vec<u8>, kind: Kind, total: u64) {
 }
 
 fn hit(output: &mut Vec<u8>, hit: &Hit) {
-    append(output, format_args!("{{\"doc\":{},", hit.doc));
-    text_field(output, "name", &hit.name);
+    open_document(output, hit.doc, &hit.name);
     append(output, format_args!(",\"offset\":{}", hit.offset));
+    if let Some(strand) = hit.strand {
+        append(output, format_args!(",\"strand\":\"{}\"", strand_sign(strand)));
+    }
+    if let Some(Line { number, column, text, .. }) = &hit.line {
+        append(output, format_args!(",\"line\":{number},\"column\":{column},"));
+        text_field(output, "text", text);
+    }
     if let Some(context) = &hit.context {
         output.push(b',');
         text_field(output, "context", &context.text);
-        let [start, end] = highlight(context);
+        let [start, end] = Highlighter::new(&context.text).code_points(&context.matched);
         append(output, format_args!(",\"highlight\":[{start},{end}]"));
+    }
+    close_document(output, hit.meta.as_deref());
+}
+
+fn doc(output: &mut Vec<u8>, doc: &DocHit) {
+    open_document(output, doc.doc, &doc.name);
+    append(output, format_args!(",\"count\":{}", doc.count));
+    close_document(output, doc.meta.as_deref());
+}
+
+pub fn strand_sign(strand: Strand) -> char {
+    if strand == Strand::Forward { '+' } else { '-' }
+}
+
+/// Opens an object with a document's number and name.
+pub fn open_document(output: &mut Vec<u8>, doc: DocId, name: &[u8]) {
+    append(output, format_args!("{{\"doc\":{doc},"));
+    text_field(output, "name", name);
+}
+
+/// Closes that object, with the fields that the build kept if there are any.
+pub fn close_document(output: &mut Vec<u8>, meta: Option<&str>) {
+    if let Some(meta) = meta {
+        output.extend_from_slice(b",\"meta\":");
+        // In JSON these three can stand only between values, and other controls only in strings.
+        let on_one_line = meta.replace(['\n', '\r', '\t'], " ");
+        let written = NoControls.write_string_fragment(output, &on_one_line);
+        written.expect("writing to a vector succeeds");
     }
     output.push(b'}');
 }
 
-fn doc(output: &mut Vec<u8>, doc: &DocHit) {
-    append(output, format_args!("{{\"doc\":{},", doc.doc));
-    text_field(output, "name", &doc.name);
-    append(output, format_args!(",\"count\":{}}}", doc.count));
+/// What an index is, with its kind in one word.
+pub fn info(info: &Info) -> serde_json::Value {
+    let mut fields = serde_json::to_value(info).expect("an Info serialises");
+    fields["kind"] = match (info.tokens, info.starts) {
+        (Some(_), _) => "tokens",
+        (None, Starts::Words) => "words",
+        (None, _) => "bytes",
+    }
+    .into();
+    fields
 }
 
 /// Also escapes the control characters that JSON would let through to a terminal.
 struct NoControls;
 
-impl serde_json::ser::Formatter for NoControls {
+impl Formatter for NoControls {
     fn write_string_fragment<W: Write + ?Sized>(
         &mut self,
         output: &mut W,
@@ -100,7 +142,7 @@ pub fn append(output: &mut Vec<u8>, text: std::fmt::Arguments<'_>) {
 }
 
 /// Bytes that are not UTF-8 become U+FFFD, and then a second key has the exact ones.
-fn text_field(output: &mut Vec<u8>, key: &str, bytes: &[u8]) {
+pub fn text_field(output: &mut Vec<u8>, key: &str, bytes: &[u8]) {
     append(output, format_args!("\"{key}\":"));
     let text = String::from_utf8_lossy(bytes);
     serde_json::Serializer::with_formatter(&mut *output, NoControls)
@@ -113,20 +155,38 @@ fn text_field(output: &mut Vec<u8>, key: &str, bytes: &[u8]) {
     }
 }
 
-/// The match, widened to whole characters, in code points of the context as it is printed.
-fn highlight(context: &Context) -> [usize; 2] {
-    let lens = context.text.utf8_chunks().flat_map(|chunk| {
-        chunk
-            .valid()
-            .chars()
-            .map(char::len_utf8)
-            .chain(Some(chunk.invalid().len()).filter(|&len| len > 0))
-    });
-    let (mut start, mut ends) = (0, [0; 2]);
-    for len in lens {
-        ends[0] += usize::from(start + len <= context.matched.start);
-        ends[1] += usize::from(start < context.matched.end);
-        start += len;
+/// Converts ranges of a text's bytes into ranges of its code points as [`text_field`] prints it.
+struct Highlighter<'a> {
+    text: &'a [u8],
+    /// For the start and for the end of the last range: a byte at which a character starts, and the
+    /// code points before it.
+    cursors: [(usize, usize); 2],
+}
+
+impl<'a> Highlighter<'a> {
+    fn new(text: &'a [u8]) -> Self {
+        Self { text, cursors: [(0, 0); 2] }
     }
-    ends
+
+    /// Widens the range to whole characters. Neither end may lie before that of the last range.
+    fn code_points(&mut self, range: &Range<usize>) -> [usize; 2] {
+        let [start, end] = &mut self.cursors;
+        while let Some(len) = first_character_len(&self.text[start.0..])
+            && start.0 + len <= range.start
+        {
+            *start = (start.0 + len, start.1 + 1);
+        }
+        while let Some(len) = first_character_len(&self.text[end.0..])
+            && end.0 < range.end
+        {
+            *end = (end.0 + len, end.1 + 1);
+        }
+        [start.1, end.1]
+    }
+}
+
+/// The bytes of the first character, or of what the first U+FFFD stands for.
+fn first_character_len(text: &[u8]) -> Option<usize> {
+    let chunk = text[..text.len().min(4)].utf8_chunks().next()?;
+    Some(chunk.valid().chars().next().map_or(chunk.invalid().len(), char::len_utf8))
 }

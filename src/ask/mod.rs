@@ -5,10 +5,12 @@
 //! is a [`Kind`] with its arm in [`Question::answer`] and its keys in [`json`], and both have it.
 
 pub mod json;
+mod naming;
 mod packet;
 mod question;
 mod written;
 
+pub use self::naming::document_named;
 pub use self::packet::{Packet, unpack};
 pub use self::question::{Entry, Kind, Printer, Question, Step};
-pub use self::written::{Notation, Written};
+pub use self::written::{Notation, Written, write_ids};

@@ -2,7 +2,7 @@
 
 use super::written::{Notation, Written};
 
-const NOTATIONS: [Notation; 2] = [Notation::Text, Notation::Hex];
+const NOTATIONS: [Notation; 3] = [Notation::Text, Notation::Hex, Notation::Ids];
 
 /// Each record is a tag with its notation and whether it has an id, then that id, then its text.
 /// The id and the text each follow their length, which takes a byte for every seven bits.

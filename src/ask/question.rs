@@ -2,7 +2,7 @@
 
 use std::ops::ControlFlow;
 
-use dptrie::{DocHit, Found, Hit, Queries, Result, Wanted};
+use dptrie::{DocHit, Error, Found, Hit, Pattern, Queries, Result, Wanted};
 use serde::{Deserialize, Serialize};
 
 use super::written::{Written, with_patterns};
@@ -28,6 +28,8 @@ pub struct Question {
     pub kind: Kind,
     pub limit: Option<u64>,
     pub context: Option<usize>,
+    pub lines: bool,
+    pub both_strands: bool,
 }
 
 /// One step of the answers to some patterns. Each pattern starts, has its entries, and ends.
@@ -58,12 +60,33 @@ type Sink<'a> = &'a mut dyn FnMut(Step<'_>) -> ControlFlow<()>;
 
 impl Question {
     pub fn new(kind: Kind) -> Self {
-        Self { kind, limit: None, context: None }
+        Self { kind, limit: None, context: None, lines: false, both_strands: false }
     }
 
     fn wanted(&self) -> Wanted {
         let wanted = self.limit.map_or(Wanted::all(), |limit| Wanted::all().limit(limit));
-        self.context.map_or(wanted, |context| wanted.context(context))
+        let wanted = self.context.map_or(wanted, |context| wanted.context(context));
+        if self.lines && self.kind == Kind::Locate { wanted.lines() } else { wanted }
+    }
+
+    fn on_strands<'a>(&self, queries: Queries<'a>) -> Queries<'a> {
+        if self.both_strands { queries.both_strands() } else { queries }
+    }
+
+    /// The library names a pattern that it refuses by its place in a batch, which means nothing to
+    /// a user. This gives the same error with the pattern's text. Local.
+    pub fn explain(&self, error: Error, queries: Queries<'_>, written: &[Written<'_>]) -> Error {
+        let explain = |written: &Written<'_>| {
+            let check = |pattern: &[Pattern<'_>]| self.on_strands(queries).check(pattern[0]);
+            let cause = with_patterns(&[*written], check).err()?;
+            let name = String::from_utf8_lossy(written.id.unwrap_or(written.text));
+            let name: String = name.chars().take(80).collect();
+            Some(Error::Usage(format!("cannot search for {name:?}: {cause}")))
+        };
+        match error {
+            Error::Usage(_) => written.iter().find_map(explain).unwrap_or(error),
+            other => other,
+        }
     }
 
     /// Hands `sink` the answers in the order of the patterns, and nothing more once it breaks.
@@ -74,6 +97,7 @@ impl Question {
         written: &[Written<'_>],
         mut sink: impl FnMut(Step<'_>) -> ControlFlow<()>,
     ) -> Result<()> {
+        let queries = self.on_strands(queries);
         let mut steps = Steps { written, sink: &mut sink, is_open: false };
         with_patterns(written, |patterns| match self.kind {
             Kind::Exists => queries.exists(patterns).map(|found| steps.totals(found)),

@@ -1,5 +1,9 @@
 //! Patterns as users write them.
 
+use std::io::Write;
+
+use dptrie::Pattern;
+
 /// How the bytes that a user wrote stand for a pattern.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Notation {
@@ -7,6 +11,8 @@ pub enum Notation {
     Text,
     /// Two hexadecimal digits for each byte, with any blanks between them.
     Hex,
+    /// The numbers of tokens, separated by commas or blanks.
+    Ids,
 }
 
 /// A pattern as its user wrote it, which is how the answer repeats it.
@@ -22,23 +28,54 @@ impl Written<'_> {
     /// Fails with the cause if the text does not follow its notation.
     pub fn check(&self) -> Result<(), String> {
         match self.notation {
-            _ if self.text.is_empty() => Err("it is empty; give it one byte or more".into()),
+            _ if self.text.is_empty() => Err("it is empty; give it one symbol or more".into()),
             Notation::Text => Ok(()),
             Notation::Hex => from_hex(self.text).map(drop),
+            Notation::Ids => from_ids(self.text).map(drop),
         }
     }
 }
 
 /// Calls `ask` with the patterns that `written` stands for. They have passed [`Written::check`].
-pub fn with_patterns<T>(written: &[Written<'_>], ask: impl FnOnce(&[&[u8]]) -> T) -> T {
-    let in_hex = written.iter().filter(|written| written.notation == Notation::Hex);
-    let bytes: Vec<_> = in_hex.map(|written| from_hex(written.text).unwrap_or_default()).collect();
-    let mut bytes = bytes.iter();
+pub fn with_patterns<T>(written: &[Written<'_>], ask: impl FnOnce(&[Pattern<'_>]) -> T) -> T {
+    let texts_in =
+        |notation| written.iter().filter(move |one| one.notation == notation).map(|one| one.text);
+    let bytes: Vec<_> =
+        texts_in(Notation::Hex).map(|text| from_hex(text).unwrap_or_default()).collect();
+    let tokens: Vec<_> =
+        texts_in(Notation::Ids).map(|text| from_ids(text).unwrap_or_default()).collect();
+    let (mut bytes, mut tokens) = (bytes.iter(), tokens.iter());
     let patterns = written.iter().map(|written| match written.notation {
-        Notation::Text => written.text,
-        Notation::Hex => bytes.next().expect("each was decoded"),
+        Notation::Text => Pattern::Bytes(written.text),
+        Notation::Hex => Pattern::Bytes(bytes.next().expect("each was decoded")),
+        Notation::Ids => Pattern::Tokens(tokens.next().expect("each was decoded")),
     });
     ask(&patterns.collect::<Vec<_>>())
+}
+
+/// Appends the numbers of tokens with blanks between them, which [`Notation::Ids`] reads.
+pub fn write_ids(tokens: &[u32], output: &mut Vec<u8>) {
+    for (at, token) in tokens.iter().enumerate() {
+        output.extend((at > 0).then_some(b' '));
+        write!(output, "{token}").expect("writing to a vector succeeds");
+    }
+}
+
+/// Also takes the brackets of a list as Python or JSON prints it.
+fn from_ids(text: &[u8]) -> Result<Vec<u32>, String> {
+    let text = text.trim_ascii();
+    let text = text.strip_prefix(b"[").and_then(|text| text.strip_suffix(b"]")).unwrap_or(text);
+    let number = |digits: &[u8]| {
+        digits.iter().try_fold(0u32, |number, &digit| {
+            number.checked_mul(10)?.checked_add(char::from(digit).to_digit(10)?)
+        })
+    };
+    let numbers = text.split(|&byte| byte == b',' || byte.is_ascii_whitespace());
+    let tokens: Option<Vec<u32>> =
+        numbers.filter(|digits| !digits.is_empty()).map(number).collect();
+    tokens.filter(|tokens| !tokens.is_empty()).ok_or_else(|| {
+        "it is no list of token ids; write numbers below 2^32 between commas or blanks, such as 464,3290".into()
+    })
 }
 
 fn from_hex(text: &[u8]) -> Result<Vec<u8>, String> {

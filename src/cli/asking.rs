@@ -3,6 +3,7 @@
 use std::path::Path;
 
 use dptrie::{Error, Index, Queries, Result, Variant};
+use dptrie_rma::Rank;
 
 use super::args::{Answering, Mode};
 use super::job::Job;
@@ -18,15 +19,25 @@ pub struct Asker<'a> {
 
 impl<'a> Asker<'a> {
     /// Also creates the output, first, so that a mistake in its path shows at once. Only rank 0
-    /// may write to it. Collective.
-    pub fn open(job: &'a Job<'a>, index: &Path, args: &Answering) -> Result<(Self, Output)> {
+    /// may write to it. `searches` is about how many will be made, if that is known. Collective.
+    pub fn open(
+        job: &'a Job<'a>,
+        index: &Path,
+        args: &Answering,
+        searches: Option<u64>,
+    ) -> Result<(Self, Output)> {
         if args.mode == Mode::Pulled && job.options.comm == Variant::Collective {
             let message = "--mode pulled reads with gets, which --comm collective rules out; \
                            leave one of them out";
             return Err(Error::Usage(message.into()));
         }
         let output = job.on_root(|| Output::create(args.output.as_deref()))?;
-        let index = job.open(index, &args.opening)?;
+        let mut options = job.open_options(&args.opening);
+        // Only rank 0 reads the files that the number is guessed from, so its guess holds.
+        if let [searches] = job.world.broadcast(Rank::ROOT, searches.as_slice())[..] {
+            options = options.expected_patterns(searches);
+        }
+        let index = job.open(index, &options)?;
         job.stats.add("query", std::time::Duration::ZERO);
         Ok((Self { job, index, mode: args.mode }, output.unwrap_or_default()))
     }

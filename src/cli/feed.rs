@@ -15,6 +15,8 @@ use crate::ask::{Notation, Packet, Written, unpack};
 const PACKET_BYTES: usize = 32 << 20;
 /// Patterns of a pipe that are read ahead.
 const READ_AHEAD: usize = 1 << 16;
+/// What a pattern is guessed to take of its file.
+const USUAL_PATTERN_BYTES: u64 = 16;
 
 pub struct Feed {
     /// The patterns on the command line, which come first.
@@ -44,6 +46,16 @@ impl Feed {
             Some(path) => Supply::File(Box::new(PatternFile::open(path, args)?)),
         };
         Ok(Self { arguments, rest, failure: None })
+    }
+
+    /// About how many patterns there are. Of a pipe, that is not known.
+    pub fn expected_patterns(&self) -> Option<u64> {
+        let in_file = match &self.rest {
+            Supply::Nothing => 0,
+            Supply::File(file) => file.path.metadata().ok()?.len() / USUAL_PATTERN_BYTES,
+            Supply::Pipe(_) => return None,
+        };
+        Some(self.arguments.records() as u64 + in_file)
     }
 
     /// Up to `most` patterns. It waits only for the first, and is empty only at the end.

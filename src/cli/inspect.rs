@@ -2,28 +2,38 @@
 
 use std::path::Path;
 
-use dptrie::{Comm, Index, Result};
+use dptrie::{Index, OpenOptions, Result, Storage};
+use serde_json::Value;
 
 use super::args::{Export, Opening};
 use super::job::Job;
 use super::terminal;
+use crate::ask::json;
 
-pub fn info(job: &Job<'_>, path: &Path, json: bool) -> Result<()> {
+/// These commands make no queries, so memory pays only if the user says so.
+fn on_disk_unless_chosen(storage: Storage) -> Storage {
+    if storage == Storage::Auto { Storage::Disk } else { storage }
+}
+
+pub fn info(job: &Job<'_>, path: &Path, storage: Storage, as_json: bool) -> Result<()> {
     let describe = || {
-        // Mapped, on rank 0 alone: nothing here needs the arrays.
-        let info = job.timed("open", || Index::open(&Comm::solo(), path))?.info();
-        let info = serde_json::to_value(info).expect("an Info serialises");
-        let row = |(key, value): (&String, &serde_json::Value)| match value
-            .as_f64()
-            .filter(|_| value.is_f64())
-        {
-            Some(number) => format!("{key}\t{number:.2}\n"),
-            None => format!("{key}\t{}\n", value.as_str().map_or(value.to_string(), String::from)),
-        };
+        let options = OpenOptions::new().storage(on_disk_unless_chosen(storage));
+        let info = json::info(&job.timed("open", || options.open_shared(path))?.info());
         let rows = || info.as_object().into_iter().flatten().map(row).collect();
-        terminal::print(if json { format!("{info}\n") } else { rows() }.as_bytes())
+        terminal::print(if as_json { format!("{info}\n") } else { rows() }.as_bytes())
     };
     job.on_root(describe).map(drop)
+}
+
+fn row((key, value): (&String, &Value)) -> String {
+    match value {
+        Value::Number(number) if number.is_f64() => {
+            format!("{key}\t{:.2}\n", number.as_f64().unwrap_or_default())
+        }
+        Value::String(text) => format!("{key}\t{text}\n"),
+        Value::Null => format!("{key}\tnone\n"),
+        other => format!("{key}\t{other}\n"),
+    }
 }
 
 pub fn verify(job: &Job<'_>, path: &Path) -> Result<()> {
@@ -36,6 +46,7 @@ pub fn verify(job: &Job<'_>, path: &Path) -> Result<()> {
 }
 
 pub fn export(job: &Job<'_>, args: &Export) -> Result<()> {
-    let index = job.open(&args.index, &Opening { load: true, cache: None })?;
+    let opening = Opening { storage: on_disk_unless_chosen(args.storage), ..Opening::default() };
+    let index = job.open(&args.index, &job.open_options(&opening))?;
     job.timed("write", || index.export(args.sa.as_deref(), args.lcp.as_deref(), args.width))
 }

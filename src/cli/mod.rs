@@ -35,13 +35,13 @@ fn run(cli: &Cli, world: &Comm) -> Result<()> {
     let job = Job { world, options, stats: Stats::default() };
     match &cli.command {
         Command::Build(args) => build::build(&job, args),
-        Command::Exists(args) => query::query(&job, args, args.question(Kind::Exists)),
-        Command::Count(args) => query::query(&job, args, args.question(Kind::Count)),
-        Command::Locate(args) => query::query(&job, args, args.question(Kind::Locate)),
-        Command::Docs(args) => query::query(&job, args, args.question(Kind::Docs)),
+        Command::Exists(args) => query::query(&job, args, Kind::Exists),
+        Command::Count(args) => query::query(&job, args, Kind::Count),
+        Command::Locate(args) => query::locate(&job, args),
+        Command::Docs(args) => query::query(&job, args, Kind::Docs),
         Command::Extract(args) => extract::extract(&job, args),
-        Command::Info { index, json } => inspect::info(&job, index, *json),
-        Command::Verify { index } => inspect::verify(&job, index),
+        Command::Info { index, json, storage } => inspect::info(&job, index, *storage, *json),
+        Command::Verify { index, .. } => inspect::verify(&job, index),
         Command::Export(args) => inspect::export(&job, args),
         #[cfg(feature = "serve")]
         Command::Serve(args) => serve::serve(&job, args),

@@ -8,14 +8,19 @@ use super::args::Opening;
 use super::job::Job;
 
 impl Job<'_> {
-    /// Collective.
-    pub fn open(&self, path: &Path, opening: &Opening) -> Result<Index> {
+    pub fn open_options(&self, opening: &Opening) -> OpenOptions {
         let options = OpenOptions::new()
             .variant(self.options.comm)
             .balance(!self.options.no_balance)
+            .storage(opening.storage)
             .load(opening.load);
-        let options =
-            opening.cache.map_or(options.clone(), |bytes| options.cache_bytes(bytes as usize));
-        self.timed("open", || options.open(&self.world, path))
+        opening.cache.map_or(options.clone(), |bytes| options.cache_bytes(bytes as usize))
+    }
+
+    /// Collective.
+    pub fn open(&self, path: &Path, options: &OpenOptions) -> Result<Index> {
+        let index = self.timed("open", || options.open(&self.world, path))?;
+        self.note_network();
+        Ok(index)
     }
 }

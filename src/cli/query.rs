@@ -3,26 +3,53 @@
 use std::ops::ControlFlow;
 use std::time::{Duration, Instant};
 
-use dptrie::Result;
+use dptrie::{Error, Result};
 
-use super::args::Query;
+use super::args::{Locate, Query};
 use super::asking::Asker;
 use super::feed::Feed;
 use super::job::Job;
-use super::print::{Output, Rows};
+use super::print::{Bed, Lines, Output, Rows};
 use crate::ask::json::JsonLines;
-use crate::ask::{Packet, Printer, Question, unpack};
+use crate::ask::{Kind, Packet, Printer, Question, unpack};
 
 /// The patterns of a packet, for each rank that asks.
 const PATTERNS: usize = 1 << 17;
 /// Output is held up to this many bytes.
 const HELD_OUTPUT: usize = 1 << 20;
 
+/// How answers are printed unless JSON is wanted.
+#[derive(Clone, Copy)]
+enum Form {
+    Rows,
+    Lines,
+    Bed,
+}
+
+/// A command that has no flags of its own. Collective.
+pub fn query(job: &Job<'_>, args: &Query, kind: Kind) -> Result<()> {
+    answer_all(job, args, args.question(kind), Form::Rows)
+}
+
 /// Collective.
-pub fn query(job: &Job<'_>, args: &Query, question: Question) -> Result<()> {
+pub fn locate(job: &Job<'_>, Locate { query, lines, bed }: &Locate) -> Result<()> {
+    let form = match (lines, bed) {
+        (true, _) if query.context.is_some() && !query.json => {
+            let message = "--lines prints whole lines; leave out --context, or add --json for both";
+            return Err(Error::Usage(message.into()));
+        }
+        (true, _) => Form::Lines,
+        (_, true) => Form::Bed,
+        _ => Form::Rows,
+    };
+    answer_all(job, query, Question { lines: *lines, ..query.question(Kind::Locate) }, form)
+}
+
+fn answer_all(job: &Job<'_>, args: &Query, question: Question, form: Form) -> Result<()> {
     let mut feed = job.on_root(|| Feed::new(&args.patterns))?;
-    let (asker, output) = Asker::open(job, &args.index, &args.answering)?;
-    let printer = printer(args, question, &output);
+    let searches = feed.as_ref().and_then(Feed::expected_patterns);
+    let (asker, output) = Asker::open(job, &args.index, &args.answering, searches)?;
+    let printer = printer(args, question.kind, form, &output);
     let mut answers = Answers { asker: &asker, question, printer, output };
 
     // A list may be longer than any memory, so rank 0 asks for lists alone and prints them as they
@@ -33,18 +60,23 @@ pub fn query(job: &Job<'_>, args: &Query, question: Question) -> Result<()> {
         asker.next_packet(|| feed.as_mut().expect("rank 0 has the feed").next_packet(most))?
     {
         let is_read = if is_streamed { answers.stream(&packet) } else { answers.share(&packet) };
-        if !is_read? {
+        let explain =
+            |error| question.explain(error, asker.index.pulled(), &unpack(packet.bytes()));
+        if !is_read.map_err(explain)? {
             break;
         }
     }
     asker.finish(answers.output)
 }
 
-fn printer(args: &Query, question: Question, output: &Output) -> Box<dyn Printer> {
-    if args.json {
-        return Box::new(JsonLines::new(question.kind));
+fn printer(args: &Query, kind: Kind, form: Form, output: &Output) -> Box<dyn Printer> {
+    let is_seen = output.is_seen();
+    match form {
+        _ if args.json => Box::new(JsonLines::new(kind)),
+        Form::Rows => Box::new(Rows::new(kind, args.color.is_on(is_seen))),
+        Form::Lines => Box::new(Lines::new(is_seen, args.color.is_on(is_seen))),
+        Form::Bed => Box::<Bed>::default(),
     }
-    Box::new(Rows::new(question.kind, args.color.is_on(output.is_seen())))
 }
 
 /// Answers packets. Both ways to do so are collective, and tell whether the output is still read.
@@ -60,6 +92,7 @@ impl Answers<'_> {
     fn stream(&mut self, packet: &Packet) -> Result<bool> {
         let (mut held, mut is_read) = (Vec::new(), Ok(true));
         let (started, mut writing) = (Instant::now(), Duration::ZERO);
+        let (job, traffic) = (self.asker.job, self.asker.job.world.traffic());
         self.asker.ask(|queries| {
             self.question.answer(queries, &unpack(packet.bytes()), |step| {
                 self.printer.print(step, &mut held);
@@ -72,8 +105,9 @@ impl Answers<'_> {
                 if is_read == Ok(true) { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
             })
         })?;
-        if self.asker.job.world.is_root() {
-            self.asker.job.stats.add("query", started.elapsed() - writing);
+        job.stats.add_traffic("query", job.world.traffic() - traffic);
+        if job.world.is_root() {
+            job.stats.add("query", started.elapsed() - writing);
         }
         self.asker.is_read_after(|| Ok(is_read? && self.output.write(&held)?))
     }

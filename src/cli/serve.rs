@@ -8,22 +8,33 @@ use super::args::Serve;
 use super::job::Job;
 use super::signals::catch_requests_to_stop;
 use super::terminal::tell;
-use crate::serve::{Guard, Ranks, Server};
+use crate::serve::{Files, Guard, Ranks, Server};
 
 /// Collective.
 pub fn serve(job: &Job<'_>, args: &Serve) -> Result<()> {
     let listening = job.on_root(|| listen(args))?;
+    let options = job.open_options(&args.opening);
+    let files = job.on_root(|| Files::open(&args.index, options.clone(), tell))?;
+    // In one process the threads that answer share the index, and the ranks hold nothing.
+    let index = if job.world.transport_name() == "threads" {
+        job.on_root(|| job.timed("open", || files.as_ref().map_or(Ok(()), Files::load)))?;
+        None
+    } else {
+        Some(job.open(&args.index, &options)?)
+    };
     let ranks = Ranks {
         world: &job.world,
-        index: job.open(&args.index, &args.opening)?,
+        path: &args.index,
+        options,
+        index,
         is_collective: job.options.comm == Variant::Collective,
         is_signalled: catch_requests_to_stop(),
     };
     let start = || {
-        let (listener, guard) = listening.expect("rank 0 listens");
+        let ((listener, guard), files) = listening.zip(files).expect("rank 0 has both");
         let failed = |cause| Error::Io(format!("cannot serve on {}: {cause}", args.listen));
         let address = listener.local_addr().map_err(failed)?;
-        let server = Server::start(listener, guard, &ranks.index.info()).map_err(failed)?;
+        let server = Server::start(listener, guard, files, &ranks).map_err(failed)?;
         tell(&format!("listening on http://{address}"));
         Ok(server)
     };

@@ -7,19 +7,57 @@ use dptrie::Queries;
 
 use super::limits;
 use super::refusal::Refusal;
-use super::request::Request;
-use crate::ask::json::JsonLines;
-use crate::ask::{Entry, Printer, Question, Step, Written, unpack};
+use super::request::{Named, Request, Task};
+use crate::ask::json::{self, JsonLines};
+use crate::ask::{Entry, Printer, Question, Step, Written, document_named, unpack};
 
 /// A line of JSON for each pattern of a request.
 pub type Answer = Result<Vec<u8>, Refusal>;
 
-/// Gives the way to ask one question, and is called anew each time. Where queries are routed, it
-/// first tells the other ranks to join in.
-pub type Prepare<'a> = &'a dyn Fn(&Question) -> Queries<'a>;
+/// Gives the way to make one query, and is called anew for each. It is told the question if the
+/// query is one of those, so that it can call the other ranks to join in.
+pub type Prepare<'a> = &'a dyn Fn(Option<&Question>) -> Queries<'a>;
 
 pub fn answer(request: &Request, prepare: Prepare<'_>) -> Answer {
-    answer_patterns(&request.question, &unpack(request.patterns.bytes()), prepare)
+    let patterns = unpack(request.patterns.bytes());
+    match &request.task {
+        Task::Ask(question) => answer_patterns(question, &patterns, prepare),
+        Task::Extract { document, offset, length, as_ids } => {
+            extract(prepare(None), document, *offset, *length, *as_ids)
+        }
+    }
+}
+
+fn extract(
+    queries: Queries<'_>,
+    document: &Named,
+    offset: u64,
+    length: Option<u64>,
+    as_ids: bool,
+) -> Answer {
+    let doc = match document {
+        Named::ByNumber(doc) => *doc,
+        Named::ByName(name) => document_named(queries, name)?,
+    };
+    let document = queries.documents(&[doc])?.remove(0);
+    let length = document.length.saturating_sub(offset).min(length.unwrap_or(u64::MAX));
+    if length > limits::EXTRACT {
+        let message =
+            format!("a request may extract {} symbols; give a smaller length", limits::EXTRACT);
+        return Err(Refusal::new(StatusCode::UNPROCESSABLE_ENTITY, message));
+    }
+    let mut line = Vec::new();
+    json::open_document(&mut line, doc, &document.name);
+    json::append(&mut line, format_args!(",\"length\":{},\"offset\":{offset},", document.length));
+    if as_ids {
+        let ids = serde_json::json!(queries.extract_tokens(doc, offset, length)?);
+        json::append(&mut line, format_args!("\"ids\":{ids}"));
+    } else {
+        json::text_field(&mut line, "text", &queries.extract(doc, offset, length)?);
+    }
+    json::close_document(&mut line, document.meta.as_deref());
+    line.push(b'\n');
+    Ok(line)
 }
 
 pub fn answer_patterns(question: &Question, patterns: &[Written], prepare: Prepare<'_>) -> Answer {
@@ -28,7 +66,7 @@ pub fn answer_patterns(question: &Question, patterns: &[Written], prepare: Prepa
     let question = Question { limit: Some(limit), ..*question };
     let (mut printer, mut lines, mut size) =
         (JsonLines::new(question.kind), Vec::new(), Size::default());
-    question.answer(prepare(&question), patterns, |step| {
+    question.answer(prepare(Some(&question)), patterns, |step| {
         if let Step::Entry(entry) = step {
             size.add(entry);
         }
@@ -48,16 +86,25 @@ struct Size {
 impl Size {
     fn add(&mut self, entry: Entry<'_>) {
         self.entries += 1;
-        if let Entry::Hit(hit) = entry {
-            self.text_bytes += hit.context.as_ref().map_or(0, |context| context.text.len()) as u64;
-        }
+        let lens = match entry {
+            Entry::Hit(hit) => [
+                hit.context.as_ref().map(|context| context.text.len()),
+                hit.line.as_ref().map(|line| line.text.len()),
+                hit.meta.as_deref().map(str::len),
+            ],
+            Entry::Doc(doc) => [doc.meta.as_deref().map(str::len), None, None],
+        };
+        self.text_bytes += lens.into_iter().flatten().sum::<usize>() as u64;
     }
 
     fn check(&self) -> Result<(), Refusal> {
         let excess = if self.entries > limits::ENTRIES {
             format!("the answer would list more than {} entries", limits::ENTRIES)
         } else if self.text_bytes > limits::TEXT_BYTES {
-            format!("the contexts would take more than {} bytes", limits::TEXT_BYTES)
+            format!(
+                "the contexts, lines and fields would take more than {} bytes",
+                limits::TEXT_BYTES
+            )
         } else {
             return Ok(());
         };

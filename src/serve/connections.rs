@@ -33,7 +33,10 @@ pub struct HttpThread {
 
 impl HttpThread {
     pub fn start(listener: std::net::TcpListener, routes: Routes) -> io::Result<Self> {
-        let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
+        let runtime = tokio::runtime::Builder::new_current_thread()
+            .max_blocking_threads(limits::THREADS)
+            .enable_all()
+            .build()?;
         listener.set_nonblocking(true)?;
         let listener = runtime.block_on(async { TcpListener::from_std(listener) })?;
         let (stop, stopped) = watch::channel(false);

@@ -15,6 +15,12 @@ pub const CONTEXT: usize = 4096;
 pub const TEXT_BYTES: u64 = 64 << 20;
 /// Requests that wait for an answer.
 pub const QUEUE: usize = 256;
+/// The symbols of a document that one request may extract.
+pub const EXTRACT: u64 = 4 << 20;
+/// The threads that answer from the files.
+pub const THREADS: usize = 64;
+/// How long a request waits for the ranks to take it, before it is answered from the files.
+pub const PATIENCE: Duration = Duration::from_millis(20);
 
 /// Open connections, if the process may have that many files.
 pub const CONNECTIONS: usize = 4096;

@@ -1,10 +1,13 @@
 //! How does an index stay up to answer over HTTP?
 //!
-//! On rank 0 one thread speaks HTTP and puts requests in a queue. The main thread, the only one that
-//! calls MPI, answers them. The other ranks serve its gets, and sleep while there are none.
+//! On rank 0 one thread speaks HTTP. Without a launcher it hands each request to a pool of threads,
+//! which share one index. Under a launcher it puts requests in a queue for the main thread, the only
+//! one that calls MPI, whose gets the other ranks serve. A request that this thread is too busy to
+//! take goes to the pool instead, which then reads the index's files.
 
 mod answer;
 mod connections;
+mod files;
 mod guard;
 mod limits;
 mod parameters;
@@ -19,7 +22,10 @@ use std::io;
 use std::net::TcpListener;
 use std::sync::Arc;
 
+use dptrie::SharedIndex;
+
 use self::connections::HttpThread;
+pub use self::files::Files;
 pub use self::guard::Guard;
 use self::queue::Queue;
 pub use self::ranks::Ranks;
@@ -28,18 +34,28 @@ use self::routes::Routes;
 /// Rank 0's side of a server.
 pub struct Server {
     queue: Arc<Queue>,
+    files: Arc<Files>,
+    /// The index as it was on disk at the start.
+    version: SharedIndex,
     http: HttpThread,
 }
 
 impl Server {
-    pub fn start(listener: TcpListener, guard: Guard, info: &dptrie::Info) -> io::Result<Self> {
-        let queue = Arc::<Queue>::default();
-        let http = HttpThread::start(listener, Routes::new(guard, info, queue.clone()))?;
-        Ok(Self { queue, http })
+    /// `files` must have been opened before the index of `ranks`.
+    pub fn start(
+        listener: TcpListener,
+        guard: Guard,
+        files: Files,
+        ranks: &Ranks<'_>,
+    ) -> io::Result<Self> {
+        let (version, files, queue) = (files.last(), Arc::new(files), Arc::<Queue>::default());
+        let routes =
+            Routes::new(guard, files.clone(), ranks.index.is_some().then(|| queue.clone()));
+        Ok(Self { queue, files, version, http: HttpThread::start(listener, routes)? })
     }
 
     /// Answers until a rank is told to stop.
     pub fn run(self, ranks: Ranks<'_>) {
-        ranks.lead(&self.queue, &self.http)
+        ranks.lead(&self.queue, &self.files, self.version, &self.http)
     }
 }

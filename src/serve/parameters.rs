@@ -5,11 +5,24 @@ use std::collections::BTreeMap;
 use serde_json::Value;
 
 use super::refusal::Refusal;
+use crate::ask::write_ids;
 
 enum Given {
     /// Each time that the key stands in the URL. They are bytes, since a pattern need not be UTF-8.
     InUrl(Vec<Vec<u8>>),
     InBody(Value),
+}
+
+/// A string, or a JSON list of token ids in the form that they have in a string.
+pub struct Text {
+    pub bytes: Vec<u8>,
+    pub is_ids: bool,
+}
+
+impl From<Vec<u8>> for Text {
+    fn from(bytes: Vec<u8>) -> Self {
+        Self { bytes, is_ids: false }
+    }
 }
 
 /// A route takes out the parameters that it knows, and then refuses the rest.
@@ -81,16 +94,16 @@ impl Parameters {
         Ok(flag?.unwrap_or(false))
     }
 
-    pub fn text(&mut self, key: &'static str) -> Result<Option<Vec<u8>>, Refusal> {
+    pub fn text(&mut self, key: &'static str) -> Result<Option<Text>, Refusal> {
         self.take(key, "one string", |given| match given {
-            Given::InUrl(mut values) => values.pop().filter(|_| values.is_empty()),
+            Given::InUrl(mut values) => values.pop().filter(|_| values.is_empty()).map(Text::from),
             Given::InBody(value) => text_of(value),
         })
     }
 
-    pub fn texts(&mut self, key: &'static str) -> Result<Option<Vec<Vec<u8>>>, Refusal> {
-        self.take(key, "a list of strings", |given| match given {
-            Given::InUrl(values) => Some(values),
+    pub fn texts(&mut self, key: &'static str) -> Result<Option<Vec<Text>>, Refusal> {
+        self.take(key, "a list of strings, or of lists of token ids", |given| match given {
+            Given::InUrl(values) => Some(values.into_iter().map(Text::from).collect()),
             Given::InBody(Value::Array(values)) => values.into_iter().map(text_of).collect(),
             Given::InBody(_) => None,
         })
@@ -103,9 +116,11 @@ impl Parameters {
     }
 }
 
-fn text_of(value: Value) -> Option<Vec<u8>> {
-    match value {
-        Value::String(text) => Some(text.into_bytes()),
-        _ => None,
+fn text_of(value: Value) -> Option<Text> {
+    if let Value::String(text) = value {
+        return Some(text.into_bytes().into());
     }
+    let mut bytes = Vec::new();
+    write_ids(&serde_json::from_value::<Vec<u32>>(value).ok()?, &mut bytes);
+    Some(Text { bytes, is_ids: true })
 }

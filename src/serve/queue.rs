@@ -1,15 +1,18 @@
 //! The requests that wait for the ranks.
 
 use std::collections::VecDeque;
+use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Condvar, Mutex, MutexGuard};
 use std::time::Duration;
 
 use tokio::sync::oneshot;
 
 use super::answer::Answer;
+use super::refusal::Refusal;
 use super::request::Request;
 
 pub struct Pending {
+    ticket: u64,
     pub request: Request,
     pub reply: oneshot::Sender<Answer>,
 }
@@ -18,6 +21,7 @@ pub struct Pending {
 pub struct Queue {
     waiting: Mutex<VecDeque<Pending>>,
     arrived: Condvar,
+    tickets: AtomicU64,
 }
 
 impl Queue {
@@ -25,11 +29,29 @@ impl Queue {
         self.waiting.lock().expect("nothing panics with the queue locked")
     }
 
-    pub fn push(&self, request: Request) -> oneshot::Receiver<Answer> {
-        let (reply, answer) = oneshot::channel();
-        self.lock().push_back(Pending { request, reply });
+    /// Waits for the ranks' answer. If they do not even start on the request within `patience`,
+    /// because they are busy with a slow one or with opening the index, it is handed back.
+    pub async fn ask(&self, request: Request, patience: Duration) -> Result<Answer, Request> {
+        let ticket = self.tickets.fetch_add(1, Ordering::Relaxed);
+        let (reply, mut answer) = oneshot::channel();
+        // Clients that gave up must not pile up while the ranks are busy.
+        self.lock().retain(|pending| !pending.reply.is_closed());
+        self.lock().push_back(Pending { ticket, request, reply });
         self.arrived.notify_one();
-        answer
+        let answer = match tokio::time::timeout(patience, &mut answer).await {
+            Ok(answer) => answer,
+            Err(_too_late) => match self.withdraw(ticket) {
+                Some(pending) => return Err(pending.request),
+                None => answer.await,
+            },
+        };
+        Ok(answer.unwrap_or_else(|_| Err(Refusal::unanswered())))
+    }
+
+    fn withdraw(&self, ticket: u64) -> Option<Pending> {
+        let mut waiting = self.lock();
+        let at = waiting.iter().position(|pending| pending.ticket == ticket)?;
+        waiting.remove(at)
     }
 
     /// Takes the oldest request, with all others that can be answered in one batch with it. It is

@@ -1,16 +1,19 @@
 //! What the ranks of a server do: rank 0 asks the index, and the others follow its calls.
 
 use std::ops::ControlFlow;
+use std::path::Path;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
-use dptrie::{Comm, Index, Queries};
+use dptrie::{Comm, Index, OpenOptions, Queries, Result, SharedIndex};
 use dptrie_rma::Rank;
 use serde::{Deserialize, Serialize};
 
-use super::answer::{answer, answer_patterns};
+use super::answer::{Prepare, answer, answer_patterns};
 use super::connections::HttpThread;
+use super::files::Files;
 use super::queue::{Pending, Queue};
+use super::request::Task;
 use crate::ask::{Question, Written, unpack};
 
 /// How often the ranks ask each other whether one has been told to stop.
@@ -22,39 +25,68 @@ enum Call {
     Heartbeat,
     /// To take part in a routed query, with no patterns of their own.
     Join(Question),
+    Reopen,
     End,
 }
 
 pub struct Ranks<'a> {
     pub world: &'a Comm,
-    pub index: Index,
+    pub path: &'a Path,
+    pub options: OpenOptions,
+    /// It is `None` without a launcher, and after the ranks have failed to open a changed index.
+    pub index: Option<Index>,
     /// Whether queries are routed, because gets are ruled out. Otherwise rank 0 pulls.
     pub is_collective: bool,
     pub is_signalled: &'a AtomicBool,
 }
 
 impl Ranks<'_> {
-    /// The ranks but 0 serve its gets and its calls, and sleep while there are none.
-    pub fn follow(self) {
+    /// The ranks but 0 serve its gets and its calls, and sleep while there are none. An error is
+    /// the same on all ranks, and rank 0 reports it.
+    pub fn follow(mut self) {
         loop {
             self.world.idle();
             let call = self.world.broadcast::<u8>(Rank::ROOT, &[]);
             match serde_json::from_slice(&call).expect("rank 0 wrote it") {
                 Call::Heartbeat => _ = self.is_any_signalled(),
-                // An error is the same on all ranks, and rank 0 reports it.
                 Call::Join(question) => {
-                    _ = question.answer(self.index.routed(), &[], |_| ControlFlow::Continue(()))
+                    let index = self.index.as_ref().expect("rank 0 has its part of the index");
+                    _ = question.answer(index.routed(), &[], |_| ControlFlow::Continue(()))
                 }
+                Call::Reopen => _ = self.reopen(),
                 Call::End => return,
             }
         }
     }
 
-    /// Rank 0 answers until a rank is signalled, and then what it has accepted.
-    pub fn lead(self, queue: &Queue, http: &HttpThread) {
-        let mut beat = Instant::now();
+    /// Rank 0 answers until a rank is signalled, and then what it has accepted. `version` is the
+    /// index as it was on disk before the ranks opened it.
+    pub(super) fn lead(
+        mut self,
+        queue: &Queue,
+        files: &Files,
+        mut version: SharedIndex,
+        http: &HttpThread,
+    ) {
+        let (holds_index, mut beat) = (self.index.is_some(), Instant::now());
         while !http.has_ended() {
-            self.answer_batch(queue.take_batch(HEARTBEAT / 2));
+            let batch = queue.take_batch(HEARTBEAT / 2);
+            let changed =
+                version.is_outdated().then(|| files.current()).filter(|new| !new.is_outdated());
+            match changed {
+                None => answer_batch(batch, &|question| self.prepare(question, &version)),
+                Some(new) => {
+                    version = new;
+                    answer_batch(batch, &|_| version.queries());
+                    // Meanwhile, requests are answered from the new files.
+                    let loaded = if holds_index { self.reopen_all() } else { files.load() };
+                    if let Err(error) = loaded {
+                        files.warn(&format!(
+                            "the changed index is answered from its files: {error}"
+                        ));
+                    }
+                }
+            }
             if beat.elapsed() >= HEARTBEAT || self.is_signalled.load(Ordering::Relaxed) {
                 self.call(Call::Heartbeat);
                 if self.is_any_signalled() {
@@ -76,31 +108,48 @@ impl Ranks<'_> {
         self.world.any(self.is_signalled.swap(false, Ordering::Relaxed))
     }
 
-    fn prepare(&self, question: &Question) -> Queries<'_> {
-        if !self.is_collective {
-            return self.index.pulled();
-        }
-        self.call(Call::Join(*question));
-        self.index.routed()
+    fn reopen_all(&mut self) -> Result<()> {
+        self.call(Call::Reopen);
+        self.reopen()
     }
 
-    fn answer_batch(&self, batch: Vec<Pending>) {
-        let prepare = |question: &Question| self.prepare(question);
-        let mut joint = None;
-        if let [first, _, ..] = &batch[..] {
-            let patterns: Vec<Written<'_>> =
-                batch.iter().flat_map(|pending| unpack(pending.request.patterns.bytes())).collect();
-            // If this fails, each is asked alone, so that only the one at fault is refused.
-            joint = answer_patterns(&first.request.question, &patterns, &prepare).ok();
+    /// The old index goes first, so that the memory need not hold both. Collective.
+    fn reopen(&mut self) -> Result<()> {
+        if let Some(old) = self.index.take() {
+            old.close();
         }
-        let mut lines = joint.as_ref().map(|lines| lines.split_inclusive(|&byte| byte == b'\n'));
-        for Pending { request, reply } in batch {
-            let _ = reply.send(match &mut lines {
-                Some(lines) => {
-                    Ok(lines.take(request.patterns.records()).collect::<Vec<_>>().concat())
-                }
-                None => answer(&request, &prepare),
-            });
+        self.index = Some(self.options.open(self.world, self.path)?);
+        Ok(())
+    }
+
+    /// Where gets are ruled out, what the other ranks cannot join in is answered from the files.
+    fn prepare<'a>(&'a self, question: Option<&Question>, files: &'a SharedIndex) -> Queries<'a> {
+        match (&self.index, question) {
+            (Some(index), _) if !self.is_collective => index.pulled(),
+            (Some(index), Some(question)) => {
+                self.call(Call::Join(*question));
+                index.routed()
+            }
+            _ => files.queries(),
         }
+    }
+}
+
+fn answer_batch(batch: Vec<Pending>, prepare: Prepare<'_>) {
+    let mut joint = None;
+    if let [first, _, ..] = &batch[..]
+        && let Task::Ask(question) = &first.request.task
+    {
+        let patterns: Vec<Written<'_>> =
+            batch.iter().flat_map(|pending| unpack(pending.request.patterns.bytes())).collect();
+        // If this fails, each is asked alone, so that only the one at fault is refused.
+        joint = answer_patterns(question, &patterns, prepare).ok();
+    }
+    let mut lines = joint.as_ref().map(|lines| lines.split_inclusive(|&byte| byte == b'\n'));
+    for Pending { request, reply, .. } in batch {
+        let _ = reply.send(match &mut lines {
+            Some(lines) => Ok(lines.take(request.patterns.records()).collect::<Vec<_>>().concat()),
+            None => answer(&request, prepare),
+        });
     }
 }

@@ -18,6 +18,11 @@ impl Refusal {
         Self::new(StatusCode::BAD_REQUEST, message)
     }
 
+    /// For a request whose thread ended before it was answered.
+    pub fn unanswered() -> Self {
+        Self::new(StatusCode::SERVICE_UNAVAILABLE, "the server could not finish this request")
+    }
+
     /// The body of the response.
     pub fn to_json(&self) -> String {
         format!("{}\n", serde_json::json!({ "error": self.message }))

@@ -5,13 +5,17 @@ use std::sync::Arc;
 use axum::body::{Body, Bytes};
 use axum::http::{self, Method, StatusCode, header};
 use axum::response::{IntoResponse, Response};
-use tokio::sync::Semaphore;
+use dptrie::SharedIndex;
+use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 
+use super::answer::{Answer, answer};
+use super::files::Files;
 use super::guard::Guard;
 use super::limits;
 use super::queue::Queue;
 use super::refusal::Refusal;
 use super::request::Request;
+use crate::ask::json;
 
 const PAGE: &str = include_str!("page.html");
 
@@ -24,16 +28,16 @@ const JSON: &str = "application/json";
 
 pub struct Routes {
     guard: Guard,
-    info: String,
-    queue: Arc<Queue>,
+    files: Arc<Files>,
+    /// It is `None` if the ranks do not hold the index.
+    queue: Option<Arc<Queue>>,
     /// One is held from before a body is read until its answer is there, which bounds the memory.
-    places: Semaphore,
+    places: Arc<Semaphore>,
 }
 
 impl Routes {
-    pub fn new(guard: Guard, info: &dptrie::Info, queue: Arc<Queue>) -> Self {
-        let info = serde_json::to_string(info).expect("an Info serialises");
-        Self { guard, info, queue, places: Semaphore::new(limits::QUEUE) }
+    pub fn new(guard: Guard, files: Arc<Files>, queue: Option<Arc<Queue>>) -> Self {
+        Self { guard, files, queue, places: Arc::new(Semaphore::new(limits::QUEUE)) }
     }
 
     pub async fn respond(&self, request: http::Request<Body>) -> Response {
@@ -51,21 +55,45 @@ impl Routes {
         }
         self.guard.check(&head.headers)?;
         let route = head.uri.path().strip_prefix("/v1/").unwrap_or_default();
-        if route == "info" {
-            return Ok(response(StatusCode::OK, JSON, format!("{}\n", self.info)));
-        }
-
-        let _place = self.places.try_acquire().map_err(|_| {
+        let place = self.places.clone().try_acquire_owned().map_err(|_| {
             let message = format!("{} requests are waiting already; try again", limits::QUEUE);
             Refusal::new(StatusCode::SERVICE_UNAVAILABLE, message)
         })?;
+        if route == "info" {
+            let info = |index: SharedIndex| Ok(format!("{}\n", json::info(&index.info())).into());
+            return Ok(response(StatusCode::OK, JSON, self.on_files(place, info).await?));
+        }
+
         let body = read_body(body).await?;
         let body = (head.method == Method::POST).then_some(&body[..]);
         let request = Request::parse(route, head.uri.query().unwrap_or_default(), body)?;
         let is_list = request.is_list;
-        let stopping = |_| Refusal::new(StatusCode::SERVICE_UNAVAILABLE, "the server is stopping");
-        let lines = self.queue.push(request).await.map_err(stopping)??;
+        let lines = self.answer(request, place).await?;
         Ok(response(StatusCode::OK, JSON, if is_list { as_array(&lines) } else { lines }))
+    }
+
+    async fn answer(&self, mut request: Request, place: OwnedSemaphorePermit) -> Answer {
+        if let Some(queue) = &self.queue {
+            match queue.ask(request, limits::PATIENCE).await {
+                Ok(answer) => return answer,
+                Err(unanswered) => request = unanswered,
+            }
+        }
+        self.on_files(place, move |index| answer(&request, &|_| index.queries())).await
+    }
+
+    /// Runs `work` on a thread of its own, which keeps the place even if the client leaves.
+    async fn on_files(
+        &self,
+        place: OwnedSemaphorePermit,
+        work: impl FnOnce(SharedIndex) -> Answer + Send + 'static,
+    ) -> Answer {
+        let files = self.files.clone();
+        let thread = tokio::task::spawn_blocking(move || {
+            let _place = place;
+            work(files.current())
+        });
+        thread.await.unwrap_or_else(|_| Err(Refusal::unanswered()))
     }
 }
 

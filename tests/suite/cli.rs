@@ -38,6 +38,8 @@ fn json_is_the_same_on_any_ranks_and_in_any_mode() {
     let ways = [
         (0, ""),
         (0, "--threads 3 --comm collective"),
+        (0, "--storage memory"),
+        (RANKS[2], "--storage disk"),
         (RANKS[3], "--no-shared-memory"),
         (RANKS[2], "--mode pulled --no-shared-memory"),
     ];
@@ -186,6 +188,32 @@ fn patterns_from_a_pipe_are_answered_as_they_arrive() {
 }
 
 #[test]
+fn a_file_that_is_cut_short_while_in_use_is_a_message() {
+    for (ranks, storage) in [(0, "auto"), (0, "disk"), (RANKS[2], "disk")] {
+        let scratch = Scratch::new();
+        scratch.write("text", cases::prose(100_000, 4));
+        scratch.run(0, "build text -o idx").ok();
+        let mut command =
+            scratch.command(ranks, &format!("locate idx -f - --context 9 --storage {storage}"));
+        command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped());
+        let mut child = command.spawn().unwrap();
+        let mut input = child.stdin.take().unwrap();
+        // The first answer shows that the index is open.
+        writeln!(input, "e").unwrap();
+        let mut output = BufReader::new(child.stdout.take().unwrap()).lines();
+        output.next().unwrap().unwrap();
+        for file in scratch.path("idx").read_dir().unwrap() {
+            std::fs::File::create(file.unwrap().path()).unwrap();
+        }
+        let _ = writeln!(input, "a");
+        drop(input);
+        output.for_each(drop);
+        let outcome = Outcome::from(child.wait_with_output().unwrap());
+        assert!(outcome.status == 1 && outcome.stderr.contains("error: "), "{}", outcome.stderr);
+    }
+}
+
+#[test]
 fn a_closed_pipe_ends_quietly_and_a_full_device_does_not() {
     let scratch = Scratch::new();
     scratch.write("text", [b'a'; 400_000]);
@@ -204,6 +232,10 @@ fn wrong_usage_is_status_2_and_said_once() {
         (RANKS[3], "count idx a --frobnicate", "--frobnicate"),
         (RANKS[2], "count idx --hex 6", "hexadecimal"),
         (0, "count idx", "required"),
+        (0, "count idx --ids 1,x", "token ids"),
+        (0, "count idx --ids 4294967296", "token ids"),
+        (0, "count idx --ids 1,2", "cannot search for \"1,2\""),
+        (0, "count idx a --load --storage disk", "--load"),
         (0, "count idx a --threads 0", "--threads"),
         (0, "count idx a --mode pulled --comm collective", "--mode pulled"),
         (0, "build a.txt -o x --sa a.txt", "required"),

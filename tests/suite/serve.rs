@@ -3,6 +3,7 @@
 use std::io::{BufRead, BufReader, Read, Write};
 use std::net::TcpStream;
 use std::process::{Child, Stdio};
+use std::sync::atomic::{AtomicBool, Ordering};
 
 use serde_json::{Value, json};
 
@@ -108,9 +109,13 @@ impl Listening {
 #[test]
 fn routes_answer_as_the_command_line_does() {
     let scratch = small_index();
-    for (ranks, flags) in
-        [(0, ""), (RANKS[3], "--no-shared-memory"), (RANKS[2], "--comm collective")]
-    {
+    for (ranks, flags) in [
+        (0, ""),
+        (0, "--storage memory"),
+        (RANKS[2], "--storage disk"),
+        (RANKS[3], "--no-shared-memory"),
+        (RANKS[2], "--comm collective"),
+    ] {
         let server = serve(&scratch, ranks, flags);
         for route in ["exists", "count", "locate", "docs"] {
             let expected =
@@ -130,6 +135,16 @@ fn routes_answer_as_the_command_line_does() {
         assert_eq!(
             server.ok("GET /v1/locate?q=an", Value::Null),
             scratch.run(0, "locate idx an --json").json()[0]
+        );
+        assert_eq!(
+            server.ok("GET /v1/locate?q=tn&lines&both_strands", Value::Null),
+            scratch.run(0, "locate idx tn --lines --both-strands --json").json()[0]
+        );
+        assert_eq!(server.ok("GET /v1/locate?q=nd&lines", Value::Null)["hits"][0]["column"], 10);
+        assert_eq!(server.ok("GET /v1/count?q=tnt&both_strands", Value::Null)["count"], 3);
+        assert_eq!(
+            server.ok("GET /v1/extract?name=b.txt&offset=1&length=4", Value::Null),
+            json!({"doc": 1, "name": "b.txt", "length": 7, "offset": 1, "text": "an a"})
         );
         assert_eq!(server.ok("GET /v1/count?q=%FFan+a", Value::Null)["count"], 1);
         assert_eq!(server.ok("GET /v1/count?q=ff61&hex=true", Value::Null)["count"], 1);
@@ -170,6 +185,62 @@ fn concurrent_clients_each_get_their_own_answers() {
 }
 
 #[test]
+fn a_slow_request_does_not_hold_up_the_others() {
+    let scratch = Scratch::new();
+    scratch.write("text", vec![b'a'; 1 << 20]);
+    scratch.run(0, "build text -o idx").ok();
+    // This walks a million occurrences for each pattern, and is not over when the test is.
+    let slow =
+        json!({"patterns": (0..10_000).map(|len| "a".repeat(1 + len % 200)).collect::<Vec<_>>()});
+    let slow = slow.to_string();
+    for ranks in [0, RANKS[2]] {
+        let server = serve(&scratch, ranks, "");
+        let mut waiting = server.send("POST /v1/docs", "", slow.len(), slow.as_bytes());
+        for len in 1..=10 {
+            std::thread::sleep(std::time::Duration::from_millis(30));
+            let answer = server.ok(&format!("GET /v1/count?q={}", "a".repeat(len)), Value::Null);
+            assert_eq!(answer["count"], (1 << 20) + 1 - len);
+        }
+        waiting.set_nonblocking(true).unwrap();
+        assert_eq!(waiting.read(&mut [0]).unwrap_err().kind(), std::io::ErrorKind::WouldBlock);
+    }
+}
+
+#[test]
+fn a_changed_index_is_picked_up_without_a_dropped_request() {
+    for (ranks, flags) in
+        [(0, "--storage memory"), (RANKS[2], "--no-shared-memory"), (RANKS[2], "--comm collective")]
+    {
+        let scratch = Scratch::new();
+        scratch.write("1", "needle");
+        scratch.run(0, "build 1 -o idx").ok();
+        let (server, is_done) = (serve(&scratch, ranks, flags), AtomicBool::new(false));
+        let count = || server.ok("GET /v1/count?q=needle", Value::Null)["count"].as_u64().unwrap();
+        std::thread::scope(|scope| {
+            let client = scope.spawn(|| {
+                let rounds = (0..20_000).take_while(|_| !is_done.load(Ordering::Relaxed));
+                let pause = |_: &u64| std::thread::sleep(std::time::Duration::from_millis(2));
+                rounds.map(|_| count()).inspect(pause).collect::<Vec<u64>>()
+            });
+            for (change, expected) in
+                [("build 1 1 -o idx --force", 2), ("build 1 1 1 -o idx --force", 3)]
+            {
+                scratch.run(0, change).ok();
+                assert_eq!(count(), expected);
+                assert_eq!(server.ok("GET /v1/info", Value::Null)["documents"], expected);
+            }
+            // What is no index does not replace one.
+            scratch.write("idx/broken", "{");
+            std::fs::rename(scratch.path("idx/broken"), scratch.path("idx/dptrie.json")).unwrap();
+            assert_eq!(count(), 3);
+            is_done.store(true, Ordering::Relaxed);
+            let counts = client.join().unwrap();
+            assert!(counts.is_sorted() && !counts.is_empty(), "{counts:?}");
+        });
+    }
+}
+
+#[test]
 fn every_limit_has_a_clear_refusal() {
     let scratch = Scratch::new();
     scratch.write("text", [b'a'; 100_001]);
@@ -193,6 +264,8 @@ fn every_limit_has_a_clear_refusal() {
         ("GET /v1/count?q=a b", "", "", 400, "percent-encode"),
         (&long, "", "", 414, "POST"),
         (&longer, "", "", 431, "POST"),
+        ("GET /v1/extract?doc=1", "", "", 400, "no document 1"),
+        ("GET /v1/count?q=1&ids", "", "", 400, "bytes"),
         ("GET /v2/count", "", "", 404, "route"),
         ("DELETE /v1/count", "", "", 405, "GET"),
         ("GET /v1/info", "Host: rebound.example\r\n", "", 403, "localhost"),

@@ -4,8 +4,9 @@ use std::ffi::OsString;
 use std::path::PathBuf;
 
 use clap::{Args, ValueEnum};
+use dptrie::Storage;
 
-use super::values::size;
+use super::values::{one_of, size};
 use crate::ask::{Kind, Notation, Question};
 
 #[derive(Args)]
@@ -23,6 +24,9 @@ pub struct Query {
     /// Show this many bytes or tokens on either side of each hit
     #[arg(long, value_name = "N")]
     pub context: Option<usize>,
+    /// Also search for each pattern's reverse complement
+    #[arg(long)]
+    pub both_strands: bool,
     /// When to highlight matches
     #[arg(long, value_name = "WHEN", value_enum, default_value_t = Colour::Auto)]
     pub color: Colour,
@@ -32,8 +36,21 @@ pub struct Query {
 
 impl Query {
     pub fn question(&self, kind: Kind) -> Question {
-        Question { limit: self.limit, context: self.context, ..Question::new(kind) }
+        let Self { limit, context, both_strands, .. } = *self;
+        Question { limit, context, both_strands, ..Question::new(kind) }
     }
+}
+
+#[derive(Args)]
+pub struct Locate {
+    #[command(flatten)]
+    pub query: Query,
+    /// Print name:line:column:text as rg --vimgrep does, or add those to the JSON
+    #[arg(long)]
+    pub lines: bool,
+    /// Print BED6, as seqkit locate --bed does
+    #[arg(long, conflicts_with_all = ["json", "lines", "context"])]
+    pub bed: bool,
 }
 
 #[derive(Args, Clone)]
@@ -50,11 +67,18 @@ pub struct Patterns {
     /// The patterns are hexadecimal
     #[arg(long)]
     pub hex: bool,
+    /// The patterns are token ids, separated by commas or blanks
+    #[arg(long, conflicts_with = "hex")]
+    pub ids: bool,
 }
 
 impl Patterns {
     pub fn notation(&self) -> Notation {
-        if self.hex { Notation::Hex } else { Notation::Text }
+        match (self.hex, self.ids) {
+            (true, _) => Notation::Hex,
+            (_, true) => Notation::Ids,
+            _ => Notation::Text,
+        }
     }
 }
 
@@ -63,7 +87,14 @@ pub struct Extract {
     /// The index's folder
     pub index: PathBuf,
     /// The document's number, from 0
-    pub doc: u64,
+    #[arg(required_unless_present = "name", conflicts_with = "name")]
+    pub doc: Option<u64>,
+    /// The document's name, instead of its number
+    #[arg(long)]
+    pub name: Option<OsString>,
+    /// Print token ids, and not the text that they stand for
+    #[arg(long)]
+    pub ids: bool,
     /// The first byte or token to print
     #[arg(long, value_name = "N", default_value_t = 0)]
     pub offset: u64,
@@ -88,7 +119,10 @@ pub struct Answering {
 
 #[derive(Args, Default)]
 pub struct Opening {
-    /// Read and check the whole index even where it could be mapped
+    /// Hold the index in memory, or read from its files only what queries touch
+    #[arg(long, default_value = "auto", value_parser = one_of(Storage::ALL, Storage::name))]
+    pub storage: Storage,
+    /// Read and check the whole index, as --storage memory does
     #[arg(long)]
     pub load: bool,
     /// What pulled queries may cache of other ranks' tries [default: 1% of the tries]

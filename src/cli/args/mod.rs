@@ -10,10 +10,12 @@ use std::path::PathBuf;
 
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{Args, Parser, Subcommand};
+use dptrie::Storage;
 
-pub use self::asking::{Answering, Extract, Mode, Opening, Patterns, Query};
+pub use self::asking::{Answering, Extract, Locate, Mode, Opening, Patterns, Query};
 pub use self::build::Build;
 pub use self::everywhere::{Everywhere, Transport};
+use self::values::one_of;
 
 /// A distributed full-text index. Every command works alone and under `mpirun -n P`.
 #[derive(Parser)]
@@ -34,7 +36,7 @@ pub enum Command {
     /// Count the occurrences of patterns
     Count(Query),
     /// List the occurrences of patterns
-    Locate(Query),
+    Locate(Locate),
     /// List the documents that hold patterns
     Docs(Query),
     /// Print a document, or a part of it
@@ -45,9 +47,17 @@ pub enum Command {
         /// Print one JSON object
         #[arg(long)]
         json: bool,
+        /// With memory, also read and check the whole index
+        #[arg(long, default_value = "auto", value_parser = one_of(Storage::ALL, Storage::name))]
+        storage: Storage,
     },
     /// Check an index's checksums and the order of its suffix array
-    Verify { index: PathBuf },
+    Verify {
+        index: PathBuf,
+        /// Has no effect here, since the files are read in any case
+        #[arg(long, default_value = "auto", value_parser = one_of(Storage::ALL, Storage::name))]
+        storage: Storage,
+    },
     /// Write the suffix array and the LCP array
     Export(Export),
     /// Answer queries over HTTP, with a search page
@@ -67,6 +77,9 @@ pub struct Export {
     /// The bytes of an entry
     #[arg(long, default_value = "8", value_parser = PossibleValuesParser::new(["4", "5", "8"]).try_map(|width| width.parse::<usize>()))]
     pub width: usize,
+    /// With memory, load the index first; otherwise it is read from its files
+    #[arg(long, default_value = "auto", value_parser = one_of(Storage::ALL, Storage::name))]
+    pub storage: Storage,
 }
 
 #[cfg(feature = "serve")]

@@ -47,7 +47,10 @@ impl Output {
         let Some(NamedOutput { path, file, .. }) = &mut self.0 else {
             return terminal::print(bytes);
         };
-        file.write_all(bytes).map(|()| true).map_err(|cause| cannot_write(path, cause))
+        // A pipe may keep this rank waiting, which is no stall.
+        dptrie_rma::wait_outside(|| file.write_all(bytes))
+            .map(|()| true)
+            .map_err(|cause| cannot_write(path, cause))
     }
 
     /// Puts the file in its place. An output that is dropped instead leaves that place as it was.
@@ -120,7 +123,7 @@ impl Draft {
         use rustix::fs::{AtFlags, CWD, linkat};
 
         // A network file system may report a full disk no earlier than this.
-        file.sync_data()?;
+        dptrie_rma::wait_outside(|| file.sync_data())?;
         let link = |name: &Path| {
             Ok(linkat(CWD, descriptor_path(file), CWD, name, AtFlags::SYMLINK_FOLLOW)?)
         };

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use dptrie::DocId;
 
-use crate::ask::json::append;
+use crate::ask::json::{append, strand_sign};
 use crate::ask::{Entry, Kind, Printer, Step};
 use crate::cli::terminal::escape;
 
@@ -28,6 +28,9 @@ impl Rows {
             Entry::Doc(doc) => document_columns(doc.doc, &doc.name, doc.count, output),
             Entry::Hit(hit) => {
                 document_columns(hit.doc, &hit.name, hit.offset, output);
+                if let Some(strand) = hit.strand {
+                    append(output, format_args!("\t{}", strand_sign(strand)));
+                }
                 if let Some(context) = &hit.context {
                     output.push(b'\t');
                     let coloured = self.in_colour.then(|| context.matched.clone());
