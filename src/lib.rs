@@ -45,7 +45,7 @@ pub use crate::build::Builder;
 pub use crate::error::{Error, Result};
 pub use crate::ids::DocId;
 pub use crate::index::{Index, Info, OpenOptions, SharedIndex};
-pub use crate::input::PatternLines;
+pub use crate::input::{Content, InputDocument, InputDocuments, PatternLines};
 pub use crate::monitor::{Event, Phase};
 pub use crate::options::{Format, Layout, Sorter, Starts, Storage, TokenType, Variant};
 pub use crate::query::{

@@ -2,72 +2,199 @@
 
 use std::borrow::Cow;
 use std::path::PathBuf;
+use std::sync::{Arc, Mutex};
+
+use bytemuck::Pod;
 
 use super::Builder;
-use crate::Format;
-use crate::input::{Input, Memory};
+use crate::corpus::{Fields, Scheme};
+use crate::input::{Input, Memory, Settings};
+use crate::{Format, Index, InputDocument, InputDocuments, Result, Starts, TokenType};
 
+fn text_in_memory<'a>(name: impl AsRef<[u8]>, bytes: Cow<'a, [u8]>) -> Memory<'a> {
+    Memory { name: name.as_ref().into(), bytes, tokens: None }
+}
+
+fn tokens_in_memory<T: Pod + Into<u32>>(name: impl AsRef<[u8]>, tokens: &[T]) -> Memory<'_> {
+    let widened = || tokens.iter().flat_map(|&token| (token.into() as u16).to_ne_bytes()).collect();
+    let (bytes, token_type) = match size_of::<T>() {
+        1 => (Cow::Owned(widened()), TokenType::U16),
+        2 => (bytemuck::cast_slice(tokens).into(), TokenType::U16),
+        _ => (bytemuck::cast_slice(tokens).into(), TokenType::U32),
+    };
+    Memory { name: name.as_ref().into(), bytes, tokens: Some(token_type) }
+}
+
+/// What to index.
 impl<'a> Builder<'a> {
-    /// Adds a file, a folder with all files below it in the order of their paths, or `-` for the
-    /// standard input of rank 0.
-    pub fn input(mut self, path: impl Into<PathBuf>) -> Self {
-        self.inputs.push(Input::Path(path.into()));
+    fn adding(mut self, input: Input<'a>) -> Self {
+        self.inputs.push(input);
         self
     }
 
+    /// Adds a file, a folder with all files below it in the order of their paths, the documents of
+    /// an index, or `-` for the standard input of rank 0.
+    pub fn input(self, path: impl Into<PathBuf>) -> Self {
+        self.adding(Input::Path(path.into()))
+    }
+
     /// Adds one document, which every rank passes alike.
-    pub fn document(
-        mut self,
-        name: impl AsRef<[u8]>,
-        bytes: &'a (impl AsRef<[u8]> + ?Sized),
-    ) -> Self {
-        self.inputs.push(Input::Shared(Memory {
-            name: name.as_ref().into(),
-            bytes: Cow::Borrowed(bytes.as_ref()),
-        }));
-        self
+    pub fn document(self, name: impl AsRef<[u8]>, bytes: &'a (impl AsRef<[u8]> + ?Sized)) -> Self {
+        self.adding(Input::Shared(text_in_memory(name, bytes.as_ref().into())))
     }
 
     /// Adds a document that only this rank has. The documents of rank 0 come first, then those of
     /// rank 1, and so on. They cannot be mixed with other inputs.
-    pub fn local_document(
-        mut self,
-        name: impl AsRef<[u8]>,
-        bytes: impl Into<Cow<'a, [u8]>>,
-    ) -> Self {
-        self.inputs.push(Input::Local(Memory { name: name.as_ref().into(), bytes: bytes.into() }));
-        self
+    pub fn local_document(self, name: impl AsRef<[u8]>, bytes: impl Into<Cow<'a, [u8]>>) -> Self {
+        self.adding(Input::Local(text_in_memory(name, bytes.into())))
+    }
+
+    /// Adds one document of `u16` or `u32` tokens, which every rank passes alike. If all inputs are
+    /// such, they set the [`token_type`](Self::token_type).
+    pub fn tokens<T: Pod + Into<u32>>(self, name: impl AsRef<[u8]>, tokens: &'a [T]) -> Self {
+        self.adding(Input::Shared(tokens_in_memory(name, tokens)))
+    }
+
+    /// The same for a document that only this rank has, as with
+    /// [`local_document`](Self::local_document).
+    pub fn local_tokens<T: Pod + Into<u32>>(self, name: impl AsRef<[u8]>, tokens: &'a [T]) -> Self {
+        self.adding(Input::Local(tokens_in_memory(name, tokens)))
+    }
+
+    /// Adds the documents of an iterator, one at a time. Every rank passes one, but only that of
+    /// rank 0 is drawn from, on another thread, and by one build only. Its first error ends the
+    /// build on all ranks. Tokens need a [`token_type`](Self::token_type).
+    pub fn documents<I>(self, documents: I) -> Self
+    where
+        I: IntoIterator<Item = Result<InputDocument>, IntoIter: Send + 'static>,
+    {
+        self.adding(Input::Supplied(Arc::new(Mutex::new(Some(Box::new(documents.into_iter()))))))
+    }
+
+    /// Reads the inputs in this process alone, and gives their documents instead of indexing them.
+    /// Case is not folded. Not collective.
+    ///
+    /// ```
+    /// use dptrie::{Builder, Content};
+    ///
+    /// let mut documents = Builder::new().document("a", "banana").read_documents()?;
+    /// assert_eq!(documents.next().unwrap()?.content, Content::Text("banana".into()));
+    /// # Ok::<_, dptrie::Error>(())
+    /// ```
+    pub fn read_documents(&self) -> Result<InputDocuments> {
+        InputDocuments::open(&self.inputs, &self.options.reading)
+    }
+
+    /// The same for documents that will be asked of `index`. If it holds tokens, files of tokens
+    /// have its type unless another is set, and text stays text.
+    pub fn read_documents_for(&self, index: &Index) -> Result<InputDocuments> {
+        let Scheme { tokens, tokenizer, .. } = index.segments().scheme().clone();
+        let scheme = Scheme { tokens, tokenizer, ..Scheme::default() };
+        let settings = self.options.reading.like(&scheme, &Fields::default());
+        InputDocuments::open(&self.inputs, &Settings { are_queries: true, ..settings })
+    }
+}
+
+/// How files are read.
+impl Builder<'_> {
+    fn reading(self, change: impl FnOnce(&mut Settings)) -> Self {
+        self.with(|options| change(&mut options.reading))
     }
 
     /// How files are cut into documents.
     pub fn format(self, format: Format) -> Self {
-        self.with(|options| options.reading.format = format)
+        self.reading(|reading| reading.format = format)
     }
 
-    /// The field of a JSONL record that holds its text; `text` by default.
-    pub fn text_field(self, name: impl Into<String>) -> Self {
-        self.with(|options| options.reading.text_field = name.into())
+    /// The field of a record that holds its text or tokens, as a dotted path. By default it is
+    /// `text`, or `input_ids` for tokens. It is an error if no input has it.
+    pub fn text_field(self, path: impl Into<String>) -> Self {
+        self.reading(|reading| reading.fields.text = Some(path.into()))
+    }
+
+    /// The field of a record that names its document; `id` by default.
+    pub fn id_field(self, path: impl Into<String>) -> Self {
+        self.reading(|reading| reading.fields.id = Some(path.into()))
+    }
+
+    /// Stores one more field of each record, which answers give as `meta`.
+    pub fn keep_field(self, path: impl Into<String>) -> Self {
+        self.reading(|reading| reading.fields.kept.push(path.into()))
     }
 
     /// The encoding of files that have no byte-order mark, by its WHATWG label. They are indexed
     /// as UTF-8.
     pub fn encoding(self, label: impl Into<String>) -> Self {
-        self.with(|options| options.reading.encoding = Some(label.into()))
-    }
-
-    /// Makes ASCII letters upper case, in the text and later in patterns. FASTA and FASTQ always
-    /// are.
-    pub fn fold_case(self, fold_case: bool) -> Self {
-        self.with(|options| options.reading.fold_case = fold_case)
+        self.reading(|reading| reading.encoding = Some(label.into()))
     }
 
     /// Leaves out and counts broken records and the rest of a broken archive, instead of failing.
     pub fn skip_broken(self, skip: bool) -> Self {
-        self.with(|options| options.reading.skip_broken = skip)
+        self.reading(|reading| reading.skip_broken = skip)
     }
 
-    /// Whether compressed files are read as their content, which is the default.
+    /// Whether compressed files and archives are read as their content, which is the default.
     pub fn decompress(self, decompress: bool) -> Self {
-        self.with(|options| options.reading.decompress = decompress)
+        self.reading(|reading| reading.no_decompress = !decompress)
+    }
+
+    /// Of folders and archives, reads only the files that match this glob or another such.
+    pub fn include(self, glob: impl Into<String>) -> Self {
+        self.reading(|reading| reading.include.push(glob.into()))
+    }
+
+    /// Of folders and archives, leaves out what matches this glob.
+    pub fn exclude(self, glob: impl Into<String>) -> Self {
+        self.reading(|reading| reading.exclude.push(glob.into()))
+    }
+
+    /// Of folders, leaves out what their `.gitignore` files name.
+    pub fn gitignore(self, obey: bool) -> Self {
+        self.reading(|reading| reading.gitignore = obey)
+    }
+
+    /// Also reads `.git`, the sidecars of macOS, the indexes beside a genome, and the like.
+    pub fn all_files(self, all: bool) -> Self {
+        self.reading(|reading| reading.all_files = all)
+    }
+}
+
+/// What the symbols of the index are.
+impl Builder<'_> {
+    /// Makes ASCII letters upper case, in the text and later in patterns. FASTA and FASTQ are by
+    /// default.
+    pub fn fold_case(self, fold_case: bool) -> Self {
+        self.reading(|reading| reading.fold_case = fold_case)
+    }
+
+    /// Makes matching ignore case, also beyond ASCII. Answers show the original spelling.
+    pub fn ignore_case(self, ignore_case: bool) -> Self {
+        self.reading(|reading| reading.ignore_case = ignore_case)
+    }
+
+    /// Brings the text, and later patterns, into Unicode's composed normal form.
+    pub fn normalize_nfc(self, normalize: bool) -> Self {
+        self.reading(|reading| reading.nfc = normalize)
+    }
+
+    /// Where the occurrences that the index finds may begin.
+    pub fn starts(self, starts: Starts) -> Self {
+        self.reading(|reading| reading.starts = Some(starts))
+    }
+
+    /// Makes an index of tokens of this type, which is also that of token files without a header.
+    pub fn token_type(self, token_type: TokenType) -> Self {
+        self.reading(|reading| reading.token_type = Some(token_type))
+    }
+
+    /// The token that ends a document, and belongs to none.
+    pub fn eos(self, token: u32) -> Self {
+        self.reading(|reading| reading.fields.eos = Some(token))
+    }
+
+    /// Makes an index of tokens, and encodes text with this Hugging Face `tokenizer.json`, which
+    /// rank 0 reads and the index keeps.
+    pub fn tokenizer(self, path: impl Into<PathBuf>) -> Self {
+        self.reading(|reading| reading.tokenizer = Some(path.into()))
     }
 }

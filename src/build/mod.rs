@@ -151,8 +151,11 @@ impl<'a> Builder<'a> {
             input::read(&team, &self.inputs, &options.reading, options.piece_bits, &admit, &monitor)
         };
         let corpus = monitor.phase(Phase::Read, read)?;
-        let plan =
-            budget.plan(Size { text: corpus.text.len(), table: corpus.documents.bytes() })?;
+        let plan = budget.plan(Size {
+            text: corpus.text.len(),
+            table: corpus.documents.bytes(),
+            suffixes: 0,
+        })?;
         let suffixes = self.suffixes(&team, &corpus.text, budget.max_depth, &plan, &monitor)?;
 
         let style = Style {
@@ -195,7 +198,7 @@ impl<'a> Builder<'a> {
             Input::Shared(memory) => {
                 Some((&memory.name[..], xxhash_rust::xxh3::xxh3_64(&memory.bytes)))
             }
-            Input::Local(_) => None,
+            _ => None,
         });
         let shared: Vec<(&[u8], u64)> = shared.collect();
         same_on_all_ranks(world, &(options, &shared, world.shared_memory()))?;

@@ -1,11 +1,17 @@
 //! A part of one rank's share of the corpus, parsed.
 //!
-//! The corpus is a stream in which every document follows one placeholder byte. The text is that
-//! stream without its first byte, with the separator in place of the placeholders. So a chunk may
-//! begin in the middle of a document, and a document's start in the text is the offset of its
-//! placeholder in the stream.
+//! The corpus is a stream in which every document follows one placeholder symbol of zeros. The text
+//! of a segment is its part of that stream without the first symbol, with the separator in place of
+//! the placeholders. So a chunk may begin in the middle of a document, and a document's start in the
+//! text is the offset of its placeholder in the stream.
 
-use bytemuck::{Pod, Zeroable, bytes_of, cast_slice, pod_collect_to_vec, pod_read_unaligned};
+use std::ops::{Add, Range, Sub};
+
+use bytemuck::{Pod, Zeroable, cast_slice, cast_slice_mut};
+
+/// The last byte of the placeholder of a document that stays text although others are tokens. That
+/// happens only to queries, which are never placed.
+pub(super) const TEXT_AMONG_TOKENS: u8 = 1;
 
 /// An amount of corpus, or a place in it.
 #[derive(Clone, Copy, Default, Pod, Zeroable)]
@@ -14,91 +20,132 @@ pub(super) struct Extent {
     pub stream: u64,
     pub documents: u64,
     pub names: u64,
-}
-
-impl std::ops::Add for Extent {
-    type Output = Self;
-
-    fn add(self, other: Self) -> Self {
-        Self {
-            stream: self.stream + other.stream,
-            documents: self.documents + other.documents,
-            names: self.names + other.names,
-        }
-    }
+    pub meta: u64,
 }
 
 impl Extent {
+    fn zip(self, other: Self, combine: fn(u64, u64) -> u64) -> Self {
+        Self {
+            stream: combine(self.stream, other.stream),
+            documents: combine(self.documents, other.documents),
+            names: combine(self.names, other.names),
+            meta: combine(self.meta, other.meta),
+        }
+    }
+
     /// The memory that it takes as chunks.
     pub fn bytes(self) -> u64 {
-        self.stream + 16 * self.documents + self.names
+        self.stream + size_of::<Start>() as u64 * self.documents + self.names + self.meta
     }
+}
+
+impl Add for Extent {
+    type Output = Self;
+
+    fn add(self, other: Self) -> Self {
+        self.zip(other, u64::add)
+    }
+}
+
+/// It stops at zero.
+impl Sub for Extent {
+    type Output = Self;
+
+    fn sub(self, other: Self) -> Self {
+        self.zip(other, u64::saturating_sub)
+    }
+}
+
+/// Where a document's placeholder, name and kept fields are in its chunk.
+#[derive(Clone, Copy, Default, Pod, Zeroable)]
+#[repr(C)]
+pub(super) struct Start {
+    pub stream: u32,
+    pub name: u32,
+    pub meta: u32,
 }
 
 #[derive(Default)]
 pub(super) struct Chunk {
-    /// The rank that parsed it, and what that rank had parsed before.
-    pub producer: u64,
-    pub origin: Extent,
     pub stream: Vec<u8>,
     pub names: Vec<u8>,
-    /// For each document, where its placeholder is in `stream` and where its name is in `names`.
-    pub starts: Vec<[u64; 2]>,
+    pub meta: Vec<u8>,
+    pub starts: Vec<Start>,
+    /// Set by the writer if the last document may go on. It is not kept on the shelf.
+    pub ends_inside_document: bool,
 }
 
 impl Chunk {
     /// A round of reading ends when a chunk has this many bytes.
     pub const FULL: u64 = 2 << 20;
 
+    #[inline]
     pub fn extent(&self) -> Extent {
         Extent {
             stream: self.stream.len() as u64,
             documents: self.starts.len() as u64,
             names: self.names.len() as u64,
+            meta: self.meta.len() as u64,
         }
     }
 
-    pub fn is_full(&self) -> bool {
-        self.extent().bytes() >= Self::FULL
+    /// Starts a document, whose text is what is appended to the stream from now on.
+    pub fn start_document(&mut self, name: &[u8], meta: &[u8], symbol_width: usize) {
+        let [stream, name_start, meta_start] =
+            [&self.stream, &self.names, &self.meta].map(|bytes| bytes.len() as u32);
+        self.starts.push(Start { stream, name: name_start, meta: meta_start });
+        self.stream.resize(self.stream.len() + symbol_width, 0);
+        self.names.extend_from_slice(name);
+        self.meta.extend_from_slice(meta);
     }
 
-    /// Starts a document. Its text and its name are what is appended from now on.
-    pub fn start_document(&mut self) {
-        self.starts.push([self.stream.len() as u64, self.names.len() as u64]);
-        self.stream.push(0);
+    /// Where a document starts, or the chunk ends if it has no such document.
+    pub fn place_of(&self, document: usize) -> Extent {
+        self.starts.get(document).map_or(self.extent(), |start| Extent {
+            stream: start.stream.into(),
+            documents: document as u64,
+            names: start.name.into(),
+            meta: start.meta.into(),
+        })
     }
 
-    /// Removes the document that was started last.
-    pub fn drop_document(&mut self) {
-        if let Some([text, name]) = self.starts.pop() {
-            self.stream.truncate(text as usize);
-            self.names.truncate(name as usize);
+    pub fn name_of(&self, document: usize) -> &[u8] {
+        &self.names[self.starts[document].name as usize..self.place_of(document + 1).names as usize]
+    }
+
+    pub fn truncate(&mut self, to: Extent) {
+        self.stream.truncate(to.stream as usize);
+        self.starts.truncate(to.documents as usize);
+        self.names.truncate(to.names as usize);
+        self.meta.truncate(to.meta as usize);
+    }
+
+    /// Keeps what lies between two places, each of which is a document's start or outside the chunk.
+    pub fn keep(&mut self, range: Range<Extent>) {
+        self.truncate(range.end);
+        let from = range.start.zip(self.extent(), u64::min);
+        self.stream.drain(..from.stream as usize);
+        self.starts.drain(..from.documents as usize);
+        self.names.drain(..from.names as usize);
+        self.meta.drain(..from.meta as usize);
+        for start in &mut self.starts {
+            start.stream -= from.stream as u32;
+            start.name -= from.names as u32;
+            start.meta -= from.meta as u32;
         }
     }
 
-    pub fn last_name_is_empty(&self) -> bool {
-        self.starts.last().is_some_and(|&[_, name]| name == self.names.len() as u64)
+    /// Its bytes, which its extent tells apart again.
+    pub fn parts(&self) -> [&[u8]; 4] {
+        [&self.stream, cast_slice(&self.starts), &self.names, &self.meta]
     }
 
-    pub fn to_bytes(&self) -> Vec<u8> {
-        let head = [self.origin, self.extent()];
-        [
-            bytes_of(&self.producer),
-            bytes_of(&head),
-            cast_slice(&self.starts),
-            &self.names,
-            &self.stream,
-        ]
-        .concat()
-    }
-
-    pub fn from_bytes(bytes: &[u8]) -> Self {
-        let (producer, rest) = bytes.split_at(8);
-        let (head, rest) = rest.split_at(size_of::<[Extent; 2]>());
-        let [origin, extent]: [Extent; 2] = pod_read_unaligned(head);
-        let (starts, rest) = rest.split_at(16 * extent.documents as usize);
-        let (names, stream) = rest.split_at(extent.names as usize);
-        let (producer, starts) = (pod_read_unaligned(producer), pod_collect_to_vec(starts));
-        Self { producer, origin, stream: stream.to_vec(), names: names.to_vec(), starts }
+    /// Room for the [`parts`](Self::parts) of a chunk of this extent.
+    pub fn parts_for(&mut self, extent: Extent) -> [&mut [u8]; 4] {
+        self.stream.resize(extent.stream as usize, 0);
+        self.starts.resize(extent.documents as usize, Start::default());
+        self.names.resize(extent.names as usize, 0);
+        self.meta.resize(extent.meta as usize, 0);
+        [&mut self.stream, cast_slice_mut(&mut self.starts), &mut self.names, &mut self.meta]
     }
 }

@@ -1,67 +1,41 @@
 //! What are the documents of the inputs?
 //!
-//! Rank 0 lists the inputs and gives each rank a contiguous share of them. The ranks parse their
-//! shares a chunk at a time, and the chunks are then placed in the distributed text.
+//! Rank 0 lists the inputs (`list`), all ranks settle how to read them (`rules`), and rank 0 gives
+//! each a contiguous share (`share`). A thread on each rank walks through its share (`walk`), finds
+//! out what each file is (`sniff`), and lets its format (`formats`) write documents to a `sink`,
+//! which hands them over in chunks. The ranks spread those evenly (`read`), cut them into segments
+//! (`corpora`), and place one segment at a time in the distributed text (`place`).
 
+mod bytes;
 mod chunk;
-mod cursor;
-mod decode;
-mod decompress;
-mod jsonl;
-mod lines;
+mod corpora;
+mod cut;
+mod encode;
+mod filter;
+mod findings;
+mod formats;
+mod iterate;
 mod list;
-mod parse;
+mod magic;
+mod names;
 mod patterns;
 mod place;
 mod read;
+mod report;
+mod rules;
+mod separator;
+mod settings;
 mod share;
+mod shelf;
+mod sink;
 mod sniff;
+mod unit;
+mod walk;
+mod writer;
 
-use std::borrow::Cow;
-use std::path::PathBuf;
-
+pub(crate) use self::corpora::{Corpora, Room, Size};
+pub use self::iterate::InputDocuments;
 pub use self::patterns::PatternLines;
-pub(crate) use self::read::{Size, read};
-use crate::Format;
-use crate::corpus::MAX_RECORD_BYTES;
-
-/// Something that the user asked to index.
-#[derive(Clone)]
-pub(crate) enum Input<'a> {
-    /// A file, a folder, or `-`.
-    Path(PathBuf),
-    /// A document that every rank has.
-    Shared(Memory<'a>),
-    /// A document that only this rank has.
-    Local(Memory<'a>),
-}
-
-#[derive(Clone)]
-pub(crate) struct Memory<'a> {
-    pub name: Vec<u8>,
-    pub bytes: Cow<'a, [u8]>,
-}
-
-/// How inputs are read.
-#[derive(Clone, Hash)]
-pub(crate) struct Settings {
-    pub format: Format,
-    pub text_field: String,
-    pub encoding: Option<String>,
-    pub fold_case: bool,
-    pub skip_broken: bool,
-    pub decompress: bool,
-}
-
-impl Default for Settings {
-    fn default() -> Self {
-        Self {
-            format: Format::Auto,
-            text_field: "text".into(),
-            encoding: None,
-            fold_case: false,
-            skip_broken: false,
-            decompress: true,
-        }
-    }
-}
+pub(crate) use self::read::{read, read_all};
+pub use self::settings::{Content, InputDocument};
+pub(crate) use self::settings::{Input, Memory, Settings};

@@ -1,119 +1,261 @@
-//! Moves parsed chunks into the distributed text and document table.
+//! Moves the chunks of one segment into the distributed text and document table.
+
+use std::ops::Range;
 
 use dptrie_rma::Reduce;
 
-use super::chunk::{Chunk, Extent};
+use super::chunk::{Chunk, Extent, Start};
+use super::separator;
+use super::shelf::Shelf;
 use crate::Result;
 use crate::array::{ArrayMut, Shape, Team};
-use crate::corpus::{CELL, Case, Corpus, Documents, Scheme, Separator, Strings};
+use crate::corpus::{CELL, Case, Corpus, Documents, Scheme, Strings, case, lines};
+use crate::error::agree;
 use crate::ids::pack;
 
-/// `produced` is all that this rank parsed, and `held` what it holds of any rank's. Collective.
-pub(super) fn place(
-    team: &Team,
-    mut held: Vec<Chunk>,
-    produced: Extent,
-    fold_case: bool,
-    piece_bits: Option<u32>,
-) -> Result<Corpus> {
-    let comm = &team.comm;
-    let mut bases = vec![Extent::default()];
-    for extent in comm.all_gather_one(produced) {
-        bases.push(bases[bases.len() - 1] + extent);
-    }
-    let total = bases[comm.size()];
-    if fold_case {
-        held.iter_mut().for_each(|chunk| chunk.stream.make_ascii_uppercase());
-    }
-    let mut frequencies = frequencies(&held);
-    comm.reduce(&mut frequencies, Reduce::Sum);
-    let rarest = (0..=255).min_by_key(|&byte| frequencies[usize::from(byte)]).unwrap_or(0);
-    let is_used = |byte: u8| frequencies[usize::from(byte)] > 0;
-    let separator = (total.documents > 1)
-        .then_some(Separator { symbol: rarest.into(), is_used: is_used(rarest) });
-    let alphabet = (0..=255)
-        .filter(|&byte| is_used(byte) || (byte == rarest && separator.is_some()))
-        .collect();
-
-    let shape = Shape::new(total.stream.saturating_sub(1), 1);
-    let mut text = ArrayMut::new(team, Shape { bits: piece_bits.unwrap_or(shape.bits), ..shape })?;
-    let [starts, cells] = Documents::shapes(shape.len, total.documents, 1);
-    let [name_starts, names] = Strings::shapes(total.documents, total.names);
-    let new = |shape: Shape| ArrayMut::new(team, shape);
-    let mut table = [new(starts)?, new(name_starts)?, new(names)?, new(cells)?];
-
-    // An entry after the last document's ends it.
-    if comm.is_root() {
-        held.push(Chunk { producer: comm.size() as u64, starts: vec![[0, 0]], ..Chunk::default() });
-    }
-    for _ in 0..comm.max(held.len() as u64) {
-        let mut chunk = held.pop().unwrap_or_default();
-        let base = bases[chunk.producer as usize] + chunk.origin;
-        for &[start, _] in &chunk.starts {
-            chunk
-                .stream
-                .get_mut(start as usize)
-                .into_iter()
-                .for_each(|placeholder| *placeholder = rarest);
-        }
-        let skipped = usize::from(base.stream == 0).min(chunk.stream.len());
-        text.put([(base.stream.saturating_sub(1), &chunk.stream[skipped..])]);
-        put_table(&mut table, &chunk, base);
-    }
-    let [starts, name_starts, names, cells] = table.map(ArrayMut::publish);
-    let names = Strings { starts: name_starts, bytes: names };
-    let documents = Documents { starts, cells, names, meta: None, gap: 1 };
-    let case = if fold_case { Case::Folded } else { Case::Exact };
-    Ok(Corpus {
-        scheme: Scheme { case, ..Scheme::default() },
-        text: text.publish(),
-        documents,
-        separator,
-        alphabet,
-        skipped: 0,
-        lines: None,
-        spelling: None,
-    })
+pub(super) struct Placing<'a> {
+    team: &'a Team,
+    shelf: &'a mut Shelf,
+    segment: Range<Extent>,
+    scheme: &'a Scheme,
 }
 
-/// How often each byte occurs inside documents.
-fn frequencies(chunks: &[Chunk]) -> [u64; 256] {
-    // Four tables, so that a run of one byte does not wait on one counter.
-    let mut tables = [[0u64; 256]; 4];
-    for chunk in chunks {
-        let (quads, rest) = chunk.stream.as_chunks::<4>();
-        for quad in quads {
-            tables.iter_mut().zip(quad).for_each(|(table, &byte)| table[usize::from(byte)] += 1);
-        }
-        rest.iter().for_each(|&byte| tables[0][usize::from(byte)] += 1);
-    }
-    let mut frequencies: [u64; 256] =
-        std::array::from_fn(|byte| tables.iter().map(|table| table[byte]).sum());
-    // The placeholders are zeros.
-    frequencies[0] -= chunks.iter().map(|chunk| chunk.starts.len() as u64).sum::<u64>();
-    frequencies
+/// Loads the part of a chunk that lies in a segment, and returns its place in the segment.
+fn load(
+    shelf: &Shelf,
+    number: usize,
+    segment: &Range<Extent>,
+    chunk: &mut Chunk,
+) -> Result<Extent> {
+    let origin = shelf.load(number, chunk)?;
+    chunk.keep(segment.start - origin..segment.end - origin);
+    Ok(origin - segment.start)
 }
 
-/// Writes the entries of the document table that a chunk at `base` decides. Collective.
-fn put_table([starts, name_starts, names, cells]: &mut [ArrayMut; 4], chunk: &Chunk, base: Extent) {
-    let put = |array: &mut ArrayMut, first: u64, values: &mut dyn Iterator<Item = u64>| {
-        let mut packed = Vec::new();
-        values.for_each(|value| pack(&mut packed, array.shape.width, value));
-        array.put([(first, &packed[..])]);
-    };
-    put(starts, base.documents, &mut chunk.starts.iter().map(|&[start, _]| base.stream + start));
-    put(name_starts, base.documents, &mut chunk.starts.iter().map(|&[_, name]| base.names + name));
-    names.put([(base.names, &chunk.names[..])]);
+/// Collective.
+fn put_numbers(array: &mut ArrayMut, first: u64, values: impl Iterator<Item = u64>) {
+    let mut packed = Vec::new();
+    values.for_each(|value| pack(&mut packed, array.shape.width, value));
+    array.put([(first, &packed[..])]);
+}
 
-    let first = base.stream.div_ceil(CELL);
-    let document_of = |cell: u64| {
-        let started =
-            chunk.starts.partition_point(|&[start, _]| base.stream + start <= cell * CELL);
-        base.documents + started as u64 - 1
-    };
-    put(
-        cells,
-        first,
-        &mut (first..(base.stream + chunk.stream.len() as u64).div_ceil(CELL)).map(document_of),
-    );
+/// A string for each document, while it is being filled.
+struct StringsMut {
+    starts: ArrayMut,
+    bytes: ArrayMut,
+}
+
+impl StringsMut {
+    /// Collective, as all of these.
+    fn new(team: &Team, documents: u64, bytes: u64) -> Result<Self> {
+        let [starts, bytes] = Strings::shapes(documents, bytes);
+        Ok(Self { starts: ArrayMut::new(team, starts)?, bytes: ArrayMut::new(team, bytes)? })
+    }
+
+    fn put(&mut self, document: u64, offset: u64, starts: impl Iterator<Item = u32>, bytes: &[u8]) {
+        put_numbers(&mut self.starts, document, starts.map(|start| offset + u64::from(start)));
+        self.bytes.put([(offset, bytes)]);
+    }
+
+    fn publish(self) -> Strings {
+        Strings { starts: self.starts.publish(), bytes: self.bytes.publish() }
+    }
+}
+
+/// The document table, while it is being filled.
+struct DocumentsMut {
+    starts: ArrayMut,
+    cells: ArrayMut,
+    names: StringsMut,
+    meta: Option<StringsMut>,
+    gap: u64,
+}
+
+impl DocumentsMut {
+    /// Collective, as all of these.
+    fn new(team: &Team, total: Extent, gap: u64, has_meta: bool) -> Result<Self> {
+        let [starts, cells] =
+            Documents::shapes(total.stream.saturating_sub(gap), total.documents, gap);
+        Ok(Self {
+            starts: ArrayMut::new(team, starts)?,
+            cells: ArrayMut::new(team, cells)?,
+            names: StringsMut::new(team, total.documents, total.names)?,
+            meta: has_meta
+                .then(|| StringsMut::new(team, total.documents, total.meta))
+                .transpose()?,
+            gap,
+        })
+    }
+
+    /// Writes the entries that a chunk at `base` decides.
+    fn put(&mut self, chunk: &Chunk, base: Extent) {
+        let in_text = |start: &Start| base.stream + u64::from(start.stream);
+        put_numbers(&mut self.starts, base.documents, chunk.starts.iter().map(in_text));
+        self.names.put(
+            base.documents,
+            base.names,
+            chunk.starts.iter().map(|start| start.name),
+            &chunk.names,
+        );
+        if let Some(meta) = &mut self.meta {
+            meta.put(
+                base.documents,
+                base.meta,
+                chunk.starts.iter().map(|start| start.meta),
+                &chunk.meta,
+            );
+        }
+        let cells =
+            base.stream.div_ceil(CELL)..(base.stream + chunk.extent().stream).div_ceil(CELL);
+        let document_of = |cell: u64| {
+            base.documents
+                + chunk.starts.partition_point(|start| in_text(start) <= cell * CELL) as u64
+                - 1
+        };
+        put_numbers(&mut self.cells, cells.start, cells.map(document_of));
+    }
+
+    fn publish(self) -> Documents {
+        Documents {
+            starts: self.starts.publish(),
+            cells: self.cells.publish(),
+            names: self.names.publish(),
+            meta: self.meta.map(StringsMut::publish),
+            gap: self.gap,
+        }
+    }
+}
+
+/// The original spelling, while it is being filled.
+struct SpellingMut {
+    bits: ArrayMut,
+    /// The first and last byte of each chunk's bits, which it may share with its neighbours.
+    edges: Vec<Vec<[u64; 2]>>,
+}
+
+impl SpellingMut {
+    /// Folds a part of the text that starts at `position`, and keeps its spelling. Collective.
+    fn fold(&mut self, text: &mut [u8], position: u64) {
+        let bits = case::fold_and_spell(text, (position % 8) as usize);
+        let ends = bits.iter().zip(position / 8..);
+        for (&byte, at) in
+            ends.clone().take(1).chain(ends.skip(1).last()).filter(|(byte, _)| **byte != 0)
+        {
+            let owner = self.bits.deal.home(self.bits.shape.split(at).0).rank;
+            self.edges[owner.index()].push([at, byte.into()]);
+        }
+        self.bits.put([(
+            position / 8 + 1,
+            bits.get(1..bits.len().saturating_sub(1)).unwrap_or_default(),
+        )]);
+    }
+
+    /// Collective.
+    fn publish(mut self, team: &Team) -> crate::array::Array {
+        for &[at, byte] in team.comm.exchange(&self.edges).items() {
+            let (block, within) = self.bits.shape.split(at);
+            let slot = self.bits.deal.home(block).slot as usize;
+            self.bits.slot(slot)[within] |= byte as u8;
+        }
+        self.bits.publish()
+    }
+}
+
+impl<'a> Placing<'a> {
+    pub fn new(
+        team: &'a Team,
+        shelf: &'a mut Shelf,
+        segment: Range<Extent>,
+        scheme: &'a Scheme,
+    ) -> Self {
+        Self { team, shelf, segment, scheme }
+    }
+
+    /// Sums a count of `len` numbers over the folded chunks of all ranks. Collective.
+    fn survey(&self, len: usize, count: &(dyn Fn(&[u8], &mut [u64]) + Sync)) -> Result<Vec<u64>> {
+        let (comm, shelf, segment, case) =
+            (&self.team.comm, &*self.shelf, &self.segment, self.scheme.case);
+        let count_own = || {
+            let (mut chunk, mut counts) = (Chunk::default(), vec![0; len]);
+            for number in shelf.between(segment.start, segment.end) {
+                load(shelf, number, segment, &mut chunk)?;
+                match case {
+                    Case::Exact => {}
+                    Case::Folded => chunk.stream.make_ascii_uppercase(),
+                    Case::Ignored => case::fold(&mut chunk.stream),
+                }
+                count(&chunk.stream, &mut counts);
+            }
+            Ok(counts)
+        };
+        let mut counts = agree(comm, comm.compute(count_own))?;
+        comm.reduce(&mut counts, Reduce::Sum);
+        Ok(counts)
+    }
+
+    /// Collective.
+    pub fn place(self, piece_bits: Option<u32>, keeps_fields: bool) -> Result<Corpus> {
+        let (team, scheme, total) = (self.team, self.scheme, self.segment.end - self.segment.start);
+        let (separator, byte_counts) =
+            separator::choose(scheme, total.documents, &mut |len, count| self.survey(len, count))?;
+        let (gap, is_separated) = (scheme.width(), total.documents > 1);
+        let between = &separator.symbol.to_be_bytes()[4 - gap..];
+        let occurs = |byte: &u8| {
+            byte_counts[usize::from(*byte)] > 0 || (is_separated && between.contains(byte))
+        };
+
+        let shape = Shape::new(total.stream.saturating_sub(gap as u64), 1);
+        let mut text =
+            ArrayMut::new(team, Shape { bits: piece_bits.unwrap_or(shape.bits), ..shape })?;
+        let mut documents =
+            DocumentsMut::new(team, total, gap as u64, keeps_fields || total.meta > 0)?;
+        let bits = (scheme.case == Case::Ignored)
+            .then(|| ArrayMut::new(team, Corpus::spelling_shape(shape.len)));
+        let mut spelling = bits
+            .transpose()?
+            .map(|bits| SpellingMut { bits, edges: vec![Vec::new(); team.comm.size()] });
+
+        // Each round frees a chunk as it fills the text, so that the two are never held whole.
+        let (mut chunk, mut own) =
+            (Chunk::default(), self.shelf.between(self.segment.start, self.segment.end));
+        for _ in 0..team.comm.max(own.len() as u64) {
+            chunk.truncate(Extent::default());
+            let number = own.next();
+            let loaded = number.map(|number| load(self.shelf, number, &self.segment, &mut chunk));
+            let base = agree(&team.comm, loaded.transpose())?.unwrap_or_default();
+            number.inspect(|&number| self.shelf.release(number, self.segment.end));
+
+            // The text has no separator before its first document.
+            let dropped = if base.stream == 0 { gap.min(chunk.stream.len()) } else { 0 };
+            let position = base.stream.saturating_sub(gap as u64);
+            match &mut spelling {
+                Some(spelling) => spelling.fold(&mut chunk.stream[dropped..], position),
+                None if scheme.case == Case::Folded => chunk.stream.make_ascii_uppercase(),
+                None => {}
+            }
+            for start in &chunk.starts {
+                chunk.stream[start.stream as usize..][..gap].copy_from_slice(between);
+            }
+            text.put([(position, &chunk.stream[dropped..])]);
+            documents.put(&chunk, base);
+        }
+        // An entry after the last document's ends it.
+        let last = Chunk {
+            starts: vec![Start::default(); team.comm.is_root().into()],
+            ..Chunk::default()
+        };
+        documents.put(&last, total);
+
+        let text = text.publish();
+        Ok(Corpus {
+            scheme: scheme.clone(),
+            documents: documents.publish(),
+            separator: is_separated.then_some(separator),
+            alphabet: (0..=255).filter(occurs).collect(),
+            skipped: 0,
+            spelling: spelling.map(|spelling| spelling.publish(team)),
+            lines: scheme.tokens.is_none().then(|| lines::count(team, &text)).transpose()?,
+            text,
+        })
+    }
 }

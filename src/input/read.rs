@@ -1,28 +1,79 @@
 //! Reads the corpus on all ranks, in rounds that keep what each holds near the mean.
 
-use dptrie_rma::{Comm, Reduce};
+use std::sync::atomic::Ordering;
+use std::sync::mpsc::{Receiver, RecvTimeoutError, sync_channel};
+use std::time::Duration;
+
+use dptrie_rma::{Comm, Rank, Reduce};
 
 use super::chunk::{Chunk, Extent};
-use super::cursor::{Cursor, Findings};
-use super::place::place;
-use super::share::{Source, Unit, share};
-use super::{Input, Settings, decode};
+use super::corpora::{Corpora, Room, Size};
+use super::cut::lines_handed_on;
+use super::findings::Findings;
+use super::formats::stored;
+use super::list::Listing;
+use super::report;
+use super::rules::{Basis, Rules};
+use super::settings::{Input, Settings};
+use super::share::share;
+use super::shelf::Shelf;
+use super::sink::{hash_of_name, shown_name};
+use super::unit::{Source, Unit};
+use super::walk::{Walk, Walked};
+use super::writer::Signals;
 use crate::array::Team;
-use crate::corpus::Corpus;
-use crate::error::{agree, from_json, to_json};
+use crate::corpus::{Corpus, Scheme};
+use crate::error::{agree, from_json, same_on_all_ranks, to_json};
 use crate::monitor::Monitor;
-use crate::{Error, Format, Result};
+use crate::{Error, Result, TokenType};
 
-/// The bytes of a corpus.
-#[derive(Clone, Copy)]
-pub(crate) struct Size {
-    pub text: u64,
-    /// The document table, with its names.
-    pub table: u64,
+/// A round waits this long for a chunk, so that a slow input holds up no report and no failure.
+const PATIENCE: Duration = Duration::from_millis(200);
+
+/// Reads all inputs, and finds the segments that they make. Collective.
+pub(crate) fn read_all(
+    team: &Team,
+    inputs: &[Input<'_>],
+    settings: &Settings,
+    room: Room<'_>,
+    monitor: &Monitor<'_>,
+) -> Result<Corpora> {
+    let comm = &team.comm;
+    check_inputs(comm, inputs)?;
+    let Plan { rules, units, mut findings } = plan(comm, inputs, settings, &room)?;
+    let (lines_before, signals) = (lines_before(comm, &units)?, Signals::default());
+    let walk = Walk {
+        inputs,
+        units: &units,
+        lines_before,
+        rules: &rules,
+        signals: &signals,
+        chunk_bytes: Chunk::FULL,
+    };
+    let mut rounds = Rounds::new(comm, &rules.scheme, &room);
+    let walked = rounds.run(walk, monitor)?;
+    let Rounds { mut shelf, produced, .. } = rounds;
+
+    findings.merge(walked.findings);
+    let findings = merge_all(comm, &findings);
+    report::verdict(&findings, &rules)?;
+    let (case, mixed_case) = report::settle_case(&findings, &rules)?;
+    let total = shelf.arrange(&produced);
+    let repeated = repeated_names(comm, walked.name_hashes, &shelf)?;
+    let empty = (total.documents == 0)
+        .then(|| "the input holds no documents, so the index is empty".into());
+    let warnings = report::warnings(&findings, &rules).into_iter();
+    warnings
+        .chain(mixed_case)
+        .chain(repeated)
+        .chain(empty)
+        .for_each(|warning| monitor.warn(&warning));
+
+    let scheme = Scheme { case, ..rules.scheme.clone() };
+    Corpora::new(team, shelf, total, scheme, &findings, &rules, &room)
 }
 
-/// `admit` is asked, as more becomes known, whether a corpus of at least some size can be built,
-/// and must answer alike on all ranks. Collective.
+/// Reads all inputs as one segment. Collective.
 pub(crate) fn read(
     team: &Team,
     inputs: &[Input<'_>],
@@ -31,81 +82,87 @@ pub(crate) fn read(
     admit: &dyn Fn(Size) -> Result<()>,
     monitor: &Monitor<'_>,
 ) -> Result<Corpus> {
-    let comm = &team.comm;
-    let encoding = settings.encoding.as_deref().map(decode::encoding_named).transpose()?;
-    if encoding.is_some() && settings.format == Format::Raw {
-        let message =
-            "--format raw keeps the exact bytes, so --encoding cannot apply; leave one of them out";
-        return Err(Error::Usage(message.into()));
+    let room = Room { fits: &|_, size| admit(size), scratch: None, memory: u64::MAX, piece_bits };
+    let mut corpora = read_all(team, inputs, settings, room, monitor)?;
+    corpora.tell_account(monitor);
+    Ok(corpora.next()?.expect("there is one segment"))
+}
+
+/// Collective.
+fn check_inputs(comm: &Comm, inputs: &[Input<'_>]) -> Result<()> {
+    let shared = inputs.iter().filter_map(|input| match input {
+        Input::Path(path) => Some((path.as_os_str().as_encoded_bytes(), 0)),
+        Input::Shared(memory) => {
+            Some((&memory.name[..], xxhash_rust::xxh3::xxh3_64(&memory.bytes)))
+        }
+        Input::Supplied(_) => Some((&[][..], 1)),
+        Input::Local(_) => None,
+    });
+    let shared: Vec<(&[u8], u64)> = shared.collect();
+    same_on_all_ranks(comm, &shared)?;
+    if comm.any(!shared.is_empty() && shared.len() < inputs.len()) {
+        return Err(Error::Usage("local documents cannot be mixed with other inputs".into()));
     }
-    let is_root = comm.is_root();
-    let ranks = comm.size();
-    let shares =
-        comm.compute(|| is_root.then(|| share(inputs, ranks, settings, encoding)).transpose());
-    let shares = agree(comm, shares)?;
-    admit(Size {
-        text: comm.max(shares.as_ref().map_or(0, |shares| shares.certain_text)),
-        table: 0,
-    })?;
-    shares.iter().flat_map(|shares| &shares.warnings).for_each(|warning| monitor.warn(warning));
+    Ok(())
+}
+
+/// What one rank reads, and how.
+struct Plan {
+    rules: Rules,
+    units: Vec<Unit>,
+    /// What rank 0 met while it listed the inputs.
+    findings: Findings,
+}
+
+/// Rank 0's basis, and the type of the tokens in local documents. Collective.
+fn share_basis(comm: &Comm, basis: &Basis, inputs: &[Input<'_>]) -> Basis {
+    let mut shared: Basis = from_json(&comm.broadcast(Rank::ROOT, &to_json(basis)));
+    if comm.any(basis.tokenizer.is_some()) {
+        shared.tokenizer =
+            Some(comm.broadcast(Rank::ROOT, basis.tokenizer.as_deref().unwrap_or_default()));
+    }
+    let local = inputs.iter().filter(|input| matches!(input, Input::Local(_)));
+    let widths = local.filter_map(|input| Some(input.memory()?.tokens?.width() as u64));
+    let widest = comm.max(widths.max().unwrap_or(0));
+    let stated = TokenType::ALL.iter().copied().find(|tokens| tokens.width() as u64 == widest);
+    Basis { stated_tokens: shared.stated_tokens.or(stated), ..shared }
+}
+
+/// Lists the inputs, settles the rules, and hands out the shares. Collective.
+fn plan(comm: &Comm, inputs: &[Input<'_>], settings: &Settings, room: &Room<'_>) -> Result<Plan> {
+    let (is_root, ranks, scratch, memory) =
+        (comm.is_root(), comm.size(), room.scratch, room.memory);
+    let list = || if is_root { Listing::of(inputs, settings) } else { Ok(Listing::default()) };
+    let Listing { units, indexes, basis, findings } = agree(comm, comm.compute(list))?;
+    let basis = share_basis(comm, &basis, inputs);
+    let settle = || {
+        let rules = Rules::new(settings, basis, scratch, memory)?;
+        indexes.iter().try_for_each(|(path, scheme)| rules.check_index(path, scheme))?;
+        let shares = if is_root { share(units, ranks, inputs, &rules)? } else { Vec::new() };
+        Ok((rules, shares))
+    };
+    let (rules, shares) = agree(comm, comm.compute(settle))?;
+    let paths: Vec<&std::ffi::OsStr> = indexes.iter().map(|(path, _)| path.as_os_str()).collect();
+    for path in from_json::<Vec<std::ffi::OsString>>(&comm.broadcast(Rank::ROOT, &to_json(&paths)))
+    {
+        stored::check(comm, path.as_ref())?;
+    }
 
     let lists =
-        shares.map_or(vec![Vec::new(); ranks], |shares| shares.units.iter().map(to_json).collect());
+        if is_root { shares.iter().map(to_json).collect() } else { vec![Vec::new(); ranks] };
     let mut units: Vec<Unit> = from_json(comm.exchange(&lists).items());
-    units.extend(inputs.iter().enumerate().filter_map(|(index, input)| match input {
-        Input::Local(memory) => Some(Unit {
-            source: Source::Memory(index),
-            part: None,
-            size: memory.bytes.len() as u64,
-        }),
+    units.extend(inputs.iter().enumerate().filter_map(|(number, input)| match input {
+        Input::Local(memory) => {
+            Some(Unit::whole(Source::Memory(number), memory.bytes.len() as u64))
+        }
         _ => None,
     }));
-    let input_bytes = comm.sum(units.iter().map(|unit| unit.size).sum());
-    let mut cursor = Cursor::new(inputs, settings, encoding, units);
-    cursor.lines_before = lines_before(comm, &mut cursor)?;
-
-    let (mut held, mut loads, mut produced) = (Vec::new(), vec![0; ranks], Extent::default());
-    let fold_case = loop {
-        let mut chunk =
-            Chunk { producer: comm.rank().index() as u64, origin: produced, ..Chunk::default() };
-        agree(comm, comm.compute(|| cursor.fill(&mut chunk)))?;
-        produced = produced + chunk.extent();
-        hold(comm, chunk, &mut loads, &mut held);
-
-        let Findings { folded_file, unfolded_file, .. } = &cursor.findings;
-        let [busy, folded, unfolded] =
-            [!cursor.is_done(), folded_file.is_some(), unfolded_file.is_some()].map(u64::from);
-        let mut totals = [
-            busy,
-            folded,
-            unfolded,
-            cursor.bytes_read(),
-            produced.stream,
-            produced.bytes() - produced.stream,
-        ];
-        comm.reduce(&mut totals, Reduce::Sum);
-        let [busy, folded, unfolded, bytes_read, text, table] = totals;
-        if folded > 0 && unfolded > 0 && !settings.fold_case {
-            return Err(mixed_case(comm, &cursor.findings));
-        }
-        admit(Size { text, table })?;
-        monitor.progress(bytes_read, input_bytes);
-        if busy == 0 {
-            break settings.fold_case || folded > 0;
-        }
-    };
-
-    let skipped = report(comm, &cursor.findings, monitor);
-    let corpus = place(team, held, produced, fold_case, piece_bits)?;
-    if corpus.documents.count() == 0 {
-        monitor.warn("the input holds no documents, so the index is empty");
-    }
-    Ok(Corpus { skipped, ..corpus })
+    Ok(Plan { rules, units, findings })
 }
 
 /// The lines that earlier ranks read of the file that this rank starts in. Collective.
-fn lines_before(comm: &Comm, cursor: &mut Cursor<'_>) -> Result<u64> {
-    let (lines, from_start) = agree(comm, comm.compute(move || cursor.lines_handed_on()))?;
+fn lines_before(comm: &Comm, units: &[Unit]) -> Result<u64> {
+    let (lines, from_start) = agree(comm, comm.compute(|| lines_handed_on(units)))?;
     let all = comm.all_gather_one([lines, u64::from(from_start)]);
     let add = |sum: u64, &[lines, from_start]: &[u64; 2]| {
         if from_start == 1 { lines } else { sum + lines }
@@ -113,68 +170,203 @@ fn lines_before(comm: &Comm, cursor: &mut Cursor<'_>) -> Result<u64> {
     Ok(all[..comm.rank().index()].iter().fold(0, add))
 }
 
-/// Keeps a new chunk, or passes it to a rank that holds less. All ranks track all `loads`, and so
-/// come to the same choices. Collective.
-fn hold(comm: &Comm, mut chunk: Chunk, loads: &mut [u64], held: &mut Vec<Chunk>) {
-    let sizes = comm.all_gather_one(chunk.extent().bytes());
-    let mean = (loads.iter().sum::<u64>() + sizes.iter().sum::<u64>()) / loads.len() as u64;
-    let (mut holders, mut lighter) = (Vec::new(), 0);
-    for (rank, &size) in sizes.iter().enumerate() {
-        let mut holder = rank;
-        if size > 0 && loads[rank] > mean {
-            while loads[lighter] > mean {
-                lighter += 1;
-            }
-            holder = lighter;
+/// Takes the chunks of all ranks, one of each in a round.
+struct Rounds<'a> {
+    comm: &'a Comm,
+    scheme: &'a Scheme,
+    room: &'a Room<'a>,
+    shelf: Shelf,
+    /// What each rank has parsed, and the bytes that each holds.
+    produced: Vec<Extent>,
+    loads: Vec<u64>,
+    /// The name of the document that this rank is in, and its bytes so far.
+    last_name: String,
+    last_len: u64,
+}
+
+impl<'a> Rounds<'a> {
+    fn new(comm: &'a Comm, scheme: &'a Scheme, room: &'a Room<'a>) -> Self {
+        let (produced, loads) = (vec![Extent::default(); comm.size()], vec![0; comm.size()]);
+        Self {
+            comm,
+            scheme,
+            room,
+            shelf: Shelf::default(),
+            produced,
+            loads,
+            last_name: String::new(),
+            last_len: 0,
         }
-        loads[holder] += size;
-        holders.push(holder);
     }
 
-    let (me, mut outgoing) = (comm.rank().index(), vec![Vec::new(); comm.size()]);
-    if holders[me] != me {
-        outgoing[holders[me]] = chunk.to_bytes();
-    } else if sizes[me] > 0 {
-        chunk.stream.shrink_to_fit();
-        held.push(chunk);
+    /// Walks on a thread of its own, so that parsing goes on while the ranks trade chunks. Collective.
+    fn run(&mut self, walk: Walk<'_>, monitor: &Monitor<'_>) -> Result<Walked> {
+        let (comm, signals) = (self.comm, walk.signals);
+        let input_bytes = comm.sum(walk.units.iter().map(|unit| unit.size).sum());
+        // A rank that goes on with another's document knows only its file.
+        if let Some(Source::File(path, _)) = walk.units.first().map(|unit| &unit.source) {
+            self.last_name = shown_name(path.as_encoded_bytes());
+        }
+        std::thread::scope(|scope| {
+            let (sender, mut chunks) = sync_channel(1);
+            let walker = std::thread::Builder::new().spawn_scoped(scope, move || walk.run(sender));
+            let mut walker = walker
+                .map(Some)
+                .map_err(|cause| Error::Memory(format!("cannot start a thread: {cause}")));
+            let mut walked = Ok(Walked::default());
+            let mut all_rounds = || loop {
+                let chunk = next_chunk(comm, &mut chunks);
+                if chunk.is_none() {
+                    match &mut walker {
+                        Ok(walker) => walker.take().into_iter().for_each(|ended| {
+                            walked = ended
+                                .join()
+                                .unwrap_or_else(|panic| std::panic::resume_unwind(panic));
+                        }),
+                        Err(error) => walked = Err(error.clone()),
+                    }
+                }
+                let mut totals =
+                    [chunk.is_some().into(), signals.bytes_read.load(Ordering::Relaxed)];
+                let held = self.hold(&chunk.unwrap_or_default());
+                agree(comm, walked.as_ref().map(drop).map_err(Error::clone).and(held))?;
+                comm.reduce(&mut totals, Reduce::Sum);
+                let [busy_ranks, bytes_read] = totals;
+                monitor.progress(bytes_read, input_bytes);
+                if busy_ranks == 0 {
+                    return Ok::<(), Error>(());
+                }
+            };
+            let outcome = all_rounds();
+            signals.is_unwanted.store(true, Ordering::Relaxed);
+            outcome.and(walked)
+        })
     }
-    if holders.iter().enumerate().any(|(rank, &holder)| holder != rank) {
-        held.extend(
-            comm.exchange(&outgoing)
-                .iter()
-                .filter(|bytes| !bytes.is_empty())
-                .map(Chunk::from_bytes),
-        );
+
+    /// The rank that holds each rank's new chunk: itself, or one that holds less. All ranks track
+    /// all loads, and so come to the same choices.
+    fn choose_holders(&mut self, extents: &[Extent]) -> Vec<usize> {
+        let total = self
+            .loads
+            .iter()
+            .copied()
+            .chain(extents.iter().map(|extent| extent.bytes()))
+            .sum::<u64>();
+        let (mean, mut holders, mut lighter) = (total / self.loads.len() as u64, Vec::new(), 0);
+        for (rank, extent) in extents.iter().enumerate() {
+            let mut holder = rank;
+            if extent.stream > 0 && self.loads[rank] > mean {
+                while self.loads[lighter] > mean {
+                    lighter += 1;
+                }
+                holder = lighter;
+            }
+            self.loads[holder] += extent.bytes();
+            holders.push(holder);
+        }
+        holders
+    }
+
+    /// Puts this round's chunks on the shelves. Collective, but the ranks' results may differ.
+    fn hold(&mut self, chunk: &Chunk) -> Result<()> {
+        let (comm, me) = (self.comm, self.comm.rank().index());
+        let extents = comm.all_gather_one(chunk.extent());
+        let (holders, origins) = (self.choose_holders(&extents), self.produced.clone());
+        self.produced.iter_mut().zip(&extents).for_each(|(sum, &extent)| *sum = *sum + extent);
+        let mut outgoing = vec![Vec::new(); comm.size()];
+        if holders[me] != me {
+            outgoing[holders[me]] = chunk.parts().concat();
+        }
+        let any_moves = holders.iter().enumerate().any(|(rank, &holder)| holder != rank);
+        let received = any_moves.then(|| comm.exchange(&outgoing));
+
+        self.make_room(chunk)?;
+        for rank in (0..comm.size()).filter(|&rank| holders[rank] == me && extents[rank].stream > 0)
+        {
+            match received.as_ref().filter(|_| rank != me) {
+                Some(received) => self.shelf.put(
+                    rank,
+                    origins[rank],
+                    extents[rank],
+                    &[received.of(Rank::new(rank))],
+                ),
+                None => self.shelf.put(rank, origins[rank], extents[rank], &chunk.parts()),
+            }?;
+        }
+        Ok(())
+    }
+
+    /// Spills once the corpus has outgrown a segment, and fails as soon as a document has.
+    fn make_room(&mut self, chunk: &Chunk) -> Result<()> {
+        let last = chunk.starts.len().checked_sub(1);
+        if let Some(last) = last {
+            (self.last_name, self.last_len) = (shown_name(chunk.name_of(last)), 0);
+        }
+        self.last_len += chunk.extent().stream - last.map_or(0, |last| chunk.place_of(last).stream);
+        let total = self.produced.iter().fold(Extent::default(), |total, &extent| total + extent);
+        let fits = |extent: Extent| (self.room.fits)(self.scheme, Size::of(extent, self.scheme));
+        match (fits(total), self.room.scratch) {
+            (Err(Error::Memory(_)), Some(folder)) => {
+                let alone =
+                    fits(Extent { stream: self.last_len, documents: 1, ..Extent::default() });
+                alone.map_err(|error| super::corpora::too_large(&self.last_name, error))?;
+                self.shelf.spill(folder)
+            }
+            (other, _) => other,
+        }
     }
 }
 
-/// The text of the first rank that has one. Collective.
-fn first(comm: &Comm, text: &Option<String>) -> Option<String> {
-    comm.first_of(text.as_deref().map(str::as_bytes))
-        .map(|text| String::from_utf8_lossy(&text).into_owned())
+/// The next chunk, which is empty if the walker is slow, or `None` once it has ended. Collective.
+fn next_chunk(comm: &Comm, chunks: &mut Receiver<Chunk>) -> Option<Chunk> {
+    comm.compute(move || match { chunks }.recv_timeout(PATIENCE) {
+        Ok(chunk) => Some(chunk),
+        Err(RecvTimeoutError::Timeout) => Some(Chunk::default()),
+        Err(RecvTimeoutError::Disconnected) => None,
+    })
 }
 
-fn mixed_case(comm: &Comm, findings: &Findings) -> Error {
-    let [folded, unfolded] = [&findings.folded_file, &findings.unfolded_file]
-        .map(|file| first(comm, file).unwrap_or_default());
-    Error::Input(format!(
-        "{folded} holds sequences, whose case is folded, but {unfolded} does not; pass --fold-case \
-         to fold all, --format raw to fold none, or index them apart"
-    ))
+/// The findings of all ranks. Collective.
+fn merge_all(comm: &Comm, own: &Findings) -> Findings {
+    let mut all = Findings::default();
+    for findings in comm.gather_at_root(&to_json(own)).iter().filter(|json| !json.is_empty()) {
+        all.merge(from_json(findings));
+    }
+    from_json(&comm.broadcast(Rank::ROOT, &to_json(&all)))
 }
 
-/// Warns of what was found, and returns the number of broken records. Collective.
-fn report(comm: &Comm, findings: &Findings, monitor: &Monitor<'_>) -> u64 {
-    let broken = comm.sum(findings.broken);
-    if let Some(first) = first(comm, &findings.first_broken) {
-        let plural = if broken == 1 { "" } else { "s" };
-        monitor.warn(&format!("skipped {broken} broken record{plural}; the first: {first}"));
+/// A warning if sequences share a name. Collective.
+fn repeated_names(comm: &Comm, hashes: Vec<u64>, shelf: &Shelf) -> Result<Option<String>> {
+    if !comm.any(!hashes.is_empty()) {
+        return Ok(None);
     }
-    if let Some(file) = first(comm, &findings.legacy_file) {
-        monitor.warn(&format!(
-            "{file} is not UTF-8, and it and any like it are indexed as the bytes that they have; \
-             if they are text in another encoding, name it with --encoding"
-        ));
+    let mut lists = vec![Vec::new(); comm.size()];
+    hashes.into_iter().for_each(|hash| lists[(hash % comm.size() as u64) as usize].push(hash));
+    let mut received = comm.exchange(&lists);
+    received.items_mut().sort_unstable();
+    let repeats =
+        || received.items().windows(2).filter(|pair| pair[0] == pair[1]).map(|pair| pair[0]);
+    let (count, example) =
+        (comm.sum(repeats().count() as u64), comm.min(repeats().next().unwrap_or(u64::MAX)));
+    if count == 0 {
+        return Ok(None);
     }
-    broken
+    let find_name = || {
+        let mut chunk = Chunk::default();
+        for number in 0..shelf.chunks.len() {
+            shelf.load(number, &mut chunk)?;
+            let mut names = (0..chunk.starts.len()).map(|document| chunk.name_of(document));
+            if let Some(name) = names.find(|name| hash_of_name(name) == example) {
+                return Ok(Some(shown_name(name)));
+            }
+        }
+        Ok(None)
+    };
+    let name = agree(comm, comm.compute(find_name))?;
+    let name = comm.first_of(name.as_deref().map(str::as_bytes)).unwrap_or_default();
+    Ok(Some(format!(
+        "sequences have repeated names, such as {:?} (repeats: {count}); only their numbers tell \
+         them apart in answers",
+        String::from_utf8_lossy(&name)
+    )))
 }

@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
 #[non_exhaustive]
 pub enum Format {
-    /// By the file's name; a file of no known kind is one document.
+    /// By the file's content and name; a file of no known kind is one document.
     #[default]
     Auto,
     /// One document of the file's exact bytes.
@@ -19,6 +19,14 @@ pub enum Format {
     Fasta,
     /// One document of each read, with its case folded.
     Fastq,
+    /// One document of each object in a JSON array, or of objects that span several lines.
+    Json,
+    /// One document of each row of a table with a header, whatever its delimiter.
+    Csv,
+    /// The same for a table whose delimiter is the tab.
+    Tsv,
+    /// One document of each row.
+    Parquet,
 }
 
-names!(Format: Auto = "auto", Raw = "raw", Lines = "lines", Jsonl = "jsonl", Fasta = "fasta", Fastq = "fastq");
+names!(Format: Auto = "auto", Raw = "raw", Lines = "lines", Jsonl = "jsonl", Fasta = "fasta", Fastq = "fastq", Json = "json", Csv = "csv", Tsv = "tsv", Parquet = "parquet");

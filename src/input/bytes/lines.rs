@@ -2,51 +2,12 @@
 
 use std::io::{self, BufRead};
 
-use super::MAX_RECORD_BYTES;
-use super::decode::{BOM, BadEncoding};
-use super::decompress::Stream;
+use super::decode::BOM;
+use super::fault::{Fault, too_long};
+use crate::corpus::MAX_RECORD_BYTES;
 
-/// Why the next record cannot be had.
-pub(super) enum Fault {
-    /// This record is broken, and the next may be fine.
-    Record(String),
-    /// The stream cannot go on.
-    Stream(io::Error),
-}
-
-impl From<io::Error> for Fault {
-    fn from(error: io::Error) -> Self {
-        Self::Stream(error)
-    }
-}
-
-impl Fault {
-    /// Whether the content is at fault, and not the system.
-    pub fn is_in_content(&self) -> bool {
-        !matches!(self, Self::Stream(error) if error.raw_os_error().is_some())
-    }
-}
-
-impl std::fmt::Display for Fault {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        match self {
-            Self::Record(cause) => f.write_str(cause),
-            Self::Stream(error) if error.kind() == io::ErrorKind::UnexpectedEof => {
-                f.write_str("the archive is truncated")
-            }
-            Self::Stream(error)
-                if !self.is_in_content()
-                    || error.get_ref().is_some_and(|e| e.is::<BadEncoding>()) =>
-            {
-                error.fmt(f)
-            }
-            Self::Stream(error) => write!(f, "the archive is damaged ({error})"),
-        }
-    }
-}
-
-pub(super) struct Lines<'a> {
-    stream: Stream<'a>,
+pub(in crate::input) struct Lines<R> {
+    stream: R,
     /// The line that was read last, or is being read, from 1.
     pub number: u64,
     pub line: Vec<u8>,
@@ -56,8 +17,8 @@ pub(super) struct Lines<'a> {
     repeat: bool,
 }
 
-impl<'a> Lines<'a> {
-    pub fn new(stream: Stream<'a>, lines_before: u64) -> Self {
+impl<R: BufRead> Lines<R> {
+    pub fn new(stream: R, lines_before: u64) -> Self {
         Self { stream, number: lines_before, line: Vec::new(), inside: false, repeat: false }
     }
 
@@ -98,10 +59,7 @@ impl<'a> Lines<'a> {
         loop {
             let Some(ended) = self.read_part()? else { return Ok(false) };
             if self.line.len() > MAX_RECORD_BYTES {
-                return Err(Fault::Record(format!(
-                    "the line is longer than the limit of {} MiB",
-                    MAX_RECORD_BYTES >> 20
-                )));
+                return Err(Fault::Record(too_long("line")));
             }
             if ended {
                 self.line.pop_if(|last| *last == b'\r');
@@ -150,11 +108,12 @@ impl<'a> Lines<'a> {
         Ok(Some(starts))
     }
 
-    pub fn is_inside_line(&self) -> bool {
-        self.inside
+    /// What is buffered of the lines to come.
+    pub fn upcoming(&mut self) -> io::Result<&[u8]> {
+        self.stream.fill_buf()
     }
 
-    pub fn stream(&mut self) -> &mut Stream<'a> {
-        &mut self.stream
+    pub fn is_inside_line(&self) -> bool {
+        self.inside
     }
 }

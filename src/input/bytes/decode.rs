@@ -1,16 +1,16 @@
 //! Turns text as people save it into UTF-8 with line feeds.
 
-use std::io::{self, BufRead, BufReader, Cursor, Read};
+use std::io::{self, BufRead, Read};
 
 use encoding_rs::{DecoderResult, Encoding, UTF_8, UTF_16BE, UTF_16LE};
 
-use super::decompress::{BUFFER_BYTES, Stream};
+use super::fault::explained;
 use crate::{Error, Result};
 
-pub(super) const BOM: &[u8] = b"\xef\xbb\xbf";
+pub(in crate::input) const BOM: &[u8] = b"\xef\xbb\xbf";
 
 /// The encoding with this label in the WHATWG Encoding Standard, or a common other spelling.
-pub(super) fn encoding_named(label: &str) -> Result<&'static Encoding> {
+pub(in crate::input) fn encoding_named(label: &str) -> Result<&'static Encoding> {
     let spelled = label.to_ascii_lowercase().replace('_', "-");
     let spelled = match &spelled[..] {
         "latin-1" => "latin1",
@@ -32,28 +32,9 @@ pub(super) fn encoding_named(label: &str) -> Result<&'static Encoding> {
     })
 }
 
-/// Reads up to `len` bytes ahead, and returns them with a stream that still starts with them. An
-/// error is kept for the stream to report when it gets there.
-pub(super) fn peek(mut input: Stream<'_>, len: usize) -> (Vec<u8>, Stream<'_>) {
-    let mut head = Vec::with_capacity(len);
-    let rest = match input.by_ref().take(len as u64).read_to_end(&mut head) {
-        Ok(_) => input,
-        Err(error) => Box::new(BufReader::new(Failing(Some(error)))),
-    };
-    (head.clone(), Box::new(Cursor::new(head).chain(rest)))
-}
-
-struct Failing(Option<io::Error>);
-
-impl Read for Failing {
-    fn read(&mut self, _: &mut [u8]) -> io::Result<usize> {
-        Err(self.0.take().unwrap_or_else(|| io::ErrorKind::UnexpectedEof.into()))
-    }
-}
-
 /// What the first bytes of a text say about its encoding.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Mark {
+pub(in crate::input) enum Mark {
     None,
     Bom(&'static Encoding),
     /// No mark, but every other byte is zero.
@@ -102,44 +83,40 @@ impl Mark {
 }
 
 /// Whether `head` is the start of a well-formed text in `encoding` that has no NUL.
-pub(super) fn is_text_in(encoding: &'static Encoding, head: &[u8], is_whole: bool) -> bool {
+pub(in crate::input) fn is_text_in(
+    encoding: &'static Encoding,
+    head: &[u8],
+    is_whole: bool,
+) -> bool {
     let mut text = String::with_capacity(3 * head.len() + 16);
     let outcome =
         encoding.new_decoder().decode_to_string_without_replacement(head, &mut text, is_whole);
     outcome.0 == DecoderResult::InputEmpty && !text.contains('\0')
 }
 
-/// Drops a byte-order mark, and converts to UTF-8. UTF-8 itself passes unchecked.
-pub(super) fn to_utf8<'a>(
-    mut input: Stream<'a>,
-    mark: Mark,
-    encoding: &'static Encoding,
-) -> io::Result<Stream<'a>> {
-    if encoding == UTF_8 {
-        if mark == Mark::Bom(UTF_8) {
-            input.read_exact(&mut [0; BOM.len()])?;
-        }
-        return Ok(input);
-    }
-    let decoder = encoding.new_decoder_with_bom_removal();
-    let transcoder = Transcoder { input, decoder, finished: false, malformed: false };
-    Ok(Box::new(BufReader::with_capacity(BUFFER_BYTES, transcoder)))
-}
-
-/// Only read through a large buffer, so that a character always fits.
-struct Transcoder<'a> {
-    input: Stream<'a>,
+/// Converts to UTF-8, without a byte-order mark. It needs room for a whole character in each read.
+pub(in crate::input) struct Transcoder<R> {
+    input: R,
     decoder: encoding_rs::Decoder,
     finished: bool,
     malformed: bool,
 }
 
-impl Read for Transcoder<'_> {
+impl<R> Transcoder<R> {
+    pub fn new(input: R, encoding: &'static Encoding) -> Self {
+        let decoder = encoding.new_decoder_with_bom_removal();
+        Self { input, decoder, finished: false, malformed: false }
+    }
+}
+
+impl<R: BufRead> Read for Transcoder<R> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         while !self.finished {
             if self.malformed {
                 let name = self.decoder.encoding().name();
-                return Err(io::Error::other(BadEncoding(name)));
+                return Err(explained(format!(
+                    "the text is not valid {name}; name the right encoding with --encoding"
+                )));
             }
             let bytes = self.input.fill_buf()?;
             let is_last = bytes.is_empty();
@@ -156,23 +133,15 @@ impl Read for Transcoder<'_> {
     }
 }
 
-#[derive(Debug, thiserror::Error)]
-#[error("the text is not valid {0}; name the right encoding with --encoding")]
-pub(super) struct BadEncoding(&'static str);
-
-/// Makes lines end in line feeds if `head` shows that they end in bare carriage returns.
-pub(super) fn with_line_feeds<'a>(input: Stream<'a>, head: &[u8]) -> Stream<'a> {
+/// Whether the start of a text shows that its lines end in bare carriage returns.
+pub(in crate::input) fn has_bare_returns(head: &[u8]) -> bool {
     // A last carriage return may be half of a pair.
-    let has_bare_return = head[..head.len().saturating_sub(1)].contains(&b'\r');
-    if has_bare_return && !head.contains(&b'\n') {
-        return Box::new(BufReader::with_capacity(BUFFER_BYTES, ReturnsAsFeeds(input)));
-    }
-    input
+    !head.contains(&b'\n') && head[..head.len().saturating_sub(1)].contains(&b'\r')
 }
 
-struct ReturnsAsFeeds<'a>(Stream<'a>);
+pub(in crate::input) struct ReturnsAsFeeds<R>(pub R);
 
-impl Read for ReturnsAsFeeds<'_> {
+impl<R: Read> Read for ReturnsAsFeeds<R> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         let len = self.0.read(buffer)?;
         buffer[..len].iter_mut().filter(|byte| **byte == b'\r').for_each(|byte| *byte = b'\n');
@@ -182,7 +151,7 @@ impl Read for ReturnsAsFeeds<'_> {
 
 /// Whether bytes that were cut from a longer text look like a legacy code page: text, but not
 /// UTF-8.
-pub(super) fn looks_legacy(bytes: &[u8]) -> bool {
+pub(in crate::input) fn looks_legacy(bytes: &[u8]) -> bool {
     let start = bytes.iter().take(3).take_while(|&&byte| byte & 0xc0 == 0x80).count();
     let is_broken =
         std::str::from_utf8(&bytes[start..]).is_err_and(|error| error.error_len().is_some());

@@ -1,0 +1,223 @@
+//! Cuts all that was read into segments, at the ends of documents, and gives one after the other.
+
+use std::path::Path;
+
+use super::chunk::{Chunk, Extent};
+use super::findings::{Findings, Remark};
+use super::place::Placing;
+use super::report;
+use super::rules::Rules;
+use super::shelf::Shelf;
+use super::sink::shown_name;
+use crate::array::Team;
+use crate::corpus::{CELL, Case, Corpus, Fields, Scheme};
+use crate::error::agree;
+use crate::ids::width_of;
+use crate::monitor::Monitor;
+use crate::{Error, Result, Starts};
+
+/// The size of a corpus.
+#[derive(Clone, Copy)]
+pub(crate) struct Size {
+    /// The bytes of the joined text.
+    pub text: u64,
+    /// The bytes of all that is stored beside it: the document table, lines and spelling.
+    pub table: u64,
+    /// For an index of words, an estimate.
+    pub suffixes: u64,
+}
+
+impl Size {
+    pub(super) fn of(extent: Extent, scheme: &Scheme) -> Self {
+        let (text, width) =
+            (extent.stream.saturating_sub(scheme.width() as u64), width_of(extent.bytes()) as u64);
+        let starts = (2 + u64::from(extent.meta > 0)) * (extent.documents + 1) * width;
+        let cells_and_lines = 2 * (text / CELL + 1) * width;
+        let spelling = if scheme.case == Case::Ignored { text.div_ceil(8) } else { 0 };
+        let suffixes =
+            text / if scheme.starts == Starts::Words { 8 } else { scheme.width() as u64 };
+        Self {
+            text,
+            table: starts + cells_and_lines + spelling + extent.names + extent.meta,
+            suffixes,
+        }
+    }
+}
+
+/// What reading may use.
+pub(crate) struct Room<'a> {
+    /// Whether one segment may have a size. It is not collective, gives all ranks the same answer,
+    /// and refuses every size above one that it refuses. Only [`Error::Memory`] means "too large".
+    pub fits: &'a dyn Fn(&Scheme, Size) -> Result<()>,
+    /// A folder for unlinked files. Without one, a corpus that is too large for a segment fails.
+    pub scratch: Option<&'a Path>,
+    /// The bytes that a rank may use.
+    pub memory: u64,
+    /// A block of the text has 2 to this power bytes.
+    pub piece_bits: Option<u32>,
+}
+
+pub(super) fn too_large(name: &str, refusal: Error) -> Error {
+    match refusal {
+        Error::Memory(cause) => Error::Memory(format!(
+            "the document {name} does not fit a segment by itself, and a document is never cut: {cause}"
+        )),
+        other => other,
+    }
+}
+
+/// The documents of all inputs.
+pub(crate) struct Corpora {
+    team: Team,
+    shelf: Shelf,
+    /// Where each segment starts, and last where they end.
+    bounds: Vec<Extent>,
+    given: usize,
+    scheme: Scheme,
+    fields: Fields,
+    piece_bits: Option<u32>,
+    skipped: u64,
+    account: Vec<String>,
+}
+
+/// The last start of a document on this rank's shelf up to which a segment from `start` fits.
+fn furthest_cut(shelf: &Shelf, start: Extent, fits: &dyn Fn(Extent) -> bool) -> Result<Extent> {
+    let reaches = |place: Extent| place.stream <= start.stream || fits(place - start);
+    let reached = shelf.chunks.partition_point(|chunk| reaches(chunk.origin));
+    let mut chunk = Chunk::default();
+    // Every start fits in all of these but the last.
+    for number in
+        (0..reached).rev().filter(|&number| shelf.chunks[number].extent.documents > 0).take(2)
+    {
+        let origin = shelf.load(number, &mut chunk)?;
+        let places: Vec<Extent> =
+            (0..chunk.starts.len()).map(|document| origin + chunk.place_of(document)).collect();
+        if let Some(&place) = places[..places.partition_point(|&place| reaches(place))].last() {
+            return Ok(place);
+        }
+    }
+    Ok(start)
+}
+
+/// The name of a document, if this rank holds it.
+fn name_at(shelf: &Shelf, start: Extent) -> Result<Option<String>> {
+    let Some(number) = shelf.between(start, Extent { stream: start.stream + 1, ..start }).next()
+    else {
+        return Ok(None);
+    };
+    let mut chunk = Chunk::default();
+    let origin = shelf.load(number, &mut chunk)?;
+    Ok(Some(shown_name(chunk.name_of((start - origin).documents as usize))))
+}
+
+/// Makes each segment as large as it can be. Collective.
+fn find_bounds(
+    team: &Team,
+    shelf: &Shelf,
+    total: Extent,
+    fits: &dyn Fn(Extent) -> Result<()>,
+) -> Result<Vec<Extent>> {
+    let (comm, mut bounds) = (&team.comm, vec![Extent::default()]);
+    loop {
+        let start = bounds[bounds.len() - 1];
+        let refusal = match agree(comm, fits(total - start)) {
+            Ok(()) => return Ok([bounds, vec![total]].concat()),
+            Err(refusal @ Error::Memory(_)) if total.documents > 0 => refusal,
+            Err(other) => return Err(other),
+        };
+        let own = agree(comm, furthest_cut(shelf, start, &|extent| fits(extent).is_ok()))?;
+        let cuts =
+            comm.all_gather_one(own).into_iter().filter(|cut| cut.documents > start.documents);
+        match cuts.max_by_key(|cut| cut.documents) {
+            Some(cut) => bounds.push(cut),
+            None => {
+                // The refusal is for all that is left, which may be much more than this document.
+                let end = agree(comm, next_start(shelf, start))?.unwrap_or(total);
+                let end = comm
+                    .all_gather_one(end)
+                    .into_iter()
+                    .min_by_key(|end| end.stream)
+                    .unwrap_or(total);
+                let name = agree(comm, name_at(shelf, start))?;
+                let name = comm.first_of(name.as_deref().map(str::as_bytes)).unwrap_or_default();
+                let refusal = agree(comm, fits(end - start)).err().unwrap_or(refusal);
+                return Err(too_large(&String::from_utf8_lossy(&name), refusal));
+            }
+        }
+    }
+}
+
+/// The first start of a document after `start` on this rank's shelf.
+fn next_start(shelf: &Shelf, start: Extent) -> Result<Option<Extent>> {
+    let has_later = |chunk: &super::shelf::Shelved| {
+        chunk.extent.documents > 0 && (chunk.origin + chunk.extent).documents > start.documents + 1
+    };
+    let Some(number) = shelf.chunks.iter().position(has_later) else { return Ok(None) };
+    let mut chunk = Chunk::default();
+    let origin = shelf.load(number, &mut chunk)?;
+    Ok(Some(
+        origin + chunk.place_of((start.documents + 1).saturating_sub(origin.documents) as usize),
+    ))
+}
+
+impl Corpora {
+    /// Collective.
+    pub(super) fn new(
+        team: &Team,
+        shelf: Shelf,
+        total: Extent,
+        scheme: Scheme,
+        findings: &Findings,
+        rules: &Rules,
+        room: &Room<'_>,
+    ) -> Result<Self> {
+        let fits = |extent: Extent| (room.fits)(&scheme, Size::of(extent, &scheme));
+        let broken = findings.remarks.get(&Remark::Broken).map_or(0, |cases| cases.count);
+        Ok(Self {
+            team: team.clone(),
+            bounds: find_bounds(team, &shelf, total, &fits)?,
+            shelf,
+            given: 0,
+            scheme,
+            fields: rules.fields.clone(),
+            piece_bits: room.piece_bits,
+            skipped: broken + findings.skipped_before,
+            account: report::account(findings, rules),
+        })
+    }
+
+    /// One or more, also if there are no documents.
+    pub fn segments(&self) -> usize {
+        self.bounds.len() - 1
+    }
+
+    pub fn scheme(&self) -> &Scheme {
+        &self.scheme
+    }
+
+    pub fn fields(&self) -> &Fields {
+        &self.fields
+    }
+
+    /// That of all segments together.
+    pub fn size(&self) -> Size {
+        Size::of(self.bounds[self.segments()], &self.scheme)
+    }
+
+    /// The documents of the next segment. Collective.
+    pub fn next(&mut self) -> Result<Option<Corpus>> {
+        let Some(&[start, end]) = self.bounds.get(self.given..self.given + 2) else {
+            return Ok(None);
+        };
+        self.given += 1;
+        let keeps_fields = !self.fields.kept.is_empty();
+        let placing = Placing::new(&self.team, &mut self.shelf, start..end, &self.scheme);
+        let corpus = placing.place(self.piece_bits, keeps_fields)?;
+        Ok(Some(Corpus { skipped: std::mem::take(&mut self.skipped), ..corpus }))
+    }
+
+    /// Tells what was read and what was left out.
+    pub fn tell_account(&self, monitor: &Monitor<'_>) {
+        self.account.iter().for_each(|line| monitor.note(line));
+    }
+}

@@ -1,0 +1,226 @@
+//! Cuts one source into parts that ranks can read by themselves.
+
+use std::collections::VecDeque;
+use std::fs::File;
+use std::io::{self, BufRead, BufReader, Cursor, Read, Seek, SeekFrom};
+use std::path::Path;
+
+use super::bytes::stream::{BUFFER_BYTES, Stream};
+use super::encode::{CONTEXT, seam_in};
+use super::findings::Kind;
+use super::formats::sequences::is_fastq_record;
+use super::formats::{archive, megatron, parquet, stored, tokens};
+use super::rules::Rules;
+use super::settings::Input;
+use super::sink::Label;
+use super::sniff;
+use super::unit::{Origin, Part, Source, Unit};
+use super::walk::is_megatron;
+use crate::Result;
+use crate::corpus::MAX_RECORD_BYTES;
+use crate::corpus::normal::may_cut_before;
+use crate::error::WithPath;
+
+/// Stands for the end of a source, where there is no place to cut.
+const NOWHERE: u64 = u64::MAX;
+
+/// The parts between `start`, the `bounds` and `end`. Some may be empty.
+fn parts(
+    kind: Kind,
+    start: u64,
+    bounds: impl IntoIterator<Item = u64>,
+    end: u64,
+) -> Option<Vec<Part>> {
+    let mut before = start;
+    let part = |bound: u64| {
+        let bound = bound.clamp(before, end);
+        let from = std::mem::replace(&mut before, bound);
+        Part { start: from, end: bound, kind, is_first: from == start, is_last: bound == end }
+    };
+    (start < end).then(|| bounds.into_iter().chain([end]).map(part).collect())
+}
+
+/// Cuts between `count` items that are taken to be of one size.
+fn between_equals(kind: Kind, count: u64, size: u64, offsets: &[u64]) -> Option<Vec<Part>> {
+    let bound =
+        |&offset: &u64| (u128::from(offset) * u128::from(count) / u128::from(size.max(1))) as u64;
+    parts(kind, 0, offsets.iter().map(bound), count)
+}
+
+/// Cuts between items of known sizes, at the nearest place.
+fn between_items(kind: Kind, sizes: &[u64], size: u64, offsets: &[u64]) -> Option<Vec<Part>> {
+    let mut total = 0;
+    let middle = |&own: &u64| {
+        total += u128::from(own) + 1;
+        total - u128::from(own) / 2
+    };
+    let middles: Vec<u128> = sizes.iter().map(middle).collect();
+    let bound = |&offset: &u64| {
+        let offset = u128::from(offset).saturating_mul(total) / u128::from(size.max(1));
+        middles.partition_point(|&middle| middle <= offset) as u64
+    };
+    parts(kind, 0, offsets.iter().map(bound), sizes.len() as u64)
+}
+
+/// Cuts a source near byte `offsets`, if it can be cut. Whatever is wrong with it is left for the
+/// rank that reads it to report.
+pub(super) fn cut(
+    unit: &Unit,
+    offsets: &[u64],
+    inputs: &[Input<'_>],
+    rules: &Rules,
+) -> Result<Option<Vec<Part>>> {
+    match &unit.source {
+        Source::File(path, origin @ (Origin::Named | Origin::Found)) => {
+            let label = Label { path: path.into(), origin: *origin, depth: 0 };
+            cut_file(&label, unit.size, offsets, rules).doing("read", &label.path)
+        }
+        Source::Index(path, _) => Ok(between_equals(
+            Kind::Index,
+            stored::describe(path.as_ref())?.documents,
+            unit.size,
+            offsets,
+        )),
+        Source::Memory(number) => {
+            let Some(text) = inputs[*number].memory().filter(|memory| memory.tokens.is_none())
+            else {
+                return Ok(None);
+            };
+            let parts =
+                cut_bytes(Cursor::new(&text.bytes), Kind::Text, 0..unit.size, offsets, rules);
+            Ok(parts.expect("memory can be read"))
+        }
+        _ => Ok(None),
+    }
+}
+
+fn cut_file(
+    label: &Label,
+    size: u64,
+    offsets: &[u64],
+    rules: &Rules,
+) -> io::Result<Option<Vec<Part>>> {
+    let (path, open) = (&label.path, || File::open(&label.path));
+    if is_megatron(path, rules) {
+        let index = megatron::Index::open(path.with_extension("idx")).ok();
+        return Ok(
+            index.and_then(|index| between_equals(Kind::Megatron, index.documents, size, offsets))
+        );
+    }
+    let Some(Ok(mut opened)) = open().ok().map(|file| sniff::open(Stream::new(file), label, rules))
+    else {
+        return Ok(None);
+    };
+    let (kind, start) = (opened.kind, opened.offset.unwrap_or(0));
+    let by_sizes = |sizes: Option<Vec<u64>>| between_items(kind, &sizes?, size, offsets);
+    Ok(match kind {
+        _ if !opened.can_be_cut(rules) => None,
+        Kind::Parquet => by_sizes(parquet::row_group_sizes(open()?)),
+        Kind::Zip => by_sizes(archive::zip_member_sizes(open()?)),
+        Kind::Tokens => cut_tokens(opened.stream.peek(tokens::HEADER_BYTES), size, offsets, rules),
+        Kind::Binary if rules.scheme.tokens.is_some() => None,
+        _ => cut_bytes(
+            BufReader::with_capacity(BUFFER_BYTES, open()?),
+            kind,
+            start..size,
+            offsets,
+            rules,
+        )?,
+    })
+}
+
+fn cut_tokens(head: &[u8], size: u64, offsets: &[u64], rules: &Rules) -> Option<Vec<Part>> {
+    let layout = tokens::layout_of(head, rules).ok()?;
+    let (start, width) = (layout.start, layout.integer.width as u64);
+    layout.check_len(size.checked_sub(start)?).ok()?;
+    // A rank that gave up on a value would leave the next without the start of its document.
+    if layout.row_len.is_some() || rules.settings.skip_broken {
+        return None;
+    }
+    let bound = |offset: &u64| start + offset.saturating_sub(start) / width * width;
+    parts(Kind::Tokens, start, offsets.iter().map(bound), size)
+}
+
+fn cut_bytes(
+    mut source: impl BufRead + Seek,
+    kind: Kind,
+    range: std::ops::Range<u64>,
+    offsets: &[u64],
+    rules: &Rules,
+) -> io::Result<Option<Vec<Part>>> {
+    let is_one_document = kind.is_whole() || kind == Kind::Fasta;
+    let may_be_refused =
+        !rules.takes_text() || (rules.tokenizer.is_some() && rules.settings.skip_broken);
+    if is_one_document && may_be_refused {
+        return Ok(None);
+    }
+    let mut bounds = Vec::new();
+    for &offset in offsets {
+        let before = bounds.last().copied().unwrap_or(range.start);
+        bounds.push(match kind {
+            _ if offset <= before => before,
+            _ if kind.is_whole() => place_in_text(&mut source, offset, rules)?,
+            Kind::Fastq => start_of_read(&mut source, offset)?,
+            _ => start_of_line(&mut source, offset)?,
+        });
+    }
+    Ok(parts(kind, range.start, bounds, range.end))
+}
+
+/// A place soon after `offset` at which the halves of a text give the symbols of the whole.
+fn place_in_text(
+    source: &mut (impl BufRead + Seek),
+    offset: u64,
+    rules: &Rules,
+) -> io::Result<u64> {
+    let mut excerpt = Vec::new();
+    source.seek(SeekFrom::Start(offset))?;
+    source.take(3 * CONTEXT as u64).read_to_end(&mut excerpt)?;
+    let place = match &rules.tokenizer {
+        Some(tokenizer) => seam_in(tokenizer, &excerpt),
+        None => (0..excerpt.len()).find(|&at| may_cut_before(&excerpt[at..])),
+    };
+    let needs_place = rules.tokenizer.is_some() || rules.minds_characters();
+    Ok(place.map_or(if needs_place { NOWHERE } else { offset }, |at| offset + at as u64))
+}
+
+/// The first line that starts at or after `offset`, which is not 0.
+fn start_of_line(source: &mut (impl BufRead + Seek), offset: u64) -> io::Result<u64> {
+    source.seek(SeekFrom::Start(offset - 1))?;
+    Ok(offset - 1 + source.skip_until(b'\n')? as u64)
+}
+
+fn start_of_read(source: &mut (impl BufRead + Seek), offset: u64) -> io::Result<u64> {
+    let (mut start, mut lines) = (start_of_line(source, offset)?, VecDeque::new());
+    loop {
+        while lines.len() < 4 {
+            let mut line = Vec::new();
+            if source.by_ref().take(MAX_RECORD_BYTES as u64).read_until(b'\n', &mut line)? == 0 {
+                return Ok(NOWHERE);
+            }
+            lines.push_back(line);
+        }
+        if is_fastq_record(&lines.iter().map(|line| line.trim_ascii()).collect::<Vec<_>>()) {
+            return Ok(start);
+        }
+        start += lines.pop_front().map_or(0, |line| line.len() as u64);
+    }
+}
+
+/// If a later rank goes on with this rank's last file: how many of its lines this rank reads, and
+/// whether they are its first.
+pub(super) fn lines_handed_on(units: &[Unit]) -> Result<(u64, bool)> {
+    let Some(Unit { source: Source::File(path, _), part: Some(part), .. }) = units.last() else {
+        return Ok((0, !units.is_empty()));
+    };
+    let (path, mut lines) = (Path::new(path), 0);
+    if !part.is_last && matches!(part.kind, Kind::Lines | Kind::Jsonl | Kind::Fasta | Kind::Fastq) {
+        let mut file = Stream::new(super::walk::open_range(path, part.start, part.end)?);
+        while let bytes @ [_, ..] = file.fill_buf().doing("read", path)? {
+            lines += memchr::memchr_iter(b'\n', bytes).count() as u64;
+            let len = bytes.len();
+            file.consume(len);
+        }
+    }
+    Ok((lines, part.is_first))
+}

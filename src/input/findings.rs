@@ -1,0 +1,165 @@
+//! What reading has met that the user must hear of.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use serde::{Deserialize, Serialize};
+
+/// The most names of fields that a message lists.
+const MOST_FIELDS: usize = 40;
+
+/// What a file was read as.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub(super) enum Kind {
+    Tar,
+    Zip,
+    Parquet,
+    Jsonl,
+    Json,
+    Table,
+    Fasta,
+    Fastq,
+    Tokens,
+    Megatron,
+    Lines,
+    Text,
+    /// JSON that is not cut into records.
+    JsonText,
+    Binary,
+    Index,
+    Memory,
+}
+
+impl Kind {
+    /// Whether the file is one document of its bytes.
+    pub fn is_whole(self) -> bool {
+        matches!(self, Self::Text | Self::JsonText | Self::Binary)
+    }
+
+    pub fn is_sequences(self) -> bool {
+        matches!(self, Self::Fasta | Self::Fastq)
+    }
+}
+
+#[derive(Clone, Copy, Default, Serialize, Deserialize)]
+pub(super) struct Tally {
+    pub files: u64,
+    pub documents: u64,
+    pub bytes: u64,
+}
+
+impl std::ops::AddAssign for Tally {
+    fn add_assign(&mut self, other: Self) {
+        self.files += other.files;
+        self.documents += other.documents;
+        self.bytes += other.bytes;
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub(super) enum Remark {
+    // What a folder holds that is no file to read.
+    IndexFolder,
+    Repeat,
+    Dangling,
+    Special,
+    // What is left out on purpose.
+    Clutter,
+    GenomeIndex,
+    Excluded,
+    Ignored,
+    TitleRows,
+    // What may not be read as the user means it.
+    Broken,
+    BrokenFixture,
+    Fieldless,
+    /// The same, in a file whose name says JSONL.
+    FieldlessJsonl,
+    Legacy,
+    Decomposed,
+    NamedBinary,
+    // What decides whether case is folded.
+    Sequences,
+    FixtureSequences,
+    NamedSequences,
+    OtherText,
+    NamedOtherText,
+}
+
+/// How often something was met, and the first case in input order.
+#[derive(Clone, Serialize, Deserialize)]
+pub(super) struct Cases {
+    pub count: u64,
+    pub first: String,
+}
+
+#[derive(Clone, Default, Serialize, Deserialize)]
+pub(super) struct Findings {
+    pub read: BTreeMap<Kind, Tally>,
+    /// What was read of files that are data: no README, and no records that lack the text field.
+    pub data: Tally,
+    pub remarks: BTreeMap<Remark, Cases>,
+    /// By the kind of file.
+    pub unreadable: BTreeMap<String, Cases>,
+    /// A bit for each field that some record had, as in `Record::found`.
+    pub used_fields: u64,
+    /// Whether the end-of-text token was met.
+    pub used_eos: bool,
+    /// The numbers of the globs of `--include` that matched a file.
+    pub used_globs: BTreeSet<usize>,
+    /// The fields of the files' first records.
+    pub fields: Vec<String>,
+    /// The broken records that the builds of input indexes left out.
+    pub skipped_before: u64,
+}
+
+fn add<K: Ord>(all: &mut BTreeMap<K, Cases>, key: K, count: u64, first: impl FnOnce() -> String) {
+    all.entry(key).or_insert_with(|| Cases { count: 0, first: first() }).count += count;
+}
+
+impl Findings {
+    pub fn remark(&mut self, remark: Remark, case: impl FnOnce() -> String) {
+        add(&mut self.remarks, remark, 1, case);
+    }
+
+    pub fn cannot_read(&mut self, kind: &str, message: String) {
+        add(&mut self.unreadable, kind.into(), 1, || message);
+    }
+
+    pub fn first(&self, remark: Remark) -> Option<&str> {
+        self.remarks.get(&remark).map(|cases| &cases.first[..])
+    }
+
+    pub fn saw_fields(&mut self, fields: impl IntoIterator<Item = String>) {
+        for field in fields {
+            if self.fields.len() < MOST_FIELDS && !self.fields.contains(&field) {
+                self.fields.push(field);
+            }
+        }
+    }
+
+    /// Adds what was found later in the input.
+    pub fn merge(&mut self, later: Self) {
+        for (kind, tally) in later.read {
+            *self.read.entry(kind).or_default() += tally;
+        }
+        for (remark, cases) in later.remarks {
+            add(&mut self.remarks, remark, cases.count, || cases.first);
+        }
+        for (kind, cases) in later.unreadable {
+            add(&mut self.unreadable, kind, cases.count, || cases.first);
+        }
+        self.data += later.data;
+        self.used_fields |= later.used_fields;
+        self.used_eos |= later.used_eos;
+        self.used_globs.extend(later.used_globs);
+        self.saw_fields(later.fields);
+        self.skipped_before += later.skipped_before;
+    }
+}
+
+/// Names of fields, as a message lists them.
+pub(super) fn listed(fields: &[String]) -> String {
+    let quoted = |field: &String| format!("{:?}", field.chars().take(60).collect::<String>());
+    let quoted: Vec<String> = fields.iter().take(MOST_FIELDS).map(quoted).collect();
+    if quoted.is_empty() { "none".into() } else { quoted.join(", ") }
+}

@@ -1,0 +1,201 @@
+//! The documents of an index, as they were before it folded their case.
+
+use std::ops::Range;
+use std::path::Path;
+use std::sync::atomic::Ordering;
+
+use dptrie_rma::Comm;
+
+use super::tokens::Integer;
+use crate::array::{Array, Reader, Team};
+use crate::corpus::{Corpus, Fields, Scheme, Strings, case};
+use crate::error::shown;
+use crate::input::bytes::fault::Outcome;
+use crate::input::sink::Sink;
+use crate::input::unit::{Part, items_of};
+use crate::store::{self, Holding, Listing, files};
+use crate::{Error, Result, Variant};
+
+/// The documents whose table is read at a time.
+const BATCH: u64 = 4096;
+/// The bytes that are read of an array at a time.
+const WINDOW: u64 = 1 << 20;
+
+/// What the manifest of an index says.
+pub(in crate::input) struct Described {
+    pub scheme: Scheme,
+    pub fields: Fields,
+    pub documents: u64,
+    pub text_bytes: u64,
+    pub skipped: u64,
+    /// Tells whether the index has changed since.
+    pub stamp: u64,
+}
+
+pub(in crate::input) fn describe(path: &Path) -> Result<Described> {
+    let Listing { manifest, stamp, .. } = Listing::open(&Comm::solo(), path)?;
+    let segments = &manifest.segments;
+    Ok(Described {
+        documents: segments.iter().map(|segment| segment.documents).sum(),
+        text_bytes: segments.iter().map(|segment| segment.joined_bytes).sum(),
+        skipped: segments.iter().map(|segment| segment.skipped_records).sum(),
+        scheme: manifest.scheme,
+        fields: Fields::default(),
+        stamp,
+    })
+}
+
+/// Checks the files that [`read`] reads against their checksums. Collective.
+pub(in crate::input) fn check(comm: &Comm, path: &Path) -> Result<()> {
+    let read = [[files::TEXT, files::DOC_STARTS], files::NAMES, files::META, [files::SPELLING; 2]];
+    store::check_sums(comm, &Listing::open(comm, path)?, |name| read.as_flattened().contains(&name))
+}
+
+struct Source<'a> {
+    path: &'a Path,
+    reader: Reader,
+}
+
+impl Source<'_> {
+    fn damaged(&self) -> Error {
+        Error::damaged(self.path, "its table of documents does not fit its text")
+    }
+
+    fn range(&mut self, array: &Array, items: Range<u64>) -> Result<Vec<u8>> {
+        if items.start > items.end || items.end > array.len() {
+            return Err(self.damaged());
+        }
+        let bytes = self.reader.range(array, items).to_vec();
+        self.reader.take_failure().map_or(Ok(bytes), Err)
+    }
+
+    /// Where some documents start in a list, and where the last of them ends.
+    fn bounds(&mut self, starts: &Array, documents: &Range<u64>) -> Result<Vec<u64>> {
+        let packed = self.range(starts, documents.start..documents.end + 1)?;
+        Ok(crate::ids::entries(&packed, starts.shape.width).collect())
+    }
+
+    /// A range of the text in its original spelling.
+    fn text(&mut self, corpus: &Corpus, range: Range<u64>) -> Result<Vec<u8>> {
+        let Some(spelling) = &corpus.spelling else { return self.range(&corpus.text, range) };
+        let (from, to) = (
+            range.start.saturating_sub(case::SLACK),
+            corpus.text.len().min(range.end + case::SLACK),
+        );
+        let mut text = self.range(&corpus.text, from..to)?;
+        case::restore(
+            &mut text,
+            &self.range(spelling, from / 8..to.div_ceil(8))?,
+            (from % 8) as usize,
+        );
+        Ok(text[(range.start - from) as usize..(range.end - from) as usize].into())
+    }
+}
+
+/// Some bytes of an array that is read from front to back, so that short documents share a read.
+#[derive(Default)]
+struct Window {
+    start: u64,
+    bytes: Vec<u8>,
+}
+
+impl Window {
+    /// A range of an array of `len` bytes, which `fetch` reads unless it is here.
+    fn get(
+        &mut self,
+        range: Range<u64>,
+        len: u64,
+        fetch: impl FnOnce(Range<u64>) -> Result<Vec<u8>>,
+    ) -> Result<&[u8]> {
+        if range.start < self.start || range.end > self.start + self.bytes.len() as u64 {
+            let end = len.min(range.start + WINDOW).max(range.end);
+            (self.start, self.bytes) = (range.start, fetch(range.start..end)?);
+        }
+        Ok(&self.bytes[(range.start - self.start) as usize..(range.end - self.start) as usize])
+    }
+
+    fn string(
+        &mut self,
+        source: &mut Source<'_>,
+        strings: &Strings,
+        bounds: &[u64],
+    ) -> Result<&[u8]> {
+        if bounds[0] > bounds[1] {
+            return Err(source.damaged());
+        }
+        self.get(bounds[0]..bounds[1], strings.bytes.len(), |range| {
+            source.range(&strings.bytes, range)
+        })
+    }
+}
+
+fn read_segment(
+    source: &mut Source<'_>,
+    corpus: &Corpus,
+    wanted: Range<u64>,
+    sink: &mut Sink<'_>,
+) -> Outcome {
+    let (table, len, mut tokens) = (&corpus.documents, corpus.text.len(), Vec::new());
+    let [mut texts, mut names, mut metas] = std::array::from_fn(|_| Window::default());
+    let integer = Integer { width: corpus.scheme.width(), is_signed: false, is_big_endian: true };
+    for first in wanted.clone().step_by(BATCH as usize) {
+        let batch = first..wanted.end.min(first + BATCH);
+        let (starts, name_starts) =
+            (source.bounds(&table.starts, &batch)?, source.bounds(&table.names.starts, &batch)?);
+        let meta_starts =
+            table.meta.as_ref().map(|meta| source.bounds(&meta.starts, &batch)).transpose()?;
+        for (number, ends) in starts.windows(2).enumerate() {
+            let end = ends[1].checked_sub(table.gap).filter(|end| (ends[0]..=len).contains(end));
+            let end = end.ok_or_else(|| source.damaged())?;
+            let meta = match table.meta.as_ref().zip(meta_starts.as_ref()) {
+                Some((meta, starts)) => metas.string(source, meta, &starts[number..])?,
+                None => &[],
+            };
+            sink.writer.begin(names.string(source, &table.names, &name_starts[number..])?, meta);
+            for start in (ends[0]..end).step_by(WINDOW as usize) {
+                let piece = texts
+                    .get(start..end.min(start + WINDOW), len, |range| source.text(corpus, range))?;
+                sink.writer.signals.bytes_read.fetch_add(piece.len() as u64, Ordering::Relaxed);
+                if corpus.scheme.tokens.is_none() {
+                    sink.text(piece)?;
+                } else {
+                    integer.convert(piece, &mut tokens);
+                    sink.writer.tokens(&tokens)?;
+                }
+            }
+            sink.writer.end()?;
+        }
+    }
+    Ok(())
+}
+
+/// `stamp` is the one that the index had when it was described.
+pub(in crate::input) fn read(
+    path: &Path,
+    stamp: u64,
+    part: Option<Part>,
+    sink: &mut Sink<'_>,
+) -> Outcome {
+    let team = Team::new(&Comm::solo(), Variant::OneSided, true);
+    let listing = Listing::open(&team.comm, path)?;
+    if listing.stamp != stamp {
+        return Err(
+            Error::Input(format!("{} changed while it was read; try again", shown(path))).into()
+        );
+    }
+    let (mut source, mut first) = (Source { path, reader: team.reader() }, 0);
+    let wanted = items_of(part, u64::MAX);
+    // Its documents stay whole unless the user asks for cuts, whatever another index was cut at.
+    sink.writer.eos = sink.rules.settings.fields.eos;
+    let read = store::load_listed(&team, &listing, Holding::Disk)?.segments.iter().try_for_each(
+        |segment| {
+            let count = segment.corpus.documents.count();
+            let [start, end] =
+                [wanted.start, wanted.end].map(|bound| bound.saturating_sub(first).min(count));
+            first += count;
+            read_segment(&mut source, &segment.corpus, start..end, sink)
+        },
+    );
+    sink.writer.eos = sink.rules.fields.eos;
+    read
+}

@@ -1,0 +1,207 @@
+//! Turns the findings of all ranks into a verdict, warnings and an account.
+
+use indicatif::{HumanBytes, HumanCount};
+
+use super::findings::{Cases, Findings, Kind, Remark, Tally, listed};
+use super::rules::Rules;
+use crate::corpus::Case;
+use crate::{Error, Result};
+
+fn counted(count: u64, one: &str) -> String {
+    let ending = match count {
+        1 => "",
+        _ if one.ends_with('x') => "es",
+        _ => "s",
+    };
+    format!("{} {one}{ending}", HumanCount(count))
+}
+
+/// The first case, and how many others there are.
+fn with_others(cases: &Cases) -> String {
+    match cases.count - 1 {
+        0 => cases.first.clone(),
+        others => format!("{} (and {} like it)", cases.first, counted(others, "more file")),
+    }
+}
+
+/// Fails if the documents that were read cannot be what the user meant.
+pub(super) fn verdict(findings: &Findings, rules: &Rules) -> Result<()> {
+    if findings.data.documents == 0 {
+        if let Some(cases) = findings.unreadable.values().next() {
+            return Err(Error::Input(format!("found no data to read: {}", with_others(cases))));
+        }
+        if let Some(first) = findings.first(Remark::FieldlessJsonl) {
+            return Err(Error::Input(format!(
+                "{first}; name the right one with --text-field, or pass --format raw"
+            )));
+        }
+    }
+    let (given, in_effect) = (&rules.settings.fields, &rules.fields);
+    let kept = (2..).zip(&in_effect.kept).filter(|_| !given.kept.is_empty());
+    let mut flags = [("--text-field", 0, &given.text), ("--id-field", 1, &given.id)]
+        .into_iter()
+        .filter_map(|(flag, bit, field)| Some((flag, bit, field.as_ref()?)))
+        .chain(kept.map(|(bit, field)| ("--keep-field", bit, field)));
+    if let Some((flag, _, field)) = flags.find(|(_, bit, _)| findings.used_fields >> bit & 1 == 0) {
+        let remedy = match &findings.fields[..] {
+            [] => "no input has records with fields, so leave it out or name their --format".into(),
+            fields => format!("the fields are {}", listed(fields)),
+        };
+        return Err(Error::Input(format!("no input has the {flag} {field:?}; {remedy}")));
+    }
+    let mut globs = rules.settings.include.iter().enumerate();
+    match globs.find(|(number, _)| !findings.used_globs.contains(number)) {
+        Some((_, glob)) => Err(Error::Input(format!(
+            "--include {glob:?} matches no file in the folders and archives of the input; mend it \
+             or leave it out"
+        ))),
+        None => Ok(()),
+    }
+}
+
+/// What becomes of case, now that it is known whether there are sequences, and a warning if they
+/// are mixed with other text.
+pub(super) fn settle_case(findings: &Findings, rules: &Rules) -> Result<(Case, Option<String>)> {
+    let scheme = &rules.scheme;
+    let any = findings.first(Remark::Sequences).or(findings.first(Remark::FixtureSequences));
+    let Some(sequences) = any.filter(|_| scheme.case == Case::Exact && scheme.tokens.is_none())
+    else {
+        return Ok((scheme.case, None));
+    };
+    let is_fixed = rules.settings.existing.is_some() || findings.read.contains_key(&Kind::Index);
+    let named = findings.first(Remark::NamedSequences);
+    if let (Some(named), true) = (named, rules.settings.existing.is_some()) {
+        return Err(Error::Input(format!(
+            "{named} holds sequences, whose case is folded, but the index does not fold case; \
+             build an index of both with --fold-case, or pass --format raw"
+        )));
+    }
+    if let (Some(named), Some(other)) = (named, findings.first(Remark::NamedOtherText)) {
+        return Err(Error::Input(format!(
+            "{named} holds sequences, whose case is folded, but {other} does not; pass --fold-case \
+             to fold all, --format raw to fold none, or index them apart"
+        )));
+    }
+    let read = findings.read.iter().filter(|(kind, _)| kind.is_sequences());
+    let bases: u64 = read.map(|(_, tally)| tally.bytes).sum();
+    let prevail = findings.first(Remark::Sequences).is_some() && 2 * bases >= findings.data.bytes;
+    Ok(match findings.remarks.get(&Remark::OtherText) {
+        None if !is_fixed => (Case::Folded, None),
+        Some(others) if prevail && !is_fixed => {
+            let warning = format!(
+                "{} is made upper case like the sequences beside it; pass --exclude to leave it \
+                 out, or --ignore-case to keep its spelling",
+                with_others(others)
+            );
+            (Case::Folded, Some(warning))
+        }
+        _ => {
+            let warning = format!(
+                "{sequences} holds sequences, but among other text their case is not folded; \
+                 --fold-case or --ignore-case does that for a whole index"
+            );
+            (Case::Exact, Some(warning))
+        }
+    })
+}
+
+fn warning(remark: Remark, cases: &Cases) -> Option<String> {
+    let Cases { count, first } = cases;
+    let skipped = |what: &str| format!("skipped {what}: {count}, such as {first}");
+    Some(match remark {
+        Remark::IndexFolder => skipped("index folders inside the input"),
+        Remark::Repeat => skipped("links to what is read under another name"),
+        Remark::Dangling => skipped("symbolic links that lead nowhere"),
+        Remark::Special => skipped("sockets, pipes and devices"),
+        Remark::Broken => {
+            let plural = if *count == 1 { "" } else { "s" };
+            format!("skipped {count} broken record{plural}; the first: {first}")
+        }
+        Remark::BrokenFixture => format!(
+            "took {} of a source tree as plain bytes, being broken; the first: {first}",
+            counted(*count, "small file")
+        ),
+        Remark::Fieldless | Remark::FieldlessJsonl => format!(
+            "{}, so it is indexed as plain text; name a field with --text-field, or pass --format \
+             raw to say that this is meant",
+            with_others(cases)
+        ),
+        Remark::Legacy => format!(
+            "{first} is not UTF-8, and it and any like it are indexed as the bytes that they have; \
+             if they are text in another encoding, name it with --encoding"
+        ),
+        Remark::Decomposed => format!(
+            "{first} has accents that are stored apart from their letters, which a pattern as \
+             people type it does not find; pass --normalize nfc to compose them"
+        ),
+        Remark::NamedBinary => format!(
+            "{} is binary, and is indexed as its bytes; pass --token-type if it holds tokens, or \
+             --format raw to say that this is meant",
+            with_others(cases)
+        ),
+        _ => return None,
+    })
+}
+
+pub(super) fn warnings(findings: &Findings, rules: &Rules) -> Vec<String> {
+    let remarks = findings.remarks.iter().filter_map(|(&remark, cases)| warning(remark, cases));
+    let unreadable =
+        findings.unreadable.values().map(|cases| format!("left out {}", with_others(cases)));
+    let unused_eos = rules.settings.fields.eos.filter(|_| !findings.used_eos).map(|eos| {
+        format!("no input holds the token {eos}, so --eos has cut nothing; check its number")
+    });
+    remarks.chain(unreadable).chain(unused_eos).collect()
+}
+
+fn what_was_read(kind: Kind, tally: Tally, rules: &Rules) -> String {
+    let (one, remedy) = match kind {
+        Kind::Tar => return format!("opened {}", counted(tally.files, "tar archive")),
+        Kind::Zip => return format!("opened {}", counted(tally.files, "zip archive")),
+        Kind::Parquet => ("Parquet file", ""),
+        Kind::Jsonl => ("JSONL file", ""),
+        Kind::Json => ("JSON file", ""),
+        Kind::Table => ("CSV or TSV file", ""),
+        Kind::Fasta => ("FASTA file", ""),
+        Kind::Fastq => ("FASTQ file", ""),
+        Kind::Tokens => ("token file", ""),
+        Kind::Megatron => ("Megatron file", ""),
+        Kind::Lines => ("file", ", one for each line"),
+        Kind::Text => ("plain file", ""),
+        Kind::JsonText => ("JSON file", ", as plain text; --text-field takes one field"),
+        Kind::Binary => ("binary file", ", byte for byte; --exclude leaves files out"),
+        Kind::Index => ("index", ""),
+        Kind::Memory => ("input", ", from memory"),
+    };
+    let size = match rules.scheme.tokens.filter(|_| !rules.settings.are_queries) {
+        Some(tokens) => counted(tally.bytes / tokens.width() as u64, "token"),
+        None => HumanBytes(tally.bytes).to_string(),
+    };
+    let (files, documents) = (counted(tally.files, one), counted(tally.documents, "document"));
+    format!("read {files}: {documents}, {size}{remedy}")
+}
+
+fn what_was_left_out(remark: Remark, cases: &Cases) -> Option<String> {
+    let (what, remedy) = match remark {
+        Remark::Clutter => ("files and folders of tools", "; --all-files reads them"),
+        Remark::GenomeIndex => ("indexes of sequences", "; --all-files reads them"),
+        Remark::Excluded => ("by --include and --exclude", ""),
+        Remark::Ignored => ("by --gitignore", ""),
+        Remark::TitleRows => ("titles above a table's header", ""),
+        Remark::Broken => {
+            return Some(format!("left out {}", counted(cases.count, "broken record")));
+        }
+        _ => return None,
+    };
+    Some(format!("left out {what}: {}, such as {}{remedy}", HumanCount(cases.count), cases.first))
+}
+
+/// A line for each kind of file that was read, and for each that was left out.
+pub(super) fn account(findings: &Findings, rules: &Rules) -> Vec<String> {
+    let read = findings.read.iter().map(|(&kind, &tally)| what_was_read(kind, tally, rules));
+    let remarks = findings.remarks.iter();
+    let left_out = remarks.filter_map(|(&remark, cases)| what_was_left_out(remark, cases));
+    let unreadable = findings.unreadable.iter();
+    let unreadable =
+        unreadable.map(|(kind, cases)| format!("left out {}", counted(cases.count, kind)));
+    read.chain(left_out).chain(unreadable).collect()
+}

@@ -1,0 +1,109 @@
+//! What the user asked to read, and how.
+
+use std::borrow::Cow;
+use std::path::PathBuf;
+use std::sync::{Arc, Mutex};
+
+use crate::corpus::{Fields, Scheme};
+use crate::{Format, Result, Starts, TokenType};
+
+/// A document outside an index.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct InputDocument {
+    /// What answers call it.
+    pub name: Vec<u8>,
+    /// What is searched.
+    pub content: Content,
+    /// The fields that are kept beside it, as a JSON object.
+    pub meta: Option<String>,
+}
+
+/// The symbols of a [`InputDocument`].
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Content {
+    /// Any bytes.
+    Text(Vec<u8>),
+    /// Token numbers.
+    Tokens(Vec<u32>),
+}
+
+/// Documents that can be read once. Whoever reads them takes the iterator.
+pub(crate) type Supply = Arc<Mutex<Option<Box<dyn Iterator<Item = Result<InputDocument>> + Send>>>>;
+
+/// Something that the user asked to index.
+#[derive(Clone)]
+pub(crate) enum Input<'a> {
+    /// A file, a folder, an index, or `-`.
+    Path(PathBuf),
+    /// A document that every rank has.
+    Shared(Memory<'a>),
+    /// A document that only this rank has.
+    Local(Memory<'a>),
+    /// Documents that rank 0 draws from an iterator.
+    Supplied(Supply),
+}
+
+#[derive(Clone)]
+pub(crate) struct Memory<'a> {
+    pub name: Vec<u8>,
+    pub bytes: Cow<'a, [u8]>,
+    /// Set if the bytes are tokens, in this machine's byte order.
+    pub tokens: Option<TokenType>,
+}
+
+impl Input<'_> {
+    pub(super) fn memory(&self) -> Option<&Memory<'_>> {
+        match self {
+            Self::Shared(memory) | Self::Local(memory) => Some(memory),
+            _ => None,
+        }
+    }
+
+    pub(super) fn to_static(&self) -> Input<'static> {
+        let owned = |memory: &Memory<'_>| Memory {
+            name: memory.name.clone(),
+            bytes: memory.bytes.to_vec().into(),
+            tokens: memory.tokens,
+        };
+        match self {
+            Self::Path(path) => Input::Path(path.clone()),
+            Self::Shared(memory) => Input::Shared(owned(memory)),
+            Self::Local(memory) => Input::Local(owned(memory)),
+            Self::Supplied(supply) => Input::Supplied(supply.clone()),
+        }
+    }
+}
+
+/// How inputs are read. What is unset comes from an index, if there is one to go by.
+#[derive(Clone, Default, Hash)]
+pub(crate) struct Settings {
+    pub format: Format,
+    pub fields: Fields,
+    pub encoding: Option<String>,
+    pub skip_broken: bool,
+    pub no_decompress: bool,
+
+    pub include: Vec<String>,
+    pub exclude: Vec<String>,
+    pub gitignore: bool,
+    pub all_files: bool,
+
+    pub fold_case: bool,
+    pub ignore_case: bool,
+    pub nfc: bool,
+    pub starts: Option<Starts>,
+    pub token_type: Option<TokenType>,
+    pub tokenizer: Option<PathBuf>,
+
+    /// Those of the index that the documents are for.
+    pub existing: Option<(Scheme, Fields)>,
+    /// Set if the documents are only asked of that index. Their text is then not encoded.
+    pub are_queries: bool,
+}
+
+impl Settings {
+    /// For documents that join an index. Options that contradict its scheme are then refused.
+    pub fn like(&self, scheme: &Scheme, fields: &Fields) -> Self {
+        Self { existing: Some((scheme.clone(), fields.clone())), ..self.clone() }
+    }
+}

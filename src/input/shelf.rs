@@ -1,0 +1,144 @@
+//! The chunks that a rank holds until they are placed: in memory, or in a scratch file.
+
+use std::fs::File;
+use std::io::Write;
+use std::os::unix::fs::FileExt;
+use std::path::{Path, PathBuf};
+
+use memmap2::{MmapMut, MmapOptions};
+
+use super::chunk::{Chunk, Extent};
+use crate::error::WithPath;
+use crate::{Error, Result};
+
+enum Location {
+    /// A mapping of its own, which unlike the heap surely goes back to the system.
+    Memory(MmapMut),
+    /// An offset in the scratch file.
+    Scratch(u64),
+    Released,
+}
+
+pub(super) struct Shelved {
+    /// The rank that parsed it.
+    producer: usize,
+    /// Its place in that rank's share, and in the corpus after [`Shelf::arrange`].
+    pub origin: Extent,
+    pub extent: Extent,
+    location: Location,
+}
+
+/// An unlinked file, so that it goes away however the process ends.
+struct ScratchFile {
+    file: File,
+    folder: PathBuf,
+    len: u64,
+}
+
+impl ScratchFile {
+    fn append(&mut self, parts: &[&[u8]]) -> Result<Location> {
+        let offset = self.len;
+        for part in parts {
+            self.file.write_all(part).doing("write a scratch file in", &self.folder)?;
+            self.len += part.len() as u64;
+        }
+        Ok(Location::Scratch(offset))
+    }
+}
+
+#[derive(Default)]
+pub(super) struct Shelf {
+    pub chunks: Vec<Shelved>,
+    scratch: Option<ScratchFile>,
+}
+
+fn in_memory(parts: &[&[u8]], len: u64) -> Result<Location> {
+    let mut memory =
+        MmapOptions::new().len(len as usize).populate().map_anon().map_err(|cause| {
+            Error::Memory(format!("cannot hold the text: {cause}; free memory, or pass --memory"))
+        })?;
+    let mut rest = &mut memory[..];
+    for part in parts {
+        rest.split_off_mut(..part.len()).expect("the parts make the length").copy_from_slice(part);
+    }
+    Ok(Location::Memory(memory))
+}
+
+impl Shelf {
+    /// Takes the [`parts`](Chunk::parts) of a chunk, joined or not.
+    pub fn put(
+        &mut self,
+        producer: usize,
+        origin: Extent,
+        extent: Extent,
+        parts: &[&[u8]],
+    ) -> Result<()> {
+        let location = match &mut self.scratch {
+            Some(scratch) => scratch.append(parts)?,
+            None => in_memory(parts, extent.bytes())?,
+        };
+        self.chunks.push(Shelved { producer, origin, extent, location });
+        Ok(())
+    }
+
+    /// Moves all chunks, and those to come, to a file in `folder`.
+    pub fn spill(&mut self, folder: &Path) -> Result<()> {
+        if self.scratch.is_some() {
+            return Ok(());
+        }
+        let file = tempfile::tempfile_in(folder).doing("make a scratch file in", folder)?;
+        let scratch = self.scratch.insert(ScratchFile { file, folder: folder.into(), len: 0 });
+        for chunk in &mut self.chunks {
+            if let Location::Memory(bytes) = &chunk.location {
+                chunk.location = scratch.append(&[bytes])?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Puts the chunks in the order of the corpus, given each rank's share. Returns their sum.
+    pub fn arrange(&mut self, shares: &[Extent]) -> Extent {
+        let mut share_starts = vec![Extent::default()];
+        for &share in shares {
+            share_starts.push(share_starts[share_starts.len() - 1] + share);
+        }
+        for chunk in &mut self.chunks {
+            chunk.origin = share_starts[chunk.producer] + chunk.origin;
+        }
+        self.chunks.sort_by_key(|chunk| chunk.origin.stream);
+        share_starts[shares.len()]
+    }
+
+    /// The numbers of the chunks that hold something between two places.
+    pub fn between(&self, start: Extent, end: Extent) -> std::ops::Range<usize> {
+        let lies_before = |chunk: &Shelved| (chunk.origin + chunk.extent).stream <= start.stream;
+        self.chunks.partition_point(lies_before)
+            ..self.chunks.partition_point(|chunk| chunk.origin.stream < end.stream)
+    }
+
+    /// Copies a chunk into `into`, and returns its place.
+    pub fn load(&self, number: usize, into: &mut Chunk) -> Result<Extent> {
+        let (chunk, mut copied) = (&self.chunks[number], 0);
+        for part in into.parts_for(chunk.extent) {
+            match (&chunk.location, &self.scratch) {
+                (Location::Memory(bytes), _) => {
+                    part.copy_from_slice(&bytes[copied..][..part.len()])
+                }
+                (Location::Scratch(offset), Some(ScratchFile { file, folder, .. })) => file
+                    .read_exact_at(part, offset + copied as u64)
+                    .doing("read a scratch file in", folder)?,
+                _ => unreachable!("a chunk is released after its last use"),
+            }
+            copied += part.len();
+        }
+        Ok(chunk.origin)
+    }
+
+    /// Frees the memory of a chunk, unless it goes on after `end`.
+    pub fn release(&mut self, number: usize, end: Extent) {
+        let chunk = &mut self.chunks[number];
+        if (chunk.origin + chunk.extent).stream <= end.stream {
+            chunk.location = Location::Released;
+        }
+    }
+}

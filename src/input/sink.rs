@@ -1,0 +1,296 @@
+//! Where a format puts its documents and its faults. It knows the file and the place in it, names
+//! documents after them, and keeps the findings.
+
+use std::ffi::OsStr;
+use std::io::Write;
+use std::os::unix::ffi::OsStrExt;
+use std::path::{Path, PathBuf};
+
+use unicode_normalization::char::compose;
+
+use super::bytes::decode::looks_legacy;
+use super::bytes::fault::{Fault, Outcome};
+use super::findings::{Findings, Kind, Remark, Tally};
+use super::names;
+use super::rules::Rules;
+use super::unit::Origin;
+use super::writer::Writer;
+use crate::error::shown;
+use crate::{Error, Format};
+
+/// The names of sequences that a rank compares with all others.
+const MOST_COMPARED_NAMES: usize = 1 << 20;
+
+/// A file, or a member of an archive.
+#[derive(Clone, Default)]
+pub(super) struct Label {
+    /// A member's is that of its archive, a slash, and its own.
+    pub path: PathBuf,
+    pub origin: Origin,
+    /// The archives and compressions around it.
+    pub depth: u32,
+}
+
+/// A place in a file, counted from 1.
+#[derive(Clone, Copy)]
+pub(super) enum Spot {
+    Nowhere,
+    Line(u64),
+    Row(u64),
+    Record(u64),
+}
+
+/// One record, parsed. Its buffers are used again for the next.
+#[derive(Default)]
+pub(super) struct Record {
+    pub name: Vec<u8>,
+    pub meta: Vec<u8>,
+    /// A record has text or tokens, never both.
+    pub text: Vec<u8>,
+    pub tokens: Vec<i64>,
+    /// Bit 0 is set if it has the text field, bit 1 for the id, and one more for each kept field.
+    pub found: u64,
+}
+
+impl Record {
+    pub fn clear(&mut self) {
+        [&mut self.name, &mut self.meta, &mut self.text].into_iter().for_each(Vec::clear);
+        self.tokens.clear();
+        self.found = 0;
+    }
+}
+
+pub(super) struct Sink<'a> {
+    pub rules: &'a Rules,
+    pub writer: Writer<'a>,
+    pub findings: Findings,
+    /// The hashes of the names of sequences.
+    pub name_hashes: Vec<u64>,
+    pub spot: Spot,
+    label: Label,
+    /// What the file is read as, and whether it is data.
+    reading: Option<(Kind, bool)>,
+    /// Whether the file's text is watched for a legacy code page, and for decomposed accents.
+    watches_encoding: bool,
+    watches_accents: bool,
+    name: Vec<u8>,
+}
+
+pub(super) fn hash_of_name(name: &[u8]) -> u64 {
+    xxhash_rust::xxh3::xxh3_64(name)
+}
+
+/// A document's name, as a message shows it.
+pub(super) fn shown_name(name: &[u8]) -> String {
+    shown(Path::new(OsStr::from_bytes(&name[..name.len().min(1000)])))
+}
+
+/// Whether an ASCII letter, or one of two bytes, is followed by an accent that could be part of it.
+fn has_decomposed_accent(text: &[u8]) -> bool {
+    memchr::memchr_iter(0xcc, text).any(|at| {
+        let around = String::from_utf8_lossy(&text[at.saturating_sub(2)..text.len().min(at + 2)]);
+        let mut backwards = around.chars().rev();
+        backwards
+            .next()
+            .zip(backwards.next())
+            .is_some_and(|(mark, base)| compose(base, mark).is_some())
+    })
+}
+
+impl<'a> Sink<'a> {
+    pub fn new(rules: &'a Rules, writer: Writer<'a>) -> Self {
+        Self {
+            rules,
+            writer,
+            findings: Findings::default(),
+            name_hashes: Vec::new(),
+            spot: Spot::Nowhere,
+            label: Label::default(),
+            reading: None,
+            watches_encoding: false,
+            watches_accents: false,
+            name: Vec::new(),
+        }
+    }
+
+    pub fn label(&self) -> &Label {
+        &self.label
+    }
+
+    /// Turns to a file, or back to an archive after one of its members.
+    pub fn enter(&mut self, label: &Label) {
+        self.book();
+        self.label.clone_from(label);
+        self.spot = Spot::Nowhere;
+    }
+
+    /// Says what the file is read as. `is_first` is set unless another rank reads its start.
+    pub fn read_as(&mut self, kind: Kind, is_first: bool) {
+        let is_data = self.label.origin.is_named() || !names::is_card(&self.label.path);
+        self.reading = Some((kind, is_data));
+        self.writer.written = Tally { files: is_first.into(), ..Tally::default() };
+        let is_prose = self.rules.settings.format != Format::Raw
+            && !matches!(kind, Kind::Binary | Kind::Index | Kind::Fasta | Kind::Fastq);
+        self.watches_encoding = is_prose
+            && matches!(kind, Kind::Text | Kind::JsonText | Kind::Lines)
+            && self.rules.encoding.is_none()
+            && self.rules.tokenizer.is_none();
+        self.watches_accents = is_prose
+            && !self.rules.scheme.nfc
+            && !self.rules.settings.are_queries
+            && self.findings.first(Remark::Decomposed).is_none();
+    }
+
+    /// Says that the file is no data, although it is read.
+    pub fn doubt(&mut self) {
+        self.reading = self.reading.map(|(kind, _)| (kind, false));
+    }
+
+    /// Adds what was written of the file to the findings.
+    pub fn book(&mut self) {
+        let Some((kind, is_data)) = self.reading.take() else { return };
+        let (written, origin) = (std::mem::take(&mut self.writer.written), self.label.origin);
+        *self.findings.read.entry(kind).or_default() += written;
+        if is_data {
+            self.findings.data += written;
+        }
+        if written.files == 0 || matches!(kind, Kind::Tar | Kind::Zip) {
+            return;
+        }
+        let (any, named) = match (kind.is_sequences(), origin) {
+            (true, Origin::Fixture) => (Remark::FixtureSequences, Remark::NamedSequences),
+            (true, _) => (Remark::Sequences, Remark::NamedSequences),
+            (false, _) => (Remark::OtherText, Remark::NamedOtherText),
+        };
+        self.remark(any);
+        if origin.is_named() {
+            self.remark(named);
+        }
+    }
+
+    /// Notes that something holds for this file.
+    pub fn remark(&mut self, remark: Remark) {
+        self.findings.remark(remark, || shown(&self.label.path));
+    }
+
+    /// Starts a document. Without a name of its own, it is named after its file and its place.
+    pub fn begin(&mut self, name: &[u8], meta: &[u8]) {
+        let is_sequence = self.reading.is_some_and(|(kind, _)| kind.is_sequences());
+        if !name.is_empty() {
+            if is_sequence && self.name_hashes.len() < MOST_COMPARED_NAMES {
+                self.name_hashes.push(hash_of_name(name));
+            }
+            return self.writer.begin(name, meta);
+        }
+        self.label.path.as_os_str().as_bytes().clone_into(&mut self.name);
+        if let Spot::Line(number) | Spot::Row(number) | Spot::Record(number) = self.spot {
+            write!(self.name, ":{number}").expect("writing to a vector succeeds");
+        }
+        self.writer.begin(&self.name, meta);
+    }
+
+    /// Appends text to the document.
+    pub fn text(&mut self, text: &[u8]) -> Outcome {
+        if self.watches_encoding && !text.is_ascii() {
+            let is_legacy = match self.reading {
+                Some((Kind::Lines, _)) => std::str::from_utf8(text).is_err(),
+                _ => looks_legacy(text),
+            };
+            if is_legacy {
+                self.remark(Remark::Legacy);
+            }
+            // One finding is enough, and a NUL shows a binary file.
+            self.watches_encoding = !is_legacy && memchr::memchr(0, text).is_none();
+            self.watches_accents &= self.watches_encoding;
+        }
+        if self.watches_accents && has_decomposed_accent(text) {
+            self.remark(Remark::Decomposed);
+            self.watches_accents = false;
+        }
+        self.writer.text(text)
+    }
+
+    /// Writes a whole document.
+    pub fn record(&mut self, record: &Record) -> Outcome {
+        self.record_with(record, &record.text)
+    }
+
+    /// The same, with a text that lies elsewhere.
+    pub fn record_with(&mut self, record: &Record, text: &[u8]) -> Outcome {
+        self.findings.used_fields |= record.found;
+        self.begin(&record.name, &record.meta);
+        if record.tokens.is_empty() {
+            self.text(text)
+        } else {
+            self.writer.tokens(&record.tokens)
+        }?;
+        self.writer.end()
+    }
+
+    /// Reports a broken record, so that the format can go on with the next if that is allowed.
+    #[inline]
+    pub fn tolerate(&mut self, outcome: Outcome) -> Outcome {
+        match outcome {
+            Err(fault @ Fault::Record(_)) => {
+                self.writer.abandon();
+                self.report(&fault)
+            }
+            other => other,
+        }
+    }
+
+    /// Ends a file with the outcome of reading it. Only a fatal fault is left.
+    pub fn settle(&mut self, outcome: Outcome) -> Outcome {
+        let fault = match outcome.and_then(|()| self.writer.end()) {
+            Ok(()) => return Ok(()),
+            Err(fault) => fault,
+        };
+        match &fault {
+            Fault::Fatal(_) => Err(fault),
+            Fault::Stream(cause) if cause.raw_os_error().is_some() => {
+                Err(Error::io("read", &self.label.path, cause).into())
+            }
+            Fault::Unreadable { kind, .. } if self.writer.written.documents == 0 => {
+                self.writer.abandon();
+                self.reading = None;
+                let message = self.placed(&fault);
+                if self.label.origin.is_named() && !self.rules.settings.skip_broken {
+                    return Err(Error::Input(message).into());
+                }
+                self.findings.cannot_read(kind, message);
+                Ok(())
+            }
+            _ => {
+                self.report(&fault)?;
+                // What was read before the damage is kept, as far as it can be.
+                if matches!(fault, Fault::Record(_)) || self.writer.end().is_err() {
+                    self.writer.abandon();
+                }
+                Ok(())
+            }
+        }
+    }
+
+    fn placed(&self, fault: &Fault) -> String {
+        let spot = match self.spot {
+            Spot::Nowhere => String::new(),
+            Spot::Line(number) => format!(", line {number}"),
+            Spot::Row(number) => format!(", row {number}"),
+            Spot::Record(number) => format!(", record {number}"),
+        };
+        format!("{}{spot}: {fault}", shown(&self.label.path))
+    }
+
+    fn report(&mut self, fault: &Fault) -> Outcome {
+        let message = self.placed(fault);
+        if !self.rules.settings.skip_broken {
+            return Err(Error::Input(format!("{message}{SKIP_BROKEN}")).into());
+        }
+        self.findings.remark(Remark::Broken, || message);
+        Ok(())
+    }
+}
+
+/// The end of every message about broken input.
+pub(super) const SKIP_BROKEN: &str =
+    "; mend the file, or pass --skip-broken to leave out what is broken";

@@ -1,0 +1,69 @@
+//! The pieces of work that rank 0 hands out.
+
+use std::ffi::OsString;
+
+use serde::{Deserialize, Serialize};
+
+use super::findings::Kind;
+
+/// How a file came to be read.
+#[derive(Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub(super) enum Origin {
+    /// The user named it.
+    #[default]
+    Named,
+    /// The same, but it is standard input or a pipe, whose name says nothing.
+    Piped,
+    /// It lies in a folder or an archive.
+    Found,
+    /// The same, and it is a small file of a source tree, which may be broken on purpose.
+    Fixture,
+}
+
+impl Origin {
+    pub fn is_named(self) -> bool {
+        matches!(self, Self::Named | Self::Piped)
+    }
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+pub(super) enum Source {
+    /// Standard input if the path is `-`.
+    File(OsString, Origin),
+    /// With the stamp of its manifest.
+    Index(OsString, u64),
+    /// The input with this number.
+    Memory(usize),
+    Supplied(usize),
+}
+
+/// A range of a source that is cut: of its row groups, members or documents if it has a table of
+/// those, and else of its bytes.
+#[derive(Clone, Copy, Serialize, Deserialize)]
+pub(super) struct Part {
+    pub start: u64,
+    pub end: u64,
+    pub kind: Kind,
+    pub is_first: bool,
+    pub is_last: bool,
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+pub(super) struct Unit {
+    pub source: Source,
+    /// `None` for a whole source.
+    pub part: Option<Part>,
+    /// About the bytes that will be read, or 0 if that is not known.
+    pub size: u64,
+}
+
+impl Unit {
+    pub fn whole(source: Source, size: u64) -> Self {
+        Self { source, part: None, size }
+    }
+}
+
+/// The items of a part, or all `len` for a whole source.
+pub(super) fn items_of(part: Option<Part>, len: u64) -> std::ops::Range<u64> {
+    part.map_or(0..len, |part| part.start.min(len)..part.end.min(len))
+}

@@ -1,0 +1,354 @@
+//! One rank's way through its share of the inputs, into archives and down to each file's format.
+
+use std::fs::File;
+use std::io::{self, BufRead, Read, Seek, SeekFrom, Write};
+use std::path::Path;
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::mpsc::SyncSender;
+
+use super::bytes::fault::{Fault, Outcome};
+use super::bytes::lines::Lines;
+use super::bytes::stream::Stream;
+use super::chunk::Chunk;
+use super::encode::{CONTEXT, context_of};
+use super::findings::{Findings, Kind, Remark};
+use super::formats::tokens::{Integer, TokenReader};
+use super::formats::{
+    archive, json, json_record, megatron, parquet, sequences, stored, table, text, tokens,
+};
+use super::names::LARGEST_FIXTURE;
+use super::rules::Rules;
+use super::settings::{Content, Input, InputDocument, Memory, Supply};
+use super::sink::{Label, SKIP_BROKEN, Sink, Spot, shown_name};
+use super::sniff::{self, Opened};
+use super::unit::{Origin, Part, Source, Unit, items_of};
+use super::writer::{Signals, Writer};
+use crate::corpus::MAX_RECORD_BYTES;
+use crate::error::{WithPath, shown};
+use crate::{Error, Format, Result};
+
+/// One rank's work.
+pub(super) struct Walk<'a> {
+    pub inputs: &'a [Input<'a>],
+    pub units: &'a [Unit],
+    /// The lines of the first unit's file that earlier ranks read.
+    pub lines_before: u64,
+    pub rules: &'a Rules,
+    pub signals: &'a Signals,
+    pub chunk_bytes: u64,
+}
+
+/// What is left of a walk besides its chunks.
+#[derive(Default)]
+pub(super) struct Walked {
+    pub findings: Findings,
+    pub name_hashes: Vec<u64>,
+}
+
+/// Counts the bytes that pass, for the progress bar.
+struct Counted<'a, R>(R, &'a AtomicU64);
+
+impl<R: Read> Read for Counted<'_, R> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        self.0.read(buffer).inspect(|&len| _ = self.1.fetch_add(len as u64, Ordering::Relaxed))
+    }
+}
+
+/// A file, from `start` on. It must reach to `end`.
+pub(super) fn open_range(path: &Path, start: u64, end: u64) -> Result<io::Take<File>> {
+    let mut file = File::open(path).doing("open", path)?;
+    if file.metadata().doing("read", path)?.len() < end {
+        let cause = "it is shorter here than where rank 0 saw it; make sure that all hosts see the same file";
+        return Err(Error::Input(format!("cannot read {}: {cause}", shown(path))));
+    }
+    file.seek(SeekFrom::Start(start)).doing("read", path)?;
+    Ok(file.take(end - start))
+}
+
+impl Walk<'_> {
+    /// Sends the share to `output` in chunks, or as much of it as comes before a failure.
+    pub fn run(self, output: SyncSender<Chunk>) -> Result<Walked> {
+        let writer = Writer::new(self.rules, self.signals, output, self.chunk_bytes);
+        let (mut sink, mut bytes_read) = (Sink::new(self.rules, writer), 0);
+        let walked = self.units.iter().try_for_each(|unit| {
+            let outcome = self.read_unit(unit, &mut sink);
+            bytes_read += unit.size;
+            self.signals.bytes_read.store(bytes_read, Ordering::Relaxed);
+            sink.settle(outcome)
+        });
+        sink.book();
+        sink.findings.used_eos = sink.writer.has_met_eos;
+        let handed_over = sink.writer.hand_over();
+        match walked.and(handed_over) {
+            Ok(()) => Ok(Walked { findings: sink.findings, name_hashes: sink.name_hashes }),
+            Err(Fault::Fatal(error)) => Err(error),
+            Err(other) => unreachable!("a fault was not settled: {other}"),
+        }
+    }
+
+    fn read_unit(&self, unit: &Unit, sink: &mut Sink<'_>) -> Outcome {
+        let named = |path: &Path| Label { path: path.into(), origin: Origin::Named, depth: 0 };
+        match &unit.source {
+            Source::File(path, origin) => {
+                sink.enter(&Label { origin: *origin, ..named(path.as_ref()) });
+                match unit.part {
+                    Some(part) => self.read_part(path.as_ref(), part, sink),
+                    None => read_whole(path.as_ref(), sink),
+                }
+            }
+            Source::Index(path, stamp) => {
+                sink.enter(&named(path.as_ref()));
+                sink.read_as(Kind::Index, unit.part.is_none_or(|part| part.is_first));
+                stored::read(path.as_ref(), *stamp, unit.part, sink)
+            }
+            Source::Memory(number) => {
+                let memory = self.inputs[*number].memory().expect("all ranks have the same inputs");
+                sink.enter(&named(format!("the document {:?}", shown_name(&memory.name)).as_ref()));
+                read_memory(memory, unit.part, sink)
+            }
+            Source::Supplied(number) => {
+                let Input::Supplied(supply) = &self.inputs[*number] else {
+                    unreachable!("rank 0 made this unit")
+                };
+                sink.enter(&named("the iterator".as_ref()));
+                read_supply(supply, sink)
+            }
+        }
+    }
+
+    /// Reads a part of a file that rank 0 has looked into.
+    fn read_part(&self, path: &Path, part: Part, sink: &mut Sink<'_>) -> Outcome {
+        let open = || File::open(path).doing("open", path);
+        let bytes = |start: u64| {
+            Ok::<_, Fault>(Stream::new(Counted(
+                open_range(path, start, part.end)?,
+                &self.signals.bytes_read,
+            )))
+        };
+        let lines = || {
+            Ok::<_, Fault>(Lines::new(
+                bytes(part.start)?,
+                if part.is_first { 0 } else { self.lines_before },
+            ))
+        };
+        if part.is_first && part.kind.is_whole() {
+            // The remarks on a file are made once, by the rank that starts it.
+            let opened = sniff::open(Stream::new(open()?), sink.label(), self.rules)?;
+            announce(&opened, sink);
+        } else {
+            sink.read_as(part.kind, part.is_first);
+        }
+        match part.kind {
+            Kind::Parquet => parquet::read(open()?, Some(part), sink),
+            Kind::Zip => archive::read_zip(open()?, Some(part), sink, read_member),
+            Kind::Megatron => read_megatron(path, Some(part), sink),
+            Kind::Tokens => {
+                let layout =
+                    tokens::layout_of(Stream::new(open()?).peek(tokens::HEADER_BYTES), self.rules)?;
+                tokens::read_part(bytes, layout, part, sink)
+            }
+            Kind::Lines => text::read_lines(lines()?, sink),
+            Kind::Jsonl => json::read_lines(lines()?, sink),
+            Kind::Fastq => sequences::read_fastq(lines()?, sink),
+            Kind::Fasta => {
+                if !part.is_first {
+                    sink.writer.resume();
+                }
+                sequences::read_fasta(lines()?, !part.is_first, sink)
+            }
+            _ if part.is_first => {
+                sink.begin(&[], &[]);
+                text::append_all(bytes(part.start)?, sink)
+            }
+            _ => {
+                sink.doubt();
+                let mut before = Vec::new();
+                open_range(path, part.start.saturating_sub(CONTEXT as u64), part.start)?
+                    .read_to_end(&mut before)?;
+                sink.writer.resume_after(context_of(&before))?;
+                text::append_all(bytes(part.start)?, sink)
+            }
+        }
+    }
+}
+
+/// Tells the sink what a file is read as.
+fn announce(opened: &Opened<'_>, sink: &mut Sink<'_>) {
+    sink.read_as(opened.kind, true);
+    sink.findings.saw_fields(opened.fields.iter().cloned());
+    match opened.remark {
+        Some(remark @ (Remark::Fieldless | Remark::FieldlessJsonl)) if sink.rules.takes_text() => {
+            let case = format!(
+                "{} has records with {}",
+                shown(&sink.label().path),
+                opened.lack(sink.rules)
+            );
+            sink.findings.remark(remark, || case);
+            sink.doubt();
+        }
+        Some(remark) if sink.rules.takes_text() => sink.remark(remark),
+        _ => {}
+    }
+}
+
+fn read_megatron(path: &Path, part: Option<Part>, sink: &mut Sink<'_>) -> Outcome {
+    let index = megatron::Index::open(path.with_extension("idx"))?;
+    megatron::read(File::open(path).doing("open", path)?, &index, part, sink)
+}
+
+/// Whether a file is read with the `.idx` beside it.
+pub(super) fn is_megatron(path: &Path, rules: &Rules) -> bool {
+    rules.scheme.tokens.is_some()
+        && rules.settings.format != Format::Raw
+        && megatron::index_beside(path).is_some()
+}
+
+fn read_whole(path: &Path, sink: &mut Sink<'_>) -> Outcome {
+    let (label, bytes_read) = (sink.label().clone(), &sink.writer.signals.bytes_read);
+    if label.origin == Origin::Piped && path == Path::new("-") {
+        return read_file(Stream::new(io::stdin()), None, sink);
+    }
+    if is_megatron(path, sink.rules) {
+        sink.read_as(Kind::Megatron, true);
+        return read_megatron(path, None, sink);
+    }
+    let stream = Stream::new(Counted(File::open(path).doing("open", path)?, bytes_read));
+    match label.origin {
+        Origin::Fixture => read_fixture(stream, &label, sink),
+        Origin::Piped => read_file(stream, None, sink),
+        _ => read_file(stream, Some(path), sink),
+    }
+}
+
+fn read_member(stream: Stream<'_>, label: &Label, sink: &mut Sink<'_>) -> Outcome {
+    sink.enter(label);
+    let outcome = match label.origin {
+        Origin::Fixture => read_fixture(stream, label, sink),
+        _ => read_file(stream, None, sink),
+    };
+    sink.settle(outcome)
+}
+
+/// Reads a small file of a source tree. If it is broken, all is undone and its bytes are taken.
+fn read_fixture(mut stream: Stream<'_>, label: &Label, sink: &mut Sink<'_>) -> Outcome {
+    let is_small = stream.peek(LARGEST_FIXTURE as usize + 1).len() as u64 <= LARGEST_FIXTURE;
+    stream.check()?;
+    if !is_small || sink.rules.scheme.tokens.is_some() || !sink.writer.set_mark() {
+        return read_file(stream, None, sink);
+    }
+    let bytes = stream.peek(LARGEST_FIXTURE as usize);
+    let (findings, names) = (sink.findings.clone(), sink.name_hashes.len());
+    let outcome = read_file(Stream::new(bytes), None, sink);
+    match sink.settle(outcome) {
+        Err(Fault::Fatal(Error::Input(message)))
+            if message.ends_with(SKIP_BROKEN) && sink.writer.rewind() =>
+        {
+            sink.enter(label);
+            sink.findings = findings;
+            sink.name_hashes.truncate(names);
+            sink.findings.remark(Remark::BrokenFixture, || message.replace(SKIP_BROKEN, ""));
+            sink.read_as(if bytes.contains(&0) { Kind::Binary } else { Kind::Text }, true);
+            sink.begin(&[], &[]);
+            sink.writer.text(bytes)
+        }
+        settled => settled.and_then(|()| sink.writer.clear_mark()),
+    }
+}
+
+/// A file in which the reader can seek: the one at `path` if the stream has its very bytes, and
+/// else a copy that goes away by itself.
+fn seekable(mut opened: Opened<'_>, path: Option<&Path>, rules: &Rules) -> Outcome<File> {
+    if let Some(path) = path.filter(|_| opened.offset == Some(0)) {
+        return Ok(File::open(path).doing("open", path)?);
+    }
+    let mut copy =
+        tempfile::tempfile_in(&rules.scratch).doing("make a scratch file in", &rules.scratch)?;
+    while let bytes @ [_, ..] = opened.stream.fill_buf()? {
+        copy.write_all(bytes).doing("write a scratch file in", &rules.scratch)?;
+        let len = bytes.len();
+        opened.stream.consume(len);
+    }
+    Ok(copy)
+}
+
+/// Reads the file that the sink has entered. `path` is given if it can be opened again.
+fn read_file(stream: Stream<'_>, path: Option<&Path>, sink: &mut Sink<'_>) -> Outcome {
+    let opened = sniff::open(stream, sink.label(), sink.rules)?;
+    sink.enter(&Label { depth: opened.depth, ..sink.label().clone() });
+    announce(&opened, sink);
+    match opened.kind {
+        Kind::Tar => archive::read_tar(opened.stream, sink, read_member),
+        Kind::Zip => {
+            archive::read_zip(seekable(opened, path, sink.rules)?, None, sink, read_member)
+        }
+        Kind::Parquet => parquet::read(seekable(opened, path, sink.rules)?, None, sink),
+        Kind::Tokens => tokens::read(opened.stream, sink),
+        Kind::Json => json::read_values(opened.stream, sink),
+        Kind::Table => table::read(opened.stream, opened.stated == Format::Tsv, sink),
+        Kind::Jsonl => json::read_lines(Lines::new(opened.stream, 0), sink),
+        Kind::Lines => text::read_lines(Lines::new(opened.stream, 0), sink),
+        Kind::Fasta => sequences::read_fasta(Lines::new(opened.stream, 0), false, sink),
+        Kind::Fastq => sequences::read_fastq(Lines::new(opened.stream, 0), sink),
+        Kind::Binary if sink.rules.scheme.tokens.is_some() => {
+            let cause = "it is binary, and no .bin or .npy file; name it as an input, with --token-type, if it holds tokens";
+            Err(Fault::Unreadable { kind: "binary file", cause: cause.into() })
+        }
+        _ if !opened.fields.is_empty() && !sink.rules.takes_text() => {
+            let cause = format!("it has {}; name one with --text-field", opened.lack(sink.rules));
+            Err(Fault::Unreadable { kind: "file of records", cause })
+        }
+        _ => {
+            sink.begin(&[], &[]);
+            text::append_all(opened.stream, sink)
+        }
+    }
+}
+
+fn read_memory(memory: &Memory<'_>, part: Option<Part>, sink: &mut Sink<'_>) -> Outcome {
+    let range = items_of(part, memory.bytes.len() as u64);
+    let mut bytes = &memory.bytes[range.start as usize..range.end as usize];
+    sink.read_as(Kind::Memory, range.start == 0);
+    match range.start {
+        0 => sink.writer.begin(&memory.name, &[]),
+        start => sink.writer.resume_after(context_of(&memory.bytes[..start as usize]))?,
+    }
+    let Some(tokens) = memory.tokens else { return sink.text(bytes) };
+    let integer = Integer {
+        width: tokens.width(),
+        is_signed: false,
+        is_big_endian: cfg!(target_endian = "big"),
+    };
+    TokenReader::new(integer).copy(&mut bytes, u64::MAX, sink).map(drop)
+}
+
+fn write_supplied(document: &InputDocument, sink: &mut Sink<'_>) -> Outcome {
+    let (mut meta, given) = (Vec::new(), document.meta.as_deref());
+    if document.name.len().max(given.map_or(0, str::len)) > MAX_RECORD_BYTES {
+        return Err(Fault::Record(super::bytes::fault::too_long("name or meta")));
+    }
+    if let Some(given) = given {
+        if !json_record::is_object(given) {
+            return Err(Fault::Record("its meta is no JSON object".into()));
+        }
+        json_record::append_compact(given, &mut meta);
+    }
+    sink.writer.begin(&document.name, &meta);
+    match &document.content {
+        Content::Text(text) => sink.text(text)?,
+        Content::Tokens(tokens) => sink.writer.tokens(tokens)?,
+    }
+    sink.writer.end()
+}
+
+fn read_supply(supply: &Supply, sink: &mut Sink<'_>) -> Outcome {
+    let used_up =
+        || Error::Usage("the iterator of documents has been read before; pass a new one".into());
+    let documents = supply.lock().ok().and_then(|mut supply| supply.take()).ok_or_else(used_up)?;
+    sink.read_as(Kind::Memory, true);
+    for (number, document) in (1..).zip(documents) {
+        sink.spot = Spot::Record(number);
+        let written = write_supplied(&document?, sink);
+        sink.tolerate(written)?;
+    }
+    Ok(())
+}
