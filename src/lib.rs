@@ -33,6 +33,7 @@ mod options;
 mod query;
 mod segment;
 mod simd;
+mod sort;
 mod store;
 mod suffix;
 mod trie;

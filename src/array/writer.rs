@@ -88,6 +88,15 @@ impl ArrayMut {
 
     /// Writes single entries of an array of numbers, given as `(item, value)`. Collective.
     pub fn scatter(&mut self, entries: impl IntoIterator<Item = (u64, u64)>) {
+        self.scatter_if(entries, |_, _| true);
+    }
+
+    /// The same, but an entry is written only if `replaces` holds for its old and its new bytes.
+    pub fn scatter_if(
+        &mut self,
+        entries: impl IntoIterator<Item = (u64, u64)>,
+        replaces: impl Fn(&[u8], &[u8]) -> bool,
+    ) {
         let Shape { width, bits, .. } = self.shape;
         for (item, value) in entries {
             let (block, within) = self.shape.split(item);
@@ -99,7 +108,10 @@ impl ArrayMut {
         self.send();
         for record in self.parcels[1].items().chunks_exact(8 + width) {
             let offset = entry(record, 8, 0) as usize * width;
-            self.window[offset..][..width].copy_from_slice(&record[8..]);
+            let old = &mut self.window[offset..][..width];
+            if replaces(old, &record[8..]) {
+                old.copy_from_slice(&record[8..]);
+            }
         }
     }
 

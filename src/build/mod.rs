@@ -1,23 +1,22 @@
 //! The one way to make an index.
 
 mod inputs;
+mod needs;
+mod pipeline;
 mod plan;
+mod room;
+mod run;
 
 use std::path::PathBuf;
 use std::sync::Arc;
 
 use dptrie_rma::Comm;
 
-use self::plan::{Budget, Plan};
-use crate::array::{Array, Shape, Team};
-use crate::error::{agree, same_on_all_ranks, shown};
-use crate::input::{self, Input, Settings, Size};
-use crate::monitor::{Monitor, Observer};
-use crate::segment::Segment;
-use crate::store::{self, Destination};
-use crate::suffix::{self, Suffixes};
-use crate::trie::{self, Style};
-use crate::{Error, Event, Index, Layout, Phase, Result, Sorter, Variant, doc_counts};
+use crate::array::Shape;
+use crate::input::{Input, Settings};
+use crate::monitor::Observer;
+use crate::store::Existing;
+use crate::{Event, Index, Layout, Result, Sorter, Variant};
 
 /// What to index, and how. Every rank makes the same builder and calls [`build`](Self::build).
 #[derive(Clone)]
@@ -25,46 +24,52 @@ pub struct Builder<'a> {
     inputs: Vec<Input<'a>>,
     options: Options,
     observer: Option<Observer<'a>>,
+    is_cancelled: Option<Arc<dyn Fn() -> bool + Send + Sync + 'a>>,
 }
 
 #[derive(Clone, Hash)]
 struct Options {
     reading: Settings,
-    layout: Layout,
-    max_depth: usize,
+    /// Where these three are not set, they are those of the index that is extended or merged.
+    layout: Option<Layout>,
+    max_depth: Option<usize>,
+    doc_counts: Option<bool>,
     sorter: Sorter,
     arrays: Option<[PathBuf; 2]>,
     memory: Option<u64>,
+    scratch: Option<PathBuf>,
     variant: Variant,
     balance: bool,
-    doc_counts: bool,
-    output: Option<PathBuf>,
-    force: bool,
+    output: Option<(PathBuf, Existing)>,
+    merged: Vec<PathBuf>,
     piece_bits: Option<u32>,
+    stretch_pieces: Option<u64>,
 }
 
 impl Default for Builder<'_> {
     fn default() -> Self {
         let options = Options {
             reading: Settings::default(),
-            layout: Layout::Pointer,
-            max_depth: Self::DEFAULT_MAX_DEPTH,
+            layout: None,
+            max_depth: None,
+            doc_counts: None,
             sorter: Sorter::Auto,
             arrays: None,
             memory: None,
-            variant: Variant::OneSided,
+            scratch: None,
+            variant: Variant::default(),
             balance: true,
-            doc_counts: false,
             output: None,
-            force: false,
+            merged: Vec::new(),
             piece_bits: None,
+            stretch_pieces: None,
         };
-        Self { inputs: Vec::new(), options, observer: None }
+        Self { inputs: Vec::new(), options, observer: None, is_cancelled: None }
     }
 }
 
 impl<'a> Builder<'a> {
-    /// See [`max_depth`](Self::max_depth).
+    /// In bytes; see [`max_depth`](Self::max_depth).
     pub const DEFAULT_MAX_DEPTH: usize = 64;
 
     /// A builder with no input and the default options.
@@ -79,13 +84,14 @@ impl<'a> Builder<'a> {
 
     /// How the tries are stored.
     pub fn layout(self, layout: Layout) -> Self {
-        self.with(|options| options.layout = layout)
+        self.with(|options| options.layout = Some(layout))
     }
 
-    /// How many bytes of a pattern the tries resolve: 1 or more, and anything above 255 is taken as
-    /// 255. A longer pattern is still exact, and finishes by binary search.
+    /// How many symbols of a pattern the tries resolve: 1 or more, and at most as many as fit 255
+    /// bytes. A longer pattern is still exact, and finishes by binary search. By default they are as
+    /// many as fit 64 bytes.
     pub fn max_depth(self, depth: usize) -> Self {
-        self.with(|options| options.max_depth = depth)
+        self.with(|options| options.max_depth = Some(depth))
     }
 
     /// What sorts the suffixes.
@@ -99,10 +105,19 @@ impl<'a> Builder<'a> {
         self.with(|options| options.arrays = Some([sa.into(), lcp.into()]))
     }
 
-    /// The bytes that each rank may use, its share of the index included. Less means more rounds,
-    /// and a build that cannot fit is refused. By default the ranks share what their host has free.
+    /// The bytes that each rank may use, its share of the index included. By default the ranks
+    /// share what their host has free.
+    ///
+    /// If that is too little to hold the index, a build with an output writes it to disk as it
+    /// goes, and if need be as several segments. One without an output is refused.
     pub fn memory(self, bytes: u64) -> Self {
         self.with(|options| options.memory = Some(bytes))
+    }
+
+    /// The folder for the scratch files of a build that is short of memory. It must exist on every
+    /// host, and need not be shared. By default they lie with the output.
+    pub fn scratch(self, folder: impl Into<PathBuf>) -> Self {
+        self.with(|options| options.scratch = Some(folder.into()))
     }
 
     /// How construction, and the index's routed queries, read other ranks.
@@ -115,16 +130,38 @@ impl<'a> Builder<'a> {
         self.with(|options| options.balance = balance)
     }
 
-    /// Adds a structure of about five bytes for each byte of text. With it, counting the documents
+    /// Adds a structure of about five bytes for each suffix. With it, counting the documents
     /// of a pattern within the maximum depth takes constant time, and listing some of them takes
     /// time for those alone. Without it, both walk all occurrences.
     pub fn doc_counts(self, doc_counts: bool) -> Self {
-        self.with(|options| options.doc_counts = doc_counts)
+        self.with(|options| options.doc_counts = Some(doc_counts))
     }
 
     /// Also stores the index, as [`Index::save`] does. The folder is checked before any work.
     pub fn output(self, path: impl Into<PathBuf>, force: bool) -> Self {
-        self.with(|options| (options.output, options.force) = (Some(path.into()), force))
+        self.with(|options| options.output = Some((path.into(), Existing::forced(force))))
+    }
+
+    /// Instead of an [`output`](Self::output): adds the documents to a stored index, as a new
+    /// segment with that index's options. [`build`](Self::build) then returns all of the index,
+    /// opened from disk.
+    pub fn add_to(self, index: impl Into<PathBuf>) -> Self {
+        self.with(|options| options.output = Some((index.into(), Existing::Extend)))
+    }
+
+    /// Adds the documents of a stored index as [`input`](Self::input) does, and makes the build a
+    /// merge: it yields one segment or fails, and has the first such index's layout, maximum depth
+    /// and document counts unless those are set.
+    pub fn merge(self, index: impl Into<PathBuf>) -> Self {
+        let index = index.into();
+        self.input(&index).with(|options| options.merged.push(index))
+    }
+
+    /// Asks `is_cancelled` between the steps of the build. Once it says so on any rank, the build
+    /// fails on all with [`Error::Cancelled`](crate::Error::Cancelled), and leaves nothing behind.
+    /// [`Sorter::Local`] sorts in one step, and [`Sorter::Distributed`] in many short ones.
+    pub fn cancel_when(self, is_cancelled: impl Fn() -> bool + Send + Sync + 'a) -> Self {
+        Self { is_cancelled: Some(Arc::new(is_cancelled)), ..self }
     }
 
     /// Tells `observer` how the build gets on.
@@ -138,137 +175,16 @@ impl<'a> Builder<'a> {
         self.with(|options| options.piece_bits = Some(bits.clamp(Shape::MIN_BITS, Shape::MAX_BITS)))
     }
 
-    /// Builds the index on the ranks of `world`. Collective.
+    /// Builds as if memory were short, this many pieces at a time, so that a test gets there with
+    /// little text.
+    #[doc(hidden)]
+    pub fn stretch_pieces(self, pieces: u32) -> Self {
+        self.with(|options| options.stretch_pieces = Some(pieces.max(1).into()))
+    }
+
+    /// Builds the index on the ranks of `world`. It is in memory if it fitted there, and otherwise
+    /// opened from disk. Collective.
     pub fn build(&self, world: &Comm) -> Result<Index> {
-        let (options, monitor) = (&self.options, Monitor::new(world, self.observer.clone()));
-        let budget = self.budget(world)?;
-        let reserve = |path: &PathBuf| Destination::reserve(world, path, options.force);
-        let destination = options.output.as_ref().map(reserve).transpose()?;
-        let team = Team::new(world, options.variant, options.balance);
-
-        let admit = |size: Size| budget.plan(size).map(drop);
-        let read = || {
-            input::read(&team, &self.inputs, &options.reading, options.piece_bits, &admit, &monitor)
-        };
-        let corpus = monitor.phase(Phase::Read, read)?;
-        let plan = budget.plan(Size {
-            text: corpus.text.len(),
-            table: corpus.documents.bytes(),
-            suffixes: 0,
-        })?;
-        let suffixes = self.suffixes(&team, &corpus.text, budget.max_depth, &plan, &monitor)?;
-
-        let style = Style {
-            layout: options.layout,
-            max_depth: budget.max_depth,
-            alphabet: corpus.alphabet.clone().into(),
-        };
-        let tries = monitor.phase(Phase::Trie, || {
-            trie::build(&team, &corpus.text, &suffixes, style, plan.round_len, &monitor)
-        })?;
-        let Suffixes { positions, lcps } = suffixes;
-        lcps.free();
-        let count_docs = || {
-            doc_counts::build(
-                &team,
-                &corpus,
-                &positions,
-                budget.max_depth,
-                plan.bucket_len,
-                &monitor,
-            )
-        };
-        let doc_counts =
-            options.doc_counts.then(|| monitor.phase(Phase::Docs, count_docs)).transpose()?;
-
-        let index = Index::new(team, Segment { corpus, suffixes: positions, tries, doc_counts });
-        if let Some(destination) = destination {
-            monitor.phase(Phase::Write, || {
-                store::save(world, &index.segments()[0], destination, &monitor)
-            })?;
-        }
-        Ok(index)
-    }
-
-    /// Checks the options, and finds how much memory there is. Collective.
-    fn budget(&self, world: &Comm) -> Result<Budget> {
-        let options = &self.options;
-        let shared = self.inputs.iter().filter_map(|input| match input {
-            Input::Path(path) => Some((path.as_os_str().as_encoded_bytes(), 0)),
-            Input::Shared(memory) => {
-                Some((&memory.name[..], xxhash_rust::xxh3::xxh3_64(&memory.bytes)))
-            }
-            _ => None,
-        });
-        let shared: Vec<(&[u8], u64)> = shared.collect();
-        same_on_all_ranks(world, &(options, &shared, world.shared_memory()))?;
-        let refuse = |message: &str| Err(Error::Usage(message.into()));
-        agree(
-            world,
-            match () {
-                _ if options.max_depth == 0 => refuse("the maximum depth must be 1 or more"),
-                _ if !shared.is_empty() && shared.len() < self.inputs.len() => {
-                    refuse("local documents cannot be mixed with other inputs")
-                }
-                _ => Ok(()),
-            },
-        )?;
-
-        let [per_rank, for_root] = Budget::memory_of(world, options.memory);
-        Ok(Budget {
-            ranks: world.size(),
-            parallel: crate::host::parallel_ranks(world),
-            spans_hosts: world.ranks_on_host() < world.size(),
-            per_rank,
-            for_root,
-            is_given: options.memory.is_some(),
-            sorter: options.arrays.is_none().then_some(options.sorter),
-            layout: options.layout,
-            max_depth: options.max_depth.min(255) as u8,
-            doc_counts: options.doc_counts,
-        })
-    }
-
-    /// Collective.
-    fn suffixes(
-        &self,
-        team: &Team,
-        text: &Array,
-        max_depth: u8,
-        plan: &Plan,
-        monitor: &Monitor<'_>,
-    ) -> Result<Suffixes> {
-        if let Some(files) = &self.options.arrays {
-            let suffixes = monitor
-                .phase(Phase::Read, || suffix::import(team, text, files, max_depth, monitor))?;
-            let check = |lcps| {
-                suffix::check(
-                    team,
-                    text,
-                    &suffixes.positions,
-                    lcps,
-                    plan.round_len / 2 + 1,
-                    monitor,
-                )
-            };
-            if monitor.phase(Phase::Check, || check(Some((&suffixes.lcps, max_depth)))) {
-                return Ok(suffixes);
-            }
-            let (file, array) =
-                if check(None) { (&files[1], "LCP") } else { (&files[0], "suffix") };
-            let remedy = "pass the arrays of this text, or leave out --sa and --lcp";
-            return Err(Error::Input(format!(
-                "{} does not fit the text: it is not its {array} array; {remedy}",
-                shown(file)
-            )));
-        }
-        let sorter = plan.sorter.unwrap_or_default();
-        monitor.note(&format!("sorter: {} ({})", sorter.name(), plan.reason));
-        monitor.phase(Phase::Sort, || match sorter {
-            Sorter::Distributed => {
-                suffix::distributed::sort(team, text, max_depth, plan.bucket_len, monitor)
-            }
-            _ => suffix::local::sort(team, text, max_depth, monitor),
-        })
+        run::build(self, world).inspect_err(|_| world.free_dropped())
     }
 }

@@ -1,42 +1,11 @@
-//! Fits a build into memory: which sorter, and how much one round may handle.
+//! Fits a build into memory: in one piece or a stretch at a time, with which sorter, and how much
+//! one round may handle.
 
 use dptrie_rma::Comm;
 
-use crate::array::Shape;
-use crate::input::Size;
-use crate::suffix::{distributed, local, position_width};
-use crate::{Error, Layout, Result, Sorter};
+use super::needs::{LABEL_BYTES, Needs, Work};
+use crate::{Error, Layout, Result, Sorter, Starts};
 
-/// What a build may use, and what it is asked to make.
-#[derive(Clone, Copy)]
-pub(crate) struct Budget {
-    pub ranks: usize,
-    /// The ranks that can run at once.
-    pub parallel: usize,
-    pub spans_hosts: bool,
-    /// Bytes for each rank, and for rank 0 while the others are small.
-    pub per_rank: u64,
-    pub for_root: u64,
-    pub is_given: bool,
-    /// `None` if the arrays are imported.
-    pub sorter: Option<Sorter>,
-    pub layout: Layout,
-    pub max_depth: u8,
-    pub doc_counts: bool,
-}
-
-pub(crate) struct Plan {
-    /// Never `Auto`.
-    pub sorter: Option<Sorter>,
-    pub reason: &'static str,
-    /// Labels that a rank fetches in one round.
-    pub round_len: usize,
-    /// Records that a rank sorts at a time.
-    pub bucket_len: usize,
-}
-
-/// Bytes for each label of a round: its offset and its byte, on the asking and the answering rank.
-const LABEL_BYTES: u64 = 20;
 /// The most labels of a round.
 const LONGEST_ROUND: u64 = 1 << 28;
 /// Sorting is fastest in buckets of about this many records, which stay in the cache.
@@ -45,140 +14,210 @@ const BEST_BUCKET: u64 = 1 << 14;
 const DISTRIBUTED_WINS: usize = 3;
 /// Below this size the rounds of the distributed sorter cost more than it saves.
 const SMALL_TEXT: u64 = 1 << 20;
+/// A small build has at least this many stretches, unless that makes them tiny.
+const FEWEST_STRETCHES: u64 = 40;
 
-/// What a rank needs in each phase apart from its rounds, in bytes.
-struct Needs {
-    share: u64,
-    piece: u64,
-    trie: u64,
-    /// The largest of the phases that sort in buckets.
-    sorting: u64,
-    /// Rank 0's, with libsais.
-    local: u64,
-    /// For each record of a bucket.
-    record: u64,
-    smallest_bucket: u64,
+/// Where the order of the suffixes comes from.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Order {
+    Imported,
+    Libsais,
+    Distributed,
+}
+
+/// One way to build a segment.
+#[derive(Clone, Copy)]
+pub(super) struct Method {
+    pub order: Order,
+    /// Whether the index goes to its files a stretch at a time, and is never whole in memory.
+    pub is_small: bool,
+}
+
+pub(super) struct Plan {
+    pub method: Method,
+    /// Why this sorter.
+    pub reason: &'static str,
+    /// The suffixes of a stretch, on all ranks together.
+    pub stretch_len: u64,
+    /// Labels that a rank fetches in one round.
+    pub round_len: usize,
+    /// Records that a rank sorts at a time.
+    pub bucket_len: usize,
+    /// Suffixes whose documents a rank counts at a time.
+    pub slice_len: usize,
+}
+
+/// What a build may use. It is the same on all ranks.
+#[derive(Clone, Copy)]
+pub(super) struct Budget {
+    ranks: usize,
+    /// The ranks that can run at once.
+    parallel: usize,
+    spans_hosts: bool,
+    /// Bytes for each rank, and for rank 0 while the others are small.
+    pub per_rank: u64,
+    for_root: u64,
+    /// What the windows of a rank may take of `/dev/shm`.
+    for_windows: u64,
+    is_given: bool,
+    /// `None` if the arrays are imported.
+    sorter: Option<Sorter>,
+    has_output: bool,
 }
 
 impl Budget {
     /// Without a `limit`, the ranks of a host share what it has free. Collective.
-    pub fn memory_of(comm: &Comm, limit: Option<u64>) -> [u64; 2] {
+    pub fn new(comm: &Comm, limit: Option<u64>, sorter: Option<Sorter>, has_output: bool) -> Self {
         // The program and MPI need some of it.
         let usable = |bytes: u64| comm.min(bytes - (bytes / 8).min(32 << 20));
-        match limit {
+        let neighbours = comm.ranks_on_host() as u64;
+        let [per_rank, for_root] = match limit {
             Some(limit) => [usable(limit); 2],
             None => {
                 let (host, process) =
                     (crate::host::free_memory(), crate::host::free_address_space());
-                let neighbours = comm.ranks_on_host() as u64;
                 let sees_all = comm.shared_memory() || comm.transport_name() == "threads";
                 let per_rank =
                     (host / neighbours).min(process / if sees_all { neighbours } else { 1 });
                 [usable(per_rank), usable(host.min(process))]
             }
+        };
+        Self {
+            ranks: comm.size(),
+            parallel: crate::host::parallel_ranks(comm),
+            spans_hosts: comm.ranks_on_host() < comm.size(),
+            per_rank,
+            for_root,
+            for_windows: comm.min(comm.window_room().map_or(u64::MAX, |room| room / neighbours)),
+            is_given: limit.is_some(),
+            sorter,
+            has_output,
         }
     }
 
-    fn needs(&self, size: Size, ranks: usize) -> Needs {
-        let shape = Shape::new(size.text, 1);
-        let piece = size.text.min(1 << shape.bits);
-        let share = shape.blocks().div_ceil(ranks) as u64 * piece;
-        let (width, table) = (position_width(size.text) as u64, 2 * size.table / ranks as u64);
-        // In tenths of a byte for each suffix: the text, both arrays, and what a phase adds. A
-        // limit that was asked for keeps a byte to spare, because tools count the text that a rank
-        // has read in a neighbour's memory as its own.
-        let bytes = width + 2 + u64::from(self.is_given);
-        let with = |tenths: u64| table + share * (10 * bytes + tenths) / 10;
-        let trie = if self.layout == Layout::Pointer { 26 } else { 21 };
-        // The padded text, the names of the samples, and the members of the buckets.
-        let members = 11 * distributed::gap_width(size.text.isqrt() as usize) as u64;
-        let sorter = 10 + 2 * distributed::name_width(size.text) as u64 + members;
-        let docs = trie + 20 * width + 14 + members;
-        let record_len = distributed::record_len(size.text, self.max_depth) as u64;
-        Needs {
-            share,
-            piece,
-            trie: with(trie),
-            sorting: with(if self.doc_counts { docs } else { sorter }),
-            local: with(0) + size.text * (1 + 2 * local::entry_width(size.text) as u64),
-            // Sent and received, with room for an uneven bucket and for the splitters.
-            record: 5 * record_len + 128,
-            // Every rank holds all splitters, so their number must not outgrow a bucket.
-            smallest_bucket: size.text.isqrt().max(1024).min(size.text),
-        }
-    }
-
-    /// The least memory for each rank, and for rank 0, with which `sorter` can build.
-    fn least(&self, needs: &Needs, sorter: Option<Sorter>) -> [u64; 2] {
-        let mut each = needs.trie + needs.piece * LABEL_BYTES;
-        if sorter == Some(Sorter::Distributed) || self.doc_counts {
-            each = each.max(needs.sorting + needs.smallest_bucket * needs.record);
-        }
-        [each, if sorter == Some(Sorter::Local) { each.max(needs.local) } else { each }]
-    }
-
-    /// The sorters that may be used, the faster first.
-    fn candidates(&self, size: Size) -> Vec<Option<Sorter>> {
-        let (local, distributed) = (Some(Sorter::Local), Some(Sorter::Distributed));
-        match self.sorter {
-            Some(Sorter::Auto) if self.parallel >= DISTRIBUTED_WINS && size.text > SMALL_TEXT => {
-                vec![distributed, local]
+    /// The methods that may be used, the fastest first, and why the first has its sorter.
+    fn methods(&self, work: &Work) -> (Vec<Method>, &'static str) {
+        use Order::*;
+        const FASTER: &str = "the faster one for this text on these ranks";
+        let distributed_wins = self.parallel >= DISTRIBUTED_WINS && work.text > SMALL_TEXT;
+        let (orders, reason): (&[Order], _) = match self.sorter {
+            None => (&[Imported], "as asked"),
+            Some(Sorter::Distributed) => (&[Distributed], "as asked"),
+            _ if work.starts == Starts::Words => {
+                (&[Distributed], "libsais cannot sort only the starts of words")
             }
-            Some(Sorter::Auto) => vec![local, distributed],
-            chosen => vec![chosen],
-        }
+            Some(Sorter::Local) => (&[Libsais], "as asked"),
+            _ if distributed_wins => (&[Distributed, Libsais], FASTER),
+            _ => (&[Libsais, Distributed], FASTER),
+        };
+        let whole = orders.iter().map(|&order| Method { order, is_small: false });
+        let small = orders.iter().filter(|&&order| self.has_output && order != Libsais);
+        let small = small.map(|&order| Method { order, is_small: true });
+        let is_forced = work.stretch_pieces.is_some() && small.clone().next().is_some();
+        (whole.filter(|_| !is_forced).chain(small).collect(), reason)
     }
 
-    fn fits(&self, needs: &Needs, sorter: Option<Sorter>) -> bool {
-        let [each, root] = self.least(needs, sorter);
+    fn fits_memory(&self, needs: &Needs, method: Method) -> bool {
+        let [each, root] = needs.least(method);
         // Unless `--memory` binds each rank, rank 0 may use what its neighbours leave.
         let neighbours = (self.for_root / self.per_rank.max(1)).saturating_sub(1);
-        each <= self.per_rank && root + neighbours * each <= self.for_root.max(self.per_rank)
+        each <= self.per_rank
+            && root.saturating_add(neighbours.saturating_mul(each))
+                <= self.for_root.max(self.per_rank)
     }
 
-    pub fn plan(&self, size: Size) -> Result<Plan> {
-        let (needs, candidates) = (self.needs(size, self.ranks), self.candidates(size));
-        let Some(choice) = candidates.iter().position(|&sorter| self.fits(&needs, sorter)) else {
-            return Err(self.refusal(size, &needs, &candidates));
+    fn fits(&self, needs: &Needs, method: Method) -> bool {
+        self.fits_memory(needs, method) && needs.windows(method) <= self.for_windows
+    }
+
+    /// Fails unless there is a way to build a segment.
+    pub fn admit(&self, work: &Work) -> Result<()> {
+        let (needs, (methods, _)) =
+            (Needs::of(work, self.ranks, self.is_given), self.methods(work));
+        match methods.iter().any(|&method| self.fits(&needs, method)) {
+            true => Ok(()),
+            false => Err(self.refusal(work, &needs, &methods)),
+        }
+    }
+
+    /// For a segment that was admitted by its estimated size. The true size may be a little too
+    /// large then, and the last method is taken all the same. That is a small build if there can
+    /// be one, whose needs hardly depend on what was estimated.
+    pub fn plan(&self, work: &Work) -> Plan {
+        let (needs, (methods, reason)) =
+            (Needs::of(work, self.ranks, self.is_given), self.methods(work));
+        let first_fit = methods.iter().find(|&&method| self.fits(&needs, method));
+        let method = *first_fit.unwrap_or(&methods[methods.len() - 1]);
+        let is_first_choice = method.order == methods[0].order;
+        let reason = if is_first_choice { reason } else { "the other does not fit in memory" };
+
+        // What is spare goes to the rounds, a third each for labels, buckets and slices.
+        let spare_memory = self.per_rank.saturating_sub(needs.least(method)[0]);
+        let spare = spare_memory.min(self.for_windows.saturating_sub(needs.windows(method)));
+        let bucket_len = (needs.smallest_bucket + spare / 3 / needs.record)
+            .min(BEST_BUCKET.min(needs.suffixes / 256))
+            .max(needs.smallest_bucket);
+        let slice_len = (needs.smallest_slice + spare / 3 / Needs::SLICE_BYTES).min(1 << 16);
+        let (stretch_len, round_len) = match method.is_small {
+            true => {
+                let longest = (needs.suffixes / FEWEST_STRETCHES).clamp(1 << 16, LONGEST_ROUND);
+                let each = longest.min(needs.smallest_stretch + spare / 3 / needs.in_stretch);
+                let pieces = (each >> work.piece_bits).max(1) * self.ranks as u64;
+                (work.stretch_pieces.unwrap_or(pieces) << work.piece_bits, each)
+            }
+            false => (u64::MAX, self.round_len(work, &needs)),
         };
-        let reason = match (candidates.len(), choice) {
-            (1, _) => "as asked",
-            (_, 0) => "the faster one for this text on these ranks",
-            _ => "the other does not fit in memory",
-        };
-        // Each round of labels may read the whole text, so the rounds are few, and fewer across a
-        // network. The succinct layouts are chosen for their memory, and so take more.
-        let rounds = match self.layout {
+        Plan {
+            method,
+            reason,
+            stretch_len,
+            round_len: round_len.max(needs.piece).max(1) as usize,
+            bucket_len: bucket_len as usize,
+            slice_len: slice_len as usize,
+        }
+    }
+
+    /// For a build in memory. Each round of labels may read the whole text, so the rounds are few,
+    /// and fewer across a network. The succinct layouts are chosen for their memory, and take more.
+    fn round_len(&self, work: &Work, needs: &Needs) -> u64 {
+        let rounds = match work.layout {
             Layout::Pointer if self.spans_hosts => 2,
             Layout::Pointer => 6,
             _ => 32,
         };
-        let round_len = (needs.share.div_ceil(rounds) + needs.piece)
+        (needs.suffixes.div_ceil(rounds) + needs.piece)
             .clamp(1 << 16, LONGEST_ROUND)
-            .min((self.per_rank - needs.trie) / LABEL_BYTES);
-        let bucket_len = BEST_BUCKET
-            .min(needs.share / 256)
-            .min(self.per_rank.saturating_sub(needs.sorting) / needs.record);
-        Ok(Plan {
-            sorter: candidates[choice],
-            reason,
-            round_len: round_len.max(needs.piece).max(1) as usize,
-            bucket_len: bucket_len.max(needs.smallest_bucket) as usize,
-        })
+            .min(self.per_rank.saturating_sub(needs.with_tries()) / LABEL_BYTES)
     }
 
-    fn refusal(&self, size: Size, needs: &Needs, candidates: &[Option<Sorter>]) -> Error {
-        let least =
-            candidates.iter().map(|&sorter| self.least(needs, sorter)[1]).min().unwrap_or(0);
-        let needed = (least + (least / 7).min(32 << 20)).div_ceil(1 << 20) + 1;
-        let fits_on = |ranks: &usize| {
-            candidates
-                .iter()
-                .any(|&sorter| self.least(&self.needs(size, *ranks), sorter)[1] <= self.per_rank)
+    fn refusal(&self, work: &Work, needs: &Needs, methods: &[Method]) -> Error {
+        let plural = if self.ranks == 1 { "" } else { "s" };
+        let building = format!(
+            "building from {} bytes of text or more on {} rank{plural}",
+            work.text, self.ranks
+        );
+        let in_memory = methods.iter().filter(|&&method| self.fits_memory(needs, method));
+        if let Some(windows) = in_memory.map(|&method| needs.windows(method)).min() {
+            return Error::Memory(format!(
+                "{building} needs {} MiB of /dev/shm for a rank, and it has {}; enlarge it (docker \
+                 run --shm-size, or mount -o remount,size=...), or run without a launcher",
+                windows.div_ceil(1 << 20),
+                self.for_windows >> 20,
+            ));
+        }
+
+        let least_on = |ranks: usize| {
+            let needs = Needs::of(work, ranks, self.is_given);
+            methods.iter().map(|&method| needs.least(method)[1]).min().unwrap_or(0)
         };
+        let least = least_on(self.ranks);
+        let needed = (least + (least / 7).min(32 << 20)).div_ceil(1 << 20) + 1;
         let more =
             std::iter::successors(Some(self.ranks + 1), |ranks| Some(ranks + ranks.div_ceil(16)));
-        let remedy = match more.take_while(|&ranks| ranks <= 1 << 20).find(fits_on) {
+        let enough = more
+            .take_while(|&ranks| ranks <= 1 << 20)
+            .find(|&ranks| least_on(ranks) <= self.per_rank);
+        let other_remedy = match enough {
             Some(ranks) if self.is_given => format!(", or run on {ranks} ranks"),
             Some(ranks) => format!(", or run on {ranks} ranks with as much each, on more hosts"),
             None if self.sorter == Some(Sorter::Local) => ", or use --sorter distributed".into(),
@@ -188,12 +227,11 @@ impl Budget {
             true => ("--memory allows", format!("pass --memory {needed}M")),
             false => ("is free", "free memory or raise its limit".into()),
         };
+        let on_disk =
+            if self.has_output { "" } else { "; a build with an output needs about a third" };
         Error::Memory(format!(
-            "building from {} bytes of text or more on {} rank{} needs {needed} MiB of memory for a \
-             rank, which is more than {limit}; {grant}{remedy}",
-            size.text,
-            self.ranks,
-            if self.ranks == 1 { "" } else { "s" },
+            "{building} needs {needed} MiB of memory for a rank, which is more than {limit}; \
+             {grant}{other_remedy}{on_disk}"
         ))
     }
 }

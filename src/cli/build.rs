@@ -1,11 +1,12 @@
-//! `dptrie build`.
+//! `dptrie build`, `add` and `merge`.
 
+use std::path::Path;
 use std::time::{Duration, Instant};
 
 use dptrie::{Builder, Event, Phase, Result};
 use indicatif::{HumanBytes, ProgressBar, ProgressDrawTarget, ProgressStyle};
 
-use super::args::Build;
+use super::args::{Add, Build, Merge};
 use super::{Job, terminal};
 
 const BAR_STEPS: u64 = 1000;
@@ -23,6 +24,33 @@ fn progress_bar() -> ProgressBar {
 }
 
 pub fn build(job: &Job<'_>, args: &Build) -> Result<()> {
+    let builder = args.inputs.iter().fold(Builder::new(), Builder::input);
+    let mut builder =
+        args.making.apply(args.reading.apply(builder)).output(&args.output, args.force);
+    if let (Some(sa), Some(lcp)) = (&args.sa, &args.lcp) {
+        builder = builder.arrays(sa, lcp);
+    }
+    run(job, builder, "built", &args.output)
+}
+
+pub fn add(job: &Job<'_>, args: &Add) -> Result<()> {
+    let builder = args.inputs.iter().fold(Builder::new(), Builder::input);
+    let builder = args.making.apply(args.reading.apply(builder)).add_to(&args.index);
+    run(job, builder, "added to", &args.index)
+}
+
+pub fn merge(job: &Job<'_>, args: &Merge) -> Result<()> {
+    let builder = args.indexes.iter().fold(Builder::new(), Builder::merge);
+    run(
+        job,
+        args.making.apply(builder).output(&args.output, args.force),
+        "merged into",
+        &args.output,
+    )
+}
+
+/// Builds with a progress bar, and tells at the end what has been `done` and what the index holds.
+fn run(job: &Job<'_>, builder: Builder<'_>, done: &str, index: &Path) -> Result<()> {
     let (options, stats, started) = (job.options, &job.stats, Instant::now());
     let shows_bar = job.world.is_root() && !options.quiet && terminal::stderr_is_seen();
     let bar = if shows_bar { progress_bar() } else { ProgressBar::hidden() };
@@ -32,37 +60,22 @@ pub fn build(job: &Job<'_>, args: &Build) -> Result<()> {
             bar.set_position((done * BAR_STEPS as f64) as u64);
         }
         Event::Finished(phase, time) => stats.add(phase.name(), time),
+        Event::Traffic(phase, traffic) => stats.add_traffic(phase.name(), traffic),
         Event::Note(note) if !options.quiet => bar.suspend(|| terminal::tell(note)),
         Event::Warning(warning) => bar.suspend(|| terminal::tell(&format!("warning: {warning}"))),
         _ => {}
     };
 
-    let mut builder = args
-        .inputs
-        .iter()
-        .fold(Builder::new(), Builder::input)
-        .output(&args.output, args.force)
-        .layout(args.layout)
-        .max_depth(args.max_depth)
-        .doc_counts(args.doc_counts)
-        .sorter(args.sorter)
-        .variant(options.comm)
-        .balance(!options.no_balance)
-        .observer(observer);
-    builder = args.reading.apply(builder);
-    if let (Some(sa), Some(lcp)) = (&args.sa, &args.lcp) {
-        builder = builder.arrays(sa, lcp);
-    }
-    if let Some(memory) = args.memory {
-        builder = builder.memory(memory);
-    }
-    let built = builder.build(&job.world);
+    let builder = builder.variant(options.comm).balance(!options.no_balance);
+    let built = builder.observer(observer).build(&job.world);
     bar.finish_and_clear();
 
     let info = built?.info();
+    let segments =
+        if info.segments > 1 { format!(" and {} segments", info.segments) } else { String::new() };
     job.note(&format!(
-        "built {}: {} of text in {} document{}, {} on disk, in {:.1} s",
-        args.output.display(),
+        "{done} {}: {} of text in {} document{}{segments}, {} on disk, in {:.1} s",
+        index.display(),
         HumanBytes(info.text_bytes),
         info.documents,
         if info.documents == 1 { "" } else { "s" },

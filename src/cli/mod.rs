@@ -35,6 +35,8 @@ fn run(cli: &Cli, world: &Comm) -> Result<()> {
     let job = Job { world, options, stats: Stats::default() };
     match &cli.command {
         Command::Build(args) => build::build(&job, args),
+        Command::Add(args) => build::add(&job, args),
+        Command::Merge(args) => build::merge(&job, args),
         Command::Exists(args) => query::query(&job, args, Kind::Exists),
         Command::Count(args) => query::query(&job, args, Kind::Count),
         Command::Locate(args) => query::locate(&job, args),

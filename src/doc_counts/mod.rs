@@ -13,10 +13,11 @@ mod build;
 
 use std::ops::Range;
 
-pub(crate) use self::build::build;
+pub(crate) use self::build::DocCounter;
+use crate::Starts;
 use crate::array::{Array, Reader, Shape};
-use crate::corpus::Place;
-use crate::ids::{Interval, width_of};
+use crate::corpus::{Place, Scheme};
+use crate::ids::{Interval, entry, width_of};
 
 /// The suffixes between two rows of tallies.
 const ROW: u64 = 2048;
@@ -33,9 +34,34 @@ pub(crate) struct DocCounts {
     lcps: Array,
     /// For each row and each length from 1 on, how many lcps before the row are shorter.
     tallies: Array,
-    /// In the place of each document's text, the ranks of its suffixes in order.
+    /// For one document after the other, the ranks of its suffixes in order.
     ranks: Array,
+    /// In an index of words: where each document starts in `ranks`, and last where they end.
+    /// Otherwise that follows from the document's place in the text.
+    firsts: Option<Array>,
+    /// The bytes of a symbol.
+    symbol_width: u64,
     max_depth: u8,
+}
+
+/// Where documents lie in [`DocCounts::ranks`].
+fn ranks_of(
+    reader: &mut Reader,
+    firsts: Option<&Array>,
+    symbol_width: u64,
+    places: &[Place],
+) -> Vec<Range<u64>> {
+    let Some(firsts) = firsts else {
+        // A document's separator is one of its suffixes.
+        let own = |place: &Place| {
+            place.start / symbol_width..(place.end / symbol_width).saturating_add(1)
+        };
+        return places.iter().map(own).collect();
+    };
+    let ends =
+        reader.read(firsts, places.iter().map(|place| place.doc.0..place.doc.0.saturating_add(2)));
+    let width = firsts.shape.width;
+    ends.iter().map(|ends| entry(ends, width, 0)..entry(ends, width, 1)).collect()
 }
 
 fn shorter_than(lcps: &[u8], len: u8) -> u64 {
@@ -73,21 +99,31 @@ impl DocCounts {
     /// A call takes at most this many patterns or documents, which bounds what it reads at once.
     pub const BATCH: usize = 4096;
 
-    pub fn shapes(text: Shape, max_depth: u8) -> [Shape; 3] {
-        let tallies = (text.len / ROW + 1) * u64::from(max_depth);
-        [
-            text,
-            Shape::new(tallies, width_of(text.len)),
-            text.with_width(crate::suffix::position_width(text.len)),
-        ]
+    /// The shapes of the lcps, the tallies, the ranks and, for words, the firsts.
+    pub fn shapes(suffixes: Shape, documents: u64, scheme: &Scheme, max_depth: u8) -> Vec<Shape> {
+        let tallies = (suffixes.len / ROW + 1) * u64::from(max_depth);
+        let mut shapes = vec![
+            suffixes.with_width(1),
+            Shape::new(tallies, width_of(suffixes.len)),
+            suffixes.with_width(width_of(suffixes.len.saturating_sub(1))),
+        ];
+        if scheme.starts == Starts::Words {
+            shapes.push(Shape::new(documents + 1, width_of(suffixes.len)));
+        }
+        shapes
     }
 
-    pub fn new([lcps, tallies, ranks]: [Array; 3], max_depth: u8) -> Self {
-        Self { lcps, tallies, ranks, max_depth }
+    /// From arrays of those shapes.
+    pub fn new(arrays: impl IntoIterator<Item = Array>, scheme: &Scheme, max_depth: u8) -> Self {
+        let mut arrays = arrays.into_iter();
+        let [lcps, tallies, ranks] =
+            [(); 3].map(|()| arrays.next().expect("there are three or four"));
+        let symbol_width = scheme.width() as u64;
+        Self { lcps, tallies, ranks, firsts: arrays.next(), symbol_width, max_depth }
     }
 
-    pub fn arrays(&self) -> [&Array; 3] {
-        [&self.lcps, &self.tallies, &self.ranks]
+    pub fn arrays(&self) -> impl Iterator<Item = &Array> {
+        [&self.lcps, &self.tallies, &self.ranks].into_iter().chain(&self.firsts)
     }
 
     fn tally(&self, row: u64, len: u8) -> u64 {
@@ -169,9 +205,10 @@ impl DocCounts {
 
     /// How many of the suffixes of each interval lie in its document: two binary searches each.
     pub fn matches_in(&self, reader: &mut Reader, wanted: &[(Interval, Place)]) -> Vec<u64> {
-        // A document's separator is one of its suffixes.
-        let own = |place: Place| place.start..place.end.saturating_add(1).min(self.ranks.len());
-        let ranges = wanted.iter().flat_map(|&(_, place)| [own(place), own(place)]).collect();
+        let places: Vec<Place> = wanted.iter().map(|&(_, place)| place).collect();
+        let own = ranks_of(reader, self.firsts.as_ref(), self.symbol_width, &places);
+        let inside = |own: Range<u64>| own.start..own.end.min(self.ranks.len());
+        let ranges = own.into_iter().map(inside).flat_map(|own| [own.clone(), own]).collect();
         let bound = |at: usize| [wanted[at / 2].0.start, wanted[at / 2].0.end][at % 2];
         let ends = partition_points(
             reader,
@@ -185,6 +222,6 @@ impl DocCounts {
 
     /// Collective.
     pub fn free(self) {
-        [self.lcps, self.tallies, self.ranks].into_iter().for_each(Array::free);
+        [self.lcps, self.tallies, self.ranks].into_iter().chain(self.firsts).for_each(Array::free);
     }
 }

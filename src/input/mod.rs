@@ -36,6 +36,6 @@ mod writer;
 pub(crate) use self::corpora::{Corpora, Room, Size};
 pub use self::iterate::InputDocuments;
 pub use self::patterns::PatternLines;
-pub(crate) use self::read::{read, read_all};
+pub(crate) use self::read::read_all;
 pub use self::settings::{Content, InputDocument};
 pub(crate) use self::settings::{Input, Memory, Settings};

@@ -22,7 +22,7 @@ use super::unit::{Source, Unit};
 use super::walk::{Walk, Walked};
 use super::writer::Signals;
 use crate::array::Team;
-use crate::corpus::{Corpus, Scheme};
+use crate::corpus::Scheme;
 use crate::error::{agree, from_json, same_on_all_ranks, to_json};
 use crate::monitor::Monitor;
 use crate::{Error, Result, TokenType};
@@ -71,21 +71,6 @@ pub(crate) fn read_all(
 
     let scheme = Scheme { case, ..rules.scheme.clone() };
     Corpora::new(team, shelf, total, scheme, &findings, &rules, &room)
-}
-
-/// Reads all inputs as one segment. Collective.
-pub(crate) fn read(
-    team: &Team,
-    inputs: &[Input<'_>],
-    settings: &Settings,
-    piece_bits: Option<u32>,
-    admit: &dyn Fn(Size) -> Result<()>,
-    monitor: &Monitor<'_>,
-) -> Result<Corpus> {
-    let room = Room { fits: &|_, size| admit(size), scratch: None, memory: u64::MAX, piece_bits };
-    let mut corpora = read_all(team, inputs, settings, room, monitor)?;
-    corpora.tell_account(monitor);
-    Ok(corpora.next()?.expect("there is one segment"))
 }
 
 /// Collective.

@@ -19,7 +19,7 @@ pub(crate) const LINES: &str = "lines";
 pub(crate) const SPELLING: &str = "spelling";
 pub(crate) const TOKENIZER: &str = "tokenizer";
 /// In the order of `DocCounts::arrays`.
-pub(crate) const DOC_COUNTS: [&str; 3] = ["doc-lcps", "doc-tallies", "doc-ranks"];
+pub(crate) const DOC_COUNTS: [&str; 4] = ["doc-lcps", "doc-tallies", "doc-ranks", "doc-firsts"];
 
 /// Every file that a segment can have.
 pub(crate) fn segment_files() -> impl Iterator<Item = &'static str> + Clone {

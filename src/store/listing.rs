@@ -178,7 +178,8 @@ fn shapes(manifest: &Manifest, entry: &SegmentEntry) -> Vec<(&'static str, Shape
         shapes.push((PAIRS, suffixes.with_width(2)));
     }
     if manifest.doc_counts {
-        shapes.extend(DOC_COUNTS.into_iter().zip(DocCounts::shapes(text, manifest.max_depth)));
+        let counts = DocCounts::shapes(suffixes, documents, &manifest.scheme, manifest.max_depth);
+        shapes.extend(DOC_COUNTS.into_iter().zip(counts));
     }
     shapes
 }

@@ -2,7 +2,6 @@
 
 use std::collections::{BTreeMap, HashMap};
 use std::ops::Range;
-use std::path::Path;
 use std::rc::Rc;
 use std::sync::Arc;
 
@@ -37,11 +36,6 @@ pub(crate) struct Opened {
     pub segments: Vec<Segment>,
     /// Set for [`Holding::Promoted`].
     pub promotion: Option<Promotion>,
-}
-
-/// Collective.
-pub(crate) fn load(team: &Team, path: &Path, holding: Holding) -> Result<Opened> {
-    load_listed(team, &Listing::open(&team.comm, path)?, holding)
 }
 
 /// Collective.
@@ -184,8 +178,9 @@ impl Loader<'_> {
             spelling: array(SPELLING),
         };
         let (suffixes, max_depth) = (array(SUFFIXES).expect(LISTED), manifest.max_depth);
-        let doc_counts = (manifest.doc_counts)
-            .then(|| DocCounts::new(DOC_COUNTS.map(|name| array(name).expect(LISTED)), max_depth));
+        let counts = DOC_COUNTS.into_iter().filter_map(&mut array);
+        let doc_counts =
+            manifest.doc_counts.then(|| DocCounts::new(counts, &manifest.scheme, max_depth));
         let style = Style { layout: manifest.layout, max_depth, alphabet: entry.alphabet.clone() };
         let table = files.pieces.clone();
         let nodes = Blobs::new(suffixes.deal.clone(), ranks, &table.trie_lens, nodes);

@@ -6,8 +6,9 @@ use std::path::Path;
 use serde::{Deserialize, Serialize};
 use xxhash_rust::xxh3::xxh3_64;
 
+use super::files::TOKENIZER;
 use crate::array::Shape;
-use crate::corpus::{Case, Scheme, Separator};
+use crate::corpus::{Case, Corpus, Fields, Scheme, Separator};
 use crate::error::{shown, to_json};
 use crate::segment::Segment;
 use crate::trie::Alphabet;
@@ -19,6 +20,9 @@ pub(crate) const FORMAT_VERSION: u32 = 2;
 /// More text than any file system holds, and little enough that no size overflows.
 const MAX_LEN: u64 = 1 << 50;
 
+/// A routed query names its segment in 16 bits.
+pub(crate) const MAX_SEGMENTS: usize = u16::MAX as usize;
+
 #[derive(Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct Stored {
     pub bytes: u64,
@@ -27,13 +31,15 @@ pub(crate) struct Stored {
 
 #[derive(Clone, Serialize, Deserialize)]
 pub(crate) struct Manifest {
-    format: String,
+    pub format: String,
     pub format_version: u32,
     pub scheme: Scheme,
     pub layout: Layout,
     /// In bytes.
     pub max_depth: u8,
     pub doc_counts: bool,
+    #[serde(default)]
+    pub fields: Fields,
     /// In the order of their documents.
     pub segments: Vec<SegmentEntry>,
 }
@@ -83,6 +89,7 @@ impl From<FirstFormat> for Manifest {
             layout: old.layout,
             max_depth: old.max_depth,
             doc_counts: old.doc_counts,
+            fields: Fields::default(),
             segments: vec![SegmentEntry { suffixes, text_bits, ..old.segment }],
         }
     }
@@ -99,28 +106,31 @@ pub(super) fn version_of(bytes: &[u8]) -> Option<u64> {
     value["format_version"].as_u64().filter(|_| value["format"] == "dptrie")
 }
 
+/// Segment 0 has a file `text`, segment 1 has `text.1`, and so on.
+pub(super) fn file_name(name: &str, number: u64) -> String {
+    if number == 0 { name.into() } else { format!("{name}.{number}") }
+}
+
 impl SegmentEntry {
-    /// Without its number and its files.
-    pub fn of(segment: &Segment) -> Self {
-        let corpus = &segment.corpus;
+    /// For a corpus and a suffix array of this shape, without a number and without files.
+    pub fn new(corpus: &Corpus, suffixes: Shape) -> Self {
         Self {
             number: 0,
             joined_bytes: corpus.text.len(),
-            suffixes: segment.suffixes.len(),
+            suffixes: suffixes.len,
             documents: corpus.documents.count(),
             name_bytes: corpus.documents.names.bytes.len(),
             text_bits: corpus.text.shape.bits,
-            piece_bits: segment.suffixes.shape.bits,
-            alphabet: segment.tries.style.alphabet.clone(),
+            piece_bits: suffixes.bits,
+            alphabet: corpus.alphabet.clone().into(),
             separator: corpus.separator,
             skipped_records: corpus.skipped,
             files: BTreeMap::new(),
         }
     }
 
-    /// Segment 0 has a file `text`, segment 1 has `text.1`, and so on.
     pub fn file_name(&self, name: &str) -> String {
-        if self.number == 0 { name.into() } else { format!("{name}.{}", self.number) }
+        file_name(name, self.number)
     }
 
     fn is_possible(&self) -> bool {
@@ -128,6 +138,7 @@ impl SegmentEntry {
         let bits = Shape::MIN_BITS..=Shape::MAX_BITS;
         [self.joined_bytes, self.name_bytes].iter().all(|&len| len < MAX_LEN)
             && sizes.all(|bytes| bytes < 8 * MAX_LEN)
+            && self.number < 1 << 62
             && self.documents <= self.joined_bytes + 1
             && self.suffixes <= self.joined_bytes
             && bits.contains(&self.text_bits)
@@ -136,17 +147,40 @@ impl SegmentEntry {
 }
 
 impl Manifest {
-    /// For an index with the options of this segment, and no segments yet.
-    pub fn like(segment: &Segment) -> Self {
+    /// For an index with no segments yet.
+    pub fn new(scheme: Scheme, layout: Layout, max_depth: u8, doc_counts: bool) -> Self {
         Self {
             format: "dptrie".into(),
             format_version: FORMAT_VERSION,
-            scheme: segment.corpus.scheme.clone(),
-            layout: segment.tries.style.layout,
-            max_depth: segment.tries.style.max_depth,
-            doc_counts: segment.doc_counts.is_some(),
+            scheme,
+            layout,
+            max_depth,
+            doc_counts,
+            fields: Fields::default(),
             segments: Vec::new(),
         }
+    }
+
+    /// The same, with the options of this segment.
+    pub fn like(segment: &Segment) -> Self {
+        let (scheme, style) = (segment.corpus.scheme.clone(), &segment.tries.style);
+        Self::new(scheme, style.layout, style.max_depth, segment.doc_counts.is_some())
+    }
+
+    /// Whether the segments of both can be one index.
+    pub fn has_options_of(&self, other: &Self) -> bool {
+        let options = |of: &Self| {
+            let tokenizer =
+                of.segments.first().and_then(|entry| entry.files.get(TOKENIZER)).copied();
+            let scheme = Scheme { tokenizer: None, ..of.scheme.clone() };
+            (scheme, tokenizer, of.layout, of.max_depth, of.doc_counts)
+        };
+        options(self) == options(other)
+    }
+
+    /// The files of all segments.
+    pub fn file_names(&self) -> impl Iterator<Item = String> {
+        self.segments.iter().flat_map(|entry| entry.files.keys().map(|name| entry.file_name(name)))
     }
 
     /// In the present format, whichever it was read from.
@@ -176,7 +210,7 @@ impl Manifest {
         };
         let manifest = manifest.map_err(|cause| Error::damaged(path, cause))?;
         let segments = &manifest.segments;
-        let is_possible = !segments.is_empty()
+        let is_possible = (1..=MAX_SEGMENTS).contains(&segments.len())
             && segments.iter().all(SegmentEntry::is_possible)
             && segments.iter().map(|entry| u128::from(entry.joined_bytes) + 8).sum::<u128>()
                 < MAX_LEN.into()

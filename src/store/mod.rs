@@ -1,14 +1,20 @@
 //! How does an index live on disk? `docs/format.md` describes the files.
 
+mod destination;
+mod export;
 pub(crate) mod files;
 mod folder;
 mod listing;
 mod load;
 mod manifest;
 mod save;
+mod staging;
+mod stripes;
 
-pub(crate) use self::folder::{Destination, is_ours};
+pub(crate) use self::destination::{Destination, Existing};
+pub(crate) use self::export::write_numbers;
+pub(crate) use self::folder::is_ours;
 pub(crate) use self::listing::{Listing, stamp_of};
-pub(crate) use self::load::{Holding, Opened, check_sums, load, load_listed};
-pub(crate) use self::manifest::Manifest;
-pub(crate) use self::save::save;
+pub(crate) use self::load::{Holding, Opened, check_sums, load_listed};
+pub(crate) use self::manifest::{MAX_SEGMENTS, Manifest, SegmentEntry};
+pub(crate) use self::save::{SegmentWriter, WRITE_ROUND, save};

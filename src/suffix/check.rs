@@ -8,11 +8,16 @@
 //! The lists are never stored. Both sequences are hashed as polynomials modulo 2^61 - 1 at a random
 //! point, so wrong arrays pass with a probability below n / 2^60.
 
+use std::ops::Range;
+
 use bytemuck::{Pod, Zeroable};
 use dptrie_rma::{Access, Comm, Rank, Reduce};
 
-use super::steps;
-use crate::array::{Array, Reader, Team, slice_of};
+use super::stretches::Entries;
+use super::{position_width, steps};
+use crate::Result;
+use crate::array::{Array, ByteReader, Reader, Team, slice_of};
+use crate::error::agree;
 use crate::ids::entry;
 use crate::monitor::Monitor;
 
@@ -156,46 +161,61 @@ impl Lists {
     }
 }
 
-/// Whether `positions` is the suffix array of `text`, and `lcps` its LCP array capped at the given
-/// depth. It reads `step` entries at a time. Collective.
-pub(crate) fn check(
+/// Whether `positions` is the suffix array of `text`, which must be in windows. Collective.
+pub(crate) fn is_suffix_array(team: &Team, text: &Array, positions: &Array) -> Result<bool> {
+    // Each step may read the whole text, so the steps are few.
+    let step = (text.len() as usize / team.comm.size() / 32).clamp(1 << 16, 1 << 26);
+    // The array comes by exchange, so that no rank maps in the pages of its neighbours' shares.
+    let mut reader = Reader::new(&team.comm, Access::Collective);
+    let mut read = |ranks: Range<u64>, entries: &mut Entries| {
+        entries.positions.clear();
+        for part in steps(team, ranks, 1 << 20) {
+            entries.positions.extend_from_slice(reader.range(positions, part));
+        }
+        reader.take_failure().map_or(Ok(()), Err)
+    };
+    let monitor = Monitor::new(&team.comm, None);
+    Ok(positions.len() == text.len() && check(team, text, &mut read, 0, step, &monitor)?)
+}
+
+/// Whether `read` yields the suffix array of `text`, and its LCP array capped at `max_depth`. If
+/// that is 0, the lcps do not matter. A rank reads `step` entries at a time. Collective.
+pub(super) fn check(
     team: &Team,
     text: &Array,
-    positions: &Array,
-    lcps: Option<(&Array, u8)>,
+    read: &mut dyn FnMut(Range<u64>, &mut Entries) -> Result<()>,
+    max_depth: u8,
     step: usize,
     monitor: &Monitor<'_>,
-) -> bool {
-    let (comm, len, width) = (&team.comm, text.len(), positions.shape.width);
+) -> Result<bool> {
+    let (comm, len, width) = (&team.comm, text.len(), position_width(text.len()));
     if len == 0 {
-        return true;
+        return Ok(true);
     }
     let point = comm.sum(fastrand::u64(..)) % PRIME;
     let mut lists = Lists {
         point,
-        cap: lcps.map_or(0, |(_, cap)| cap),
+        cap: max_depth,
         lens: [0; 256],
         hashes: [0; 256],
         least: [u8::MAX; 256],
         firsts: [(0, 0); 256],
     };
-    // The arrays come by exchange, so that no rank maps in the pages of its neighbours' shares.
-    let exchanged = || Reader::new(comm, Access::Collective);
-    let (mut reader, mut lcp_reader, mut text_reader) = (exchanged(), exchanged(), team.reader());
-    let mut byte_reader = crate::array::ByteReader::new(team);
-    let (slice, mut array_hash, mut strays, mut before) = (team.slice(len), 0, 0, Vec::new());
+    let (mut byte_reader, mut entries, mut before) =
+        (ByteReader::new(team), Entries::default(), Vec::new());
+    let (slice, mut array_hash, mut strays) = (team.slice(len), 0, 0);
     for ranks in steps(team, slice.clone(), step) {
-        let starts = reader.range(positions, ranks.clone());
-        let lcps = lcps.map_or(&[][..], |(lcps, _)| lcp_reader.range(lcps, ranks.clone()));
-        before.resize(starts.len() / width, 0);
-        let predecessor = |at: usize| entry(starts, width, at).wrapping_sub(1).min(len - 1);
+        agree(comm, read(ranks.clone(), &mut entries))?;
+        let Entries { positions, lcps } = &entries;
+        before.resize(positions.len() / width, 0);
+        let predecessor = |at: usize| entry(positions, width, at).wrapping_sub(1).min(len - 1);
         byte_reader.read(text, predecessor, &mut before);
         crate::simd::with_newer_instructions(
             #[inline(always)]
             || {
                 for (at, &byte) in before.iter().enumerate() {
-                    let (start, lcp) =
-                        (entry(starts, width, at), lcps.get(at).map_or(0, |&lcp| lcp));
+                    let start = entry(positions, width, at);
+                    let lcp = lcps.get(at).map_or(0, |&lcp| lcp.min(max_depth));
                     strays += u64::from(start >= len);
                     array_hash = multiply_add(array_hash, point, Lists::value(start.min(len), lcp));
                     lists.push(byte, start.min(len), lcp);
@@ -204,11 +224,11 @@ pub(crate) fn check(
         );
         monitor.progress(ranks.end - slice.start, slice.end - slice.start);
     }
-    let last_byte = text_reader.range(text, len - 1..len)[0];
-    let Some(lists_hash) = lists.share_of_hash(comm, len, last_byte) else { return false };
+    let last_byte = team.reader().range(text, len - 1..len)[0];
+    let Some(lists_hash) = lists.share_of_hash(comm, len, last_byte) else { return Ok(false) };
     let array_hash = multiply_add(array_hash, power(point, len - slice.end), 0);
     let shares = comm.all_gather_one([array_hash, lists_hash, strays]);
     let total =
         |at: usize| shares.iter().fold(0, |sum, share| multiply_add(sum, 1, share[at])) % PRIME;
-    total(0) == total(1) && total(2) == 0
+    Ok(total(0) == total(1) && total(2) == 0)
 }

@@ -1,87 +1,100 @@
 //! The full LCP array, computed across ranks from the text and the suffix array.
 //!
-//! In text order, an lcp is one less than the one before, unless the suffix and its neighbour in
-//! the suffix array follow different bytes. Only those *irreducible* values are found by comparing
-//! text, and they sum to O(n log n) (Kärkkäinen, Manzini and Puglisi, 2009).
+//! Call the position at which a suffix leaves the one before it in the array its *end*. In text
+//! order, ends never decrease, and one equals the one before unless the two suffixes follow
+//! different bytes. Only those *irreducible* ends are found by comparing from the start, and their
+//! lcps sum to O(n log n) (Kärkkäinen, Manzini and Puglisi, 2009). The end of every eighth position
+//! is kept. Any other lies between two of those, so finding them all compares at most 8n bytes.
+//!
+//! Space: a position for every eight bytes of text.
 
+use std::ops::Range;
+
+use super::compare::{Pair, compare};
 use super::steps;
 use crate::Result;
-use crate::array::{Array, ArrayMut, ByteReader, Reader, Team};
-use crate::ids::{Position, entries, entry, width_of};
+use crate::array::{Array, ArrayMut, ByteReader, Reader, Shape, Team};
+use crate::error::agree;
+use crate::ids::{entries, entry, unpack, width_of};
 
 /// Suffixes that are handled together.
 const STEP: usize = 1 << 17;
-/// The text that one round of comparisons reads, unless its pairs are too many for that.
-const ROUND_BYTES: usize = 8 << 20;
+/// One end in this many is kept.
+const SPACING: u64 = 8;
 
-/// Two neighbours in the suffix array, and how far they are known to agree.
-struct Pair {
-    earlier: u64,
-    later: u64,
-    lcp: u64,
+pub(crate) struct FullLcps<'a> {
+    team: &'a Team,
+    text: &'a Array,
+    positions: &'a Array,
+    /// The end of every [`SPACING`]th position, up to one at or past the last.
+    ends: Array,
 }
 
-/// The LCP array in text order. Collective.
-pub(super) fn permuted_lcps(team: &Team, text: &Array, positions: &Array) -> Result<Array> {
-    let len = text.len();
-    // Until `fill_reducible` has run, an entry is 0 or one more than the position where the common
-    // prefix ends. That position never decreases in text order.
-    let shape = text.shape.with_width(width_of(len + 1));
-    let mut ends = ArrayMut::dealt_like(team, shape, &text.deal)?;
-    let (mut reader, mut byte_reader) = (team.reader(), ByteReader::new(team));
-    for ranks in steps(team, team.slice(len), STEP) {
-        let pairs = irreducible_pairs(&mut reader, &mut byte_reader, text, positions, ranks);
-        let pairs = compare(&mut reader, text, pairs);
-        ends.scatter(pairs.iter().map(|pair| (pair.later, pair.later + pair.lcp + 1)));
-    }
-    fill_reducible(team, &mut ends);
-    Ok(ends.publish())
-}
-
-fn irreducible_pairs(
+/// The positions of some suffixes, after that of the one before them. The empty suffix comes before
+/// the first. Collective.
+fn with_predecessor(
+    team: &Team,
     reader: &mut Reader,
-    byte_reader: &mut ByteReader,
-    text: &Array,
     positions: &Array,
-    ranks: std::ops::Range<u64>,
-) -> Vec<Pair> {
-    let len = text.len();
+    ranks: Range<u64>,
+) -> Result<Vec<u64>> {
+    let (len, empty) = (positions.len(), (ranks.start == 0).then_some(positions.len()));
     let packed = reader.range(positions, ranks.start.saturating_sub(1)..ranks.end);
-    // The first suffix is paired with the empty one.
-    let empty = (ranks.start == 0).then_some(len);
-    let starts: Vec<u64> =
-        empty.into_iter().chain(entries(packed, positions.shape.width)).collect();
-    let mut before = vec![0; starts.len()];
-    byte_reader.read(text, |at| starts[at].wrapping_sub(1).min(len - 1), &mut before);
+    let inside = entries(packed, positions.shape.width).map(|position| position.min(len - 1));
+    let starts = empty.into_iter().chain(inside).collect();
+    agree(&team.comm, reader.take_failure().map_or(Ok(starts), Err))
+}
+
+impl<'a> FullLcps<'a> {
+    /// The text must be in windows, and have a suffix at every byte. Collective.
+    pub fn new(team: &'a Team, text: &'a Array, positions: &'a Array) -> Result<Self> {
+        let len = text.len();
+        let mut ends = ArrayMut::new(team, Shape::new(len / SPACING + 2, width_of(len)))?;
+        let (mut reader, mut byte_reader) = (team.reader(), ByteReader::new(team));
+        for ranks in steps(team, team.slice(len), STEP) {
+            let starts = with_predecessor(team, &mut reader, positions, ranks)?;
+            let mut pairs = irreducible_pairs(&mut byte_reader, text, &starts);
+            compare(&mut reader, text, &mut pairs);
+            let end = |pair: &Pair| (pair.later.div_ceil(SPACING), pair.later + pair.lcp);
+            ends.scatter_if(pairs.iter().map(end), |old, new| unpack(old) < unpack(new));
+        }
+        carry_forward(team, &mut ends);
+        Ok(Self { team, text, positions, ends: ends.publish() })
+    }
+
+    /// The lcps of some suffixes. Collective.
+    pub fn of(&self, reader: &mut Reader, ranks: Range<u64>) -> Result<Vec<u64>> {
+        let starts = with_predecessor(self.team, reader, self.positions, ranks)?;
+        let around = |starts: &[u64]| starts[1] / SPACING..starts[1] / SPACING + 2;
+        let pair = |(starts, ends): (&[u64], &[u8])| {
+            let bound =
+                |at: usize| entry(ends, self.ends.shape.width, at).saturating_sub(starts[1]);
+            Pair::new(starts[0], starts[1], bound(0), bound(1))
+        };
+        let ends = reader.read(&self.ends, starts.windows(2).map(around));
+        let mut pairs: Vec<Pair> = starts.windows(2).zip(ends.iter()).map(pair).collect();
+        compare(reader, self.text, &mut pairs);
+        Ok(pairs.iter().map(|pair| pair.lcp).collect())
+    }
+
+    /// Collective.
+    pub fn free(self) {
+        self.ends.free();
+    }
+}
+
+fn irreducible_pairs(reader: &mut ByteReader, text: &Array, starts: &[u64]) -> Vec<Pair> {
+    let (len, mut before) = (text.len(), vec![0; starts.len()]);
+    reader.read(text, |at| starts[at].wrapping_sub(1).min(len - 1), &mut before);
     let pair = |(starts, before): (&[u64], &[u8])| {
-        let reducible = before[0] == before[1] && starts[0] % len != 0 && starts[1] != 0;
-        (!reducible).then(|| Pair { earlier: starts[0], later: starts[1].min(len - 1), lcp: 0 })
+        let is_reducible = before[0] == before[1] && starts[0] % len != 0 && starts[1] != 0;
+        (!is_reducible).then(|| Pair::new(starts[0], starts[1], 0, u64::MAX))
     };
     starts.windows(2).zip(before.windows(2)).filter_map(pair).collect()
 }
 
-/// Extends every pair to its lcp, reading twice as far ahead in each round.
-fn compare(reader: &mut Reader, text: &Array, mut open: Vec<Pair>) -> Vec<Pair> {
-    let (mut done, mut ahead) = (Vec::with_capacity(open.len()), 16);
-    while reader.any(!open.is_empty()) {
-        ahead = (2 * ahead).min(ROUND_BYTES / (2 * open.len().max(1))).max(32);
-        let spans =
-            |pair: &Pair| [pair.earlier, pair.later].map(|at| Position(at + pair.lcp).span(ahead));
-        let fetched = reader.read(text, open.iter().flat_map(spans));
-        let mut texts = fetched.iter();
-        done.extend(open.extract_if(.., |pair| {
-            let (a, b) = (texts.next().unwrap_or_default(), texts.next().unwrap_or_default());
-            let same =
-                if a == b { a.len() } else { a.iter().zip(b).take_while(|(a, b)| a == b).count() };
-            pair.lcp += same as u64;
-            same < ahead
-        }));
-    }
-    done
-}
-
-/// Carries each end forward over the entries that have none, and turns ends into lengths.
-fn fill_reducible(team: &Team, ends: &mut ArrayMut) {
+/// Raises each entry to the greatest before it. Collective.
+fn carry_forward(team: &Team, ends: &mut ArrayMut) {
     let (shape, deal) = (ends.shape, ends.deal.clone());
     let mut carried = vec![0; shape.blocks() + 1];
     for (slot, &block) in deal.own().iter().enumerate() {
@@ -90,11 +103,10 @@ fn fill_reducible(team: &Team, ends: &mut ArrayMut) {
     team.comm.reduce(&mut carried, dptrie_rma::Reduce::Max);
     (1..carried.len()).for_each(|block| carried[block] = carried[block].max(carried[block - 1]));
     for (slot, &block) in deal.own().iter().enumerate() {
-        let (bytes, mut end) = (ends.slot(slot), carried[block]);
-        for (at, position) in shape.items(block).enumerate() {
-            end = end.max(entry(bytes, shape.width, at));
-            let lcp = end.saturating_sub(position + 1).to_le_bytes();
-            bytes[at * shape.width..][..shape.width].copy_from_slice(&lcp[..shape.width]);
+        let mut end = carried[block];
+        for bytes in ends.slot(slot).chunks_exact_mut(shape.width) {
+            end = end.max(unpack(bytes));
+            bytes.copy_from_slice(&end.to_le_bytes()[..shape.width]);
         }
     }
 }

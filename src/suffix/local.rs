@@ -1,80 +1,145 @@
-//! Sorting with libsais on rank 0, which holds the whole text and two arrays: a single-host path.
+//! Sorting with libsais on rank 0, which holds the whole text and array: a single-host path.
 
 use bytemuck::{Pod, cast_slice, cast_slice_mut};
 use dptrie_rma::{Pages, prefetch};
-use libsais::SuffixArrayConstruction;
+use libsais::{LibsaisError, SuffixArrayConstruction};
 
-use super::{Suffixes, SuffixesMut, steps};
+use super::distributed::key_len;
+use super::{Stretches, steps};
 use crate::array::{Array, Team};
 use crate::error::agree;
 use crate::monitor::Monitor;
+use crate::simd::common_prefix;
 use crate::{Error, Result};
 
 /// Suffixes that leave rank 0 in one exchange.
-pub(crate) const STEP: usize = 1 << 17;
+const STEP: usize = 1 << 17;
 
-/// The bytes of an entry while libsais works on a text.
-pub(crate) fn entry_width(text_len: u64) -> usize {
-    if text_len < i32::MAX as u64 { 4 } else { 8 }
+/// How many suffixes ahead their text is prefetched.
+const AHEAD: usize = 24;
+
+/// The bytes of an entry while libsais works on this many symbols.
+fn entry_width(symbols: u64) -> usize {
+    if symbols < i32::MAX as u64 { 4 } else { 8 }
 }
 
-/// Collective.
+/// The bytes of a symbol of `width` bytes in the copy that libsais needs. Bytes need no copy.
+fn copy_width(symbols: u64, width: usize) -> usize {
+    match width {
+        1 => 0,
+        2 => 2,
+        _ => entry_width(symbols),
+    }
+}
+
+/// The memory that rank 0 needs for a text of symbols of `width` bytes.
+pub(crate) fn memory(text_len: u64, width: usize) -> u64 {
+    let symbols = text_len / width as u64;
+    text_len + symbols * (entry_width(symbols) + copy_width(symbols, width)) as u64
+}
+
+/// Sorts the suffix at every symbol of `width` bytes into `sorted`. Collective.
 pub(crate) fn sort(
     team: &Team,
     text: &Array,
-    max_depth: u8,
+    width: usize,
+    sorted: &mut Stretches<'_>,
     monitor: &Monitor<'_>,
-) -> Result<Suffixes> {
+) -> Result<()> {
     macro_rules! with_entries {
-        ($entry:ty) => {
-            sort_with::<$entry>(team, text, max_depth, monitor, |text, positions, permuted| {
-                let sorted = SuffixArrayConstruction::for_text(text).in_borrowed_buffer(positions);
-                let sorted = sorted.single_threaded().run()?;
-                sorted.plcp_construction().in_borrowed_buffer(permuted).single_threaded().run()?;
-                Ok(())
-            })
-        };
+        ($entry:ty) => {{
+            let libsais = |text: &[u8], copy: &mut [u8], order: &mut [$entry]| {
+                macro_rules! run {
+                    ($construction:expr) => {
+                        $construction.in_borrowed_buffer(order).single_threaded().run().map(drop)
+                    };
+                }
+                match width {
+                    1 => run!(SuffixArrayConstruction::for_text(text)),
+                    2 => run!(SuffixArrayConstruction::for_text(short_tokens(text, copy))),
+                    _ => {
+                        let copy: &mut [$entry] = cast_slice_mut(copy);
+                        long_tokens(text, cast_slice_mut(order), |at, token| copy[at] = token as _);
+                        run!(SuffixArrayConstruction::for_text_mut(copy))
+                    }
+                }
+            };
+            sort_with::<$entry>(team, text, width, sorted, monitor, libsais)
+        }};
     }
-    if entry_width(text.len()) == 4 { with_entries!(i32) } else { with_entries!(i64) }
+    match entry_width(text.len() / width as u64) {
+        4 => with_entries!(i32),
+        _ => with_entries!(i64),
+    }
+}
+
+fn short_tokens<'a>(text: &[u8], copy: &'a mut [u8]) -> &'a [u16] {
+    let tokens: &mut [u16] = cast_slice_mut(copy);
+    for (token, bytes) in tokens.iter_mut().zip(text.as_chunks().0) {
+        *token = u16::from_be_bytes(*bytes);
+    }
+    tokens
+}
+
+/// Passes each token's index and value to `put`. libsais keeps a counter for every value up to the
+/// largest, so large values are replaced by their ranks, which `spare` has the room to find.
+fn long_tokens(text: &[u8], spare: &mut [u32], mut put: impl FnMut(usize, u32)) {
+    let tokens = || text.as_chunks().0.iter().map(|&bytes| u32::from_be_bytes(bytes));
+    if tokens().all(|token| token < 1 << 20) {
+        return tokens().enumerate().for_each(|(at, token)| put(at, token));
+    }
+    let values = &mut spare[..text.len() / 4];
+    values.iter_mut().zip(tokens()).for_each(|(value, token)| *value = token);
+    values.sort_unstable();
+    let distinct: Vec<u32> = values.chunk_by(u32::eq).map(|equal| equal[0]).collect();
+    for (at, token) in tokens().enumerate() {
+        put(at, distinct.partition_point(|&value| value < token) as u32);
+    }
 }
 
 fn sort_with<E: Pod + Into<i64>>(
     team: &Team,
     text: &Array,
-    max_depth: u8,
+    width: usize,
+    sorted: &mut Stretches<'_>,
     monitor: &Monitor<'_>,
-    libsais: impl FnOnce(&[u8], &mut [E], &mut [E]) -> Result<(), libsais::LibsaisError> + Send,
-) -> Result<Suffixes> {
-    let (comm, width) = (&team.comm, size_of::<E>());
+    libsais: impl FnOnce(&[u8], &mut [u8], &mut [E]) -> Result<(), LibsaisError> + Send,
+) -> Result<()> {
+    let (comm, key_len) = (&team.comm, key_len(sorted.max_depth));
     let len = if comm.is_root() { text.len() as usize } else { 0 };
+    let (symbols, total) = (len / width, text.len() / width as u64);
     let allocate = |bytes: usize| agree(comm, Pages::zeroed(bytes).map_err(Error::from));
 
-    let (mut whole, mut reader) = (allocate(len)?, team.reader());
+    // Zeros follow the text, so that any two suffixes can be compared as keys.
+    let (mut whole, mut reader) = (allocate(len + key_len)?, team.reader());
     for step in steps(team, 0..len as u64, 8 * STEP) {
         let bytes = reader.range(text, step.clone());
         whole[step.start as usize..step.end as usize].copy_from_slice(bytes);
     }
-    let (mut positions, mut permuted) = (allocate(len * width)?, allocate(len * width)?);
-    let sorted = comm.compute(|| match len {
+    let mut copy = allocate(symbols * copy_width(total, width))?;
+    let mut order = allocate(symbols * size_of::<E>())?;
+    let outcome = comm.compute(|| match len {
         0 => Ok(()),
-        _ => libsais(&whole, cast_slice_mut(&mut positions), cast_slice_mut(&mut permuted)),
+        _ => libsais(&whole[..len], &mut copy, cast_slice_mut(&mut order)),
     });
     let failed =
         |cause| Error::Memory(format!("libsais failed: {cause}; try --sorter distributed"));
-    agree(comm, sorted.map_err(failed))?;
-    drop(whole);
+    agree(comm, outcome.map_err(failed))?;
+    drop(copy);
 
-    let mut suffixes = SuffixesMut::new(team, text, max_depth)?;
-    let (order, lcps): (&[E], &[E]) = (cast_slice(&positions), cast_slice(&permuted));
-    for step in steps(team, 0..len as u64, STEP) {
-        let entry = |rank: u64| {
-            let ahead = order.get(rank as usize + 32).map_or(0, |&next| next.into());
-            prefetch(&permuted, ahead as usize * width);
-            let position: i64 = order[rank as usize].into();
-            (position as u64, lcps[position as usize].into() as u64)
-        };
-        suffixes.put(step.start, step.clone().map(entry));
-        monitor.progress(step.end, len as u64);
+    let order: &[E] = cast_slice(&order);
+    let position =
+        |rank: usize| order.get(rank).map_or(len, |&symbol| symbol.into() as usize * width);
+    let entry = |rank: usize| {
+        [0, 63].into_iter().for_each(|at| prefetch(&whole, position(rank + AHEAD) + at));
+        let (earlier, later) = (position(rank.wrapping_sub(1)), position(rank));
+        let same = common_prefix(&whole[earlier..][..key_len], &whole[later..][..key_len]);
+        (later as u64, same.min(len - earlier) as u64)
+    };
+    for first in (0..total).step_by(STEP) {
+        let end = total.min(first + STEP as u64);
+        sorted.put(first, (first as usize..symbols.min(end as usize)).map(entry), end)?;
+        monitor.progress(end, total);
     }
-    Ok(suffixes.publish())
+    Ok(())
 }

@@ -1,28 +1,30 @@
-//! Builds the tries from the suffix array and the capped LCP array.
+//! Builds the tries of a stretch of the suffix array, from its positions and its capped lcps.
 //!
 //! The shape of a trie follows from the lcps alone, so its window is allocated once, at its final
 //! size. The labels, one for each suffix, are then fetched for a few pieces at a time.
 
 use super::node::TrieWriter;
-use super::{PieceTable, Style, Tries};
+use super::{PieceTable, Style};
 use crate::array::{Array, ArrayMut, Backing, Blobs, ByteReader, Reader, Team};
 use crate::ids::{Position, entry};
 use crate::monitor::{Monitor, Phase};
-use crate::suffix::Suffixes;
+use crate::suffix::Stretch;
 use crate::{Layout, Result};
 
-/// A round fetches at most `round_len` labels, or one piece's. Collective.
+/// Returns the stretch's part of the piece table, of the nodes and of the pairs. A round fetches at
+/// most `round_len` labels, or one piece's, and `go_on` can end the work before each. Collective.
 pub(crate) fn build(
     team: &Team,
     text: &Array,
-    suffixes: &Suffixes,
-    style: Style,
+    suffixes: &Stretch,
+    style: &Style,
     round_len: usize,
+    go_on: &dyn Fn() -> Result<()>,
     monitor: &Monitor<'_>,
-) -> Result<Tries> {
+) -> Result<(PieceTable, Blobs, Option<Array>)> {
     let (shape, deal) = (suffixes.positions.shape, &suffixes.positions.deal);
     let (piece_len, lcps) = (1 << shape.bits, suffixes.lcps.local());
-    let mut writer = TrieWriter::new(&style);
+    let mut writer = TrieWriter::new(style);
     let (mut reader, mut byte_reader) = (team.reader(), ByteReader::new(team));
 
     let trie_len = |lcps: &[u8]| writer.write(lcps, lcps).len() as u32;
@@ -37,6 +39,7 @@ pub(crate) fn build(
     let rounds = team.comm.max(lcps.len().div_ceil(round_len) as u64) as usize;
     let (mut labels, mut written) = (vec![0; round_len.min(lcps.len())], 0);
     for round in 0..rounds {
+        go_on()?;
         let bound = |round: usize| lcps.len().min(round * round_len);
         let local = bound(round)..bound(round + 1);
         let labels = &mut labels[..local.len()];
@@ -65,14 +68,14 @@ pub(crate) fn build(
 
     let nodes = Backing::Window(nodes.publish());
     let nodes = Blobs::new(deal.clone(), team.comm.size(), &table.trie_lens, nodes);
-    Ok(Tries::new(style, table, nodes, pairs.map(ArrayMut::publish)))
+    Ok((table, nodes, pairs.map(ArrayMut::publish)))
 }
 
 /// Fetches `T[SA[i] + LCP[i]]` for this rank's suffixes from the `first` on.
 fn fetch_labels(
     reader: &mut ByteReader,
     text: &Array,
-    suffixes: &Suffixes,
+    suffixes: &Stretch,
     first: usize,
     max_depth: u8,
     labels: &mut [u8],
@@ -94,11 +97,11 @@ fn piece_table(
     team: &Team,
     reader: &mut Reader,
     text: &Array,
-    suffixes: &Suffixes,
+    suffixes: &Stretch,
     trie_lens: &[u32],
     max_depth: u8,
 ) -> PieceTable {
-    let Suffixes { positions, lcps } = suffixes;
+    let Stretch { positions, lcps, .. } = suffixes;
     let first_lcp = |piece: usize| lcps.own_block(piece)[0];
     let prefixes = positions.deal.own().iter().map(|&piece| {
         let start = Position(entry(positions.own_block(piece), positions.shape.width, 0));

@@ -174,7 +174,7 @@ fn less_memory_means_more_rounds_and_too_little_is_refused() {
             .parse::<u64>()
             .unwrap()
     };
-    let (tight, roomy) = (build(2, number_after("pass --memory ")).unwrap(), build(2, 30).unwrap());
+    let (tight, roomy) = (build(2, number_after("pass --memory ")).unwrap(), build(2, 24).unwrap());
     assert!(
         tight.1.contains("distributed") && roomy.1.contains("distributed"),
         "{tight:?} {roomy:?}"

@@ -49,11 +49,12 @@ fn a_rank_that_dies_in_any_phase_ends_the_job() {
             }
             _ => {}
         };
-        let builder = Builder::new()
-            .input("text")
-            .sorter(dptrie::Sorter::Distributed)
-            .doc_counts(true)
-            .output("idx", true);
+        let builder =
+            Builder::new().input("text").sorter(dptrie::Sorter::Distributed).output("idx", true);
+        let builder = match fault == "sort" {
+            true => builder.stretch_pieces(8).add_to("idx"),
+            false => builder.doc_counts(true),
+        };
         builder.observer(observer).build(&session.world().with_shared_memory(false)).unwrap();
         return session.finish();
     }
@@ -76,11 +77,16 @@ fn a_rank_that_dies_in_any_phase_ends_the_job() {
         the_old_index_is_whole(&scratch);
     }
     // Each build cleared what the one before had left, and this is the last one's.
-    let left: Vec<String> =
-        scratch.names().into_iter().filter(|name| name.starts_with('.')).collect();
-    assert_eq!(left.len(), 1);
-    scratch.run(0, &format!("count {} a", left[0])).fails(1, &["damaged"]);
+    let hidden = || {
+        let names = scratch.path("idx").read_dir().unwrap().map(|entry| entry.unwrap().file_name());
+        names
+            .filter_map(|name| name.into_string().ok().filter(|name| name.starts_with('.')))
+            .collect::<Vec<_>>()
+    };
+    assert_eq!(hidden().len(), 1);
+    scratch.run(0, &format!("count idx/{} a", hidden()[0])).fails(1, &["damaged"]);
     scratch.run(2, "build text -o idx --force").ok();
+    assert!(hidden().is_empty());
     assert_eq!(scratch.names(), ["a.txt", "b.txt", "idx", "text"]);
 }
 
@@ -139,6 +145,29 @@ fn a_full_disk_leaves_the_old_index() {
     let Some(outcome) = with_own_mounts(&with_text(), script) else { return };
     assert_eq!(outcome.stdout, "ban\t2\nidx\n");
     outcome.fails(1, &["disk/idx/", "No space left"]);
+}
+
+#[test]
+fn a_mount_point_is_filled_and_a_full_scratch_disk_is_named() {
+    let script = "mkdir disk spare; mount -t tmpfs -o mode=700 tmpfs disk; \
+                  mount -t tmpfs -o size=1m tmpfs spare; \
+                  $MPIRUN -n 2 $DPTRIE build b.txt -o disk; $DPTRIE build a.txt -o disk --force; \
+                  $MPIRUN -n 2 $DPTRIE build text -o disk --force --memory 7M --scratch spare || status=$?; \
+                  $DPTRIE count disk ban --load; stat -c %a disk; ls -A spare; exit $status";
+    let Some(outcome) = with_own_mounts(&with_text(), script) else { return };
+    assert_eq!(outcome.stdout, "ban\t2\n700\n");
+    outcome.fails(1, &["spare", "No space left", "--scratch"]);
+}
+
+#[test]
+fn a_dev_shm_that_holds_only_the_text_means_a_small_build() {
+    let scratch = small_index();
+    scratch.write("text", cases::prose(9_000_000, 1));
+    let script =
+        "mount -t tmpfs -o size=64m tmpfs /dev/shm; $MPIRUN -n 2 $DPTRIE build text -o new";
+    let Some(outcome) = with_own_mounts(&scratch, script) else { return };
+    assert!(outcome.stderr.contains("small build"), "{}", outcome.stderr);
+    outcome.ok();
 }
 
 #[test]

@@ -88,8 +88,8 @@ fn a_truncated_or_newer_index_is_one_error() {
     scratch.write("idx/suffixes", [&suffixes[1..], b"\0"].concat());
     scratch.run(RANKS[3], "count idx a --load").fails(1, &["idx/suffixes", "checksum"]);
     scratch
-        .write("idx/dptrie.json", manifest.replace("\"format_version\":1", "\"format_version\":2"));
-    scratch.run(RANKS[3], "count idx a").fails(1, &["version 2", "upgrade"]);
+        .write("idx/dptrie.json", manifest.replace("\"format_version\":2", "\"format_version\":3"));
+    scratch.run(RANKS[3], "count idx a").fails(1, &["version 3", "upgrade"]);
     scratch.write("idx/dptrie.json", "");
     scratch.run(0, "count idx a").fails(1, &["dptrie.json", "damaged"]);
     scratch.run(0, "build a.txt -o idx --force").ok();
@@ -148,29 +148,60 @@ fn any_damaged_byte_is_reported_and_never_a_panic() {
     assert!(answered > 1000, "mapped files are not checked, so most of them were asked");
 }
 
-/// Right checksums over a wrong order, as a faulty build would leave them.
 #[test]
-fn verify_checks_the_order_of_the_suffixes() {
-    use xxhash_rust::xxh3::{xxh3_64, xxh3_64_with_seed};
-    let scratch = Scratch::new();
-    Builder::new()
-        .document("", "mississippi")
-        .output(scratch.path("idx"), false)
-        .build(&Comm::solo())
-        .unwrap();
-    let (mut suffixes, manifest) =
-        (scratch.read("idx/suffixes"), String::from_utf8(scratch.read("idx/dptrie.json")).unwrap());
-    let before = xxh3_64_with_seed(&suffixes, 0).to_string();
-    suffixes.swap(2, 3);
-    let rest = manifest
-        .split_once(',')
-        .unwrap()
-        .1
-        .replace(&before, &xxh3_64_with_seed(&suffixes, 0).to_string());
-    scratch.write(
-        "idx/dptrie.json",
-        format!("{{\"checksum\":\"{:016x}\",{rest}", xxh3_64(rest.as_bytes())),
-    );
-    scratch.write("idx/suffixes", suffixes);
-    scratch.run(RANKS[3], "verify idx").fails(1, &["not in order"]);
+fn an_existing_folder_is_filled_and_keeps_its_mode_and_group() {
+    use std::os::unix::fs::{MetadataExt, PermissionsExt};
+    let (scratch, mode) = (small_index(), std::fs::Permissions::from_mode(0o2750));
+    let folder = scratch.path("private");
+    std::fs::create_dir_all(folder.join("lost+found")).unwrap();
+    // Only root may choose any group.
+    let _ = std::os::unix::fs::chown(&folder, None, Some(4242));
+    std::fs::set_permissions(&folder, mode).unwrap();
+    let identity = || folder.metadata().map(|of| (of.ino(), of.mode(), of.gid())).unwrap();
+    let before = identity();
+
+    scratch.run(RANKS[2], "build gone -o private").fails(1, &["gone"]);
+    assert_eq!(folder.read_dir().unwrap().count(), 1);
+    scratch.run(RANKS[2], "build a.txt b.txt -o private").ok();
+    assert_eq!(scratch.read("private/dptrie.json"), scratch.read("idx/dptrie.json"));
+    let files = folder.read_dir().unwrap().count();
+    scratch.run(RANKS[2], "build b.txt -o private --force").ok();
+    assert_eq!(scratch.run(0, "count private ban").ok(), "ban\t0\n");
+    assert_eq!((identity(), folder.read_dir().unwrap().count()), (before, files));
+    assert_eq!(folder.join("text.1").metadata().unwrap().gid(), before.2);
+}
+
+#[test]
+fn damage_is_never_copied() {
+    let (scratch, docs) = (Scratch::new(), [cases::prose(5000, 1), cases::prose(3000, 2)]);
+    let (world, path) = (Comm::solo(), scratch.path("idx"));
+    builder_of(&docs).doc_counts(true).output(&path, false).build(&world).unwrap();
+    for name in ["text", "suffixes", "nodes", "pairs", "names", "doc-starts", "doc-ranks"] {
+        let file = format!("idx/{name}");
+        let whole = scratch.read(&file);
+        scratch.write(&file, [&whole[..2], &[whole[2] ^ 1], &whole[3..]].concat());
+        on_threads(2, |world| {
+            let index = Index::open(world, &path).unwrap();
+            let mut outcomes = vec![index.save(scratch.path("copy"), false)];
+            if ["text", "suffixes"].contains(&name) {
+                outcomes.push(index.export(
+                    Some(&scratch.path("sa")),
+                    Some(&scratch.path("lcp")),
+                    8,
+                ));
+            }
+            if ["text", "names", "doc-starts"].contains(&name) {
+                let merge = Builder::new().merge(&path).output(scratch.path("merged"), false);
+                outcomes.push(merge.build(world).map(drop));
+            }
+            for outcome in outcomes {
+                assert!(
+                    matches!(&outcome, Err(Error::Index(message)) if message.contains(&file)),
+                    "{outcome:?}"
+                );
+            }
+        });
+        assert_eq!(scratch.names(), ["idx"]);
+        scratch.write(&file, whole);
+    }
 }

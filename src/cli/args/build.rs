@@ -21,25 +21,74 @@ pub struct Build {
     pub force: bool,
     #[command(flatten)]
     pub reading: Reading,
-    /// How the tries are stored: pointer is the fastest, the others are smaller
-    #[arg(long, default_value = "pointer", value_parser = one_of(Layout::ALL, Layout::name))]
-    pub layout: Layout,
-    /// The bytes of a pattern that the tries resolve, up to 255; longer patterns are still exact
-    #[arg(long, value_name = "N", default_value_t = Builder::DEFAULT_MAX_DEPTH)]
-    pub max_depth: usize,
-    /// Add the structure that counts and lists documents quickly
-    #[arg(long)]
-    pub doc_counts: bool,
-    /// What sorts the suffixes: libsais on rank 0, or all ranks together
-    #[arg(long, default_value = "auto", value_parser = one_of(Sorter::ALL, Sorter::name))]
-    pub sorter: Sorter,
+    #[command(flatten)]
+    pub making: Making,
     /// Take the suffix array from this file instead of sorting
     #[arg(long, value_name = "FILE", requires = "lcp")]
     pub sa: Option<PathBuf>,
     /// The LCP array that goes with --sa
     #[arg(long, value_name = "FILE", requires = "sa")]
     pub lcp: Option<PathBuf>,
+}
+
+#[derive(Args)]
+pub struct Add {
+    /// The index to add to
+    pub index: PathBuf,
+    /// Files, folders, other indexes, or - for standard input
+    #[arg(required = true, value_name = "INPUT")]
+    pub inputs: Vec<PathBuf>,
+    #[command(flatten)]
+    pub reading: Reading,
+    #[command(flatten)]
+    pub making: Making,
+}
+
+#[derive(Args)]
+pub struct Merge {
+    /// The indexes, in the order that their documents shall have
+    #[arg(required = true, value_name = "INDEX")]
+    pub indexes: Vec<PathBuf>,
+    /// The folder to write; with --force it may be one of the indexes
+    #[arg(short, long, value_name = "OUT")]
+    pub output: PathBuf,
+    /// Replace an index that is there
+    #[arg(long)]
+    pub force: bool,
+    #[command(flatten)]
+    pub making: Making,
+}
+
+/// How a segment is made. `add` and `merge` take the first three from their index.
+#[derive(Args)]
+pub struct Making {
+    /// How the tries are stored: pointer is the fastest, the others are smaller [default: pointer, or as in INDEX]
+    #[arg(long, value_parser = one_of(Layout::ALL, Layout::name))]
+    layout: Option<Layout>,
+    /// The bytes or tokens of a pattern that the tries resolve, up to 255 bytes; longer patterns are still exact [default: 64 bytes, or as in INDEX]
+    #[arg(long, value_name = "N")]
+    max_depth: Option<usize>,
+    /// Add the structure that counts and lists documents quickly
+    #[arg(long)]
+    doc_counts: bool,
+    /// What sorts the suffixes: libsais on rank 0, or all ranks together
+    #[arg(long, default_value = "auto", value_parser = one_of(Sorter::ALL, Sorter::name))]
+    sorter: Sorter,
     /// The memory for each rank, such as 512M or 4G [default: a share of what the host has free]
     #[arg(long, value_name = "SIZE", value_parser = size)]
-    pub memory: Option<u64>,
+    memory: Option<u64>,
+    /// Where a build that is short of memory keeps its scratch files [default: with the output]
+    #[arg(long, value_name = "DIR")]
+    scratch: Option<PathBuf>,
+}
+
+impl Making {
+    /// Sets the options that were given.
+    pub fn apply<'a>(&self, builder: Builder<'a>) -> Builder<'a> {
+        let builder = self.layout.into_iter().fold(builder, Builder::layout);
+        let builder = self.max_depth.into_iter().fold(builder, Builder::max_depth);
+        let builder = self.memory.into_iter().fold(builder, Builder::memory);
+        let builder = self.scratch.iter().fold(builder, Builder::scratch).sorter(self.sorter);
+        if self.doc_counts { builder.doc_counts(true) } else { builder }
+    }
 }

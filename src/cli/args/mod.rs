@@ -13,7 +13,7 @@ use clap::{Args, Parser, Subcommand};
 use dptrie::Storage;
 
 pub use self::asking::{Answering, Extract, Locate, Mode, Opening, Patterns, Query};
-pub use self::build::Build;
+pub use self::build::{Add, Build, Merge};
 pub use self::everywhere::{Everywhere, Transport};
 use self::values::one_of;
 
@@ -31,6 +31,10 @@ pub struct Cli {
 pub enum Command {
     /// Build an index of files, folders or standard input
     Build(Build),
+    /// Add documents to an index, as a new segment
+    Add(Add),
+    /// Make one index of one segment from the stored text of others
+    Merge(Merge),
     /// Tell whether patterns occur
     Exists(Query),
     /// Count the occurrences of patterns

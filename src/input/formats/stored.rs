@@ -40,7 +40,7 @@ pub(in crate::input) fn describe(path: &Path) -> Result<Described> {
         text_bytes: segments.iter().map(|segment| segment.joined_bytes).sum(),
         skipped: segments.iter().map(|segment| segment.skipped_records).sum(),
         scheme: manifest.scheme,
-        fields: Fields::default(),
+        fields: manifest.fields,
         stamp,
     })
 }

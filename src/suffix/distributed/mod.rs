@@ -7,31 +7,32 @@
 //!    bytes in the records give the capped lcps.
 //!
 //! The records exist only for one bucket at a time, as in DCX (Haag, Kurpicz, Sanders and Schimek,
-//! 2025).
+//! 2025). An index of words or tokens has records only for its own suffixes.
 
-mod bucket;
-mod classify;
 mod cover;
-mod members;
 mod names;
 mod padded;
-mod records;
-mod sample_sort;
 
 use std::cmp::Ordering;
+use std::ops::Range;
+
+use dptrie_rma::Pages;
 
 use self::cover::{Cover, PERIOD, SAMPLES};
-pub(crate) use self::members::gap_width;
-pub(crate) use self::padded::Padded;
-pub(crate) use self::records::{ID_BYTES, Records, id_of};
-pub(crate) use self::sample_sort::{Run, SampleSort};
-use super::{Suffixes, SuffixesMut};
-use crate::Result;
+use self::padded::Padded;
+use super::{Chosen, Stretches};
 use crate::array::{Array, Team};
+use crate::error::agree;
 use crate::monitor::Monitor;
+use crate::sort::{self, ID_BYTES, Limits, Records, SampleSort, id_of};
+use crate::{Error, Result};
+
+/// The share of the text's positions that are samples.
+pub(crate) const SAMPLED: f64 = SAMPLES as f64 / PERIOD as f64;
+pub(crate) use self::names::TUPLE_RECORD;
 
 /// The bytes of text in a record: a whole period, and all that the tries look at.
-pub(crate) fn key_len(max_depth: u8) -> usize {
+pub(super) fn key_len(max_depth: u8) -> usize {
     usize::from(max_depth).next_multiple_of(32).max(PERIOD)
 }
 
@@ -45,64 +46,79 @@ pub(crate) fn record_len(text_len: u64, max_depth: u8) -> usize {
     key_len(max_depth) + SAMPLES * name_width(text_len) + ID_BYTES
 }
 
-/// Sorts with about `bucket_len` records on a rank at a time. Collective.
+/// Sorts the chosen suffixes into `sorted`. Collective.
 pub(crate) fn sort(
     team: &Team,
     text: &Array,
-    max_depth: u8,
-    bucket_len: usize,
+    chosen: &Chosen,
+    limits: Limits<'_>,
+    sorted: &mut Stretches<'_>,
     monitor: &Monitor<'_>,
-) -> Result<Suffixes> {
-    let sort = match (name_width(text.len()), key_len(max_depth) > PERIOD) {
+) -> Result<()> {
+    let sort = match (name_width(text.len()), key_len(sorted.max_depth) > PERIOD) {
         (4, false) => sort_with::<4, false>,
         (4, true) => sort_with::<4, true>,
         (_, false) => sort_with::<6, false>,
         (_, true) => sort_with::<6, true>,
     };
-    sort(team, text, max_depth, bucket_len, monitor)
+    sort(team, text, chosen, limits, sorted, monitor)
 }
 
 /// Unless keys are `DEEP`, the compiler knows their length.
 fn sort_with<const NAME: usize, const DEEP: bool>(
     team: &Team,
     text: &Array,
-    max_depth: u8,
-    bucket_len: usize,
+    chosen: &Chosen,
+    limits: Limits<'_>,
+    sorted: &mut Stretches<'_>,
     monitor: &Monitor<'_>,
-) -> Result<Suffixes> {
-    let (len, key_len) = (text.len(), key_len(max_depth));
-    let mut sorter = SampleSort::new(&team.comm, bucket_len);
-    let padded = Padded::new(team, text, key_len)?;
-    let names = names::rank_samples::<NAME>(team, text, &padded, &mut sorter)?;
-    let padded_names = Padded::new(team, &names, 1)?;
-    names.free();
+) -> Result<()> {
+    let (len, key_len) = (text.len(), key_len(sorted.max_depth));
+    let mut sorter = SampleSort::new(&team.comm, limits);
+    // The text is read at random, which is faster on huge pages than in a window of MPI's.
+    let is_worth_a_copy = limits.scratch.is_none() && team.comm.transport_name() != "threads";
+    let copy = is_worth_a_copy.then(|| on_huge_pages(team, text.local())).transpose()?;
+    let own_text = Padded::new(team, text, copy.as_deref().unwrap_or(text.local()), key_len);
 
-    let mut suffixes = SuffixesMut::new(team, text, max_depth)?;
+    let (all_names, own_names) = names::rank_samples::<NAME>(team, text, &own_text, &mut sorter)?;
+    let own_names = Padded::new(team, &all_names, &own_names, 1);
+    all_names.free();
+
     let records = SuffixRecords::<NAME, DEEP> {
-        text: &padded,
-        names: &padded_names,
+        text: own_text,
+        names: own_names,
+        chosen,
         cover: Cover::new(),
         len,
         key_len,
     };
-    sorter.sort(&records, true, &mut |run: Run<'_>| {
+    sorter.sort(&records, true, &mut |bucket| {
         // Keys are padded with zeros, so an lcp is cut to the length of the earlier suffix.
-        let mut earlier = run.before.map_or(len, id_of);
+        let mut earlier = bucket.before.map_or(len, id_of);
         let entry = |(record, lcp): (&[u8], u8)| {
-            let room = len - std::mem::replace(&mut earlier, id_of(record));
-            (earlier, room.min(lcp.into()))
+            let (position, longest) = (id_of(record), len - earlier);
+            earlier = position;
+            (position, longest.min(lcp.into()))
         };
-        suffixes.put(run.start, run.records().map(entry));
-        monitor.progress(run.start + len / 4, len + len / 4);
-    })?;
-    Ok(suffixes.publish())
+        sorted.put(bucket.start, bucket.records().map(entry), bucket.round_end)?;
+        monitor.progress(bucket.start + len / 4, chosen.total + len / 4);
+        Ok(())
+    })
+}
+
+/// Collective.
+fn on_huge_pages(team: &Team, bytes: &[u8]) -> Result<Pages> {
+    let mut copy = agree(&team.comm, Pages::zeroed(bytes.len()).map_err(Error::from))?;
+    copy.copy_from_slice(bytes);
+    Ok(copy)
 }
 
 /// This rank's suffixes, each as its first bytes, the names of its next samples, and its position.
 struct SuffixRecords<'a, const NAME: usize, const DEEP: bool> {
-    text: &'a Padded,
+    text: Padded<'a>,
     /// For each period of the text, the names of its samples.
-    names: &'a Padded,
+    names: Padded<'a>,
+    chosen: &'a Chosen,
     cover: Cover,
     len: u64,
     key_len: usize,
@@ -117,7 +133,15 @@ impl<const NAME: usize, const DEEP: bool> SuffixRecords<'_, NAME, DEEP> {
 
 impl<const NAME: usize, const DEEP: bool> Records for SuffixRecords<'_, NAME, DEEP> {
     fn count(&self) -> usize {
+        self.chosen.own
+    }
+
+    fn span(&self) -> usize {
         self.text.count()
+    }
+
+    fn list(&self, numbers: Range<usize>, items: &mut Vec<usize>) {
+        self.chosen.list(numbers, items);
     }
 
     #[inline(always)]
@@ -132,7 +156,7 @@ impl<const NAME: usize, const DEEP: bool> Records for SuffixRecords<'_, NAME, DE
 
     #[inline(always)]
     fn head(&self, item: usize) -> u64 {
-        records::head(self.text.from(item))
+        sort::head(self.text.from(item))
     }
 
     #[inline(always)]
@@ -174,7 +198,7 @@ impl<const NAME: usize, const DEEP: bool> Records for SuffixRecords<'_, NAME, DE
             (*word, last) = (*word | (start % PERIOD as u64) << 58, last.max(start));
         }
         if last + key_len as u64 > self.len {
-            return records::sort_by_ties(self, bytes, words);
+            return sort::sort_by_ties(self, bytes, words);
         }
         let (names, cover) = (&bytes[key_len..], &self.cover);
         words.sort_unstable_by(move |&a, &b| {
@@ -192,6 +216,7 @@ impl<const NAME: usize, const DEEP: bool> Records for SuffixRecords<'_, NAME, DE
 mod tests {
     use super::*;
     use crate::array::{ArrayMut, Shape};
+    use crate::corpus::Scheme;
     use crate::ids::entries;
 
     /// Texts that need names of six bytes are too large for a test, so this forces them.
@@ -200,17 +225,25 @@ mod tests {
         let text = [b"\0\0ab".repeat(700), vec![0; 900], b"ab\0".repeat(500), vec![0; 70]].concat();
         let mut expected: Vec<u64> = (0..text.len() as u64).collect();
         expected.sort_by_key(|&start| &text[start as usize..]);
-        dptrie_rma::threads(3, |comm| {
-            let team = Team { comm: comm.clone(), access: Default::default(), balance: true };
-            let mut array = ArrayMut::new(&team, Shape::new(text.len() as u64, 1))?;
-            array.put(comm.is_root().then_some((0, &text[..])));
-            let sorted =
-                sort_with::<6, false>(&team, &array.publish(), 64, 64, &Monitor::new(comm, None))?;
-            let mut reader = team.reader();
-            let packed = reader.range(&sorted.positions, 0..u64::MAX);
-            assert_eq!(entries(packed, 2).collect::<Vec<_>>(), expected);
-            Ok::<_, crate::Error>(())
-        })
-        .unwrap();
+        let folder = tempfile::tempdir().unwrap();
+        for scratch in [None, Some(folder.path())] {
+            dptrie_rma::threads(3, |comm| {
+                let team = Team::new(comm, crate::Variant::OneSided, true);
+                let mut array = ArrayMut::new(&team, Shape::new(text.len() as u64, 1))?;
+                array.put(comm.is_root().then_some((0, &text[..])));
+                let (text, monitor) = (array.publish(), Monitor::new(comm, None));
+                let chosen = Chosen::new(&team, &text, &Scheme::default());
+                let limits = Limits { bucket_len: 64, scratch, go_on: &|| Ok(()) };
+                let mut never = |_| unreachable!("there is one stretch");
+                let shape = text.shape.with_width(2);
+                let mut sorted = Stretches::new(&team, shape, 64, u64::MAX, &mut never);
+                sort_with::<6, false>(&team, &text, &chosen, limits, &mut sorted, &monitor)?;
+                let (positions, mut reader) = (sorted.last()?.positions, team.reader());
+                let packed = reader.range(&positions, 0..u64::MAX);
+                assert_eq!(entries(packed, 2).collect::<Vec<_>>(), expected);
+                Ok::<_, Error>(())
+            })
+            .unwrap();
+        }
     }
 }

@@ -5,18 +5,23 @@
 //! still tied, by the names at `h`, `2h`, ... `7h` bytes on, which are samples too. So `h` grows
 //! eightfold, and a text of one repeated byte needs log8(n / 64) rounds.
 
+use std::ops::Range;
+
 use dptrie_rma::{Comm, Pages, Parcels, prefetch};
 
+use super::Padded;
 use super::cover::{OFFSETS, PERIOD, SAMPLES, position_of, samples_before};
-use super::records::{Stored, head};
-use super::{ID_BYTES, Padded, Records, Run, SampleSort, id_of};
 use crate::array::{Array, ArrayMut, Deal, Shape, Team};
 use crate::error::agree;
+use crate::sort::{ID_BYTES, Records, SPILLED_RUNS, SampleSort, SortedBucket, Stored, head, id_of};
 use crate::suffix::steps;
 use crate::{Error, Result};
 
 /// The bytes of names in the key of a later round.
 const TUPLE: usize = 32;
+
+/// The bytes of a record of such a round.
+pub(crate) const TUPLE_RECORD: usize = TUPLE + ID_BYTES;
 
 /// How many names ahead their place is prefetched.
 const AHEAD: usize = 16;
@@ -38,48 +43,38 @@ fn write<const NAME: usize>(bytes: &mut [u8], name: u64) {
     bytes[..NAME].copy_from_slice(&name.to_be_bytes()[8 - NAME..]);
 }
 
-/// This rank's names while they change. They are written at random, which is much faster on huge
-/// pages than in a window that MPI has allocated.
-struct Names<'a> {
-    shape: Shape,
-    deal: &'a Deal,
-    bytes: Pages,
-    /// For each period, a bit for each sample that may be tied.
-    tied: Vec<u16>,
-}
-
-/// For each period of the text, the final names of its samples. Collective.
+/// For each period of the text, the final names of its samples; and a private copy of this rank's
+/// part of that array. Collective.
 pub(super) fn rank_samples<const NAME: usize>(
     team: &Team,
     text: &Array,
-    padded: &Padded,
-    sorter: &mut SampleSort,
-) -> Result<Array> {
+    own_text: &Padded<'_>,
+    sorter: &mut SampleSort<'_>,
+) -> Result<(Array, Pages)> {
     let bits = text.shape.bits - PERIOD.ilog2();
     let shape = Shape { len: text.len().div_ceil(PERIOD as u64), width: SAMPLES * NAME, bits };
     let mut array = ArrayMut::dealt_like(team, shape, &text.deal)?;
-    let bytes = agree(&team.comm, Pages::zeroed(array.local().len()).map_err(Error::from))?;
-    let tied = vec![0; padded.count().div_ceil(PERIOD)];
-    let mut names = Names { shape, deal: &text.deal, bytes, tied };
+    let mut own = agree(&team.comm, Pages::zeroed(array.local().len()).map_err(Error::from))?;
 
-    let mut any_tied = name::<NAME>(&team.comm, sorter, &Samples(padded), &mut names)?;
-    let mut reach = PERIOD as u64;
+    let mut namer = Namer::<NAME>::new(&team.comm, shape, &text.deal, &mut own, false);
+    sorter.sort(&Samples(own_text), false, &mut |bucket| namer.name(&bucket))?;
+    let (mut tied, mut reach) = (namer.still_tied(), PERIOD as u64);
     loop {
-        array.local().copy_from_slice(&names.bytes);
-        let published = array.publish();
-        if !any_tied {
-            return Ok(published);
-        }
-        let tuples = tuples::<NAME>(team, &published, padded, &names.tied, text.len(), reach)?;
-        array = published.edit();
-        let break_tie = |a: &[u8], b: &[u8]| id_of(a).cmp(&id_of(b));
-        let tuples = Stored {
-            bytes: &tuples,
-            key_len: TUPLE,
-            record_len: TUPLE + ID_BYTES,
-            break_tie: &break_tie,
+        array.local().copy_from_slice(&own);
+        let names = array.publish();
+        let Some(tied_before) = tied else { return Ok((names, own)) };
+        let tuples = Tuples::<NAME> {
+            team,
+            names: &names,
+            own_text,
+            tied: &tied_before,
+            text_len: text.len(),
+            reach,
         };
-        any_tied = name::<NAME>(&team.comm, sorter, &tuples, &mut names)?;
+        let mut namer = Namer::<NAME>::new(&team.comm, shape, &text.deal, &mut own, true);
+        tuples.sort(sorter, &mut |bucket| namer.name(&bucket))?;
+        tied = namer.still_tied();
+        array = names.edit();
         reach *= (TUPLE / NAME) as u64;
     }
 }
@@ -91,7 +86,7 @@ fn sample_id(period: u64, sample: usize) -> [u8; ID_BYTES] {
 }
 
 /// This rank's samples, each as a period of text.
-struct Samples<'a>(&'a Padded);
+struct Samples<'a>(&'a Padded<'a>);
 
 impl Records for Samples<'_> {
     fn count(&self) -> usize {
@@ -127,118 +122,214 @@ impl Records for Samples<'_> {
     }
 }
 
-/// Sorts `records`, gives their samples new names, and tells whether any are still tied.
-/// Collective.
-fn name<const NAME: usize>(
-    comm: &Comm,
-    sorter: &mut SampleSort,
-    records: &impl Records,
-    Names { shape, deal, bytes, tied }: &mut Names<'_>,
-) -> Result<bool> {
-    let key_len = records.key_len();
-    // A tuple starts with the old name, and only splits the samples that had it.
-    let refines = key_len == TUPLE;
-    // Where the latest run of equal old names started, and where that of equal keys did.
-    let mut starts = [0u64; 2];
-    let opens = |lcp: u8| [refines && usize::from(lcp) < NAME, usize::from(lcp) < key_len];
-    let mut outgoing = vec![Vec::<[u64; 2]>::new(); comm.size()];
-    let mut parcels: [Parcels<[u64; 2]>; 2] = Default::default();
-    let mut any_tied = false;
-    tied.fill(0);
+/// Gives samples their new names, as one round's records come by in order.
+struct Namer<'a, const NAME: usize> {
+    comm: &'a Comm,
+    shape: Shape,
+    deal: &'a Deal,
+    /// This rank's names. They are written at random, which is much faster on huge pages than in a
+    /// window that MPI has allocated.
+    names: &'a mut [u8],
+    /// For each of this rank's periods, a bit for each sample that may be tied.
+    tied: Vec<u16>,
+    has_seen_a_tie: bool,
+    /// Whether keys are tuples. A tuple starts with the old name, and only splits the samples that
+    /// had it.
+    refines: bool,
+    /// Where the latest group of equal old names started, and where that of equal keys did.
+    group_starts: [u64; 2],
+    /// For each rank: a sample's place there, with a last bit that is set if it may be tied; and
+    /// its name.
+    outgoing: Vec<Vec<[u64; 2]>>,
+    parcels: [Parcels<[u64; 2]>; 2],
+}
 
-    sorter.sort(records, false, &mut |run: Run<'_>| {
-        let latest = |kind: usize| run.lcps.iter().rposition(|&lcp| opens(lcp)[kind]);
-        let latest = comm
-            .all_gather_one([0, 1].map(|kind| latest(kind).map_or(0, |at| run.start + at as u64)));
-        let advance =
-            |starts: [u64; 2], other: &[u64; 2]| [0, 1].map(|kind| starts[kind].max(other[kind]));
-        let [mut old_start, mut start] = latest[..comm.rank().index()].iter().fold(starts, advance);
-        starts = latest.iter().fold(starts, advance);
-
-        for (at, (record, lcp)) in run.records().enumerate() {
-            let (index, [opens_old, opens_key]) = (run.start + at as u64, opens(lcp));
-            old_start = std::hint::select_unpredictable(opens_old, index, old_start);
-            start = std::hint::select_unpredictable(opens_key, index, start);
-            let name = if refines { read::<NAME>(record) } else { FIRST_NAME } + start - old_start;
-            // The last of a run cannot see the next one. Taking it for tied does no harm.
-            let may_be_tied = !opens_key | run.lcps.get(at + 1).is_none_or(|&next| !opens(next)[1]);
-            any_tied |= !opens_key;
-
-            let (block, within) = shape.split(id_of(record) >> 4);
-            let home = deal.home(block);
-            let place =
-                (u64::from(home.slot) << shape.bits | within as u64) << 4 | id_of(record) & 15;
-            outgoing[home.rank.index()].push([place << 1 | u64::from(may_be_tied), name]);
+impl<'a, const NAME: usize> Namer<'a, NAME> {
+    fn new(
+        comm: &'a Comm,
+        shape: Shape,
+        deal: &'a Deal,
+        names: &'a mut [u8],
+        refines: bool,
+    ) -> Self {
+        Self {
+            comm,
+            shape,
+            deal,
+            tied: vec![0; names.len() / shape.width],
+            names,
+            has_seen_a_tie: false,
+            refines,
+            group_starts: [0; 2],
+            outgoing: vec![Vec::new(); comm.size()],
+            parcels: Default::default(),
         }
-        parcels[0].fill(&outgoing);
-        let [send, received] = &mut parcels;
-        comm.exchange_into(send, received);
+    }
+
+    /// Whether a record with this lcp starts a group of equal old names, and one of equal keys.
+    #[inline(always)]
+    fn starts_groups(&self, lcp: u8) -> [bool; 2] {
+        let key_len = if self.refines { TUPLE } else { PERIOD };
+        [self.refines && usize::from(lcp) < NAME, usize::from(lcp) < key_len]
+    }
+
+    /// Where the groups started that are open at the start of this rank's bucket. Collective.
+    fn open_groups(&mut self, bucket: &SortedBucket<'_>) -> [u64; 2] {
+        let latest = |kind: usize| {
+            let at = bucket.lcps.iter().rposition(|&lcp| self.starts_groups(lcp)[kind]);
+            at.map_or(0, |at| bucket.start + at as u64)
+        };
+        let latest = self.comm.all_gather_one([0, 1].map(latest));
+        let later = |a: [u64; 2], b: &[u64; 2]| [0, 1].map(|kind| a[kind].max(b[kind]));
+        let open = latest[..self.comm.rank().index()].iter().fold(self.group_starts, later);
+        self.group_starts = latest.iter().fold(self.group_starts, later);
+        open
+    }
+
+    /// Collective.
+    fn name(&mut self, bucket: &SortedBucket<'_>) -> Result<()> {
+        let [mut old_start, mut start] = self.open_groups(bucket);
+        for (at, (record, lcp)) in bucket.records().enumerate() {
+            let (index, [is_new_name, is_new_key]) =
+                (bucket.start + at as u64, self.starts_groups(lcp));
+            old_start = std::hint::select_unpredictable(is_new_name, index, old_start);
+            start = std::hint::select_unpredictable(is_new_key, index, start);
+            let old_name = if self.refines { read::<NAME>(record) } else { FIRST_NAME };
+            // The last of a bucket cannot see the next one. Taking it for tied does no harm.
+            let next = bucket.lcps.get(at + 1);
+            let may_be_tied = !is_new_key | next.is_none_or(|&lcp| !self.starts_groups(lcp)[1]);
+            self.has_seen_a_tie |= !is_new_key;
+
+            let (block, within) = self.shape.split(id_of(record) >> 4);
+            let home = self.deal.home(block);
+            let period = u64::from(home.slot) << self.shape.bits | within as u64;
+            let place = period << 4 | id_of(record) & 15;
+            let message = [place << 1 | u64::from(may_be_tied), old_name + start - old_start];
+            self.outgoing[home.rank.index()].push(message);
+        }
+        self.deliver();
+        Ok(())
+    }
+
+    /// Takes the new names to the ranks that hold them. Collective.
+    fn deliver(&mut self) {
+        let [send, received] = &mut self.parcels;
+        send.fill(&self.outgoing);
+        self.outgoing.iter_mut().for_each(Vec::clear);
+        self.comm.exchange_into(send, received);
         let split = |place: u64| (place as usize >> 5, place as usize >> 1 & 15);
         for (at, &[place, name]) in received.items().iter().enumerate() {
             if let Some(&[ahead, _]) = received.items().get(at + AHEAD) {
                 let (period, sample) = split(ahead);
-                prefetch(bytes, (period * SAMPLES + sample) * NAME);
-                prefetch(bytemuck::cast_slice(tied), 2 * period);
+                prefetch(self.names, (period * SAMPLES + sample) * NAME);
+                prefetch(bytemuck::cast_slice(&self.tied), 2 * period);
             }
             let (period, sample) = split(place);
-            write::<NAME>(&mut bytes[(period * SAMPLES + sample) * NAME..], name);
-            tied[period] |= (place as u16 & 1) << sample;
+            write::<NAME>(&mut self.names[(period * SAMPLES + sample) * NAME..], name);
+            self.tied[period] |= (place as u16 & 1) << sample;
         }
-        outgoing.iter_mut().for_each(Vec::clear);
-    })?;
-    Ok(comm.any(any_tied))
+    }
+
+    /// The samples for the next round, unless all names differ. Collective.
+    fn still_tied(self) -> Option<Vec<u16>> {
+        self.comm.any(self.has_seen_a_tie).then_some(self.tied)
+    }
 }
 
-/// The records of this rank's tied samples, whose names stand for `reach` bytes. Collective.
-fn tuples<const NAME: usize>(
-    team: &Team,
-    names: &Array,
-    padded: &Padded,
-    tied: &[u16],
+/// The records of this rank's tied samples, whose names stand for `reach` bytes.
+struct Tuples<'a, const NAME: usize> {
+    team: &'a Team,
+    names: &'a Array,
+    own_text: &'a Padded<'a>,
+    tied: &'a [u16],
     text_len: u64,
     reach: u64,
-) -> Result<Pages> {
-    let count: usize = tied.iter().map(|bits| bits.count_ones() as usize).sum();
-    let tuples = Pages::zeroed(count * (TUPLE + ID_BYTES)).map_err(Error::from);
-    let mut tuples = agree(&team.comm, tuples)?;
-    let (mut reader, mut unwritten) = (team.reader(), &mut tuples[..]);
-    let step = (tied.len() / 64).clamp(256, 1 << 14);
+}
 
-    for periods in steps(team, 0..tied.len() as u64, team.comm.max(step as u64) as usize) {
-        // The periods with tied samples, by their number in the text.
-        let with_ties =
-            (periods.start as usize..periods.end as usize).filter(|&period| tied[period] != 0);
-        let periods: Vec<(u64, u16)> = with_ties
-            .map(|period| (padded.global(period * PERIOD) / PERIOD as u64, tied[period]))
-            .collect();
-        let count: usize = periods.iter().map(|(_, bits)| bits.count_ones() as usize).sum();
-        let records;
-        (records, unwritten) = unwritten.split_at_mut(count * (TUPLE + ID_BYTES));
+fn count_tied(tied: &[u16]) -> usize {
+    tied.iter().map(|bits| bits.count_ones() as usize).sum()
+}
 
-        for column in 0..TUPLE / NAME {
-            let shift = column as u64 * (reach / PERIOD as u64);
-            let runs = periods.chunk_by(|a, b| a.0 + 1 == b.0);
-            let shifted = |run: &[(u64, u16)]| {
-                (run[0].0 + shift).min(names.len())..run[0].0 + shift + run.len() as u64
-            };
-            // Periods past the end come last, so the others keep their place.
-            let fetched = reader.read(names, runs.map(shifted)).joined();
-            let mut records = records.chunks_exact_mut(TUPLE + ID_BYTES);
-            for (index, &(period, mut bits)) in periods.iter().enumerate() {
-                while bits != 0 {
-                    let sample = bits.trailing_zeros() as usize;
-                    bits &= bits - 1;
-                    let position = (period + shift) * PERIOD as u64 + OFFSETS[sample] as u64;
-                    let name = match position.checked_sub(text_len) {
-                        None => read::<NAME>(&fetched[(index * SAMPLES + sample) * NAME..]),
-                        Some(past) => (FIRST_NAME - 1).saturating_sub(past),
-                    };
-                    let record = records.next().expect("there is a record for each tied sample");
-                    write::<NAME>(&mut record[column * NAME..], name);
-                    record[TUPLE..].copy_from_slice(&sample_id(period, sample));
-                }
+impl<const NAME: usize> Tuples<'_, NAME> {
+    /// In a repetitive text every sample is tied, and the records are then several times as large
+    /// as the text. So many of them go through the scratch folder, if there is one. Collective.
+    fn sort(
+        &self,
+        sorter: &mut SampleSort<'_>,
+        sink: &mut dyn FnMut(SortedBucket<'_>) -> Result<()>,
+    ) -> Result<()> {
+        let break_tie = |a: &[u8], b: &[u8]| id_of(a).cmp(&id_of(b));
+        let like =
+            Stored { bytes: &[], key_len: TUPLE, record_len: TUPLE_RECORD, break_tie: &break_tie };
+        let (comm, count) = (&self.team.comm, count_tied(self.tied));
+        let batch_periods = comm.max(self.tied.len().div_ceil(SPILLED_RUNS) as u64) as usize;
+        let are_many = |_: &_| comm.any(count > batch_periods * SAMPLES);
+        let Some(scratch) = sorter.limits.scratch.filter(are_many) else {
+            let all = self.records(0..self.tied.len())?;
+            return sorter.sort(&Stored { bytes: &all, ..like }, false, sink);
+        };
+        let mut batches = |take: &mut dyn FnMut(&[u8])| {
+            for periods in steps(self.team, 0..self.tied.len() as u64, batch_periods) {
+                take(&self.records(periods.start as usize..periods.end as usize)?);
+            }
+            Ok(())
+        };
+        sorter.sort_batches(like, count, &mut batches, scratch, sink)
+    }
+
+    /// The records for some of this rank's periods. Collective.
+    fn records(&self, periods: Range<usize>) -> Result<Pages> {
+        let records = Pages::zeroed(count_tied(&self.tied[periods.clone()]) * TUPLE_RECORD);
+        let mut records = agree(&self.team.comm, records.map_err(Error::from))?;
+        let (mut reader, mut unwritten) = (self.team.reader(), &mut records[..]);
+        let step = self.team.comm.max((self.tied.len() / 64).clamp(256, 1 << 14) as u64);
+
+        for step in steps(self.team, periods.start as u64..periods.end as u64, step as usize) {
+            let own = step.start as usize..step.end as usize;
+            let len = count_tied(&self.tied[own.clone()]) * TUPLE_RECORD;
+            let records = unwritten.split_off_mut(..len).expect("they were counted");
+            let in_text = |own: usize| self.own_text.global(own * PERIOD) / PERIOD as u64;
+            let with_ties = own.filter(|&own| self.tied[own] != 0);
+            let periods: Vec<(u64, u16)> =
+                with_ties.map(|own| (in_text(own), self.tied[own])).collect();
+            for column in 0..TUPLE / NAME {
+                let shift = column as u64 * (self.reach / PERIOD as u64);
+                let shifted = |run: &[(u64, u16)]| {
+                    (run[0].0 + shift).min(self.names.len())..run[0].0 + shift + run.len() as u64
+                };
+                // Periods past the end come last, so the others keep their place.
+                let runs = periods.chunk_by(|a, b| a.0 + 1 == b.0).map(shifted);
+                let names = reader.read(self.names, runs).joined();
+                self.fill_column(records, column, &periods, shift, names);
+            }
+        }
+        Ok(records)
+    }
+
+    /// `periods` are numbers in the text, each with its tied samples, and `names` are those of the
+    /// periods `shift` further on.
+    fn fill_column(
+        &self,
+        records: &mut [u8],
+        column: usize,
+        periods: &[(u64, u16)],
+        shift: u64,
+        names: &[u8],
+    ) {
+        let mut records = records.chunks_exact_mut(TUPLE_RECORD);
+        for (index, &(period, mut tied)) in periods.iter().enumerate() {
+            while tied != 0 {
+                let sample = tied.trailing_zeros() as usize;
+                tied &= tied - 1;
+                let position = (period + shift) * PERIOD as u64 + OFFSETS[sample] as u64;
+                let name = match position.checked_sub(self.text_len) {
+                    None => read::<NAME>(&names[(index * SAMPLES + sample) * NAME..]),
+                    Some(past) => (FIRST_NAME - 1).saturating_sub(past),
+                };
+                let record = records.next().expect("there is a record for each tied sample");
+                write::<NAME>(&mut record[column * NAME..], name);
+                record[TUPLE..].copy_from_slice(&sample_id(period, sample));
             }
         }
     }
-    Ok(tuples)
 }

@@ -1,14 +1,13 @@
-//! A private copy of this rank's blocks of an array, each followed by the items that come after it.
-
-use dptrie_rma::Pages;
+//! This rank's blocks of an array, each of which can be read on past its end.
 
 use crate::array::{Array, Team};
-use crate::error::agree;
-use crate::{Error, Result};
 
 /// Items are numbered through this rank's blocks. Past the end of the array come zeros.
-pub(crate) struct Padded {
-    bytes: Pages,
+pub(super) struct Padded<'a> {
+    /// The blocks, one after the other.
+    body: &'a [u8],
+    /// For each block, a copy of its last `margin` items and of as many after them.
+    seams: Vec<u8>,
     bits: u32,
     width: usize,
     margin: usize,
@@ -16,23 +15,22 @@ pub(crate) struct Padded {
     blocks: Vec<usize>,
 }
 
-impl Padded {
-    /// `margin` items follow each block. Collective.
-    pub fn new(team: &Team, array: &Array, margin: usize) -> Result<Self> {
+impl<'a> Padded<'a> {
+    /// `body` equals this rank's part of `array`. Collective.
+    pub fn new(team: &Team, array: &Array, body: &'a [u8], margin: usize) -> Self {
         let (shape, blocks) = (array.shape, array.deal.own().to_vec());
-        let stride = ((1 << shape.bits) + margin) * shape.width;
-        let bytes = Pages::zeroed(blocks.len() * stride).map_err(Error::from);
-        let mut bytes = agree(&team.comm, bytes)?;
         let after = |&block: &usize| shape.items(block).end..shape.items(block).end + margin as u64;
-        let mut reader = team.reader();
+        let (mut reader, half) = (team.reader(), margin * shape.width);
         let margins = reader.read(array, blocks.iter().map(after));
-        for ((copy, &block), margin) in bytes.chunks_mut(stride).zip(&blocks).zip(margins.iter()) {
-            let block = array.own_block(block);
-            copy[..block.len()].copy_from_slice(block);
-            copy[block.len()..][..margin.len()].copy_from_slice(margin);
+        let mut seams = vec![0; blocks.len() * 2 * half];
+        let sides = body.chunks(shape.width << shape.bits).zip(margins.iter());
+        for (seam, (block, after)) in seams.chunks_mut(2 * half).zip(sides) {
+            let last = &block[block.len().saturating_sub(half)..];
+            seam[half - last.len()..half].copy_from_slice(last);
+            seam[half..][..after.len()].copy_from_slice(after);
         }
-        let count = blocks.iter().map(|&block| shape.block_len(block)).sum();
-        Ok(Self { bytes, bits: shape.bits, width: shape.width, margin, count, blocks })
+        let count = body.len() / shape.width;
+        Self { body, seams, bits: shape.bits, width: shape.width, margin, count, blocks }
     }
 
     pub fn count(&self) -> usize {
@@ -42,7 +40,13 @@ impl Padded {
     /// The bytes from an item on, for at least the margin after it.
     #[inline(always)]
     pub fn from(&self, item: usize) -> &[u8] {
-        &self.bytes[(item + (item >> self.bits) * self.margin) * self.width..]
+        let slot = item >> self.bits;
+        let left_in_block = self.count.min((slot + 1) << self.bits) - item;
+        if left_in_block > self.margin {
+            &self.body[item * self.width..]
+        } else {
+            &self.seams[((2 * slot + 1) * self.margin - left_in_block) * self.width..]
+        }
     }
 
     /// Fills `key`, a multiple of 32 bytes long, with the bytes from an item on.

@@ -3,19 +3,21 @@
 //! A bucket's items are kept as the gaps between them, in a chain of small pages. Pages are handed
 //! out in order, so those that are being filled lie close together.
 
-use dptrie_rma::{Comm, Pages, prefetch};
+use std::ops::Range;
 
-use crate::error::agree;
-use crate::{Error, Result};
+use dptrie_rma::{Pages, prefetch};
+
+use crate::Result;
 
 const PAGE: usize = 128;
 /// Where a page holds the number of the next. A gap is stored as a whole word, so it may spill here
 /// until the page is full.
 const LINK: usize = PAGE - 4;
 
-/// The bytes of a gap. The mean gap is the number of buckets, and few must be too long.
-pub(crate) fn gap_width(buckets: usize) -> usize {
-    crate::ids::width_of(3 * buckets as u64).clamp(2, 4)
+/// The bytes of a gap, of which few must be too long. If every number is an item, the mean gap is
+/// the number of buckets.
+pub(crate) fn gap_width(mean_gap: usize) -> usize {
+    crate::ids::width_of(3 * mean_gap as u64).clamp(2, 4)
 }
 
 #[derive(Clone, Copy)]
@@ -30,6 +32,8 @@ pub(super) struct Members {
     /// Each bucket starts on the page with its number.
     pages: Pages,
     used: usize,
+    /// The number from which the first gap of a bucket counts.
+    first: usize,
     tails: Vec<Tail>,
     width: usize,
     /// The longest gap, which moves on without naming an item.
@@ -37,26 +41,38 @@ pub(super) struct Members {
 }
 
 impl Members {
-    /// Room for the items `0..items`. Collective.
-    pub fn new(comm: &Comm, items: usize, buckets: usize) -> Result<Self> {
-        let width = gap_width(buckets);
+    /// Room for up to `items` items with these numbers.
+    pub fn new(
+        numbers: Range<usize>,
+        items: usize,
+        buckets: usize,
+        mean_gap: usize,
+    ) -> Result<Self> {
+        let (width, first) = (gap_width(mean_gap), numbers.start);
         let skip = (u32::MAX >> (32 - 8 * width)) as usize;
-        let gaps = items + items / skip * buckets;
-        let pages = Pages::zeroed((gaps / (LINK / width) + buckets) * PAGE).map_err(Error::from);
-        let tails = (0..buckets).map(|page| Tail { at: page * PAGE, last: 0, count: 0 }).collect();
-        Ok(Self { pages: agree(comm, pages)?, used: buckets, tails, width, skip })
+        let gaps = items + numbers.len() / skip * buckets;
+        let pages = Pages::zeroed((gaps / (LINK / width) + buckets) * PAGE)?;
+        let tail = |page: usize| Tail { at: page * PAGE, last: first, count: 0 };
+        Ok(Self {
+            pages,
+            used: buckets,
+            first,
+            tails: (0..buckets).map(tail).collect(),
+            width,
+            skip,
+        })
     }
 
     pub fn count(&self, bucket: usize) -> usize {
         self.tails[bucket].count
     }
 
-    /// Adds the items from `first` on, which follow all earlier ones, to their buckets.
+    /// Adds items, which follow all earlier ones, to their buckets.
     #[inline(always)]
-    pub fn add(&mut self, first: usize, buckets: &[usize]) {
+    pub fn add(&mut self, items: &[usize], buckets: &[usize]) {
         let (pages, width, skip) = (&mut self.pages[..], self.width, self.skip);
         buckets.iter().for_each(|&bucket| prefetch(pages, self.tails[bucket].at));
-        for (item, &bucket) in (first..).zip(buckets) {
+        for (&item, &bucket) in items.iter().zip(buckets) {
             let tail = &mut self.tails[bucket];
             loop {
                 let gap = (item - tail.last).min(skip);
@@ -76,13 +92,13 @@ impl Members {
     }
 
     /// Replaces `items` with those of some buckets, one bucket after the other.
-    pub fn list(&self, buckets: impl IntoIterator<Item = usize>, items: &mut Vec<usize>) {
+    pub fn list(&self, buckets: Range<usize>, items: &mut Vec<usize>) {
         let word = |page: &[u8], at: usize| {
             u32::from_le_bytes(*page[at..].first_chunk().expect("a page ends with a word")) as usize
         };
         items.clear();
         for bucket in buckets {
-            let (mut start, mut item, end) = (bucket * PAGE, 0, self.tails[bucket].at);
+            let (mut start, mut item, end) = (bucket * PAGE, self.first, self.tails[bucket].at);
             while start < end {
                 let page = &self.pages[start..][..PAGE];
                 let next = word(page, LINK) * PAGE;
@@ -106,25 +122,23 @@ mod tests {
 
     #[test]
     fn items_come_back_whatever_their_gaps() {
-        dptrie_rma::threads(1, |comm| {
-            let mut random = fastrand::Rng::with_seed(1);
-            for buckets in [3, 20_000, 30_000] {
-                // Bucket 0 has gaps of exactly the longest one, and of twice that.
-                let bucket_of = |item: usize| match item {
-                    0 | 65_535 | 196_605 => 0,
-                    _ => random.usize(1..buckets),
-                };
-                let chosen: Vec<usize> = (0..300_000).map(bucket_of).collect();
-                let mut members = Members::new(comm, chosen.len(), buckets)?;
-                members.add(0, &chosen);
-                let mut expected: Vec<usize> = (0..chosen.len()).collect();
-                expected.sort_by_key(|&item| chosen[item]);
-                let mut items = Vec::new();
-                members.list(0..buckets, &mut items);
-                assert!(items == expected && members.count(0) == 3);
-            }
-            Ok::<_, Error>(())
-        })
-        .unwrap();
+        let mut random = fastrand::Rng::with_seed(1);
+        for buckets in [3, 20_000, 30_000] {
+            // Bucket 0 has gaps of exactly the longest one, and of twice that.
+            let bucket_of = |item: usize| match item {
+                0 | 65_535 | 196_605 => 0,
+                _ => random.usize(1..buckets),
+            };
+            let chosen: Vec<usize> = (0..300_000).map(bucket_of).collect();
+            let numbers = 1 << 33..(1 << 33) + chosen.len();
+            let mut members =
+                Members::new(numbers.clone(), chosen.len(), buckets, buckets).unwrap();
+            let mut expected: Vec<usize> = numbers.clone().collect();
+            members.add(&expected, &chosen);
+            expected.sort_by_key(|&item| chosen[item - numbers.start]);
+            let mut items = Vec::new();
+            members.list(0..buckets, &mut items);
+            assert!(items == expected && members.count(0) == 3);
+        }
     }
 }

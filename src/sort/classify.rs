@@ -6,19 +6,23 @@
 //! overlap.
 
 use std::hint::select_unpredictable;
+use std::ops::Range;
 
 use dptrie_rma::Comm;
 
 use super::members::Members;
 use super::records::{Records, head};
+use crate::Result;
 use crate::simd::with_newer_instructions;
 
 /// The searches that go through the tree together.
 const LANES: usize = 8;
 /// The items that go through each step together.
 const BATCH: usize = 256;
+/// The item numbers that are listed at a time.
+const WINDOW: usize = 1 << 13;
 
-struct Splitters<'a> {
+pub(super) struct Splitters<'a> {
     /// The records, in order.
     bytes: &'a [u8],
     /// Their first eight bytes, as a complete search tree in level order, from index 1 on.
@@ -45,7 +49,7 @@ struct Search {
 }
 
 /// The buffers for one batch.
-struct Batch {
+struct Buffers {
     words: [u64; BATCH],
     /// For each item, the number of splitters that are known to be below it.
     buckets: [usize; BATCH],
@@ -68,7 +72,8 @@ fn pivot_among(records: &[&[u8]], key_len: usize) -> usize {
 }
 
 impl<'a> Splitters<'a> {
-    fn new<R: Records>(of: &R, bytes: &'a [u8]) -> Self {
+    /// `bytes` are records in order.
+    pub fn new<R: Records>(of: &R, bytes: &'a [u8]) -> Self {
         let all: Vec<&[u8]> = bytes.chunks(of.record_len()).collect();
         let size = (all.len() + 1).next_power_of_two();
         let node = |node: usize| {
@@ -114,19 +119,19 @@ impl<'a> Splitters<'a> {
         }
     }
 
-    /// Finds the buckets of `len` items from the `first` on.
+    /// Finds the buckets of a batch of items.
     #[inline(always)]
-    fn place<R: Records>(&self, of: &R, first: usize, len: usize, batch: &mut Batch) {
-        let Batch { words, buckets, tied, searches, records } = batch;
+    fn place<R: Records>(&self, of: &R, items: &[usize], batch: &mut Buffers) {
+        let Buffers { words, buckets, tied, searches, records } = batch;
         let record_len = of.record_len();
         let splitter = |number: usize| &self.bytes[number * record_len..][..record_len];
-        for (at, word) in words[..len].iter_mut().enumerate() {
-            *word = of.head(first + at);
+        for (word, &item) in words.iter_mut().zip(items) {
+            *word = of.head(item);
         }
         self.count_below(words, buckets);
 
         let mut ties = 0;
-        for at in 0..len {
+        for at in 0..items.len() {
             let group = &self.groups[buckets[at]];
             searches[ties] = Search { at: at as u32, len: group.len };
             tied[ties] = (at, buckets[at] + group.len as usize);
@@ -134,7 +139,7 @@ impl<'a> Splitters<'a> {
         }
         for &(at, _) in &tied[..ties] {
             let record = &mut records[at * record_len..][..record_len];
-            of.write(first + at, record);
+            of.write(items[at], record);
             words[at] = of.word_around(splitter(self.groups[buckets[at]].pivot as usize), record);
         }
         search_together(&mut searches[..ties], buckets, |number, at| {
@@ -178,32 +183,44 @@ fn search_together(
     }
 }
 
-/// `splitters` are records in order.
-pub(super) fn classify<R: Records>(
-    comm: &Comm,
-    records: &R,
-    splitters: &[u8],
-    members: &mut Members,
-) {
-    let (count, splitters) = (records.count(), Splitters::new(records, splitters));
-    let mut batch = Batch {
-        words: [0; BATCH],
-        buckets: [0; BATCH],
-        tied: [(0, 0); BATCH],
-        searches: [Search::default(); BATCH],
-        records: vec![0; BATCH * records.record_len()],
-    };
-    for first in (0..count).step_by(BATCH) {
-        let len = BATCH.min(count - first);
-        with_newer_instructions(
-            #[inline(always)]
-            || {
-                splitters.place(records, first, len, &mut batch);
-                members.add(first, &batch.buckets[..len]);
-            },
-        );
-        if first % (1 << 16) == 0 {
-            comm.progress();
+impl Splitters<'_> {
+    /// Files the items with some numbers, and adds them to the `counts` of their buckets. Local.
+    pub fn classify<R: Records>(
+        &self,
+        comm: &Comm,
+        records: &R,
+        numbers: Range<usize>,
+        counts: &mut [u64],
+    ) -> Result<Members> {
+        let mean_gap = counts.len() * (records.span() / records.count().max(1));
+        let most_items = numbers.len().min(records.count());
+        let mut members = Members::new(numbers.clone(), most_items, counts.len(), mean_gap)?;
+        let mut batch = Buffers {
+            words: [0; BATCH],
+            buckets: [0; BATCH],
+            tied: [(0, 0); BATCH],
+            searches: [Search::default(); BATCH],
+            records: vec![0; BATCH * records.record_len()],
+        };
+        let mut items = Vec::new();
+        for (window, first) in numbers.clone().step_by(WINDOW).enumerate() {
+            records.list(first..numbers.end.min(first + WINDOW), &mut items);
+            with_newer_instructions(
+                #[inline(always)]
+                || {
+                    for items in items.chunks(BATCH) {
+                        self.place(records, items, &mut batch);
+                        members.add(items, &batch.buckets[..items.len()]);
+                    }
+                },
+            );
+            if window % 8 == 0 {
+                comm.progress();
+            }
         }
+        for (bucket, count) in counts.iter_mut().enumerate() {
+            *count += members.count(bucket) as u64;
+        }
+        Ok(members)
     }
 }

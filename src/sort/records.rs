@@ -2,6 +2,7 @@
 
 use std::cmp::Ordering;
 use std::hint::select_unpredictable;
+use std::ops::Range;
 
 use crate::simd::common_prefix;
 
@@ -15,7 +16,7 @@ pub(crate) fn id_of(record: &[u8]) -> u64 {
 
 /// The first eight bytes of a key, ordered as they are.
 #[inline(always)]
-pub(super) fn head(key: &[u8]) -> u64 {
+pub(crate) fn head(key: &[u8]) -> u64 {
     u64::from_be_bytes(*key.first_chunk().expect("keys are at least 32 bytes long"))
 }
 
@@ -23,6 +24,18 @@ pub(super) fn head(key: &[u8]) -> u64 {
 /// anything, then an id.
 pub(crate) trait Records {
     fn count(&self) -> usize;
+
+    /// The numbers of the items are below this. Not every number need be an item.
+    fn span(&self) -> usize {
+        self.count()
+    }
+
+    /// Replaces `items` with those in a range of numbers, in order.
+    fn list(&self, numbers: Range<usize>, items: &mut Vec<usize>) {
+        items.clear();
+        items.extend(numbers);
+    }
+
     /// A multiple of 32.
     fn key_len(&self) -> usize;
     fn record_len(&self) -> usize;
@@ -72,18 +85,26 @@ pub(crate) trait Records {
 }
 
 /// The plain way to [`Records::sort_tied`].
-pub(super) fn sort_by_ties<R: Records + ?Sized>(records: &R, bytes: &[u8], words: &mut [u64]) {
+pub(crate) fn sort_by_ties<R: Records + ?Sized>(records: &R, bytes: &[u8], words: &mut [u64]) {
     let len = records.record_len();
     let record = |word: u64| &bytes[word as u32 as usize * len..][..len];
     words.sort_unstable_by(|&a, &b| records.break_tie(record(a), record(b)));
 }
 
 /// Records that are written out already, in the order of some other source.
-pub(super) struct Stored<'a> {
+#[derive(Clone, Copy)]
+pub(crate) struct Stored<'a> {
     pub bytes: &'a [u8],
     pub key_len: usize,
     pub record_len: usize,
     pub break_tie: &'a dyn Fn(&[u8], &[u8]) -> Ordering,
+}
+
+impl Stored<'_> {
+    #[inline(always)]
+    pub fn record(&self, item: usize) -> &[u8] {
+        &self.bytes[item * self.record_len..][..self.record_len]
+    }
 }
 
 impl Records for Stored<'_> {
@@ -112,7 +133,7 @@ impl Records for Stored<'_> {
 
     #[inline(always)]
     fn write(&self, item: usize, record: &mut [u8]) {
-        record.copy_from_slice(&self.bytes[item * self.record_len..][..self.record_len]);
+        record.copy_from_slice(self.record(item));
     }
 
     fn break_tie(&self, a: &[u8], b: &[u8]) -> Ordering {
