@@ -8,6 +8,10 @@ unset MPICC MPIRUN
 source ci/setup.sh test
 target=$(readlink -m "${CARGO_TARGET_DIR:-target}")
 export CARGO_TARGET_DIR=$target CARGO_INCREMENTAL=0
+if [ "${CI:-false}" != false ]; then
+    # CI starts from nothing, and line tables are a good part of the time to compile and link.
+    export CARGO_PROFILE_DEV_DEBUG=0
+fi
 
 step() {
     printf '\n== %s (%d s)\n' "$1" "$SECONDS"
@@ -26,6 +30,11 @@ isolated() {
 
 step "Lints"
 shellcheck --external-sources .ci/run ci/*.sh examples/*.sh bench/*.sh tests/released/*.sh
+mapfile -t scripts < <(git ls-files '*.py')
+if [ ${#scripts[@]} -gt 0 ]; then
+    ruff check --no-cache "${scripts[@]}"
+    mypy --strict --ignore-missing-imports --cache-dir="$target/mypy" "${scripts[@]}"
+fi
 cargo fmt --all --check
 rustfmt --check --edition 2024 fuzz/fuzz_targets/*.rs
 cargo check --locked --no-default-features
@@ -69,19 +78,14 @@ DPTRIE_BENCH=$target/debug/dptrie-bench DPTRIE_RESULTS=$results MPIRUN='srun --m
 
 step "MPI tests on MPICH"
 export MPICC=mpicc.mpich MPIRUN=mpirun.mpich OTHER_MPIRUN=mpirun.openmpi CARGO_TARGET_DIR=$target/mpich
-# Only what depends on MPI is built again, and that without optimisation, which takes longer to
-# compile than it saves in these few tests.
-plain=()
-for package in dptrie dptrie-bench; do
-    plain+=(--config "profile.dev.package.$package.opt-level=0")
-done
 if [ ! -d "$CARGO_TARGET_DIR" ]; then
+    # Only what depends on MPI is built again.
     mkdir -p "$CARGO_TARGET_DIR/debug"
     cp -a --reflink=auto "$target/debug/"{.fingerprint,build,deps} "$CARGO_TARGET_DIR/debug"
     cp "$target/CACHEDIR.TAG" "$CARGO_TARGET_DIR"
     cargo clean --quiet --package mpi-sys
 fi
-cargo test --locked --workspace --all-features "${plain[@]}" --test transports --test suite -- \
+cargo test --locked --workspace --all-features --test transports --test suite -- \
     mpi_passes under_mpirun faults:: hosts::a_rank hosts::build hosts::auto hosts::what cli::json cli::patterns \
     arrays::arrays_go serve::routes serve::a_signal \
     launchers::labels launchers::srun launchers::mpichs launchers::standard_input launchers::a_slow
