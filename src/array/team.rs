@@ -14,6 +14,7 @@ pub(crate) struct Team {
     /// How construction and routed queries read ranges of other ranks.
     pub access: Access,
     pub balance: bool,
+    variant: Variant,
 }
 
 impl Team {
@@ -26,13 +27,13 @@ impl Team {
         let exchanges =
             variant == Variant::Collective || variant.finding_against_gets(comm).is_some();
         let access = if exchanges { Access::Collective } else { Access::OneSided };
-        Self { comm: comm.clone(), access, balance }
+        Self { comm: comm.clone(), access, balance, variant }
     }
 
     /// How labels are read. Processes use gets on one host too, and threads load.
     pub fn label_access(&self) -> Access {
         match self.access {
-            Access::Collective if self.note().is_some() => Access::Mixed,
+            Access::Collective if self.variant == Variant::Auto => Access::Mixed,
             Access::OneSided if self.comm.transport_name() != "threads" => Access::Gets,
             access => access,
         }
@@ -40,7 +41,7 @@ impl Team {
 
     /// See [`Variant::note`].
     pub fn note(&self) -> Option<String> {
-        Variant::Auto.note(&self.comm).filter(|_| self.access == Access::Collective)
+        self.variant.note(&self.comm)
     }
 
     pub fn deal(&self, shape: Shape) -> Arc<Deal> {
