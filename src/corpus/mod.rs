@@ -68,6 +68,25 @@ impl Corpus {
         Shape::new(text_len.div_ceil(8), 1)
     }
 
+    /// Whether the symbol between documents also occurs inside them.
+    #[inline]
+    pub fn uses_its_separator(&self) -> bool {
+        self.separator.is_some_and(|separator| separator.is_used)
+    }
+
+    /// How many of some bytes of the text, which end with a whole symbol, follow their last separator.
+    pub fn after_last_separator(&self, bytes: &[u8]) -> usize {
+        let (separator, width) =
+            (self.separator.map(|separator| separator.symbol), self.scheme.width());
+        let last = match (separator, width) {
+            (Some(symbol), 1) => {
+                memchr::memrchr(symbol as u8, bytes).map(|at| bytes.len() - 1 - at)
+            }
+            _ => bytes.rchunks_exact(width).position(|bytes| Some(symbol_of(bytes)) == separator),
+        };
+        last.map_or(bytes.len(), |symbols| symbols * width)
+    }
+
     /// Where a pattern first holds the separator, and whether documents use that symbol too.
     #[inline]
     fn separator_in(&self, pattern: &[u8]) -> Option<(usize, bool)> {
@@ -89,8 +108,7 @@ impl Corpus {
     /// document into the next.
     #[inline]
     pub fn may_span(&self, pattern: &[u8]) -> bool {
-        self.separator.is_some_and(|separator| separator.is_used)
-            && self.separator_in(pattern).is_some()
+        self.uses_its_separator() && self.separator_in(pattern).is_some()
     }
 
     /// Of some bytes of the text, how many surely lie in one document, and how many may. Both are

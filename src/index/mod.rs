@@ -5,6 +5,7 @@ mod open;
 mod shared;
 mod whole;
 
+use std::ops::ControlFlow;
 use std::path::{Path, PathBuf};
 
 use dptrie_rma::Comm;
@@ -16,7 +17,9 @@ use crate::array::Team;
 use crate::query::Engine;
 use crate::segment::{Segment, Segments};
 use crate::store::{self, Manifest};
-use crate::{AsPattern, DocId, Listed, Located, Queries, Result, Wanted};
+use crate::{
+    AsPattern, DedupOptions, DedupSummary, DocId, Listed, Located, Queries, Repeats, Result, Wanted,
+};
 
 /// Where an index has come from.
 pub(crate) struct Provenance {
@@ -128,6 +131,20 @@ impl Index {
     /// Up to `length` symbols of a document from `offset` on. One-sided.
     pub fn extract(&self, doc: DocId, offset: u64, length: u64) -> Result<Vec<u8>> {
         self.pulled().extract(doc, offset, length)
+    }
+
+    /// Finds every symbol that lies in a window of the minimum length, inside one document, that
+    /// also occurs earlier in the corpus. In an index of words, windows start at words. Collective.
+    ///
+    /// On rank 0, `sink` gets each document with repeats, in order, until it breaks, and the summary
+    /// is returned. The other ranks get nothing and an empty summary. It needs a bit for each byte
+    /// of text, over all ranks.
+    pub fn dedup(
+        &self,
+        options: &DedupOptions,
+        mut sink: impl FnMut(Repeats) -> ControlFlow<()>,
+    ) -> Result<DedupSummary> {
+        crate::query::dedup(self.routed(), &self.team, options, &mut sink)
     }
 
     /// Serves other ranks' one-sided queries until all ranks have called this. It sleeps while

@@ -20,6 +20,10 @@ impl Intervals {
         &self.all[pattern * self.segments..][..self.segments]
     }
 
+    pub fn of_mut(&mut self, pattern: usize) -> &mut [Interval] {
+        &mut self.all[pattern * self.segments..][..self.segments]
+    }
+
     /// For each group of `together` patterns, the number of all their suffixes.
     pub fn lens(&self, together: usize) -> Vec<u64> {
         let groups = self.all.chunks(self.segments * together);

@@ -109,6 +109,18 @@ pub enum Storage {
     Disk,
 }
 
+/// Which copy of a repeat stays.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Keep {
+    /// The first in the corpus.
+    #[default]
+    First,
+    /// None: all copies are marked.
+    None,
+}
+
+names!(Keep: First = "first", None = "none");
 names!(Storage: Auto = "auto", Memory = "memory", Disk = "disk");
 names!(Starts: All = "all", Words = "words");
 names!(TokenType: U16 = "u16", U32 = "u32");

@@ -88,7 +88,6 @@ pub(super) fn witnesses(
 
 /// Whether this index can have parts that are not sure. If not, no rank need ask the others.
 fn may_be_unsure(lookup: &Lookup<'_>) -> bool {
-    let mut separators = lookup.segments.iter().filter_map(|segment| segment.corpus.separator);
     lookup.segments.scheme().starts != crate::Starts::All
-        || separators.any(|separator| separator.is_used)
+        || lookup.segments.iter().any(|segment| segment.corpus.uses_its_separator())
 }

@@ -54,6 +54,25 @@ impl<'a> Matches<'a> {
         Self { segments, needles, strands, leads, intervals }
     }
 
+    /// The exact matches of needles on one strand, of which some may be empty: all suffixes start
+    /// with those. A search.
+    pub fn with_empty<'l: 'a>(lookup: &mut Lookup<'l>, needles: &'a [&'a [u8]]) -> Self {
+        let stand_in = &[0; 4][..lookup.width()];
+        let searched: Vec<&[u8]> = needles
+            .iter()
+            .map(|&needle| if needle.is_empty() { stand_in } else { needle })
+            .collect();
+        let Matches { leads, mut intervals, .. } = Matches::find(lookup, &searched, 1, true);
+        for at in (0..needles.len()).filter(|&at| needles[at].is_empty()) {
+            for (segment, interval) in intervals.of_mut(at).iter_mut().enumerate() {
+                let [start, end] =
+                    [segment, segment + 1].map(|at| lookup.segments.origin(at).suffix);
+                *interval = Interval { start, end };
+            }
+        }
+        Self { segments: lookup.segments, needles, strands: 1, leads, intervals }
+    }
+
     pub fn patterns(&self) -> std::ops::Range<usize> {
         0..self.needles.len() / self.strands
     }
@@ -95,9 +114,7 @@ impl<'a> Matches<'a> {
 
     /// For each pattern the number of its suffixes, if all parts of the round are sure.
     pub fn sure_counts(&self) -> Option<Vec<u64>> {
-        let may_span = |segment: &crate::segment::Segment| {
-            segment.corpus.separator.is_some_and(|it| it.is_used)
-        };
+        let may_span = |segment: &crate::segment::Segment| segment.corpus.uses_its_separator();
         let is_sure =
             !self.segments.iter().any(may_span) && self.leads.iter().all(|&lead| lead == 0);
         is_sure.then(|| self.intervals.lens(self.strands))

@@ -5,25 +5,35 @@
 //! The search gives its intervals, and all that follows runs on the rank that asked.
 
 mod answers;
+mod combine;
 mod count;
+mod dedup;
 mod docs;
 mod documents;
 mod engine;
 mod hits;
 mod lines;
 mod locate;
+mod longest;
 mod matches;
+mod next;
 mod occurrences;
+mod overlap;
 mod pattern;
 mod sink;
 mod sorted;
+mod spans;
 mod symbols;
 mod tallies;
 
 pub use self::answers::{
     Context, DocHit, Document, Found, Hit, Line, Listed, Located, Strand, Wanted,
 };
+pub(crate) use self::dedup::dedup;
+pub use self::dedup::{DedupOptions, DedupSummary, Repeats};
 pub(crate) use self::engine::Engine;
+pub use self::next::{Continuation, Next, NextOptions};
+pub use self::overlap::{Overlap, OverlapOptions, Span};
 pub use self::pattern::{AsPattern, Pattern};
 use self::symbols::Symbols;
 use crate::array::Team;
@@ -77,6 +87,16 @@ impl<'a> Queries<'a> {
             return Err(Error::Usage("an index of tokens has no strands; ask for one only".into()));
         }
         Ok(symbols)
+    }
+
+    /// For a question that has no answer on two strands at once.
+    fn one_strand(self, question: &str) -> Result<Symbols<'a>> {
+        match self.strands {
+            1 => self.symbols(),
+            _ => Err(Error::Usage(format!(
+                "{question} is found on one strand; ask for each by itself"
+            ))),
+        }
     }
 
     /// In a routed call, one rank's error is everyone's.

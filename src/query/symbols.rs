@@ -126,8 +126,40 @@ impl<'a> Symbols<'a> {
         }
     }
 
+    /// Whole texts, which may be empty, as the index's text would hold them.
+    pub fn texts(self, texts: &[impl AsPattern]) -> Result<Vec<Vec<u8>>> {
+        let convert = |(number, text): (usize, &_)| {
+            let mut bytes = Vec::new();
+            let appended = self.append(AsPattern::as_pattern(text), &mut bytes);
+            appended.map(|()| bytes).map_err(|cause| Error::Usage(format!("text {number} {cause}")))
+        };
+        (1..).zip(texts).map(convert).collect()
+    }
+
+    /// Turns ranges of the symbols that `text` has become into ranges of `text` itself.
+    pub fn trace_back<'r>(
+        self,
+        text: Pattern<'_>,
+        ranges: impl Iterator<Item = &'r mut Range<usize>>,
+    ) {
+        let Pattern::Bytes(text) = text else { return };
+        let normal = if self.scheme.nfc { normal::nfc(text) } else { text.into() };
+        let tokens =
+            self.encoder().ok().and_then(|tokenizer| tokenizer.encode_with_offsets(&normal).ok());
+        let cuts = if *normal == *text { Vec::new() } else { common_cuts(text) };
+        for range in ranges {
+            if let Some((_, offsets)) = &tokens {
+                *range = offsets[range.start].start..offsets[range.end - 1].end;
+            }
+            if !cuts.is_empty() {
+                let start = cuts[cuts.partition_point(|cut| cut[1] <= range.start) - 1][0];
+                *range = start..cuts[cuts.partition_point(|cut| cut[1] < range.end)][0];
+            }
+        }
+    }
+
     /// Appends a pattern or a text of any length, as the index's text would hold it.
-    pub fn append(self, pattern: Pattern<'_>, output: &mut Vec<u8>) -> Result<(), Refusal> {
+    fn append(self, pattern: Pattern<'_>, output: &mut Vec<u8>) -> Result<(), Refusal> {
         let text = match pattern {
             Pattern::Tokens(ids) => return self.append_tokens(ids, output),
             Pattern::Bytes(text) if self.scheme.nfc => normal::nfc(text),
@@ -147,13 +179,13 @@ impl<'a> Symbols<'a> {
         Ok(())
     }
 
-    pub fn encoder(self) -> Result<&'a Tokenizer, Refusal> {
+    fn encoder(self) -> Result<&'a Tokenizer, Refusal> {
         let none = "is text, but the index holds tokens and no tokenizer; give token numbers \
                     (--ids), or build the index with --tokenizer";
         self.tokenizer().map_err(cannot_encode)?.ok_or_else(|| none.into())
     }
 
-    pub fn append_tokens(self, ids: &[u32], output: &mut Vec<u8>) -> Result<(), Refusal> {
+    fn append_tokens(self, ids: &[u32], output: &mut Vec<u8>) -> Result<(), Refusal> {
         let Some(kind) = self.scheme.tokens else {
             return Err("is tokens, but the index holds bytes; give it as text".into());
         };
@@ -176,6 +208,15 @@ impl<'a> Symbols<'a> {
         bytes.chunks_exact(self.scheme.width()).map(symbol_of).collect()
     }
 
+    /// What a symbol stands for, if that is whole characters.
+    pub fn text_of(self, symbol: u32) -> Option<String> {
+        if !self.are_tokens() {
+            return char::from_u32(symbol).filter(char::is_ascii).map(String::from);
+        }
+        let text = self.tokenizer().ok()??.decode(&[symbol]);
+        (!text.contains(char::REPLACEMENT_CHARACTER)).then_some(text)
+    }
+
     /// Some of the text as users read it: bytes as they are, and tokens decoded, or else as
     /// numbers between blanks.
     pub fn readable(self, bytes: &[u8]) -> Vec<u8> {
@@ -190,7 +231,19 @@ impl<'a> Symbols<'a> {
     }
 }
 
-pub(super) fn cannot_encode(cause: Error) -> Refusal {
+/// The places where a text may be cut without a change to its normal form, from its start to its
+/// end, each as an offset in the text and one in that form.
+fn common_cuts(text: &[u8]) -> Vec<[usize; 2]> {
+    let mut cuts = vec![[0, 0]];
+    for at in (1..=text.len()).filter(|&at| at == text.len() || normal::may_cut_before(&text[at..]))
+    {
+        let [from, normal_from] = cuts[cuts.len() - 1];
+        cuts.push([at, normal_from + normal::nfc(&text[from..at]).len()]);
+    }
+    cuts
+}
+
+fn cannot_encode(cause: Error) -> Refusal {
     format!("cannot be encoded: {cause}")
 }
 

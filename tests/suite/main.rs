@@ -12,8 +12,10 @@ mod grow;
 #[cfg(feature = "mpi")]
 mod hosts;
 mod inputs;
+mod kinds;
 #[cfg(feature = "mpi")]
 mod launchers;
+mod naive;
 mod oracle;
 mod outputs;
 mod questions;

@@ -1,0 +1,161 @@
+//! How much of a pattern occurs, and how much of a text from each of its positions on?
+
+use super::count::witnesses;
+use super::matches::Matches;
+use super::spans::{self, Text};
+use super::symbols::Symbols;
+use super::{AsPattern, Queries};
+use crate::corpus::words;
+use crate::lookup::{Longest, Lookup, Match};
+use crate::{Error, Result};
+
+impl Queries<'_> {
+    /// For each pattern, the number of symbols of its longest prefix that occurs. In an index of
+    /// words a pattern must begin with a word.
+    ///
+    /// Within the maximum depth it takes a constant number of rounds.
+    pub fn longest_prefix(self, patterns: &[impl AsPattern]) -> Result<Vec<u64>> {
+        let symbols = self.settle(self.one_strand("a longest match"))?;
+        if symbols.are_words() {
+            self.settle(begin_with_words(symbols, patterns))?;
+        }
+        let mut lens = Vec::with_capacity(patterns.len());
+        self.in_rounds(patterns, &mut |lookup, _, needles| {
+            let found = longest(lookup, needles, &|_, _| true);
+            lens.extend(found.iter().map(|found| (found.len / lookup.width()) as u64));
+        })?;
+        Ok(lens)
+    }
+
+    /// For each text and each of its symbols, the number of symbols from there on that occur: the
+    /// text's *matching statistics*. In an index of words it is 0 where no word starts. Positions are
+    /// those of the text as the index sees it, after any normalisation or tokenizer.
+    ///
+    /// Matches within the maximum depth take a constant number of rounds.
+    pub fn longest_matches(self, texts: &[impl AsPattern]) -> Result<Vec<Vec<u64>>> {
+        let converted = self.one_strand("a longest match").and_then(|symbols| symbols.texts(texts));
+        let converted = self.settle(converted)?;
+        self.run(|lookup| {
+            let texts: Vec<Text<'_>> =
+                converted.iter().map(|bytes| Text::new(lookup, bytes)).collect();
+            let mut lens = within_depth(lookup, &texts, self.round_len(lookup));
+            beyond_depth(lookup, &texts, &mut lens);
+            lens
+        })
+    }
+}
+
+fn begin_with_words(symbols: Symbols<'_>, patterns: &[impl AsPattern]) -> Result<()> {
+    let has_lead = |needle: &Vec<u8>| words::first_word(needle).is_some_and(|lead| lead > 0);
+    match symbols.texts(patterns)?.iter().position(has_lead) {
+        None => Ok(()),
+        Some(at) => Err(Error::Usage(format!(
+            "pattern {} does not begin with a word, and the longest matches of this index do; \
+             leave out its first characters",
+            at + 1
+        ))),
+    }
+}
+
+/// The match at every position of the texts, in symbols, cut off at the maximum depth.
+fn within_depth(lookup: &mut Lookup<'_>, texts: &[Text<'_>], round_len: usize) -> Vec<Vec<u64>> {
+    let (width, depth) = (lookup.width(), lookup.segments.max_depth());
+    let mut lens: Vec<Vec<u64>> =
+        texts.iter().map(|text| vec![0; text.bytes.len() / width]).collect();
+    let starts = texts
+        .iter()
+        .enumerate()
+        .flat_map(|(number, text)| text.starts().map(move |at| (number, at)));
+    let mut starts = starts.peekable();
+    lookup.segments.expect_batch(lens.iter().map(Vec::len).sum());
+    while lookup.any_search(starts.peek().is_some()) {
+        let round: Vec<(usize, usize)> = starts.by_ref().take(round_len).collect();
+        let head = |&(number, at): &(usize, usize)| {
+            let bytes = texts[number].bytes;
+            &bytes[at..bytes.len().min(at + depth)]
+        };
+        let heads: Vec<&[u8]> = round.iter().map(head).collect();
+        for (&(number, at), found) in round.iter().zip(longest(lookup, &heads, &|_, _| true)) {
+            lens[number][at / width] = (found.len / width) as u64;
+        }
+    }
+    lens
+}
+
+/// Lengthens the matches that reach the maximum depth. Each ends where the last maximal span that
+/// starts no later does, so a long match is compared once and not from each of its positions.
+fn beyond_depth(lookup: &mut Lookup<'_>, texts: &[Text<'_>], lens: &mut [Vec<u64>]) {
+    let (width, depth) = (lookup.width(), lookup.segments.max_depth());
+    let is_deep = |len: &u64| *len as usize * width == depth;
+    let deep: Vec<usize> =
+        (0..texts.len()).filter(|&text| lens[text].iter().any(is_deep)).collect();
+    let deep_texts: Vec<Text<'_>> = deep.iter().map(|&text| texts[text]).collect();
+    for (&text, spans) in deep.iter().zip(spans::maximal(lookup, &deep_texts, depth, &|_, _| true))
+    {
+        let (mut later, mut end) = (spans.iter().peekable(), 0);
+        for (at, len) in lens[text].iter_mut().enumerate().filter(|(_, len)| is_deep(len)) {
+            while let Some(span) = later.next_if(|span| span.start <= at * width) {
+                end = span.end / width;
+            }
+            *len = end.saturating_sub(at) as u64;
+        }
+    }
+}
+
+/// Whether a pattern, by its number, is searched in a segment.
+pub(super) type Choice<'a> = &'a dyn Fn(usize, usize) -> bool;
+
+/// The longest prefix of each needle that occurs inside a document of a chosen segment. A search.
+pub(super) fn longest(
+    lookup: &mut Lookup<'_>,
+    needles: &[&[u8]],
+    is_chosen: Choice<'_>,
+) -> Vec<Match> {
+    let mut found = lookup.longest(needles, is_chosen);
+    if lookup.segments.iter().any(|segment| segment.corpus.uses_its_separator()) {
+        settle_by_bisection(lookup, needles, is_chosen, &mut found);
+    }
+    found.into_iter().map(|found| found.sure).collect()
+}
+
+/// Decides the matches that hold a separator which documents use too, by asking whether prefixes
+/// occur: the longest possible one first, and then by halves.
+fn settle_by_bisection(
+    lookup: &mut Lookup<'_>,
+    needles: &[&[u8]],
+    is_chosen: Choice<'_>,
+    found: &mut [Longest],
+) {
+    let (width, mut is_first) = (lookup.width(), true);
+    loop {
+        let open: Vec<usize> =
+            (0..found.len()).filter(|&at| found[at].sure.len < found[at].bound).collect();
+        if !lookup.any_search(!open.is_empty()) {
+            return;
+        }
+        let prefix = |&at: &usize| {
+            let Longest { sure, bound } = found[at];
+            let len = if is_first {
+                bound
+            } else {
+                (sure.len.midpoint(bound) + 1).next_multiple_of(width)
+            };
+            &needles[at][..len]
+        };
+        let prefixes: Vec<&[u8]> = open.iter().map(prefix).collect();
+        let matches = Matches::find(lookup, &prefixes, 1, true);
+        let parts = matches
+            .all_parts()
+            .filter(|part| is_chosen(open[part.pattern], part.segment))
+            .collect();
+        for ((&at, prefix), witness) in
+            open.iter().zip(&prefixes).zip(witnesses(lookup, &matches, parts))
+        {
+            match witness {
+                Some(position) => found[at].sure = Match { len: prefix.len(), position },
+                None => found[at].bound = prefix.len() - width,
+            }
+        }
+        is_first = false;
+    }
+}

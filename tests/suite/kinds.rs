@@ -1,0 +1,329 @@
+//! The kinds of index, and the check of every question on each against the naive answers.
+
+use std::ops::ControlFlow;
+use std::path::Path;
+
+use dptrie::{
+    Builder, Comm, DedupOptions, DocId, Index, Keep, NextOptions, OpenOptions, OverlapOptions,
+    Pattern, Queries, Wanted,
+};
+
+use crate::naive::{self, Naive};
+use crate::oracle;
+
+/// An index of tokens has a token for each byte of the documents, so the same naive answers hold.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Kind {
+    Bytes,
+    Words,
+    U16,
+    U32,
+}
+
+impl Kind {
+    pub const ALL: [Self; 4] = [Self::Bytes, Self::Words, Self::U16, Self::U32];
+
+    pub fn is_tokens(self) -> bool {
+        matches!(self, Self::U16 | Self::U32)
+    }
+
+    /// Its bytes repeat, so that a match which is not aligned would be found.
+    fn token(self, byte: u8) -> u32 {
+        u32::from(byte)
+            * if self == Self::U16 {
+                0x101
+            } else if self == Self::U32 {
+                0x0101_0101
+            } else {
+                1
+            }
+    }
+
+    fn tokens(self, texts: &[Vec<u8>]) -> Vec<Vec<u32>> {
+        texts.iter().map(|text| text.iter().map(|&byte| self.token(byte)).collect()).collect()
+    }
+
+    fn patterns<'a>(self, texts: &'a [Vec<u8>], tokens: &'a [Vec<u32>]) -> Vec<Pattern<'a>> {
+        let pattern = |(text, tokens): (&'a Vec<u8>, &'a Vec<u32>)| {
+            if self.is_tokens() { Pattern::Tokens(tokens) } else { Pattern::Bytes(text) }
+        };
+        texts.iter().zip(tokens).map(pattern).collect()
+    }
+
+    /// Stores the documents as so many segments, of which some may be empty. Collective.
+    pub fn store(
+        self,
+        world: &Comm,
+        options: &Builder<'_>,
+        docs: &[Vec<u8>],
+        segments: usize,
+        path: &Path,
+    ) {
+        let tokens = self.tokens(docs);
+        for segment in 0..segments {
+            let first = options.clone().output(path, true);
+            let mut builder = match (segment, self) {
+                //KINDS
+                _ => first,
+            };
+            for doc in docs.len() * segment / segments..docs.len() * (segment + 1) / segments {
+                let _ = &tokens;
+                builder = builder.document(oracle::name_of(doc), &docs[doc]);
+            }
+            builder.build(world).unwrap().close();
+        }
+    }
+}
+
+/// An index, and what it should hold.
+pub struct Subject<'a> {
+    pub index: Index,
+    pub kind: Kind,
+    pub docs: &'a [Vec<u8>],
+    pub world: &'a Comm,
+}
+
+impl<'a> Subject<'a> {
+    pub fn open(
+        world: &'a Comm,
+        options: &OpenOptions,
+        path: &Path,
+        kind: Kind,
+        docs: &'a [Vec<u8>],
+    ) -> Self {
+        Self { index: options.open(world, path).unwrap(), kind, docs, world }
+    }
+
+    fn naive(&self) -> Naive<'a> {
+        Naive { docs: self.docs, words: self.kind == Kind::Words }
+    }
+
+    /// Asks every question, routed and pulled, about this rank's patterns and texts. Collective.
+    pub fn check(&self, patterns: &[Vec<u8>], texts: &[Vec<u8>], min_length: u64) {
+        let patterns: Vec<Vec<u8>> =
+            patterns.iter().filter(|it| self.naive().takes(it)).cloned().collect();
+        let both = [self.index.routed(), self.index.pulled()];
+        self.check_lists(both, &patterns);
+        self.check_next(both, &patterns);
+        self.check_texts(both, texts, min_length);
+        self.index.idle();
+        self.check_dedup(min_length, Keep::ALL[min_length as usize % 2]);
+        let info = self.index.info();
+        assert_eq!(
+            (info.documents, info.symbols),
+            (self.docs.len() as u64, self.docs.concat().len() as u64)
+        );
+    }
+
+    fn check_lists(&self, ways: [Queries<'_>; 2], texts: &[Vec<u8>]) {
+        let tokens = self.kind.tokens(texts);
+        let patterns = self.kind.patterns(texts, &tokens);
+        let hits: Vec<_> = texts.iter().map(|text| self.naive().hits(text)).collect();
+        let holders: Vec<_> = hits.iter().map(|hits| oracle::by_document(hits)).collect();
+        let pairs = |docs: &[dptrie::DocHit]| {
+            docs.iter().map(|it| (it.doc.0, it.count)).collect::<Vec<_>>()
+        };
+        for queries in ways {
+            let wanted = if self.kind.is_tokens() { Wanted::all() } else { Wanted::all().lines() };
+            let (exists, located) = (
+                queries.exists(&patterns).unwrap(),
+                queries.locate(&patterns, wanted.limit(40)).unwrap(),
+            );
+            let [listed, few] = [u64::MAX, 1]
+                .map(|limit| queries.docs(&patterns, Wanted::all().limit(limit)).unwrap());
+            for (at, text) in texts.iter().enumerate() {
+                let shown = text.escape_ascii();
+                assert_eq!(
+                    (exists[at], located[at].count),
+                    (!hits[at].is_empty(), hits[at].len() as u64),
+                    "{shown}"
+                );
+                assert_eq!(located[at].hits.len(), hits[at].len().min(40), "{shown}");
+                assert!(
+                    located[at].hits.is_sorted_by(|a, b| (a.doc, a.offset) < (b.doc, b.offset))
+                );
+                for hit in &located[at].hits {
+                    assert!(
+                        hits[at].binary_search(&(hit.doc.0, hit.offset)).is_ok()
+                            && hit.len == text.len() as u64
+                    );
+                    self.check_line(hit);
+                }
+                assert_eq!(pairs(&listed[at].docs), holders[at], "{shown}");
+                assert_eq!(
+                    (few[at].doc_count, few[at].docs.len()),
+                    (holders[at].len() as u64, holders[at].len().min(1))
+                );
+                assert!(
+                    pairs(&few[at].docs).iter().all(|kept| holders[at].contains(kept)),
+                    "{shown}"
+                );
+            }
+            for (all, any, without) in [(2, 0, 1), (0, 3, 0), (1, 2, 1)] {
+                let some = |from: usize, count: usize| {
+                    patterns.len().min(from)..patterns.len().min(from + count)
+                };
+                let groups = [some(0, all), some(all, any), some(all + any, without)];
+                let count = |doc: u64, at: usize| {
+                    holders[at].iter().find(|it| it.0 == doc).map_or(0, |it| it.1)
+                };
+                let sum = |doc: u64, group: usize| {
+                    groups[group].clone().map(|at| count(doc, at)).sum::<u64>()
+                };
+                let is_listed = |&doc: &u64| {
+                    groups[0].clone().all(|at| count(doc, at) > 0)
+                        && (groups[1].is_empty() || sum(doc, 1) > 0)
+                        && sum(doc, 2) == 0
+                };
+                let docs =
+                    (0..self.docs.len() as u64).filter(|_| !patterns.is_empty()).filter(is_listed);
+                let expected: Vec<_> = docs.map(|doc| (doc, sum(doc, 0) + sum(doc, 1))).collect();
+                let [all, any, without] = groups.clone().map(|group| &patterns[group]);
+                assert_eq!(
+                    pairs(&queries.docs_matching(all, any, without, Wanted::all()).unwrap().docs),
+                    expected
+                );
+            }
+        }
+        if let Some(last) = self.docs.last() {
+            let extracted = ways[0].extract_tokens(DocId(self.docs.len() as u64 - 1), 0, u64::MAX);
+            assert_eq!(extracted.unwrap(), self.kind.tokens(std::slice::from_ref(last))[0]);
+        }
+    }
+
+    fn check_line(&self, hit: &dptrie::Hit) {
+        assert_eq!(hit.line.is_none(), self.kind.is_tokens());
+        let Some(line) = &hit.line else { return };
+        let doc = &self.docs[hit.doc.0 as usize];
+        let before: Vec<&[u8]> = doc[..hit.offset as usize].split(|&byte| byte == b'\n').collect();
+        assert_eq!(
+            (line.number, line.column),
+            (before.len() as u64, before[before.len() - 1].len() as u64 + 1)
+        );
+        assert!(*line.text == *doc.split(|&byte| byte == b'\n').nth(before.len() - 1).unwrap());
+    }
+
+    fn check_next(&self, ways: [Queries<'_>; 2], texts: &[Vec<u8>]) {
+        let texts: Vec<Vec<u8>> = texts.iter().filter(|text| text.len() <= 24).cloned().collect();
+        let (naive, tokens) = (self.naive(), self.kind.tokens(&texts));
+        for (queries, backoff) in
+            ways.into_iter().zip([texts.len().is_multiple_of(2), !texts.len().is_multiple_of(2)])
+        {
+            let answers = queries
+                .next(&self.kind.patterns(&texts, &tokens), NextOptions::new().backoff(backoff))
+                .unwrap();
+            assert_eq!(answers.len(), texts.len());
+            for (text, answer) in texts.iter().zip(answers) {
+                let context = if backoff { naive.backed_off(text) } else { text };
+                let mut followers = naive.followers(context);
+                let (count, ends) =
+                    (followers.values().sum::<u64>(), followers.remove(&None).unwrap_or(0));
+                let mut expected: Vec<_> = followers
+                    .iter()
+                    .map(|(byte, &count)| (self.kind.token(byte.unwrap()), count))
+                    .collect();
+                expected.sort_by_key(|&(_, count)| std::cmp::Reverse(count));
+                let next: Vec<_> = answer.next.iter().map(|it| (it.symbol, it.count)).collect();
+                let found = (answer.context_length, answer.count, answer.ends, next);
+                assert_eq!(
+                    found,
+                    (context.len() as u64, count, ends, expected),
+                    "{}",
+                    text.escape_ascii()
+                );
+            }
+        }
+    }
+
+    pub fn check_texts(&self, ways: [Queries<'_>; 2], texts: &[Vec<u8>], min_length: u64) {
+        let (naive, tokens) = (self.naive(), self.kind.tokens(texts));
+        let patterns = self.kind.patterns(texts, &tokens);
+        let longest: Vec<Vec<u64>> = texts.iter().map(|text| naive.longest_matches(text)).collect();
+        let is_prefix = |&at: &usize| {
+            !texts[at].is_empty() && (!naive.words || naive::word_starts(&texts[at])[0])
+        };
+        let prefixes: Vec<usize> = (0..texts.len()).filter(is_prefix).collect();
+        for queries in ways {
+            assert_eq!(queries.longest_matches(&patterns).unwrap(), longest);
+            let found = queries
+                .longest_prefix(&prefixes.iter().map(|&at| patterns[at]).collect::<Vec<_>>());
+            assert_eq!(
+                found.unwrap(),
+                prefixes.iter().map(|&at| longest[at][0]).collect::<Vec<_>>()
+            );
+
+            let overlaps = queries
+                .overlap(&patterns, OverlapOptions::new().min_length(min_length).sources(2))
+                .unwrap();
+            assert_eq!(overlaps.len(), texts.len());
+            for ((text, longest), overlap) in texts.iter().zip(&longest).zip(overlaps) {
+                let spans = Naive::spans(longest, min_length);
+                assert_eq!(
+                    overlap.spans.iter().map(|it| it.start..it.end).collect::<Vec<_>>(),
+                    spans
+                );
+                let covered = (0..text.len() as u64)
+                    .filter(|at| spans.iter().any(|span| span.contains(at)))
+                    .count();
+                let longest = spans.iter().map(|span| span.end - span.start).max().unwrap_or(0);
+                assert_eq!(
+                    (overlap.length, overlap.covered, overlap.longest),
+                    (text.len() as u64, covered as u64, longest)
+                );
+                for span in overlap.spans.iter().step_by(spans.len() / 8 + 1) {
+                    let hits = naive.hits(&text[span.bytes.clone()]);
+                    assert_eq!(
+                        (span.count, span.sources.len()),
+                        (hits.len() as u64, hits.len().min(2))
+                    );
+                    assert!(
+                        span.sources
+                            .iter()
+                            .all(|source| hits.contains(&(source.doc.0, source.offset)))
+                    );
+                }
+            }
+        }
+    }
+
+    /// For each document, whether each symbol goes.
+    pub fn repeated(&self, min_length: u64, keep: Keep) -> Vec<Vec<bool>> {
+        let mut repeated = self.naive().repeated(min_length as usize, keep == Keep::First);
+        for (doc, marked) in self.docs.iter().zip(&mut repeated).filter(|_| !self.kind.is_tokens())
+        {
+            naive::keep_characters_whole(doc, marked);
+        }
+        repeated
+    }
+
+    fn check_dedup(&self, min_length: u64, keep: Keep) {
+        let mut found = Vec::new();
+        let summary =
+            self.index.dedup(&DedupOptions::new().min_length(min_length).keep(keep), |repeats| {
+                found.push((repeats.doc.0, repeats.ranges));
+                ControlFlow::Continue(())
+            });
+        let (summary, is_root) = (summary.unwrap(), self.world.is_root());
+        let repeated = if is_root { self.repeated(min_length, keep) } else { Vec::new() };
+        let expected: Vec<_> = (0..)
+            .zip(repeated.iter().map(|it| naive::runs(it)))
+            .filter(|it| !it.1.is_empty())
+            .collect();
+        assert_eq!(found, expected, "windows of {min_length}, {keep:?}");
+        let marked = repeated.concat();
+        assert_eq!(summary.symbols, marked.len() as u64);
+        assert_eq!(summary.repeated, marked.iter().filter(|&&is_marked| is_marked).count() as u64);
+        let longest =
+            expected.iter().flat_map(|it| &it.1).map(|range| range.end - range.start).max();
+        assert_eq!(
+            summary.longest.first().map(|it| it.ranges[0].end - it.ranges[0].start),
+            longest
+        );
+    }
+}
+
+/// Texts that are pieced together from the documents, with some changes; one is empty.
+pub fn texts(docs: &[Vec<u8>], count: usize, seed: u64) -> Vec<Vec<u8>> {
+    let pieces = oracle::patterns(docs, 3 * count, seed);
+    pieces.chunks(3).map(|pieces| pieces.concat()).chain((count > 0).then(Vec::new)).collect()
+}

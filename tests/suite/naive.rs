@@ -1,0 +1,153 @@
+//! Naive answers to the questions about whole texts. They share no code with the index.
+
+use std::collections::{BTreeMap, HashMap};
+use std::ops::Range;
+
+/// Documents, and whether their index finds only what does not begin inside a word.
+#[derive(Clone, Copy)]
+pub struct Naive<'a> {
+    pub docs: &'a [Vec<u8>],
+    pub words: bool,
+}
+
+/// For each byte, whether a word starts there. It knows the characters that the tests use.
+pub fn word_starts(text: &[u8]) -> Vec<bool> {
+    let mut starts = Vec::new();
+    for chunk in text.utf8_chunks() {
+        let mut is_in_word = false;
+        for character in chunk.valid().chars() {
+            let stands_alone = ('\u{4e00}'..='\u{9fff}').contains(&character);
+            let is_letter = character.is_alphanumeric() || ['_', '\u{301}'].contains(&character);
+            starts.push(stands_alone || (is_letter && !is_in_word));
+            starts.extend(vec![false; character.len_utf8() - 1]);
+            is_in_word = is_letter && !stands_alone;
+        }
+        starts.extend(vec![false; chunk.invalid().len()]);
+    }
+    starts
+}
+
+pub fn reverse_complement(bases: &[u8]) -> Vec<u8> {
+    let complement =
+        |base: &u8| b"ACGT".iter().position(|it| it == base).map_or(*base, |at| b"TGCA"[at]);
+    bases.iter().rev().map(complement).collect()
+}
+
+impl Naive<'_> {
+    fn starts(self, text: &[u8]) -> Vec<bool> {
+        if self.words { word_starts(text) } else { vec![true; text.len()] }
+    }
+
+    /// Whether the index takes a pattern.
+    pub fn takes(self, pattern: &[u8]) -> bool {
+        self.starts(pattern).contains(&true) && !(self.words && pattern[0] & 0xc0 == 0x80)
+    }
+
+    /// Every (document, offset) of a pattern that the index takes.
+    pub fn hits(self, pattern: &[u8]) -> Vec<(u64, u64)> {
+        let mut hits = crate::oracle::scan(self.docs, pattern);
+        if self.words {
+            let first = self.starts(pattern).iter().position(|&starts| starts).unwrap_or(0);
+            let starts: Vec<Vec<bool>> = self.docs.iter().map(|doc| word_starts(doc)).collect();
+            hits.retain(|&(doc, offset)| starts[doc as usize][offset as usize + first]);
+        }
+        hits
+    }
+
+    /// For each position of a text, the length of the longest match from there on.
+    pub fn longest_matches(self, text: &[u8]) -> Vec<u64> {
+        let (mut longest, own_starts) = (vec![0; text.len()], self.starts(text));
+        for doc in self.docs {
+            let starts = self.starts(doc);
+            // For each position of the document, what it shares with the text from `at` on.
+            let mut shared = vec![0; doc.len() + 1];
+            for at in (0..text.len()).rev() {
+                for from in 0..doc.len() {
+                    shared[from] = if doc[from] == text[at] { shared[from + 1] + 1 } else { 0 };
+                    if shared[from] > longest[at] && starts[from] && own_starts[at] {
+                        longest[at] = shared[from];
+                    }
+                }
+            }
+        }
+        longest
+    }
+
+    /// The maximal spans, given the longest match at each position.
+    pub fn spans(longest: &[u64], min_length: u64) -> Vec<Range<u64>> {
+        let all: Vec<Range<u64>> = (0..).zip(longest).map(|(at, len)| at..at + len).collect();
+        let is_maximal = |span: &&Range<u64>| {
+            all[..span.start as usize].iter().all(|other| other.end < span.end)
+        };
+        all.iter()
+            .filter(|span| span.end - span.start >= min_length)
+            .filter(is_maximal)
+            .cloned()
+            .collect()
+    }
+
+    /// How often each byte follows a context, and `None` for the end of a document.
+    pub fn followers(self, context: &[u8]) -> BTreeMap<Option<u8>, u64> {
+        let mut followers = BTreeMap::new();
+        let mut add = |follower: Option<&u8>| *followers.entry(follower.copied()).or_default() += 1;
+        if context.is_empty() {
+            for doc in self.docs {
+                doc.iter().zip(self.starts(doc)).filter(|it| it.1).for_each(|it| add(Some(it.0)));
+                (!self.words).then(|| add(None));
+            }
+        } else {
+            let hits = self.hits(context).into_iter();
+            hits.for_each(|(doc, offset)| {
+                add(self.docs[doc as usize].get(offset as usize + context.len()))
+            });
+        }
+        followers
+    }
+
+    /// The longest suffix of a pattern that occurs.
+    pub fn backed_off(self, pattern: &[u8]) -> &[u8] {
+        let mut suffixes = (0..pattern.len()).map(|start| &pattern[start..]);
+        suffixes.find(|suffix| self.takes(suffix) && !self.hits(suffix).is_empty()).unwrap_or(&[])
+    }
+
+    /// For each document, the symbols in windows that repeat.
+    pub fn repeated(self, window: usize, keeps_first: bool) -> Vec<Vec<bool>> {
+        let mut copies: HashMap<&[u8], Vec<(usize, usize)>> = HashMap::new();
+        for (doc, text) in self.docs.iter().enumerate() {
+            let starts = self.starts(text);
+            for (at, bytes) in text.windows(window).enumerate().filter(|it| starts[it.0]) {
+                copies.entry(bytes).or_default().push((doc, at));
+            }
+        }
+        let mut repeated: Vec<Vec<bool>> =
+            self.docs.iter().map(|doc| vec![false; doc.len()]).collect();
+        for copies in copies.values().filter(|copies| copies.len() > 1) {
+            for &(doc, at) in &copies[usize::from(keeps_first)..] {
+                repeated[doc][at..at + window].fill(true);
+            }
+        }
+        repeated
+    }
+}
+
+/// Unmarks each character of a text that is marked only in part.
+pub fn keep_characters_whole(text: &[u8], marked: &mut [bool]) {
+    let mut at = 0;
+    for chunk in text.utf8_chunks() {
+        for len in chunk.valid().chars().map(char::len_utf8) {
+            let is_whole = !marked[at..at + len].contains(&false);
+            marked[at..at + len].fill(is_whole);
+            at += len;
+        }
+        at += chunk.invalid().len();
+    }
+}
+
+pub fn runs(marked: &[bool]) -> Vec<Range<u64>> {
+    let (mut runs, mut at) = (Vec::new(), 0);
+    for run in marked.chunk_by(bool::eq) {
+        runs.extend(run[0].then_some(at..at + run.len() as u64));
+        at += run.len() as u64;
+    }
+    runs
+}
