@@ -113,11 +113,6 @@ impl Documents {
         self.starts.len() - 1
     }
 
-    pub fn bytes(&self) -> u64 {
-        let strings = self.meta.iter().chain([&self.names]).flat_map(Strings::arrays);
-        strings.chain([&self.starts, &self.cells]).map(Array::bytes).sum()
-    }
-
     /// The documents at positions of this segment's text; see [`find`].
     pub fn find(&self, reader: &mut Reader, positions: &[Position]) -> Vec<Place> {
         find(reader, self, |_| (self, Origin::default()), positions)

@@ -67,7 +67,7 @@ fn a_file_that_is_truncated_while_open_is_one_error_and_no_answer() {
             let patterns = [&docs[0][500..503]];
             let outcome = index.routed().locate_each(
                 &patterns[world.rank().index()..],
-                Wanted::all(),
+                Wanted::all().context(2),
                 |found| {
                     assert!(
                         matches!(found, dptrie::Found::Pattern { total: 1.., .. }),

@@ -5,7 +5,7 @@ use std::path::Path;
 
 use dptrie::{
     Builder, Comm, DedupOptions, DocId, Index, Keep, NextOptions, OpenOptions, OverlapOptions,
-    Pattern, Queries, Wanted,
+    Pattern, Queries, Starts, TokenType, Wanted,
 };
 
 use crate::naive::{self, Naive};
@@ -62,13 +62,18 @@ impl Kind {
         let tokens = self.tokens(docs);
         for segment in 0..segments {
             let first = options.clone().output(path, true);
-            let mut builder = match (segment, self) {
-                //KINDS
-                _ => first,
+            let mut builder = match self {
+                _ if segment > 0 => Builder::new().add_to(path),
+                Self::Bytes => first,
+                Self::Words => first.starts(Starts::Words),
+                Self::U16 => first.token_type(TokenType::U16),
+                Self::U32 => first.token_type(TokenType::U32),
             };
             for doc in docs.len() * segment / segments..docs.len() * (segment + 1) / segments {
-                let _ = &tokens;
-                builder = builder.document(oracle::name_of(doc), &docs[doc]);
+                builder = match self.is_tokens() {
+                    true => builder.tokens(oracle::name_of(doc), &tokens[doc]),
+                    false => builder.document(oracle::name_of(doc), &docs[doc]),
+                };
             }
             builder.build(world).unwrap().close();
         }

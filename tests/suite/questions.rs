@@ -55,8 +55,8 @@ proptest! {
 
     #[test]
     fn every_question_on_random_corpora_in_random_configurations(
-        (kind, docs) in prop::sample::select(Kind::ALL[..1].to_vec()).prop_flat_map(corpora),
-        (ranks, segments) in (1..4usize, 1..2usize),
+        (kind, docs) in prop::sample::select(Kind::ALL.to_vec()).prop_flat_map(corpora),
+        (ranks, segments) in (1..4usize, 1..4usize),
         layout in prop::sample::select(Layout::ALL),
         variant in prop::sample::select(Variant::ALL),
         storage in prop::sample::select(Storage::ALL),
@@ -90,9 +90,9 @@ fn long_copied_and_periodic_texts() {
         [&b"x"[..], &b"ab cd e ".repeat(300), b"ab x"].concat(),
     ];
     let scratch = Scratch::new();
-    for kind in Kind::ALL[..1].iter().copied() {
+    for kind in Kind::ALL {
         let world = &Comm::solo();
-        kind.store(world, &Builder::new(), &docs, 1, &scratch.path("idx"));
+        kind.store(world, &Builder::new(), &docs, 2, &scratch.path("idx"));
         let subject = Subject::open(world, &OpenOptions::new(), &scratch.path("idx"), kind, &docs);
         subject.check_texts([subject.index.routed(), subject.index.pulled()], &texts, 20);
     }

@@ -123,9 +123,9 @@ fn make_partial(folder: &Path) -> Result<PathBuf> {
 }
 
 fn move_into_place(partial: &Path, folder: &Path) -> io::Result<()> {
-    if !partial
+    if partial
         .parent()
-        .is_some_and(|parent| parent.canonicalize().ok() == folder.canonicalize().ok())
+        .is_none_or(|parent| parent.canonicalize().ok() != folder.canonicalize().ok())
     {
         return fs::rename(partial, folder);
     }
