@@ -1,1 +1,10 @@
-//! Containers and tables: Parquet, archives, JSON arrays and CSV.
+//! Every kind of input gives the documents that its user means, or a message that says why not.
+
+mod archives;
+mod folders;
+#[cfg(feature = "parquet")]
+mod parquet;
+pub mod reading;
+mod records;
+mod schemes;
+mod sequences;
