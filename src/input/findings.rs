@@ -74,6 +74,10 @@ pub(super) enum Remark {
     Fieldless,
     /// The same, in a file whose name says JSONL.
     FieldlessJsonl,
+    /// A `.json` file that is neither records nor one object.
+    NoRecords,
+    /// Records with the text field, in a source tree.
+    FixtureRecords,
     Legacy,
     Decomposed,
     NamedBinary,

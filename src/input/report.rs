@@ -5,7 +5,7 @@ use indicatif::{HumanBytes, HumanCount};
 use super::findings::{Cases, Findings, Kind, Remark, Tally, listed};
 use super::rules::Rules;
 use crate::corpus::Case;
-use crate::{Error, Result};
+use crate::{Error, Result, Starts};
 
 fn counted(count: u64, one: &str) -> String {
     let ending = match count {
@@ -47,6 +47,8 @@ pub(super) fn verdict(findings: &Findings, rules: &Rules) -> Result<()> {
             [] => "no input has records with fields, so leave it out or name their --format".into(),
             fields => format!("the fields are {}", listed(fields)),
         };
+        let plain = findings.first(Remark::Fieldless).filter(|_| given.text.is_none());
+        let remedy = plain.map_or(remedy, |plain| format!("{plain}; name one with --text-field"));
         return Err(Error::Input(format!("no input has the {flag} {field:?}; {remedy}")));
     }
     let mut globs = rules.settings.include.iter().enumerate();
@@ -126,6 +128,16 @@ fn warning(remark: Remark, cases: &Cases) -> Option<String> {
              raw to say that this is meant",
             with_others(cases)
         ),
+        Remark::NoRecords => format!(
+            "{} is no JSON array or series of objects, so it is indexed as plain text; pass --format \
+             json to learn why, or --format raw to say that this is meant",
+            with_others(cases)
+        ),
+        Remark::FixtureRecords => format!(
+            "{} has records, but is a small file among source code, so it is indexed as plain text; \
+             pass --text-field text to index the records",
+            with_others(cases)
+        ),
         Remark::Legacy => format!(
             "{first} is not UTF-8, and it and any like it are indexed as the bytes that they have; \
              if they are text in another encoding, name it with --encoding"
@@ -150,7 +162,12 @@ pub(super) fn warnings(findings: &Findings, rules: &Rules) -> Vec<String> {
     let unused_eos = rules.settings.fields.eos.filter(|_| !findings.used_eos).map(|eos| {
         format!("no input holds the token {eos}, so --eos has cut nothing; check its number")
     });
-    remarks.chain(unreadable).chain(unused_eos).collect()
+    let sequences =
+        findings.first(Remark::Sequences).filter(|_| rules.scheme.starts == Starts::Words);
+    let one_word = sequences.map(|file| {
+        format!("{file} holds sequences, each of which is one word, so --starts words finds only their starts")
+    });
+    remarks.chain(unreadable).chain(unused_eos).chain(one_word).collect()
 }
 
 fn what_was_read(kind: Kind, tally: Tally, rules: &Rules) -> String {

@@ -9,12 +9,13 @@ use std::path::{Path, PathBuf};
 use unicode_normalization::char::compose;
 
 use super::bytes::decode::looks_legacy;
-use super::bytes::fault::{Fault, Outcome};
+use super::bytes::fault::{Fault, Outcome, too_long};
 use super::findings::{Findings, Kind, Remark, Tally};
 use super::names;
 use super::rules::Rules;
 use super::unit::Origin;
 use super::writer::Writer;
+use crate::corpus::MAX_RECORD_BYTES;
 use crate::error::shown;
 use crate::{Error, Format};
 
@@ -217,6 +218,9 @@ impl<'a> Sink<'a> {
 
     /// The same, with a text that lies elsewhere.
     pub fn record_with(&mut self, record: &Record, text: &[u8]) -> Outcome {
+        if record.name.len().max(record.meta.len()) > MAX_RECORD_BYTES {
+            return Err(Fault::Record(too_long("id or what is kept")));
+        }
         self.findings.used_fields |= record.found;
         self.begin(&record.name, &record.meta);
         if record.tokens.is_empty() {

@@ -201,6 +201,8 @@ impl Opened<'_> {
             true if may_be_data || is_asked_for => kind,
             false if may_be_data => self.lacks_field(kind, records.fields, origin, rules),
             _ => {
+                let has_records = records.has_text && !records.is_one_object();
+                self.remark = has_records.then_some(Remark::FixtureRecords);
                 self.fields = records.fields;
                 Kind::JsonText
             }
@@ -208,8 +210,9 @@ impl Opened<'_> {
     }
 
     fn kind_of_table(&mut self, head: &[u8], origin: Origin, rules: &Rules) -> Kind {
-        let header = table::Header::find(head, self.stated == Format::Tsv, &rules.paths);
+        let header = table::Header::find(head, false, &rules.paths);
         if origin == Origin::Fixture && rules.fields.text.is_none() {
+            self.remark = header.text.map(|_| Remark::FixtureRecords);
             self.fields = header.columns;
             return Kind::Text;
         }
@@ -307,6 +310,11 @@ pub(super) fn open<'a>(stream: Stream<'a>, label: &Label, rules: &Rules) -> Outc
     }
     if asked == Format::Auto {
         opened.kind = opened.kind_of_text(label.origin, rules);
+    }
+    if opened.kind == Kind::Text && extension == "json" && opened.remark.is_none() {
+        opened.kind = Kind::JsonText;
+        let is_empty = matches!(opened.stream.peek(8).trim_ascii(), b"" | b"[]");
+        opened.remark = (label.origin != Origin::Fixture && !is_empty).then_some(Remark::NoRecords);
     }
     if opened.kind == Kind::Binary && label.origin.is_named() {
         opened.remark = Some(Remark::NamedBinary);

@@ -12,18 +12,16 @@ use super::bytes::stream::Stream;
 use super::chunk::Chunk;
 use super::encode::{CONTEXT, context_of};
 use super::findings::{Findings, Kind, Remark};
-use super::formats::tokens::{Integer, TokenReader};
 use super::formats::{
-    archive, json, json_record, megatron, parquet, sequences, stored, table, text, tokens,
+    archive, json, megatron, memory, parquet, sequences, stored, table, text, tokens,
 };
 use super::names::LARGEST_FIXTURE;
 use super::rules::Rules;
-use super::settings::{Content, Input, InputDocument, Memory, Supply};
-use super::sink::{Label, SKIP_BROKEN, Sink, Spot, shown_name};
+use super::settings::Input;
+use super::sink::{Label, SKIP_BROKEN, Sink, shown_name};
 use super::sniff::{self, Opened};
-use super::unit::{Origin, Part, Source, Unit, items_of};
+use super::unit::{Origin, Part, Source, Unit};
 use super::writer::{Signals, Writer};
-use crate::corpus::MAX_RECORD_BYTES;
 use crate::error::{WithPath, shown};
 use crate::{Error, Format, Result};
 
@@ -104,14 +102,14 @@ impl Walk<'_> {
             Source::Memory(number) => {
                 let memory = self.inputs[*number].memory().expect("all ranks have the same inputs");
                 sink.enter(&named(format!("the document {:?}", shown_name(&memory.name)).as_ref()));
-                read_memory(memory, unit.part, sink)
+                memory::read(memory, unit.part, sink)
             }
             Source::Supplied(number) => {
                 let Input::Supplied(supply) = &self.inputs[*number] else {
                     unreachable!("rank 0 made this unit")
                 };
                 sink.enter(&named("the iterator".as_ref()));
-                read_supply(supply, sink)
+                memory::read_supply(supply, sink)
             }
         }
     }
@@ -131,10 +129,9 @@ impl Walk<'_> {
                 if part.is_first { 0 } else { self.lines_before },
             ))
         };
-        if part.is_first && part.kind.is_whole() {
-            // The remarks on a file are made once, by the rank that starts it.
+        if part.kind.is_whole() {
             let opened = sniff::open(Stream::new(open()?), sink.label(), self.rules)?;
-            announce(&opened, sink);
+            announce(&opened, part.is_first, sink);
         } else {
             sink.read_as(part.kind, part.is_first);
         }
@@ -161,7 +158,6 @@ impl Walk<'_> {
                 text::append_all(bytes(part.start)?, sink)
             }
             _ => {
-                sink.doubt();
                 let mut before = Vec::new();
                 open_range(path, part.start.saturating_sub(CONTEXT as u64), part.start)?
                     .read_to_end(&mut before)?;
@@ -172,22 +168,25 @@ impl Walk<'_> {
     }
 }
 
-/// Tells the sink what a file is read as.
-fn announce(opened: &Opened<'_>, sink: &mut Sink<'_>) {
-    sink.read_as(opened.kind, true);
+/// Tells the sink what a file is read as. Only the rank that starts the file makes remarks on it.
+fn announce(opened: &Opened<'_>, is_first: bool, sink: &mut Sink<'_>) {
+    sink.read_as(opened.kind, is_first);
     sink.findings.saw_fields(opened.fields.iter().cloned());
-    match opened.remark {
-        Some(remark @ (Remark::Fieldless | Remark::FieldlessJsonl)) if sink.rules.takes_text() => {
+    let is_fieldless = matches!(opened.remark, Some(Remark::Fieldless | Remark::FieldlessJsonl));
+    if is_fieldless {
+        sink.doubt();
+    }
+    match opened.remark.filter(|_| is_first && sink.rules.takes_text()) {
+        Some(remark) if is_fieldless => {
             let case = format!(
                 "{} has records with {}",
                 shown(&sink.label().path),
                 opened.lack(sink.rules)
             );
             sink.findings.remark(remark, || case);
-            sink.doubt();
         }
-        Some(remark) if sink.rules.takes_text() => sink.remark(remark),
-        _ => {}
+        Some(remark) => sink.remark(remark),
+        None => {}
     }
 }
 
@@ -275,7 +274,7 @@ fn seekable(mut opened: Opened<'_>, path: Option<&Path>, rules: &Rules) -> Outco
 fn read_file(stream: Stream<'_>, path: Option<&Path>, sink: &mut Sink<'_>) -> Outcome {
     let opened = sniff::open(stream, sink.label(), sink.rules)?;
     sink.enter(&Label { depth: opened.depth, ..sink.label().clone() });
-    announce(&opened, sink);
+    announce(&opened, true, sink);
     match opened.kind {
         Kind::Tar => archive::read_tar(opened.stream, sink, read_member),
         Kind::Zip => {
@@ -302,53 +301,4 @@ fn read_file(stream: Stream<'_>, path: Option<&Path>, sink: &mut Sink<'_>) -> Ou
             text::append_all(opened.stream, sink)
         }
     }
-}
-
-fn read_memory(memory: &Memory<'_>, part: Option<Part>, sink: &mut Sink<'_>) -> Outcome {
-    let range = items_of(part, memory.bytes.len() as u64);
-    let mut bytes = &memory.bytes[range.start as usize..range.end as usize];
-    sink.read_as(Kind::Memory, range.start == 0);
-    match range.start {
-        0 => sink.writer.begin(&memory.name, &[]),
-        start => sink.writer.resume_after(context_of(&memory.bytes[..start as usize]))?,
-    }
-    let Some(tokens) = memory.tokens else { return sink.text(bytes) };
-    let integer = Integer {
-        width: tokens.width(),
-        is_signed: false,
-        is_big_endian: cfg!(target_endian = "big"),
-    };
-    TokenReader::new(integer).copy(&mut bytes, u64::MAX, sink).map(drop)
-}
-
-fn write_supplied(document: &InputDocument, sink: &mut Sink<'_>) -> Outcome {
-    let (mut meta, given) = (Vec::new(), document.meta.as_deref());
-    if document.name.len().max(given.map_or(0, str::len)) > MAX_RECORD_BYTES {
-        return Err(Fault::Record(super::bytes::fault::too_long("name or meta")));
-    }
-    if let Some(given) = given {
-        if !json_record::is_object(given) {
-            return Err(Fault::Record("its meta is no JSON object".into()));
-        }
-        json_record::append_compact(given, &mut meta);
-    }
-    sink.writer.begin(&document.name, &meta);
-    match &document.content {
-        Content::Text(text) => sink.text(text)?,
-        Content::Tokens(tokens) => sink.writer.tokens(tokens)?,
-    }
-    sink.writer.end()
-}
-
-fn read_supply(supply: &Supply, sink: &mut Sink<'_>) -> Outcome {
-    let used_up =
-        || Error::Usage("the iterator of documents has been read before; pass a new one".into());
-    let documents = supply.lock().ok().and_then(|mut supply| supply.take()).ok_or_else(used_up)?;
-    sink.read_as(Kind::Memory, true);
-    for (number, document) in (1..).zip(documents) {
-        sink.spot = Spot::Record(number);
-        let written = write_supplied(&document?, sink);
-        sink.tolerate(written)?;
-    }
-    Ok(())
 }

@@ -4,6 +4,7 @@ pub(super) mod archive;
 pub(super) mod json;
 pub(super) mod json_record;
 pub(super) mod megatron;
+pub(super) mod memory;
 #[cfg(feature = "parquet")]
 pub(super) mod parquet;
 #[cfg(feature = "parquet")]

@@ -30,7 +30,7 @@ use crate::input::unit::{Part, items_of};
 /// A page, or the footer, may take half of a rank's memory, or this much.
 const ALWAYS_ALLOWED: u64 = 32 << 20;
 /// The rows that are decoded at a time. They keep their pages in memory.
-const BATCH: usize = 32;
+const BATCH: usize = 8;
 
 /// A file that refuses to give pages that are too large.
 struct Pages {
@@ -294,7 +294,8 @@ fn leads_to(path: &str, leaf: &Leaf) -> bool {
 }
 
 fn read_groups(file: File, part: Option<Part>, sink: &mut Sink<'_>) -> Outcome {
-    let reader = Pages::open(file, ALWAYS_ALLOWED.max(sink.rules.memory / 2))?;
+    let limit = ALWAYS_ALLOWED.max(sink.rules.memory / 2);
+    let reader = Pages::open(file, limit)?;
     let (schema, paths) = (reader.metadata().file_metadata().schema_descr(), &sink.rules.paths);
     let mut leaves = Vec::new();
     for field in schema.root_schema().get_fields() {
@@ -319,8 +320,8 @@ fn read_groups(file: File, part: Option<Part>, sink: &mut Sink<'_>) -> Outcome {
         is_content.then_some(TextColumn { number, null_below, full_level, is_unsigned })
     });
     let labels = paths.kept.iter().chain([&paths.id]).chain(text_column.is_none().then_some(path));
-    let projection =
-        Projection::of(schema.root_schema(), &labels.map(String::as_str).collect::<Vec<_>>())?;
+    let labels: Vec<&str> = labels.map(String::as_str).collect();
+    let projection = Projection::of(schema.root_schema(), &labels)?;
 
     let groups = items_of(part, reader.num_row_groups() as u64);
     let earlier = &reader.metadata().row_groups()[..groups.start as usize];
@@ -330,6 +331,21 @@ fn read_groups(file: File, part: Option<Part>, sink: &mut Sink<'_>) -> Outcome {
         writer.sink.spot = Spot::Row(writer.rows.wrapping_add(1));
         let (group, rows_before) = (reader.get_row_group(number as usize)?, writer.rows);
         let stated_rows = group.metadata().num_rows() as u64;
+        // A list of one repeated value takes no room in the file, however long it is.
+        let is_read = |column: &usize| {
+            text_column.is_some_and(|text| text.number == *column)
+                || labels.iter().any(|path| leads_to(path, &leaves[*column]))
+        };
+        let values = (0..group.num_columns())
+            .filter(is_read)
+            .map(|column| group.metadata().column(column).num_values() as u64);
+        if values.max().unwrap_or(0) / stated_rows.max(1)
+            > limit / (BATCH * size_of::<i64>()) as u64
+        {
+            return Err(Fault::File(
+                "its lists are too long for a rank's memory (raise --memory)".into(),
+            ));
+        }
         writer.labels = projection.as_ref().map(|fields| fields.rows_of(&*group)).transpose()?;
         match text_column {
             Some(column) => writer.copy_column(&*group, column)?,

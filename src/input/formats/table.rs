@@ -9,6 +9,7 @@ use csv::{ByteRecord, ReaderBuilder};
 
 use super::json_record::{append_string, keep_fields, lacks_text};
 use super::{HEAD_BYTES, lines_of};
+use crate::Format;
 use crate::corpus::MAX_RECORD_BYTES;
 use crate::input::bytes::decode::BOM;
 use crate::input::bytes::fault::{Fault, Outcome, explained, too_long};
@@ -228,9 +229,29 @@ struct Columns {
     text: usize,
     id: Option<usize>,
     kept: Vec<Option<usize>>,
+    /// Whether the header shows that a blank follows each delimiter.
+    is_spaced: bool,
 }
 
 impl Columns {
+    fn new(names: Vec<String>, text: usize, paths: &FieldPaths) -> Self {
+        let named = |name: &String| column_named(&names, name);
+        let (id, kept) = (named(&paths.id), paths.kept.iter().map(named).collect());
+        let is_spaced = names[1..].iter().all(|name| name.starts_with(' '));
+        Self { names, text, id, kept, is_spaced }
+    }
+
+    /// As in `Record::found`.
+    fn found(&self) -> u64 {
+        let columns = [Some(self.text), self.id].into_iter().chain(self.kept.iter().copied());
+        columns.enumerate().map(|(bit, column)| u64::from(column.is_some()) << bit).sum()
+    }
+
+    fn cell<'r>(&self, row: &'r ByteRecord, column: usize) -> Option<&'r [u8]> {
+        let cell = row.get(column)?;
+        Some(cell.strip_prefix(b" ").filter(|_| self.is_spaced && column > 0).unwrap_or(cell))
+    }
+
     fn write(&self, row: &ByteRecord, record: &mut Record, sink: &mut Sink<'_>) -> Outcome {
         let used =
             row.len() - row.iter().rev().take_while(|cell| cell.trim_ascii().is_empty()).count();
@@ -240,7 +261,7 @@ impl Columns {
         if used == 0 || is_header {
             return Ok(());
         }
-        let Some(text) = row.get(self.text).filter(|_| used <= self.names.len()) else {
+        let Some(text) = self.cell(row, self.text).filter(|_| used <= self.names.len()) else {
             let (cells, columns) = (row.len(), self.names.len());
             return Err(Fault::Record(format!(
                 "the row has {cells} cells, but the header has {columns}"
@@ -251,10 +272,9 @@ impl Columns {
             return Err(Fault::Record(cause.into()));
         }
         record.clear();
-        record.found = 1 | u64::from(self.id.is_some()) << 1;
         record.name.extend(self.id.and_then(|id| row.get(id)).unwrap_or_default().trim_ascii());
         keep_fields(&sink.rules.paths.kept, record, |number, meta| {
-            let cell = self.kept[number].and_then(|column| row.get(column));
+            let cell = self.kept[number].and_then(|column| self.cell(row, column));
             cell.map(|cell| append_string(cell, meta)).is_some()
         });
         sink.record_with(record, text)
@@ -263,12 +283,12 @@ impl Columns {
 
 pub(in crate::input) fn read(
     mut stream: Stream<'_>,
-    only_tabs: bool,
+    is_named_tsv: bool,
     sink: &mut Sink<'_>,
 ) -> Outcome {
     let (paths, head) = (&sink.rules.paths, stream.peek(HEAD_BYTES));
-    let header = Header::find(head, only_tabs, paths);
-    let is_tabs = header.delimiter == b'\t' || (only_tabs && header.delimiter == NO_DELIMITER);
+    let header = Header::find(head, sink.rules.settings.format == Format::Tsv, paths);
+    let is_tabs = header.delimiter == b'\t' || (is_named_tsv && header.delimiter == NO_DELIMITER);
     let has_quotes = !(is_tabs && quotes_are_text(&head[header.offset..], head.len() < HEAD_BYTES));
     sink.findings.saw_fields(header.columns.iter().cloned());
     let Some(text) = header.text else {
@@ -278,9 +298,8 @@ pub(in crate::input) fn read(
         let lack = lacks_text(paths, &header.columns);
         return Err(Fault::File(format!("its header has {lack} (name another with --text-field)")));
     };
-    let named = |name: &String| column_named(&header.columns, name);
-    let (id, kept) = (named(&paths.id), paths.kept.iter().map(named).collect());
-    let columns = Columns { names: header.columns, text, id, kept };
+    let columns = Columns::new(header.columns, text, paths);
+    sink.findings.used_fields |= columns.found();
     if header.has_title {
         sink.remark(Remark::TitleRows);
     }

@@ -88,6 +88,10 @@ fn a_fixture_does_not_stop_the_build_of_a_source_tree() {
         assert_eq!(read.texts(), ["code", &String::from_utf8_lossy(bytes), "more"], "{name}");
     }
     refused(folder(&[("README.md", b"# A"), ("broken.jsonl", &broken)], PLAIN), &["line 3"]);
+    let with_script = [("prepare.py", &b"code"[..]), ("train.csv", b"id,text\n1,one\n")];
+    folder(&with_script, PLAIN).unwrap().warned(&["train.csv", "--text-field text"]);
+    let as_told = folder(&with_script, |builder| builder.text_field("text")).unwrap();
+    assert_eq!(as_told.texts(), ["code", "one"]);
     let sequences = folder(&[("a.py", b"Code"), ("t.fa", b">s\nACGTACGTac\n")], PLAIN).unwrap();
     assert_eq!(sequences.warned(&["t.fa", "--fold-case"]).texts(), ["Code", "ACGTACGTac"]);
 }

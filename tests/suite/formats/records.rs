@@ -104,6 +104,7 @@ fn records_without_the_field_are_plain_text_with_a_warning() {
         folder(&[("README.md", b"# A"), ("x.jsonl", records.as_bytes())], PLAIN),
         &["\"body\""],
     );
+    file("x.json", b"// A note\n[{}]", PLAIN).unwrap().warned(&["x.json", "--format json"]);
     let object = "{\"text\": \"OK\", \"action\": \"go\"}\n";
     assert_eq!(texts("button.json", object, PLAIN), [object]);
 }
@@ -128,6 +129,8 @@ fn tables_are_read_as_spreadsheets_save_them() {
         assert_eq!(read.texts(), ["a, \"b\"\nc", "é"], "{table}");
         assert_eq!(read.names, ["d1", "d2"]);
     }
+    assert_eq!(texts("x.tsv", "id, text\n1, a\n", PLAIN), ["a"]);
+    assert!(texts("x.csv", "text,url\n", |builder| builder.keep_field("url")).is_empty());
     let unicode_text: Vec<u8> =
         "\u{feff}id\ttext\r\n1\té\r\n".encode_utf16().flat_map(u16::to_le_bytes).collect();
     assert_eq!(file("x.txt", &unicode_text, PLAIN).unwrap().texts(), ["é"]);
