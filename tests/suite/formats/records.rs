@@ -130,7 +130,9 @@ fn tables_are_read_as_spreadsheets_save_them() {
         assert_eq!(read.names, ["d1", "d2"]);
     }
     assert_eq!(texts("x.tsv", "id, text\n1, a\n", PLAIN), ["a"]);
-    assert!(texts("x.csv", "text,url\n", |builder| builder.keep_field("url")).is_empty());
+    file("x.csv", b"text,url\n", |builder| builder.keep_field("url"))
+        .unwrap()
+        .warned(&["no documents"]);
     let unicode_text: Vec<u8> =
         "\u{feff}id\ttext\r\n1\té\r\n".encode_utf16().flat_map(u16::to_le_bytes).collect();
     assert_eq!(file("x.txt", &unicode_text, PLAIN).unwrap().texts(), ["é"]);

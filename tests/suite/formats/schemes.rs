@@ -76,9 +76,7 @@ fn an_index_gives_its_documents() {
         .run(RANKS[2], "build idx folded -o mixed")
         .fails(1, &["folded", "--fold-case", "--ignore-case"]);
     scratch.run(0, "build folded -o lost --ignore-case").fails(1, &["do not match"]);
-    let mut spelling = scratch.read("idx/spelling");
-    spelling[9] ^= 1;
-    scratch.write("idx/spelling", spelling);
+    scratch.shell("printf X | dd of=$(echo idx/spelling*) bs=1 seek=9 conv=notrunc").ok();
     refused(path(&scratch, "idx", PLAIN), &["spelling", "checksum"]);
 }
 
@@ -90,7 +88,12 @@ fn a_large_corpus_is_cut_between_documents() {
     let records =
         texts.iter().enumerate().map(|(n, text)| format!("{{\"text\": \"{text}\", \"n\": {n}}}\n"));
     scratch.write("x.jsonl", records.collect::<String>());
-    scratch.run(RANKS[2], "build x.jsonl -o idx --memory 3M --keep-field n --ignore-case").ok();
+    scratch
+        .run(
+            RANKS[2],
+            "build x.jsonl -o idx --memory 3M --starts words --keep-field n --ignore-case",
+        )
+        .ok();
     assert!(scratch.run(0, "info idx --json").json()[0]["segments"].as_u64() > Some(1));
     let stored: Vec<_> = Builder::new()
         .input(scratch.path("idx"))
@@ -106,8 +109,8 @@ fn a_large_corpus_is_cut_between_documents() {
             (format!("x.jsonl:{}", n + 1).into(), Some(format!("{{\"n\":{n}}}")))
         );
     }
-    scratch.write("huge", text(4_000_000));
+    scratch.write("huge", "a".repeat(8_000_000));
     scratch
-        .run(RANKS[2], "build x.jsonl huge -o other --memory 3M")
+        .run(RANKS[2], "build x.jsonl huge -o other --memory 3M --starts words")
         .fails(1, &["huge", "never cut"]);
 }
