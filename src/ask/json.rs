@@ -3,7 +3,7 @@
 use std::io::{self, Write};
 use std::ops::Range;
 
-use dptrie::{DocHit, DocId, Hit, Info, Line, Starts, Strand};
+use dptrie::{Continuation, DocHit, DocId, Hit, Info, Line, Next, Starts, Strand};
 use serde::Serializer;
 use serde_json::ser::Formatter;
 
@@ -24,14 +24,14 @@ impl JsonLines {
 impl Printer for JsonLines {
     fn print(&mut self, step: Step<'_>, output: &mut Vec<u8>) {
         match step {
-            Step::Start { pattern, total } => {
+            Step::Start { pattern, total, next } => {
                 output.push(b'{');
                 if let Some(id) = pattern.id {
                     text_field(output, "id", id);
                     output.push(b',');
                 }
                 text_field(output, "pattern", pattern.text);
-                open_answer(output, self.kind, total);
+                open_answer(output, self.kind, total, next);
                 self.has_entries = false;
             }
             Step::Entry(entry) => {
@@ -40,6 +40,7 @@ impl Printer for JsonLines {
                 match entry {
                     Entry::Hit(entry) => hit(output, entry),
                     Entry::Doc(entry) => doc(output, entry),
+                    Entry::Continuation(entry) => continuation(output, entry),
                 }
             }
             Step::End => output.extend_from_slice(if self.kind.lists() { b"]}\n" } else { b"}\n" }),
@@ -48,16 +49,21 @@ impl Printer for JsonLines {
 }
 
 /// Writes the total, and opens the list if the kind has one.
-fn open_answer(output: &mut Vec<u8>, kind: Kind, total: u64) {
+fn open_answer(output: &mut Vec<u8>, kind: Kind, total: u64, next: Option<&Next>) {
     match kind {
         Kind::Exists => append(output, format_args!(",\"exists\":{}", total > 0)),
         Kind::Count => append(output, format_args!(",\"count\":{total}")),
         Kind::Locate => append(output, format_args!(",\"count\":{total},\"hits\":[")),
         Kind::Docs => append(output, format_args!(",\"doc_count\":{total},\"docs\":[")),
+        Kind::Next => {
+            let Next { context_length, ends, .. } = next.expect("this kind has it");
+            append(output, format_args!(",\"count\":{total},\"context_length\":{context_length}"));
+            append(output, format_args!(",\"ends\":{ends},\"next\":["))
+        }
     }
 }
 
-fn hit(output: &mut Vec<u8>, hit: &Hit) {
+pub fn hit(output: &mut Vec<u8>, hit: &Hit) {
     open_document(output, hit.doc, &hit.name);
     append(output, format_args!(",\"offset\":{}", hit.offset));
     if let Some(strand) = hit.strand {
@@ -76,10 +82,34 @@ fn hit(output: &mut Vec<u8>, hit: &Hit) {
     close_document(output, hit.meta.as_deref());
 }
 
-fn doc(output: &mut Vec<u8>, doc: &DocHit) {
+pub fn doc(output: &mut Vec<u8>, doc: &DocHit) {
     open_document(output, doc.doc, &doc.name);
     append(output, format_args!(",\"count\":{}", doc.count));
     close_document(output, doc.meta.as_deref());
+}
+
+fn continuation(output: &mut Vec<u8>, Continuation { symbol, count, text, .. }: &Continuation) {
+    append(output, format_args!("{{\"symbol\":{symbol},\"count\":{count}"));
+    if let Some(text) = text {
+        output.push(b',');
+        text_field(output, "text", text.as_bytes());
+    }
+    output.push(b'}');
+}
+
+/// Writes a comma and a key with a list.
+pub fn list_field<T>(
+    output: &mut Vec<u8>,
+    key: &str,
+    items: &[T],
+    write: impl Fn(&mut Vec<u8>, &T),
+) {
+    append(output, format_args!(",\"{key}\":["));
+    for (at, item) in items.iter().enumerate() {
+        output.extend((at > 0).then_some(b','));
+        write(output, item);
+    }
+    output.push(b']');
 }
 
 pub fn strand_sign(strand: Strand) -> char {
@@ -141,14 +171,18 @@ pub fn append(output: &mut Vec<u8>, text: std::fmt::Arguments<'_>) {
     output.write_fmt(text).expect("writing to a vector succeeds");
 }
 
+/// Bytes that are not UTF-8 become U+FFFD.
+pub fn string(output: &mut Vec<u8>, bytes: &[u8]) {
+    serde_json::Serializer::with_formatter(output, NoControls)
+        .serialize_str(&String::from_utf8_lossy(bytes))
+        .expect("writing to a vector succeeds");
+}
+
 /// Bytes that are not UTF-8 become U+FFFD, and then a second key has the exact ones.
 pub fn text_field(output: &mut Vec<u8>, key: &str, bytes: &[u8]) {
     append(output, format_args!("\"{key}\":"));
-    let text = String::from_utf8_lossy(bytes);
-    serde_json::Serializer::with_formatter(&mut *output, NoControls)
-        .serialize_str(&text)
-        .expect("writing to a vector succeeds");
-    if text.as_bytes() != bytes {
+    string(output, bytes);
+    if str::from_utf8(bytes).is_err() {
         append(output, format_args!(",\"{key}_hex\":\""));
         bytes.iter().for_each(|byte| append(output, format_args!("{byte:02x}")));
         output.push(b'"');
@@ -156,7 +190,7 @@ pub fn text_field(output: &mut Vec<u8>, key: &str, bytes: &[u8]) {
 }
 
 /// Converts ranges of a text's bytes into ranges of its code points as [`text_field`] prints it.
-struct Highlighter<'a> {
+pub struct Highlighter<'a> {
     text: &'a [u8],
     /// For the start and for the end of the last range: a byte at which a character starts, and the
     /// code points before it.
@@ -164,12 +198,12 @@ struct Highlighter<'a> {
 }
 
 impl<'a> Highlighter<'a> {
-    fn new(text: &'a [u8]) -> Self {
+    pub fn new(text: &'a [u8]) -> Self {
         Self { text, cursors: [(0, 0); 2] }
     }
 
     /// Widens the range to whole characters. Neither end may lie before that of the last range.
-    fn code_points(&mut self, range: &Range<usize>) -> [usize; 2] {
+    pub fn code_points(&mut self, range: &Range<usize>) -> [usize; 2] {
         let [start, end] = &mut self.cursors;
         while let Some(len) = first_character_len(&self.text[start.0..])
             && start.0 + len <= range.start

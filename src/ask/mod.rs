@@ -4,13 +4,17 @@
 //! patterns, and hand the [`Step`]s of the answer to a [`Printer`]. So a new question about patterns
 //! is a [`Kind`] with its arm in [`Question::answer`] and its keys in [`json`], and both have it.
 
+mod combination;
 pub mod json;
 mod naming;
+mod overlap;
 mod packet;
 mod question;
 mod written;
 
+pub use self::combination::Combination;
 pub use self::naming::document_named;
+pub use self::overlap::{OverlapQuestion, span_ranges};
 pub use self::packet::{Packet, unpack};
 pub use self::question::{Entry, Kind, Printer, Question, Step};
 pub use self::written::{Notation, Written, write_ids};

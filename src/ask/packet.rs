@@ -42,6 +42,11 @@ impl Packet {
         }
     }
 
+    pub fn append(&mut self, more: &Self) {
+        self.starts.extend(more.starts.iter().map(|start| self.bytes.len() + start));
+        self.bytes.extend_from_slice(&more.bytes);
+    }
+
     /// Cuts the records into `parts` runs of about equally many bytes.
     pub fn shares(&self, parts: usize) -> Vec<&[u8]> {
         let bound = |part: usize| {

@@ -2,7 +2,9 @@
 
 use std::ops::ControlFlow;
 
-use dptrie::{DocHit, Error, Found, Hit, Pattern, Queries, Result, Wanted};
+use dptrie::{
+    Continuation, DocHit, Error, Found, Hit, Next, NextOptions, Pattern, Queries, Result, Wanted,
+};
 use serde::{Deserialize, Serialize};
 
 use super::written::{Written, with_patterns};
@@ -13,12 +15,18 @@ pub enum Kind {
     Count,
     Locate,
     Docs,
+    Next,
 }
 
 impl Kind {
     /// Whether an answer has a list of entries besides its total.
     pub fn lists(self) -> bool {
         !matches!(self, Self::Exists | Self::Count)
+    }
+
+    /// Whether the library hands over lists as it finds them. Other answers are held whole.
+    pub fn streams(self) -> bool {
+        matches!(self, Self::Locate | Self::Docs)
     }
 }
 
@@ -30,6 +38,7 @@ pub struct Question {
     pub context: Option<usize>,
     pub lines: bool,
     pub both_strands: bool,
+    pub backoff: bool,
 }
 
 /// One step of the answers to some patterns. Each pattern starts, has its entries, and ends.
@@ -39,6 +48,8 @@ pub enum Step<'a> {
     Start {
         pattern: Written<'a>,
         total: u64,
+        /// For `Next`, the whole answer, of which the list follows as entries.
+        next: Option<&'a Next>,
     },
     Entry(Entry<'a>),
     End,
@@ -49,6 +60,7 @@ pub enum Step<'a> {
 pub enum Entry<'a> {
     Hit(&'a Hit),
     Doc(&'a DocHit),
+    Continuation(&'a Continuation),
 }
 
 /// Turns the steps of answers into bytes of output.
@@ -60,16 +72,21 @@ type Sink<'a> = &'a mut dyn FnMut(Step<'_>) -> ControlFlow<()>;
 
 impl Question {
     pub fn new(kind: Kind) -> Self {
-        Self { kind, limit: None, context: None, lines: false, both_strands: false }
+        Self { kind, limit: None, context: None, lines: false, both_strands: false, backoff: false }
     }
 
-    fn wanted(&self) -> Wanted {
+    pub(super) fn wanted(&self) -> Wanted {
         let wanted = self.limit.map_or(Wanted::all(), |limit| Wanted::all().limit(limit));
         let wanted = self.context.map_or(wanted, |context| wanted.context(context));
         if self.lines && self.kind == Kind::Locate { wanted.lines() } else { wanted }
     }
 
-    fn on_strands<'a>(&self, queries: Queries<'a>) -> Queries<'a> {
+    fn next_options(&self) -> NextOptions {
+        let options = NextOptions::new().backoff(self.backoff);
+        self.limit.map_or(options, |limit| options.limit(limit))
+    }
+
+    pub(super) fn on_strands<'a>(&self, queries: Queries<'a>) -> Queries<'a> {
         if self.both_strands { queries.both_strands() } else { queries }
     }
 
@@ -108,6 +125,7 @@ impl Question {
             Kind::Docs => queries.docs_each(patterns, self.wanted(), |found| {
                 steps.found(&found, |doc| Entry::Doc(doc))
             }),
+            Kind::Next => queries.next(patterns, self.next_options()).map(|all| steps.nexts(&all)),
         })?;
         let _ = steps.end();
         Ok(())
@@ -133,19 +151,26 @@ impl Steps<'_> {
         if self.is_open { self.send(Step::End) } else { ControlFlow::Continue(()) }
     }
 
-    fn start(&mut self, index: usize, total: u64) -> ControlFlow<()> {
+    fn start(&mut self, index: usize, total: u64, next: Option<&Next>) -> ControlFlow<()> {
         self.end()?;
-        self.send(Step::Start { pattern: self.written[index], total })
+        self.send(Step::Start { pattern: self.written[index], total, next })
     }
 
     fn totals(&mut self, totals: Vec<impl Into<u64>>) {
         let mut totals = totals.into_iter().enumerate();
-        let _ = totals.try_for_each(|(index, total)| self.start(index, total.into()));
+        let _ = totals.try_for_each(|(index, total)| self.start(index, total.into(), None));
+    }
+
+    fn nexts(&mut self, nexts: &[Next]) {
+        let _ = nexts.iter().enumerate().try_for_each(|(index, next)| {
+            self.start(index, next.count, Some(next))?;
+            next.next.iter().try_for_each(|one| self.send(Step::Entry(Entry::Continuation(one))))
+        });
     }
 
     fn found<T>(&mut self, found: &Found<T>, entry: fn(&T) -> Entry<'_>) -> ControlFlow<()> {
         match found {
-            Found::Pattern { index, total } => self.start(*index, *total),
+            Found::Pattern { index, total } => self.start(*index, *total, None),
             Found::Item(item) => self.send(Step::Entry(entry(item))),
         }
     }

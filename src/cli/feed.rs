@@ -9,7 +9,7 @@ use dptrie::{Error, PatternLines, Result};
 
 use super::args::Patterns;
 use super::terminal::tell;
-use crate::ask::{Notation, Packet, Written, unpack};
+use crate::ask::{Notation, Packet, Written};
 
 /// A packet ends at this many bytes, if not before.
 const PACKET_BYTES: usize = 32 << 20;
@@ -95,7 +95,7 @@ impl Supply {
             Self::Pipe(pipe) => pipe.try_recv().ok(),
         };
         let Some(arrived) = arrived.transpose()? else { return Ok(false) };
-        unpack(arrived.bytes()).into_iter().for_each(|pattern| packet.push(pattern));
+        packet.append(&arrived);
         Ok(true)
     }
 }
@@ -121,24 +121,32 @@ struct PatternFile {
     lines: PatternLines,
     path: PathBuf,
     notation: Notation,
+    /// The last pattern.
+    text: Vec<u8>,
 }
 
 impl PatternFile {
     fn open(path: &Path, args: &Patterns) -> Result<Self> {
-        let lines = PatternLines::open(path, args.encoding.as_deref())?;
-        Ok(Self { lines, path: path.into(), notation: args.notation() })
+        let lines = PatternLines::open_as(path, args.encoding.as_deref(), args.pattern_format)?;
+        Ok(Self { lines, path: path.into(), notation: args.notation(), text: Vec::new() })
     }
 
     /// Adds the next pattern, and tells whether there was one.
     fn add_to(&mut self, packet: &mut Packet) -> Result<bool> {
-        let Some(text) = self.lines.next_pattern()? else { return Ok(false) };
-        let pattern = Written { text, notation: self.notation, id: None };
-        if let Err(cause) = pattern.check() {
-            let (path, line) = (self.path.display(), self.lines.line());
-            return Err(Error::Input(format!("{path}, line {line}: {cause}")));
+        self.text.clear();
+        let next = self.lines.next_pattern()?.map(|text| self.text.extend_from_slice(text));
+        while let Some(warning) = self.lines.take_warning() {
+            tell(&format!("warning: {warning}"));
         }
+        if next.is_none() {
+            return Ok(false);
+        }
+        let notation = if self.lines.is_tokens() { Notation::Ids } else { self.notation };
+        let pattern = Written { text: &self.text, notation, id: self.lines.id() };
+        pattern.check().map_err(|cause| {
+            Error::Input(format!("{}, line {}: {cause}", self.path.display(), self.lines.line()))
+        })?;
         packet.push(pattern);
-        self.lines.take_warning().inspect(|warning| tell(&format!("warning: {warning}")));
         Ok(true)
     }
 }

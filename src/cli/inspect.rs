@@ -1,11 +1,12 @@
-//! The commands that read an index without a pattern: `info`, `verify` and `export`.
+//! The commands that ask no question: `info`, `verify`, `export` and `completions`.
 
 use std::path::Path;
 
+use clap::CommandFactory;
 use dptrie::{Index, OpenOptions, Result, Storage};
 use serde_json::Value;
 
-use super::args::{Export, Opening};
+use super::args::{Cli, Export, Opening};
 use super::job::Job;
 use super::terminal;
 use crate::ask::json;
@@ -49,4 +50,10 @@ pub fn export(job: &Job<'_>, args: &Export) -> Result<()> {
     let opening = Opening { storage: on_disk_unless_chosen(args.storage), ..Opening::default() };
     let index = job.open(&args.index, &job.open_options(&opening))?;
     job.timed("write", || index.export(args.sa.as_deref(), args.lcp.as_deref(), args.width))
+}
+
+pub fn completions(job: &Job<'_>, shell: clap_complete::Shell) -> Result<()> {
+    let mut script = Vec::new();
+    clap_complete::generate(shell, &mut Cli::command(), "dptrie", &mut script);
+    job.on_root(|| terminal::print(&script)).map(drop)
 }

@@ -3,12 +3,15 @@
 mod args;
 mod asking;
 mod build;
+mod combine;
+mod dedup;
 mod extract;
 mod feed;
 mod inspect;
 mod job;
 mod launch;
 mod opening;
+mod overlap;
 mod print;
 mod query;
 #[cfg(feature = "serve")]
@@ -19,7 +22,7 @@ mod terminal;
 
 use dptrie::{Comm, Result};
 
-use self::args::{Cli, Command};
+use self::args::{Cli, Command, Docs};
 use self::job::Job;
 pub use self::launch::main;
 use self::stats::Stats;
@@ -40,13 +43,20 @@ fn run(cli: &Cli, world: &Comm) -> Result<()> {
         Command::Exists(args) => query::query(&job, args, Kind::Exists),
         Command::Count(args) => query::query(&job, args, Kind::Count),
         Command::Locate(args) => query::locate(&job, args),
-        Command::Docs(args) => query::query(&job, args, Kind::Docs),
+        Command::Docs(Docs { query, all: None, any: None, without: None }) => {
+            query::query(&job, query, Kind::Docs)
+        }
+        Command::Docs(args) => combine::docs_matching(&job, args),
+        Command::Next(args) => query::next(&job, args),
+        Command::Overlap(args) => overlap::overlap(&job, args),
+        Command::Dedup(args) => dedup::dedup(&job, args),
         Command::Extract(args) => extract::extract(&job, args),
         Command::Info { index, json, storage } => inspect::info(&job, index, *storage, *json),
         Command::Verify { index, .. } => inspect::verify(&job, index),
         Command::Export(args) => inspect::export(&job, args),
         #[cfg(feature = "serve")]
         Command::Serve(args) => serve::serve(&job, args),
+        Command::Completions { shell } => inspect::completions(&job, *shell),
     }?;
     options.stats.as_ref().map_or(Ok(()), |path| job.stats.write(&job, path))
 }

@@ -1,22 +1,22 @@
-//! The commands that answer each of some patterns: `exists`, `count`, `locate` and `docs`.
+//! The commands that answer each of some patterns: `exists`, `count`, `locate`, `docs` and `next`.
 
 use std::ops::ControlFlow;
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
 use dptrie::{Error, Result};
 
-use super::args::{Locate, Query};
+use super::args::{Locate, Next, Query};
 use super::asking::Asker;
 use super::feed::Feed;
 use super::job::Job;
-use super::print::{Bed, Lines, Output, Rows};
+use super::print::{Bed, Lines, Output, Rows, Stream};
 use crate::ask::json::JsonLines;
 use crate::ask::{Kind, Packet, Printer, Question, unpack};
 
 /// The patterns of a packet, for each rank that asks.
 const PATTERNS: usize = 1 << 17;
-/// Output is held up to this many bytes.
-const HELD_OUTPUT: usize = 1 << 20;
+/// The same for `next`, whose answers are held whole and may each list every token.
+const NEXT_PATTERNS: usize = 1 << 11;
 
 /// How answers are printed unless JSON is wanted.
 #[derive(Clone, Copy)]
@@ -45,6 +45,12 @@ pub fn locate(job: &Job<'_>, Locate { query, lines, bed }: &Locate) -> Result<()
     answer_all(job, query, Question { lines: *lines, ..query.question(Kind::Locate) }, form)
 }
 
+/// Collective.
+pub fn next(job: &Job<'_>, Next { query, backoff }: &Next) -> Result<()> {
+    let question = Question { backoff: *backoff, ..query.question(Kind::Next) };
+    answer_all(job, query, question, Form::Rows)
+}
+
 fn answer_all(job: &Job<'_>, args: &Query, question: Question, form: Form) -> Result<()> {
     let mut feed = job.on_root(|| Feed::new(&args.patterns))?;
     let searches = feed.as_ref().and_then(Feed::expected_patterns);
@@ -54,8 +60,12 @@ fn answer_all(job: &Job<'_>, args: &Query, question: Question, form: Form) -> Re
 
     // A list may be longer than any memory, so rank 0 asks for lists alone and prints them as they
     // come. The owners of the pieces still search.
-    let is_streamed = question.kind.lists();
-    let most = if is_streamed { PATTERNS } else { PATTERNS * asker.sharers() };
+    let is_streamed = question.kind.streams();
+    let most = match question.kind {
+        _ if is_streamed => PATTERNS,
+        Kind::Next => NEXT_PATTERNS * asker.sharers(),
+        _ => PATTERNS * asker.sharers(),
+    };
     while let Some(packet) =
         asker.next_packet(|| feed.as_mut().expect("rank 0 has the feed").next_packet(most))?
     {
@@ -90,26 +100,18 @@ struct Answers<'a> {
 impl Answers<'_> {
     /// Rank 0 asks for its whole packet, and prints the answers as they come.
     fn stream(&mut self, packet: &Packet) -> Result<bool> {
-        let (mut held, mut is_read) = (Vec::new(), Ok(true));
-        let (started, mut writing) = (Instant::now(), Duration::ZERO);
-        let (job, traffic) = (self.asker.job, self.asker.job.world.traffic());
+        let (job, mut stream) = (self.asker.job, Stream::new(&mut self.output));
+        let (started, traffic) = (Instant::now(), job.world.traffic());
         self.asker.ask(|queries| {
             self.question.answer(queries, &unpack(packet.bytes()), |step| {
-                self.printer.print(step, &mut held);
-                if held.len() >= HELD_OUTPUT {
-                    let started = Instant::now();
-                    is_read = self.output.write(&held);
-                    held.clear();
-                    writing += started.elapsed();
-                }
-                if is_read == Ok(true) { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
+                stream.print(|held| self.printer.print(step, held))
             })
         })?;
         job.stats.add_traffic("query", job.world.traffic() - traffic);
         if job.world.is_root() {
-            job.stats.add("query", started.elapsed() - writing);
+            job.stats.add("query", started.elapsed() - stream.writing);
         }
-        self.asker.is_read_after(|| Ok(is_read? && self.output.write(&held)?))
+        self.asker.is_read_after(|| stream.finish())
     }
 
     /// Every rank asks for a share of rank 0's packet, and sends back the printed answers.

@@ -9,7 +9,14 @@ use super::limits;
 use super::refusal::Refusal;
 use super::request::{Named, Request, Task};
 use crate::ask::json::{self, JsonLines};
-use crate::ask::{Entry, Printer, Question, Step, Written, document_named, unpack};
+use crate::ask::{
+    Combination, Entry, Kind, OverlapQuestion, Printer, Question, Step, Written, document_named,
+    unpack,
+};
+
+const NEXT_PATTERNS: usize = 64;
+/// What shortens a list.
+const REMEDY: &str = "a smaller limit";
 
 /// A line of JSON for each pattern of a request.
 pub type Answer = Result<Vec<u8>, Refusal>;
@@ -22,10 +29,56 @@ pub fn answer(request: &Request, prepare: Prepare<'_>) -> Answer {
     let patterns = unpack(request.patterns.bytes());
     match &request.task {
         Task::Ask(question) => answer_patterns(question, &patterns, prepare),
+        Task::Combine(question, combination) => {
+            combine(question, combination, &patterns, prepare(None))
+        }
+        Task::Overlap(question) => overlap(question, &patterns, prepare),
         Task::Extract { document, offset, length, as_ids } => {
             extract(prepare(None), document, *offset, *length, *as_ids)
         }
     }
+}
+
+/// One entry more than is allowed shows that there are too many.
+fn bounded(question: &Question) -> Question {
+    let limit = question.limit.unwrap_or(u64::MAX).min(limits::ENTRIES + 1);
+    Question { limit: Some(limit), ..*question }
+}
+
+fn combine(
+    question: &Question,
+    combination: &Combination,
+    patterns: &[Written<'_>],
+    queries: Queries<'_>,
+) -> Answer {
+    let listed = combination.answer(&bounded(question), queries, patterns)?;
+    let (mut size, mut line) = (Size::default(), Vec::new());
+    listed.docs.iter().for_each(|doc| size.add(Entry::Doc(doc)));
+    size.check(REMEDY)?;
+    combination.json(patterns, &listed, &mut line);
+    Ok(line)
+}
+
+fn overlap(question: &OverlapQuestion, texts: &[Written<'_>], prepare: Prepare<'_>) -> Answer {
+    // The spans come first and alone, since they tell how much their sources would take.
+    let mut overlaps = OverlapQuestion { sources: 0, ..*question }.answer(prepare(None), texts)?;
+    let mut size = Size::default();
+    for span in overlaps.iter().flat_map(|overlap| &overlap.spans) {
+        let sources = span.count.min(question.sources);
+        let each = question.context.map_or(0, |context| 2 * context as u64 + span.end - span.start);
+        size.entries += 1 + sources;
+        size.text_bytes += sources.saturating_mul(each);
+        size.check("fewer sources or a greater min_length")?;
+    }
+    if question.sources > 0 && size.entries > 0 {
+        overlaps = question.answer(prepare(None), texts)?;
+    }
+    let mut lines = Vec::new();
+    texts
+        .iter()
+        .zip(&overlaps)
+        .for_each(|(text, overlap)| question.json(text, overlap, &mut lines));
+    Ok(lines)
 }
 
 fn extract(
@@ -61,19 +114,28 @@ fn extract(
 }
 
 pub fn answer_patterns(question: &Question, patterns: &[Written], prepare: Prepare<'_>) -> Answer {
-    // One entry more than is allowed shows that there are too many.
-    let limit = question.limit.unwrap_or(u64::MAX).min(limits::ENTRIES + 1);
-    let question = Question { limit: Some(limit), ..*question };
+    let question = bounded(question);
     let (mut printer, mut lines, mut size) =
         (JsonLines::new(question.kind), Vec::new(), Size::default());
-    question.answer(prepare(Some(&question)), patterns, |step| {
-        if let Step::Entry(entry) = step {
-            size.add(entry);
-        }
-        printer.print(step, &mut lines);
-        if size.check().is_ok() { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
-    })?;
-    size.check().map(|()| lines)
+    // The library holds the lists of `Next` whole, so it gets few patterns at a time.
+    let most = if question.kind == Kind::Next { NEXT_PATTERNS } else { usize::MAX };
+    for patterns in patterns.chunks(most) {
+        let queries = prepare(Some(&question));
+        let answered = question.answer(queries, patterns, |step| {
+            if let Step::Entry(entry) = step {
+                size.add(entry);
+            }
+            printer.print(step, &mut lines);
+            if size.check(REMEDY).is_ok() {
+                ControlFlow::Continue(())
+            } else {
+                ControlFlow::Break(())
+            }
+        });
+        answered.map_err(|error| question.explain(error, queries, patterns))?;
+        size.check(REMEDY)?;
+    }
+    Ok(lines)
 }
 
 /// What an answer holds so far.
@@ -93,11 +155,12 @@ impl Size {
                 hit.meta.as_deref().map(str::len),
             ],
             Entry::Doc(doc) => [doc.meta.as_deref().map(str::len), None, None],
+            Entry::Continuation(_) => [None; 3],
         };
         self.text_bytes += lens.into_iter().flatten().sum::<usize>() as u64;
     }
 
-    fn check(&self) -> Result<(), Refusal> {
+    fn check(&self, remedy: &str) -> Result<(), Refusal> {
         let excess = if self.entries > limits::ENTRIES {
             format!("the answer would list more than {} entries", limits::ENTRIES)
         } else if self.text_bytes > limits::TEXT_BYTES {
@@ -108,9 +171,6 @@ impl Size {
         } else {
             return Ok(());
         };
-        Err(Refusal::new(
-            StatusCode::UNPROCESSABLE_ENTITY,
-            format!("{excess}; ask with a smaller limit"),
-        ))
+        Err(Refusal::new(StatusCode::UNPROCESSABLE_ENTITY, format!("{excess}; ask with {remedy}")))
     }
 }

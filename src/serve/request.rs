@@ -6,7 +6,7 @@ use dptrie::DocId;
 use super::limits;
 use super::parameters::{Parameters, Text};
 use super::refusal::Refusal;
-use crate::ask::{Kind, Notation, Packet, Question, Written};
+use crate::ask::{Combination, Kind, Notation, OverlapQuestion, Packet, Question, Written};
 
 pub struct Request {
     pub task: Task,
@@ -19,6 +19,10 @@ pub struct Request {
 pub enum Task {
     /// To ask a question of each pattern.
     Ask(Question),
+    /// To list the documents that match the patterns together.
+    Combine(Question, Combination),
+    /// To find the spans of each text.
+    Overlap(OverlapQuestion),
     Extract {
         document: Named,
         offset: u64,
@@ -42,9 +46,11 @@ impl Request {
             "count" => |given| Self::ask(Kind::Count, given),
             "locate" => |given| Self::ask(Kind::Locate, given),
             "docs" => |given| Self::ask(Kind::Docs, given),
+            "next" => |given| Self::ask(Kind::Next, given),
+            "overlap" => Self::overlap,
             "extract" => Self::extract,
             _ => {
-                let message = "no such route; use /v1/exists, count, locate, docs, extract or info";
+                let message = "no such route; use /v1/exists, count, locate, docs, next, overlap, extract or info";
                 return Err(Refusal::new(StatusCode::NOT_FOUND, message));
             }
         };
@@ -60,16 +66,47 @@ impl Request {
             context: context(given)?,
             lines: kind == Kind::Locate && given.flag("lines")?,
             both_strands: given.flag("both_strands")?,
+            backoff: kind == Kind::Next && given.flag("backoff")?,
         };
-        let (texts, is_list) = match (given.text("q")?, given.texts("patterns")?) {
-            (Some(one), None) => (vec![one], false),
-            (None, Some(list)) => (list, true),
-            _ => {
-                let message = r#"give one pattern as ?q=PATTERN, or POST {"patterns": [...]}"#;
-                return Err(Refusal::bad_request(message));
-            }
+        if kind == Kind::Docs
+            && let Some(request) = Self::combine(question, given)?
+        {
+            return Ok(request);
+        }
+        let usage = r#"give one pattern as ?q=PATTERN, or POST {"patterns": [...]}"#;
+        let (texts, is_list) = one_or_many(given.text("q")?, given.texts("patterns")?)
+            .ok_or_else(|| Refusal::bad_request(usage))?;
+        let patterns = pack(&texts, notation(given)?, false)?;
+        Ok(Self { task: Task::Ask(question), patterns, is_list })
+    }
+
+    /// It is `None` unless one of `all`, `any` and `without` is given.
+    fn combine(question: Question, given: &mut Parameters) -> Result<Option<Self>, Refusal> {
+        let roles = [given.texts("all")?, given.texts("any")?, given.texts("without")?];
+        if roles.iter().all(Option::is_none) {
+            return Ok(None);
+        }
+        let roles = roles.map(Option::unwrap_or_default);
+        let combination = Combination { all: roles[0].len(), any: roles[1].len() };
+        if combination.all + combination.any == 0 {
+            return Err(Refusal::bad_request("give all or any a pattern that the documents hold"));
+        }
+        let patterns = pack(&Vec::from_iter(roles.into_iter().flatten()), notation(given)?, false)?;
+        Ok(Some(Self { task: Task::Combine(question, combination), patterns, is_list: false }))
+    }
+
+    fn overlap(given: &mut Parameters) -> Result<Self, Refusal> {
+        let question = OverlapQuestion {
+            min_length: given.number("min_length")?,
+            sources: given.number("sources")?.unwrap_or(0),
+            max_count: given.number("max_count")?,
+            context: context(given)?,
+            both_strands: given.flag("both_strands")?,
         };
-        Ok(Self { task: Task::Ask(question), patterns: pack(&texts, notation(given)?)?, is_list })
+        let (texts, is_list) = one_or_many(given.text("text")?, given.texts("texts")?)
+            .ok_or_else(|| Refusal::bad_request(r#"POST {"text": "..."} or {"texts": [...]}"#))?;
+        let notation = if given.flag("ids")? { Notation::Ids } else { Notation::Text };
+        Ok(Self { task: Task::Overlap(question), patterns: pack(&texts, notation, true)?, is_list })
     }
 
     fn extract(given: &mut Parameters) -> Result<Self, Refusal> {
@@ -90,6 +127,15 @@ impl Request {
     }
 }
 
+/// The texts, and whether they came as a list. Exactly one of the two must be given.
+fn one_or_many(one: Option<Text>, many: Option<Vec<Text>>) -> Option<(Vec<Text>, bool)> {
+    match (one, many) {
+        (Some(one), None) => Some((vec![one], false)),
+        (None, Some(many)) => Some((many, true)),
+        _ => None,
+    }
+}
+
 fn notation(given: &mut Parameters) -> Result<Notation, Refusal> {
     match (given.flag("hex")?, given.flag("ids")?) {
         (true, true) => Err(Refusal::bad_request("give either hex or ids")),
@@ -107,7 +153,7 @@ fn context(given: &mut Parameters) -> Result<Option<usize>, Refusal> {
     Ok(context)
 }
 
-fn pack(texts: &[Text], notation: Notation) -> Result<Packet, Refusal> {
+fn pack(texts: &[Text], notation: Notation, may_be_empty: bool) -> Result<Packet, Refusal> {
     if texts.len() > limits::PATTERNS {
         let (most, given) = (limits::PATTERNS, texts.len());
         let message = format!("a request may have {most} patterns, and this has {given}; split it");
@@ -117,7 +163,11 @@ fn pack(texts: &[Text], notation: Notation) -> Result<Packet, Refusal> {
     for (number, text) in (1..).zip(texts) {
         let notation = if text.is_ids { Notation::Ids } else { notation };
         let pattern = Written { text: &text.bytes, notation, id: None };
-        pattern.check().map_err(|why| Refusal::bad_request(format!("pattern {number}: {why}")))?;
+        if !(may_be_empty && text.bytes.is_empty()) {
+            pattern
+                .check()
+                .map_err(|why| Refusal::bad_request(format!("pattern {number}: {why}")))?;
+        }
         packet.push(pattern);
     }
     Ok(packet)

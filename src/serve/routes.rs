@@ -17,10 +17,21 @@ use super::refusal::Refusal;
 use super::request::Request;
 use crate::ask::json;
 
-const PAGE: &str = include_str!("page.html");
+const SCRIPT: &str = "text/javascript; charset=utf-8";
+
+/// The path, the type and the content of each file of the page.
+const PAGE: [(&str, &str, &str); 7] = [
+    ("/", "text/html; charset=utf-8", include_str!("page/index.html")),
+    ("/style.css", "text/css; charset=utf-8", include_str!("page/style.css")),
+    ("/hits.js", SCRIPT, include_str!("page/hits.js")),
+    ("/overlap.js", SCRIPT, include_str!("page/overlap.js")),
+    ("/page.js", SCRIPT, include_str!("page/page.js")),
+    ("/search.js", SCRIPT, include_str!("page/search.js")),
+    ("/shared.js", SCRIPT, include_str!("page/shared.js")),
+];
 
 /// The page loads nothing from anywhere else, and only its own script and style run.
-const POLICY: &str = "default-src 'none'; script-src 'unsafe-inline'; style-src 'unsafe-inline'; \
+const POLICY: &str = "default-src 'none'; script-src 'self'; style-src 'self'; \
                       connect-src 'self'; img-src data:; base-uri 'none'; form-action 'none'; \
                       frame-ancestors 'none'; require-trusted-types-for 'script'";
 
@@ -50,8 +61,8 @@ impl Routes {
             return Err(Refusal::new(StatusCode::METHOD_NOT_ALLOWED, "use GET or POST"));
         }
         // The page holds nothing of the corpus, and asks for the token itself.
-        if head.uri.path() == "/" {
-            return Ok(response(StatusCode::OK, "text/html; charset=utf-8", PAGE));
+        if let Some(&(_, kind, content)) = PAGE.iter().find(|file| file.0 == head.uri.path()) {
+            return Ok(response(StatusCode::OK, kind, content));
         }
         self.guard.check(&head.headers)?;
         let route = head.uri.path().strip_prefix("/v1/").unwrap_or_default();

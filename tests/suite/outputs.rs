@@ -1,5 +1,9 @@
 //! The forms that answers take, and the files that they go to.
 
+mod documents;
+mod manual;
+mod next;
+
 use std::os::unix::fs::PermissionsExt;
 
 use serde_json::json;
@@ -122,4 +126,53 @@ fn a_document_is_extracted_by_its_name() {
     scratch.run(RANKS[2], "extract idx --name twin").fails(1, &["2 documents", "0, 2"]);
     scratch.run(0, "extract idx --name onl").fails(1, &["no document", "onl"]);
     scratch.run(0, "extract idx 0 --name only").fails(2, &["--name"]);
+}
+
+#[test]
+fn patterns_with_ids_are_answered_under_them() {
+    let scratch = Scratch::new();
+    scratch.write("g.fa", ">s\nGATTACA\n");
+    scratch.run(0, "build g.fa -o idx").ok();
+    scratch.write("p.fasta", ">one forward\nAT\ntac\n>two\nA\n");
+    scratch.write("p.fq", "@one\nATTAC\n+\nIIIII\n@two\nA\n+\nI\n");
+    scratch.write(
+        "p.txt",
+        "{\"id\": \"one\", \"text\": \"ATTAC\"}\n{\"id\": \"two\", \"text\": \"A\"}\n",
+    );
+    for (ranks, file) in [(RANKS[2], "p.fasta"), (0, "p.fq"), (0, "p.txt --pattern-format jsonl")] {
+        assert_eq!(scratch.run(ranks, &format!("count idx -f {file}")).ok(), "one\t1\ntwo\t3\n");
+    }
+    let piped = scratch.shell("$DPTRIE exists idx -f - --pattern-format fastq --json <p.fq").json();
+    assert_eq!(piped[0], json!({"id": "one", "pattern": "ATTAC", "exists": true}));
+    assert_eq!(
+        scratch.run(0, "locate idx -f p.fq --bed --limit 1").ok().lines().next(),
+        Some("s\t1\t6\tone\t0\t+")
+    );
+
+    scratch.write("blanks", "A \nT \n");
+    let outcome = scratch.run(RANKS[2], "count idx -f blanks");
+    assert_eq!(outcome.stderr.matches("warning:").count(), 1, "{}", outcome.stderr);
+    assert_eq!(outcome.ok(), "A \t0\nT \t0\n");
+}
+
+#[test]
+fn kept_fields_come_with_hits_and_documents() {
+    let scratch = Scratch::new();
+    scratch.write(
+        "c.json",
+        "[{\"id\": \"a\", \"text\": \"needle\", \"url\": {\"to\":\n\"x\u{9b}\"}}]",
+    );
+    scratch.run(0, "build c.json -o idx --keep-field url").ok();
+    for (command, list) in [("locate", "hits"), ("docs", "docs")] {
+        let outcome = scratch.run(RANKS[2], &format!("{command} idx eed --json"));
+        assert!(!outcome.stdout.trim_end().contains(char::is_control));
+        assert_eq!(outcome.json()[0][list][0]["meta"], json!({"url": {"to": "x\u{9b}"}}));
+    }
+}
+
+#[test]
+fn completions_complete_in_bash() {
+    let script = r#"source <($DPTRIE completions bash); set +e
+        COMP_WORDS=(dptrie overlap --min); COMP_CWORD=2; _dptrie dptrie --min overlap; echo "${COMPREPLY[@]}""#;
+    assert_eq!(Scratch::new().shell(script).ok(), "--min-length\n");
 }

@@ -1,5 +1,8 @@
 //! The server and its page, on loopback.
 
+mod browser;
+mod page;
+
 use std::io::{BufRead, BufReader, Read, Write};
 use std::net::TcpStream;
 use std::process::{Child, Stdio};
@@ -117,7 +120,7 @@ fn routes_answer_as_the_command_line_does() {
         (RANKS[2], "--comm collective"),
     ] {
         let server = serve(&scratch, ranks, flags);
-        for route in ["exists", "count", "locate", "docs"] {
+        for route in ["exists", "count", "locate", "docs", "next"] {
             let expected =
                 scratch.run(0, &format!("{route} idx an zz --json --limit 2 --context 2")).json();
             assert_eq!(
@@ -146,6 +149,20 @@ fn routes_answer_as_the_command_line_does() {
             server.ok("GET /v1/extract?name=b.txt&offset=1&length=4", Value::Null),
             json!({"doc": 1, "name": "b.txt", "length": 7, "offset": 1, "text": "an a"})
         );
+        let expected = scratch.run(0, "next idx zan --backoff --json").json();
+        assert_eq!(server.ok("GET /v1/next?q=zan&backoff", Value::Null), expected[0]);
+        let expected = scratch.run(0, "docs idx --all an --any z ana --without b --json").json();
+        assert_eq!(
+            server.ok("GET /v1/docs?all=an&any=z&any=ana&without=b", Value::Null),
+            expected[0]
+        );
+        let script = "printf 'é bananas' | $DPTRIE overlap idx - --min-length 3 --sources 2 --context 1 --json";
+        let mut expected = scratch.shell(script).json().remove(0);
+        expected.as_object_mut().unwrap().remove("name");
+        assert_eq!(expected["spans"][0]["highlight"], json!([2, 8]));
+        let body = json!({"texts": ["é bananas", ""], "min_length": 3, "sources": 2, "context": 1});
+        let empty = json!({"length": 0, "covered": 0, "longest": 0, "spans": []});
+        assert_eq!(server.ok("POST /v1/overlap", body), json!([expected, empty]));
         assert_eq!(server.ok("GET /v1/count?q=%FFan+a", Value::Null)["count"], 1);
         assert_eq!(server.ok("GET /v1/count?q=ff61&hex=true", Value::Null)["count"], 1);
         assert_eq!(server.ok("POST /v1/count", json!({"patterns": []})), json!([]));
@@ -222,9 +239,7 @@ fn a_changed_index_is_picked_up_without_a_dropped_request() {
                 let pause = |_: &u64| std::thread::sleep(std::time::Duration::from_millis(2));
                 rounds.map(|_| count()).inspect(pause).collect::<Vec<u64>>()
             });
-            for (change, expected) in
-                [("build 1 1 -o idx --force", 2), ("build 1 1 1 -o idx --force", 3)]
-            {
+            for (change, expected) in [("add idx 1", 2), ("build 1 1 1 -o idx --force", 3)] {
                 scratch.run(0, change).ok();
                 assert_eq!(count(), expected);
                 assert_eq!(server.ok("GET /v1/info", Value::Null)["documents"], expected);
@@ -266,6 +281,9 @@ fn every_limit_has_a_clear_refusal() {
         (&longer, "", "", 431, "POST"),
         ("GET /v1/extract?doc=1", "", "", 400, "no document 1"),
         ("GET /v1/count?q=1&ids", "", "", 400, "bytes"),
+        ("POST /v1/overlap", "", "{}", 400, "text"),
+        ("GET /v1/overlap?text=a&min_length=0", "", "", 400, "length"),
+        ("GET /v1/overlap?text=a&min_length=1&sources=200000", "", "", 422, "sources"),
         ("GET /v2/count", "", "", 404, "route"),
         ("DELETE /v1/count", "", "", 405, "GET"),
         ("GET /v1/info", "Host: rebound.example\r\n", "", 403, "localhost"),
@@ -350,76 +368,4 @@ fn idle_connections_make_room_and_are_closed_in_the_end() {
     idle[99].write_all(b"GET /v1/cou").unwrap();
     assert_eq!(idle[99].read(&mut [0]).unwrap(), 0);
     assert_eq!(server.ok("GET /v1/count?q=ban", Value::Null)["count"], 2);
-}
-
-#[test]
-fn the_page_counts_as_you_type_and_shows_text_as_text() {
-    let scratch = Scratch::new();
-    let markup =
-        "<script>document.title='owned'</script><img src=x onerror=alert(1)> 😀 needle &amp; é";
-    scratch.write("c/<b>name<b>", format!("{markup}{}", format!("\n{:90}thread", "").repeat(30)));
-    scratch.run(0, "build c -o idx").ok();
-    let server = serve(&scratch, RANKS[2], "");
-
-    let mut process =
-        run::command(0, "chromedriver").arg("--port=0").stdout(Stdio::piped()).spawn().unwrap();
-    let mut messages = BufReader::new(process.stdout.take().unwrap());
-    let address = format!(
-        "127.0.0.1:{}",
-        announced(&mut messages, "started successfully on port ").trim_end_matches('.')
-    );
-    let driver = Listening { process, address, _messages: Box::new(messages) };
-    let flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking --disable-component-update --disable-sync";
-    let mut flags: Vec<String> = flags.split(' ').map(String::from).collect();
-    flags.extend([
-        format!("--user-data-dir={}", scratch.path("profile").display()),
-        "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1".into(),
-    ]);
-    flags.extend(rustix::process::geteuid().is_root().then(|| "--no-sandbox".into()));
-    let session = driver.ok(
-        "POST /session",
-        json!({"capabilities": {"alwaysMatch": {"goog:chromeOptions": {"args": flags}}}}),
-    );
-    let session = format!("/session/{}", session["value"]["sessionId"].as_str().unwrap());
-    let post = |path: &str, body: Value| {
-        driver.ok(&format!("POST {session}/{path}"), body)["value"].take()
-    };
-    let element = |css: &str| {
-        post("element", json!({"using": "css selector", "value": css}))
-            .as_object()
-            .unwrap()
-            .values()
-            .next()
-            .unwrap()
-            .as_str()
-            .unwrap()
-            .to_owned()
-    };
-    let texts = |css: &str| {
-        post(
-            "execute/sync",
-            json!({"script": "return [...document.querySelectorAll(arguments[0])].map(e => e.textContent)", "args": [css]}),
-        )
-    };
-    let keys = |text: &str, status: &str| {
-        post(&format!("element/{}/value", element("#q")), json!({"text": text}));
-        run::eventually(|| texts("#status") == json!([status]));
-    };
-
-    post("url", json!({"url": format!("http://{}/", server.address)}));
-    keys("need", "1 match");
-    assert_eq!(texts("mark"), json!(["need"]));
-    assert!(
-        texts(".text")[0].as_str().unwrap().starts_with(markup)
-            && texts(".place")[0].as_str().unwrap().starts_with("c/<b>name<b>")
-    );
-    assert_eq!(
-        [texts("#hits :is(script, img, b)"), texts("title")],
-        [json!([]), json!(["dptrie"])]
-    );
-    keys("s", "0 matches");
-    keys(&format!("{}thread", "\u{e003}".repeat(5)), "30 matches, 20 shown");
-    post(&format!("element/{}/click", element("#more")), json!({}));
-    run::eventually(|| texts("mark").as_array().unwrap().len() == 30);
-    driver.ok(&format!("DELETE {session}"), Value::Null);
 }

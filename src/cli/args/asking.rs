@@ -3,8 +3,8 @@
 use std::ffi::OsString;
 use std::path::PathBuf;
 
-use clap::{Args, ValueEnum};
-use dptrie::Storage;
+use clap::{Arg, Args, ValueEnum};
+use dptrie::{Format, PatternLines, Storage};
 
 use super::values::{one_of, size};
 use crate::ask::{Kind, Notation, Question};
@@ -53,6 +53,37 @@ pub struct Locate {
     pub bed: bool,
 }
 
+#[derive(Args)]
+#[command(mut_args(hide_flags_for_hits))]
+pub struct Next {
+    #[command(flatten)]
+    pub query: Query,
+    /// Use the longest suffix of each pattern that occurs, down to the empty one
+    #[arg(long)]
+    pub backoff: bool,
+}
+
+fn hide_flags_for_hits(flag: Arg) -> Arg {
+    let is_for_hits = ["context", "color", "both_strands"].contains(&flag.get_id().as_str());
+    if is_for_hits { flag.hide(true) } else { flag }
+}
+
+#[derive(Args)]
+#[command(mut_arg("patterns", |patterns| patterns.required_unless_present_any(["all", "any", "without"])))]
+pub struct Docs {
+    #[command(flatten)]
+    pub query: Query,
+    /// List the documents that hold all of these patterns, or of the other ones if none follows
+    #[arg(long, value_name = "PATTERN", num_args = 0..)]
+    pub all: Option<Vec<OsString>>,
+    /// List the documents that hold one of these patterns, or of the other ones if none follows
+    #[arg(long, value_name = "PATTERN", num_args = 0..)]
+    pub any: Option<Vec<OsString>>,
+    /// Leave out the documents that hold one of these patterns
+    #[arg(long, value_name = "PATTERN", num_args = 1..)]
+    pub without: Option<Vec<OsString>>,
+}
+
 #[derive(Args, Clone)]
 pub struct Patterns {
     /// What to search for; put -- before one that starts with a hyphen
@@ -61,6 +92,10 @@ pub struct Patterns {
     /// Read patterns from this file; - is standard input
     #[arg(short, long, value_name = "FILE")]
     pub file: Option<PathBuf>,
+    /// What that file is; auto goes by its name, and else takes a pattern from each line
+    #[arg(long, value_name = "FORMAT", default_value = "auto", requires = "file")]
+    #[arg(value_parser = one_of(PatternLines::FORMATS, Format::name))]
+    pub pattern_format: Format,
     /// The encoding of that file, if it has no byte-order mark
     #[arg(long, value_name = "NAME")]
     pub encoding: Option<String>,
@@ -125,7 +160,7 @@ pub struct Opening {
     /// Read and check the whole index, as --storage memory does
     #[arg(long)]
     pub load: bool,
-    /// What pulled queries may cache of other ranks' tries [default: 1% of the tries]
+    /// What a rank may cache of the tries that it reads [default: 1% of the tries]
     #[arg(long, value_name = "SIZE", value_parser = size)]
     pub cache: Option<u64>,
 }

@@ -2,6 +2,7 @@
 
 mod asking;
 mod build;
+mod documents;
 mod everywhere;
 mod reading;
 mod values;
@@ -12,8 +13,9 @@ use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{Args, Parser, Subcommand};
 use dptrie::Storage;
 
-pub use self::asking::{Answering, Extract, Locate, Mode, Opening, Patterns, Query};
+pub use self::asking::{Answering, Docs, Extract, Locate, Mode, Next, Opening, Patterns, Query};
 pub use self::build::{Add, Build, Merge};
+pub use self::documents::{Dedup, Overlap};
 pub use self::everywhere::{Everywhere, Transport};
 use self::values::one_of;
 
@@ -42,7 +44,13 @@ pub enum Command {
     /// List the occurrences of patterns
     Locate(Locate),
     /// List the documents that hold patterns
-    Docs(Query),
+    Docs(Docs),
+    /// Tell which bytes or tokens follow patterns, and how often
+    Next(Next),
+    /// Find the parts of documents that the index holds
+    Overlap(Overlap),
+    /// Find the text that repeats in an index, or write the corpus without it
+    Dedup(Dedup),
     /// Print a document, or a part of it
     Extract(Extract),
     /// Describe an index
@@ -67,6 +75,8 @@ pub enum Command {
     /// Answer queries over HTTP, with a search page
     #[cfg(feature = "serve")]
     Serve(Serve),
+    /// Print the script that completes these commands in a shell
+    Completions { shell: clap_complete::Shell },
 }
 
 #[derive(Args)]

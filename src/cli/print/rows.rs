@@ -13,19 +13,25 @@ use crate::cli::terminal::escape;
 pub struct Rows {
     kind: Kind,
     in_colour: bool,
-    /// The first two columns of the current pattern.
+    /// The columns that start each row of the current pattern.
     prefix: Vec<u8>,
     lacks_row: bool,
+    /// For `Next`, the occurrences at the end of a document, which get the last row.
+    ends: u64,
 }
 
 impl Rows {
     pub fn new(kind: Kind, in_colour: bool) -> Self {
-        Self { kind, in_colour, prefix: Vec::new(), lacks_row: false }
+        Self { kind, in_colour, prefix: Vec::new(), lacks_row: false, ends: 0 }
     }
 
     fn entry(&self, entry: Entry<'_>, output: &mut Vec<u8>) {
         match entry {
             Entry::Doc(doc) => document_columns(doc.doc, &doc.name, doc.count, output),
+            Entry::Continuation(next) => {
+                append(output, format_args!("\t{}\t{}\t", next.symbol, next.count));
+                next.text.iter().for_each(|text| escape(text.as_bytes(), &[], output));
+            }
             Entry::Hit(hit) => {
                 document_columns(hit.doc, &hit.name, hit.offset, output);
                 if let Some(strand) = hit.strand {
@@ -46,12 +52,16 @@ impl Rows {
 impl Printer for Rows {
     fn print(&mut self, step: Step<'_>, output: &mut Vec<u8>) {
         match step {
-            Step::Start { pattern, total } => {
+            Step::Start { pattern, total, next } => {
                 self.prefix.clear();
                 escape(pattern.id.unwrap_or(pattern.text), &[], &mut self.prefix);
                 match self.kind {
                     Kind::Exists => append(&mut self.prefix, format_args!("\t{}", total > 0)),
                     _ => append(&mut self.prefix, format_args!("\t{total}")),
+                }
+                if let Some(next) = next {
+                    append(&mut self.prefix, format_args!("\t{}", next.context_length));
+                    self.ends = next.ends;
                 }
                 self.lacks_row = total > 0 || !self.kind.lists();
             }
@@ -60,6 +70,10 @@ impl Printer for Rows {
                 self.entry(entry, output);
                 output.push(b'\n');
                 self.lacks_row = false;
+            }
+            Step::End if self.ends > 0 => {
+                output.extend_from_slice(&self.prefix);
+                append(output, format_args!("\tend\t{}\t\n", self.ends));
             }
             Step::End if self.lacks_row => {
                 output.extend_from_slice(&self.prefix);

@@ -1,0 +1,5 @@
+#include "tide.h"
+
+double tide_height(double hours) {
+    return 2.5 * cos(hours * TIDE_SPEED);
+}

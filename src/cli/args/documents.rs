@@ -1,0 +1,75 @@
+//! The flags of the commands that ask about whole documents.
+
+use std::path::PathBuf;
+
+use clap::{Args, value_parser};
+use dptrie::Keep;
+
+use super::asking::{Answering, Opening};
+use super::reading::Parsing;
+use super::values::one_of;
+use crate::ask::OverlapQuestion;
+
+#[derive(Args)]
+pub struct Overlap {
+    /// The index's folder
+    pub index: PathBuf,
+    /// Files, folders, or - for standard input, read as build reads them
+    #[arg(required = true, value_name = "INPUT")]
+    pub inputs: Vec<PathBuf>,
+    /// The least length of a span [default: 50 bytes, or 13 tokens]
+    #[arg(long, value_name = "N", value_parser = value_parser!(u64).range(1..))]
+    pub min_length: Option<u64>,
+    /// Give each span up to this many of the places where it occurs
+    #[arg(long, value_name = "N", default_value_t = 0)]
+    pub sources: u64,
+    /// Add this many bytes or tokens on either side of each source to the JSON
+    #[arg(long, value_name = "N", requires = "json")]
+    pub context: Option<usize>,
+    /// Leave out spans that occur more often than this, such as boilerplate
+    #[arg(long, value_name = "N", value_parser = value_parser!(u64).range(1..))]
+    pub max_count: Option<u64>,
+    /// Also match the reverse complement
+    #[arg(long)]
+    pub both_strands: bool,
+    /// Print a JSON object with the spans of each document
+    #[arg(long)]
+    pub json: bool,
+    /// Also write a report for a browser
+    #[arg(long, value_name = "FILE")]
+    pub html: Option<PathBuf>,
+    #[command(flatten)]
+    pub answering: Answering,
+    #[command(flatten, next_help_heading = "Reading the inputs")]
+    pub parsing: Parsing,
+}
+
+impl Overlap {
+    pub fn question(&self) -> OverlapQuestion {
+        let Self { min_length, sources, max_count, context, both_strands, .. } = *self;
+        OverlapQuestion { min_length, sources, max_count, context, both_strands }
+    }
+}
+
+#[derive(Args)]
+pub struct Dedup {
+    /// The index's folder
+    pub index: PathBuf,
+    /// The least length of a repeat [default: 200 bytes, or 50 tokens]
+    #[arg(long, value_name = "N", value_parser = value_parser!(u64).range(1..))]
+    pub min_length: Option<u64>,
+    /// Which copy of a repeat stays
+    #[arg(long, default_value = "first", value_parser = one_of(Keep::ALL, Keep::name))]
+    pub keep: Keep,
+    /// Write the corpus without its repeats into this new or empty folder, as JSONL
+    #[arg(long, value_name = "DIR")]
+    pub write: Option<PathBuf>,
+    /// Print a JSON object for each document with repeats
+    #[arg(long)]
+    pub json: bool,
+    /// Write the ranges to this file, which appears once it is whole
+    #[arg(short, long, value_name = "FILE")]
+    pub output: Option<PathBuf>,
+    #[command(flatten)]
+    pub opening: Opening,
+}

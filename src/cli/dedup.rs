@@ -1,0 +1,68 @@
+//! `dptrie dedup`.
+
+use std::ops::ControlFlow;
+
+use dptrie::{DedupOptions, DedupSummary, Info, Repeats, Result};
+use indicatif::HumanCount;
+
+use super::args::Dedup;
+use super::job::Job;
+use super::print::figures::{counted, percent, unit};
+use super::print::{Output, Stream};
+use super::terminal::escape;
+use crate::ask::json::{self, append};
+
+/// Collective.
+pub fn dedup(job: &Job<'_>, args: &Dedup) -> Result<()> {
+    let mut output = job.on_root(|| Output::create(args.output.as_deref()))?.unwrap_or_default();
+    let index = job.open(&args.index, &job.open_options(&args.opening))?;
+    let mut options = DedupOptions::new().keep(args.keep);
+    options = args.min_length.into_iter().fold(options, DedupOptions::min_length);
+    options = args.write.iter().fold(options, DedupOptions::write);
+
+    let (mut stream, print) = (Stream::new(&mut output), if args.json { json_line } else { rows });
+    let sink = |repeats: Repeats| -> ControlFlow<()> { stream.print(|held| print(&repeats, held)) };
+    let summary = job.timed("query", || index.dedup(&options, sink))?;
+    job.on_root(|| stream.finish())?;
+    job.on_root(|| output.finish())?;
+
+    summarise(&summary, &index.info()).iter().for_each(|line| job.note(line));
+    if let Some(folder) = &args.write {
+        job.note(&format!("wrote the rest to {}", folder.display()));
+    }
+    Ok(())
+}
+
+fn json_line(repeats: &Repeats, output: &mut Vec<u8>) {
+    json::open_document(output, repeats.doc, &repeats.name);
+    json::list_field(output, "ranges", &repeats.ranges, |output, range| {
+        append(output, format_args!("[{},{}]", range.start, range.end))
+    });
+    output.extend_from_slice(b"}\n");
+}
+
+fn rows(repeats: &Repeats, output: &mut Vec<u8>) {
+    for range in &repeats.ranges {
+        append(output, format_args!("{}\t", repeats.doc));
+        escape(&repeats.name, &[], output);
+        append(output, format_args!("\t{}\t{}\n", range.start, range.end));
+    }
+}
+
+fn summarise(summary: &DedupSummary, index: &Info) -> Vec<String> {
+    let mut lines = vec![format!(
+        "{} of {} ({}) are repeats, in {} of {}",
+        HumanCount(summary.repeated),
+        counted(summary.symbols, unit(index)),
+        percent(summary.repeated, summary.symbols),
+        HumanCount(summary.documents),
+        counted(index.documents, "document"),
+    )];
+    lines.extend((!summary.longest.is_empty()).then(|| "the longest:".into()));
+    lines.extend(summary.longest.iter().map(|Repeats { doc, name, ranges, .. }| {
+        let (length, name) = (ranges[0].end - ranges[0].start, String::from_utf8_lossy(name));
+        let (length, start) = (counted(length, unit(index)), ranges[0].start);
+        format!("  {length} at offset {start} of document {doc}, {name}")
+    }));
+    lines
+}

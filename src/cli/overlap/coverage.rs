@@ -1,0 +1,86 @@
+//! How much of each document the index holds, and of all together.
+
+use bytemuck::{Pod, Zeroable};
+use dptrie::{Info, Overlap};
+
+use crate::cli::print::figures::{counted, percent, unit};
+
+/// The figures of one document, which its rank sends to rank 0.
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C)]
+pub struct Coverage {
+    pub length: u64,
+    pub covered: u64,
+    pub longest: u64,
+    pub spans: u64,
+    /// The first bytes of the document that hold all spans which a report would show.
+    pub shown_bytes: u64,
+}
+
+impl Coverage {
+    pub fn of(overlap: &Overlap, shown_bytes: usize) -> Self {
+        let Overlap { length, covered, longest, .. } = *overlap;
+        Self {
+            length,
+            covered,
+            longest,
+            spans: overlap.spans.len() as u64,
+            shown_bytes: shown_bytes as u64,
+        }
+    }
+
+    pub fn share(&self) -> f64 {
+        self.covered as f64 / self.length.max(1) as f64
+    }
+
+    pub fn percent(&self) -> String {
+        percent(self.covered, self.length)
+    }
+}
+
+#[derive(Default)]
+pub struct Tally {
+    /// What lengths count: bytes or tokens.
+    pub unit: &'static str,
+    pub documents: u64,
+    pub length: u64,
+    pub covered: u64,
+    /// The documents with any overlap, by the tenth that their coverage lies in.
+    pub tenths: [u64; 10],
+    /// The documents that are under 20% covered, from 20% to 80%, and over 80%.
+    pub classes: [u64; 3],
+}
+
+impl Tally {
+    pub fn new(index: &Info) -> Self {
+        Self { unit: unit(index), ..Self::default() }
+    }
+
+    pub fn add(&mut self, &Coverage { length, covered, .. }: &Coverage) {
+        self.documents += 1;
+        self.length += length;
+        self.covered += covered;
+        if covered > 0 {
+            self.tenths[(10 * covered / length).min(9) as usize] += 1;
+        }
+        let class = match 5 * covered {
+            fifths if fifths == 0 || fifths < length => 0,
+            fifths if fifths <= 4 * length => 1,
+            _ => 2,
+        };
+        self.classes[class] += 1;
+    }
+
+    pub fn overlapping(&self) -> u64 {
+        self.tenths.iter().sum()
+    }
+
+    pub fn summary(&self) -> String {
+        let [low, middle, high] = self.classes;
+        format!(
+            "overlap in {} of {}: {low} under 20% covered, {middle} from 20% to 80%, {high} over 80%",
+            self.overlapping(),
+            counted(self.documents, "document"),
+        )
+    }
+}

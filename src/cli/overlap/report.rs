@@ -1,0 +1,155 @@
+//! The page of `--html`: a histogram of coverage, and the documents that are covered most.
+
+use std::os::unix::ffi::OsStrExt;
+use std::path::Path;
+
+use dptrie::Result;
+use indicatif::HumanCount;
+
+use super::coverage::{Coverage, Tally};
+use super::excerpt::excerpt;
+use super::html::escaped;
+use crate::ask::{OverlapQuestion, Written};
+use crate::cli::args;
+use crate::cli::asking::Asker;
+use crate::cli::print::figures::{counted, percent, unit};
+
+/// The documents that are shown.
+const WORST: usize = 40;
+/// The sources of a span, unless the user asks for more, and the most.
+const SOURCES: std::ops::RangeInclusive<u64> = 2..=5;
+/// The inputs that are named.
+const INPUTS: usize = 5;
+
+/// Rank 0 keeps only the HTML of the worst documents so far, worst first.
+#[derive(Default)]
+pub struct Report(Vec<(Coverage, String)>);
+
+fn worst_first(a: &Coverage, b: &Coverage) -> std::cmp::Ordering {
+    b.share().total_cmp(&a.share()).then(b.covered.cmp(&a.covered))
+}
+
+impl Report {
+    /// Takes in those documents of rank 0's packet that are among the worst. It asks for them once
+    /// more, so that the others need no sources. Collective.
+    pub fn consider(
+        &mut self,
+        asker: &Asker<'_>,
+        question: OverlapQuestion,
+        texts: &[Written<'_>],
+        coverages: &[Coverage],
+    ) -> Result<()> {
+        let gets_in = |coverage: &Coverage| {
+            let last = self.0.get(WORST - 1);
+            coverage.covered > 0 && last.is_none_or(|(last, _)| worst_first(coverage, last).is_lt())
+        };
+        let mut worst: Vec<_> = coverages.iter().zip(texts).filter(|(it, _)| gets_in(it)).collect();
+        worst.sort_by(|a, b| worst_first(a.0, b.0));
+        worst.truncate(WORST);
+        let shown = worst.iter().map(|&(coverage, text)| Written {
+            text: &text.text[..coverage.shown_bytes as usize],
+            ..*text
+        });
+        let shown: Vec<Written<'_>> = shown.collect();
+
+        let info = asker.index.info();
+        let question = OverlapQuestion {
+            sources: question.sources.clamp(*SOURCES.start(), *SOURCES.end()),
+            context: Some(if info.tokens.is_some() { 15 } else { 60 }),
+            ..question
+        };
+        let overlaps = asker.ask(|queries| question.answer(queries, &shown))?;
+        for (((coverage, _), text), overlap) in worst.into_iter().zip(&shown).zip(&overlaps) {
+            self.0.push((*coverage, excerpt(text, overlap, coverage, unit(&info))));
+        }
+        self.0.sort_by(|a, b| worst_first(&a.0, &b.0));
+        self.0.truncate(WORST);
+        Ok(())
+    }
+
+    pub fn into_html(self, args: &args::Overlap, tally: &Tally) -> String {
+        let heading = match self.0.len() as u64 {
+            0 => "No document overlaps the index".into(),
+            shown if shown == tally.overlapping() => {
+                "The documents that overlap, most covered first".into()
+            }
+            shown => format!("The {shown} documents that are covered most"),
+        };
+        let documents: String = self.0.into_iter().map(|(_, html)| html).collect();
+        format!(
+            r#"<!doctype html>
+<html lang="en">
+<head>
+<meta charset="utf-8">
+<meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<title>Overlap report</title>
+<style>
+{}</style>
+</head>
+<body>
+<h1>Overlap report</h1>
+<p class="faint">{}</p>
+<div class="tiles">{}</div>
+<h2>Documents by the share that is covered</h2>
+<div class="histogram">{}</div>
+<h2>{heading}</h2>
+{documents}</body>
+</html>
+"#,
+            include_str!("report.css"),
+            what_was_asked(args, tally.unit),
+            tiles(tally),
+            histogram(tally),
+        )
+    }
+}
+
+fn what_was_asked(args: &args::Overlap, unit: &str) -> String {
+    let named = |path: &Path| format!("<b><bdi>{}</bdi></b>", escaped(path.as_os_str().as_bytes()));
+    let mut inputs: Vec<String> = args.inputs.iter().take(INPUTS).map(|path| named(path)).collect();
+    inputs.extend(
+        (args.inputs.len() > INPUTS).then(|| format!("{} more", args.inputs.len() - INPUTS)),
+    );
+    let least = args.min_length.unwrap_or(if unit == "token" { 13 } else { 50 });
+    let mut facts = vec![
+        format!("{} against {}", inputs.join(", "), named(&args.index)),
+        format!("spans of at least {}", counted(least, unit)),
+    ];
+    facts.extend(args.max_count.map(|most| format!("found at most {}", counted(most, "time"))));
+    facts.extend(args.both_strands.then(|| "on both strands".into()));
+    facts.join(" · ")
+}
+
+fn tiles(tally: &Tally) -> String {
+    let number = |count: u64| HumanCount(count).to_string();
+    let [low, middle, high] = tally.classes.map(number);
+    let tiles = [
+        (
+            number(tally.overlapping()),
+            format!("of {} overlap", counted(tally.documents, "document")),
+        ),
+        (low, "under 20% covered".into()),
+        (middle, "from 20% to 80%".into()),
+        (high, "over 80% covered".into()),
+        (percent(tally.covered, tally.length), format!("of all {}s covered", tally.unit)),
+    ];
+    tiles.map(|(figure, label)| format!("<div><b>{figure}</b>{label}</div>")).concat()
+}
+
+/// The documents without overlap are usually most, so their bar does not set the scale.
+fn histogram(tally: &Tally) -> String {
+    let tallest = tally.tenths.into_iter().max().unwrap_or(0).max(1);
+    let bar = |count: u64, class: &str, label: &str| {
+        let (height, count) = (count.min(tallest) as f64 / tallest as f64, HumanCount(count));
+        format!(
+            r#"<div><b>{count}</b><i class="{class}" style="--height: {height:.3}"></i>{label}</div>"#
+        )
+    };
+    let clean = tally.documents - tally.overlapping();
+    let mut bars = bar(clean, if clean > tallest { "none cut" } else { "none" }, "none");
+    for (tenth, &count) in tally.tenths.iter().enumerate() {
+        bars += &bar(count, "", &format!("{}–{}%", 10 * tenth, 10 * tenth + 10));
+    }
+    bars
+}
