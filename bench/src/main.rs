@@ -4,6 +4,7 @@ mod baselines;
 mod corpora;
 mod experiments;
 mod lab;
+mod peers;
 mod plot;
 mod report;
 mod results;

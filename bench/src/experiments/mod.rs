@@ -12,6 +12,7 @@ mod scale;
 mod server;
 mod sorting;
 mod streams;
+mod texts;
 
 use anyhow::Result;
 
@@ -60,6 +61,7 @@ pub fn all() -> impl Iterator<Item = &'static Experiment> + Clone {
         reading::EXPERIMENTS,
         building::EXPERIMENTS,
         asking::EXPERIMENTS,
+        texts::EXPERIMENTS,
         networks::EXPERIMENTS,
     ]
     .into_iter()
