@@ -6,6 +6,7 @@ use dptrie::{Builder, Comm, Error, Index, Layout, OpenOptions, Sorter, Storage, 
 use proptest::prelude::*;
 use proptest::test_runner::{Config, RngSeed};
 
+use crate::kinds::{self, Kind, Subject};
 use crate::run::Scratch;
 use crate::{cases, oracle};
 
@@ -55,7 +56,29 @@ pub fn table(world: &Comm, scratch: &Path) {
             oracle::check(&index, &case.docs, &patterns);
             index.close();
         }
+        if !is_slow && world.size() <= 3 {
+            every_question(world, scratch, &case.docs, number + world.size());
+        }
     }
+}
+
+/// Every question of one case. The kind of index, its segments, its storage and the variant take turns.
+fn every_question(world: &Comm, scratch: &Path, docs: &[Vec<u8>], turn: usize) {
+    let (world, path) = (&world.with_shared_memory(turn.is_multiple_of(5)), scratch.join("kind"));
+    // The naive answers know the words of few scripts.
+    let kind = match Kind::ALL[turn % 4] {
+        Kind::Words if !docs.concat().is_ascii() => Kind::Bytes,
+        kind => kind,
+    };
+    let options = Builder::new().layout(Layout::ALL[turn / 4 % 4]).doc_counts(turn % 3 == 1);
+    kind.store(world, &options, docs, 1 + turn % 3, &path);
+    let storage = [Storage::Memory, Storage::Memory, Storage::Disk][turn / 3 % 3];
+    let options = OpenOptions::new().storage(storage).variant(Variant::ALL[turn / 2 % 2]);
+    let subject = Subject::open(world, &options, &path, kind, docs);
+    let own = usize::from(world.rank().index() != 1 && docs.concat().len() < 50_000);
+    let seed = (turn * 100 + world.rank().index()) as u64;
+    subject.check(&oracle::patterns(docs, 8 * own, seed), &kinds::texts(docs, own, seed), [3, 20, 71][turn / 2 % 3]);
+    subject.index.close();
 }
 
 #[test]
