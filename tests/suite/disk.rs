@@ -64,7 +64,7 @@ fn a_file_that_is_truncated_while_open_is_one_error_and_no_answer() {
                 OpenOptions::new().storage(Storage::Disk).open(world, scratch.path("idx")).unwrap();
             world.barrier();
             scratch.write(format!("idx/{name}"), "");
-            let patterns = [&docs[0][500..503]];
+            let patterns: Vec<&[u8]> = docs[0].chunks(20).take(30).collect();
             let outcome = index.routed().locate_each(
                 &patterns[world.rank().index()..],
                 Wanted::all().context(2),
