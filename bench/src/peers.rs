@@ -20,11 +20,17 @@ pub fn has(lab: &Lab, module: &str) -> bool {
 }
 
 /// The seconds that a peer of `peers/ask.py` takes, and its answers.
-pub fn ask<A: DeserializeOwned>(lab: &Lab, peer: &str, index: &Path, questions: &impl Serialize) -> Result<(f64, Vec<A>)> {
+pub fn ask<A: DeserializeOwned>(
+    lab: &Lab,
+    peer: &str,
+    index: &Path,
+    questions: &impl Serialize,
+) -> Result<(f64, Vec<A>)> {
     let file = lab.path("questions.json");
     std::fs::write(&file, serde_json::to_vec(questions)?)?;
     let mut python = Command::new("python3");
-    let output = python.args(["-c", include_str!("../peers/ask.py"), peer]).args([index, &file]).output()?;
+    let output =
+        python.args(["-c", include_str!("../peers/ask.py"), peer]).args([index, &file]).output()?;
     ensure!(output.status.success(), "{peer} failed: {}", String::from_utf8_lossy(&output.stderr));
     let last_line = output.stdout.trim_ascii().rsplit(|&byte| byte == b'\n').next();
     Ok(serde_json::from_slice(last_line.context("the peer printed nothing")?)?)
@@ -39,13 +45,21 @@ pub fn code_in_utf8(lab: &Lab) -> Result<Corpus> {
 /// infini-gram's index of a text's bytes, as one document.
 pub fn infini_gram_index(lab: &Lab, corpus: &Corpus) -> Result<PathBuf> {
     lab.made(&format!("{}.infini-gram", corpus.name), |index| {
-        let (folder, text) = (lab.path("infini-gram-input"), std::fs::read_to_string(&corpus.text)?);
+        let (folder, text) =
+            (lab.path("infini-gram-input"), std::fs::read_to_string(&corpus.text)?);
         std::fs::create_dir_all(&folder)?;
-        std::fs::write(folder.join("text.jsonl"), format!("{}\n", serde_json::json!({ "text": text })))?;
+        std::fs::write(
+            folder.join("text.jsonl"),
+            format!("{}\n", serde_json::json!({ "text": text })),
+        )?;
         let mut python = Command::new("python3");
         python.args(["-m", "infini_gram.indexing", "--token_dtype=u8", "--mem=8", "--ulimit=1024"]);
         let output = python.arg("--data_dir").arg(folder).arg("--save_dir").arg(index).output()?;
-        ensure!(output.status.success(), "infini-gram failed: {}", String::from_utf8_lossy(&output.stderr));
+        ensure!(
+            output.status.success(),
+            "infini-gram failed: {}",
+            String::from_utf8_lossy(&output.stderr)
+        );
         Ok(())
     })
 }

@@ -77,7 +77,11 @@ fn every_question(world: &Comm, scratch: &Path, docs: &[Vec<u8>], turn: usize) {
     let subject = Subject::open(world, &options, &path, kind, docs);
     let own = usize::from(world.rank().index() != 1 && docs.concat().len() < 50_000);
     let seed = (turn * 100 + world.rank().index()) as u64;
-    subject.check(&oracle::patterns(docs, 8 * own, seed), &kinds::texts(docs, own, seed), [3, 20, 71][turn / 2 % 3]);
+    subject.check(
+        &oracle::patterns(docs, 8 * own, seed),
+        &kinds::texts(docs, own, seed),
+        [3, 20, 71][turn / 2 % 3],
+    );
     subject.index.close();
 }
 

@@ -17,7 +17,8 @@ pub fn word_starts(text: &[u8]) -> Vec<bool> {
         let mut is_in_word = false;
         for character in chunk.valid().chars() {
             let stands_alone = ('\u{4e00}'..='\u{9fff}').contains(&character);
-            let is_letter = character.is_alphanumeric() || matches!(character, '_' | '\u{300}'..='\u{36f}');
+            let is_letter =
+                character.is_alphanumeric() || matches!(character, '_' | '\u{300}'..='\u{36f}');
             starts.push(stands_alone || (is_letter && !is_in_word));
             starts.extend(vec![false; character.len_utf8() - 1]);
             is_in_word = is_letter && !stands_alone;

@@ -17,15 +17,27 @@ use crate::results::{Plot, Section};
 use crate::workload::Workload;
 
 pub const EXPERIMENTS: &[Experiment] = &[
-    experiment("cold", cold, ours, "A thousand counts with nothing in the page cache, against infini-gram"),
-    experiment("warm", warm, ours, "Counts in memory: on eight segments, and against the program in $DPTRIE_RELEASED"),
+    experiment(
+        "cold",
+        cold,
+        ours,
+        "A thousand counts with nothing in the page cache, against infini-gram",
+    ),
+    experiment(
+        "warm",
+        warm,
+        ours,
+        "Counts in memory: on eight segments, and against the program in $DPTRIE_RELEASED",
+    ),
     experiment("locate", locate, ours, "Listing ten times as many hits"),
 ];
 
 /// A default index of a text as one document.
 pub(super) fn index_of(lab: &Lab, corpus: &Corpus) -> Result<PathBuf> {
     let name = format!("{}.idx", corpus.name);
-    lab.made(&name, |_| build(lab, On::Threads(lab.ranks()), &corpus.text, &name, "--format raw").map(drop))
+    lab.made(&name, |_| {
+        build(lab, On::Threads(lab.ranks()), &corpus.text, &name, "--format raw").map(drop)
+    })
 }
 
 pub(super) fn in_memory(index: &Path) -> Result<SharedIndex> {
@@ -42,9 +54,22 @@ pub(super) fn timed(lab: &Lab, mut work: impl FnMut() -> Result<()>) -> Result<V
 }
 
 /// Has a program count a workload. Returns its counts, and the seconds of each phase.
-fn count(lab: &Lab, program: &Path, on: On, index: &Path, workload: &Workload, flags: &str) -> Result<(Vec<u64>, serde_json::Value)> {
+fn count(
+    lab: &Lab,
+    program: &Path,
+    on: On,
+    index: &Path,
+    workload: &Workload,
+    flags: &str,
+) -> Result<(Vec<u64>, serde_json::Value)> {
     let patterns = lab.made(&format!("{}-patterns.hex", workload.counts.len()), |path| {
-        let line = |pattern: &[u8]| pattern.iter().map(|byte| format!("{byte:02x}")).chain(["\n".into()]).collect::<String>();
+        let line = |pattern: &[u8]| {
+            pattern
+                .iter()
+                .map(|byte| format!("{byte:02x}"))
+                .chain(["\n".into()])
+                .collect::<String>()
+        };
         Ok(std::fs::write(path, workload.patterns().into_iter().map(line).collect::<String>())?)
     })?;
     let (mut command, stats) = (lab.command(on, program), lab.path("stats.json"));
@@ -53,7 +78,11 @@ fn count(lab: &Lab, program: &Path, on: On, index: &Path, workload: &Workload, f
         command.args(["--threads", &ranks.to_string()]).env_remove("MALLOC_MMAP_THRESHOLD_");
     }
     let output = command.args(flags.split_whitespace()).output()?;
-    ensure!(output.status.success(), "dptrie count failed: {}", String::from_utf8_lossy(&output.stderr));
+    ensure!(
+        output.status.success(),
+        "dptrie count failed: {}",
+        String::from_utf8_lossy(&output.stderr)
+    );
     let last_column = |row: &str| row.rsplit('\t').next()?.parse().ok();
     let counts = str::from_utf8(&output.stdout)?.lines().map(last_column).collect::<Option<_>>();
     let stats: serde_json::Value = serde_json::from_slice(&std::fs::read(stats)?)?;
@@ -63,22 +92,32 @@ fn count(lab: &Lab, program: &Path, on: On, index: &Path, workload: &Workload, f
 /// Drops the files of a folder from the page cache.
 fn evict(folder: &Path) -> Result<()> {
     let script = r#"for file in "$1"/*; do sync "$file"; dd if="$file" iflag=nocache count=0 status=none; done"#;
-    ensure!(Command::new("sh").args(["-ec", script, "sh"]).arg(folder).status()?.success(), "cannot empty the page cache");
+    ensure!(
+        Command::new("sh").args(["-ec", script, "sh"]).arg(folder).status()?.success(),
+        "cannot empty the page cache"
+    );
     Ok(())
 }
 
 /// What this process and its ended children have read from disks.
 fn bytes_from_disk() -> Result<f64> {
     let counters = std::fs::read_to_string("/proc/self/io")?;
-    Ok(counters.lines().find_map(|line| line.strip_prefix("read_bytes: ")).context("no read_bytes")?.parse()?)
+    Ok(counters
+        .lines()
+        .find_map(|line| line.strip_prefix("read_bytes: "))
+        .context("no read_bytes")?
+        .parse()?)
 }
 
 fn cold(lab: &Lab, section: &mut Section) -> Result<()> {
     const TIME: &str = "milliseconds, opening included";
     const READ: &str = "KiB read for a count";
     let corpus = peers::code_in_utf8(lab)?;
-    let (index, workload) = (index_of(lab, &corpus)?, Workload::load(&lab.workload(&corpus)?)?.select(0..1000));
-    let theirs = peers::has(lab, "infini_gram").then(|| peers::infini_gram_index(lab, &corpus)).transpose()?;
+    let (index, workload) =
+        (index_of(lab, &corpus)?, Workload::load(&lab.workload(&corpus)?)?.select(0..1000));
+    let theirs = peers::has(lab, "infini_gram")
+        .then(|| peers::infini_gram_index(lab, &corpus))
+        .transpose()?;
     let (mut ours, mut peer) = ([[0.0; 2]; 2], None);
     for _ in 0..lab.repeats() {
         let table = section.table("1,000 cold counts in source code", Plot::None);
@@ -88,14 +127,16 @@ fn cold(lab: &Lab, section: &mut Section) -> Result<()> {
             let before = bytes_from_disk()?;
             let (counts, seconds) = count(lab, &lab.dptrie()?, on, &index, &workload, "")?;
             workload.check(row, &counts)?;
-            let seconds: f64 = ["open", "query"].iter().filter_map(|phase| seconds[phase].as_f64()).sum();
+            let seconds: f64 =
+                ["open", "query"].iter().filter_map(|phase| seconds[phase].as_f64()).sum();
             let kibibytes = (bytes_from_disk()? - before) / 1024.0 / 1000.0;
             *figures = [table.add(row, TIME, &[1e3 * seconds]), table.add(row, READ, &[kibibytes])];
         }
         if let Some(theirs) = &theirs {
             evict(theirs)?;
             let before = bytes_from_disk()?;
-            let (seconds, counts) = peers::ask(lab, "infini-gram-count", theirs, &workload.patterns())?;
+            let (seconds, counts) =
+                peers::ask(lab, "infini-gram-count", theirs, &workload.patterns())?;
             workload.check("infini-gram", &counts)?;
             peer = Some(table.add("infini-gram", TIME, &[1e3 * seconds]));
             table.add("infini-gram", READ, &[(bytes_from_disk()? - before) / 1024.0 / 1000.0]);
@@ -103,16 +144,23 @@ fn cold(lab: &Lab, section: &mut Section) -> Result<()> {
     }
     section.target("A cold count on 2 ranks: KiB read", "code", ours[0][1], AtMost(24.0));
     if let Some(peer) = peer {
-        section.target("Cold counts on 2 ranks: times as fast as infini-gram", "code", peer / ours[0][0], AtLeast(8.0));
+        section.target(
+            "Cold counts on 2 ranks: times as fast as infini-gram",
+            "code",
+            peer / ours[0][0],
+            AtLeast(8.0),
+        );
     }
     Ok(())
 }
 
 /// An index of the text's eighths, a segment for each. Returns it, and the eighths.
 fn in_eight_segments(lab: &Lab, corpus: &Corpus) -> Result<(PathBuf, Vec<Corpus>)> {
-    let (text, on, index) = (std::fs::read(&corpus.text)?, On::Threads(lab.ranks()), lab.path("eighths"));
+    let (text, on, index) =
+        (std::fs::read(&corpus.text)?, On::Threads(lab.ranks()), lab.path("eighths"));
     let eighth = |(number, bytes)| lab.corpus_of(&format!("eighth-{number}"), bytes);
-    let eighths: Vec<Corpus> = text.chunks(text.len().div_ceil(8)).enumerate().map(eighth).collect::<Result<_>>()?;
+    let eighths: Vec<Corpus> =
+        text.chunks(text.len().div_ceil(8)).enumerate().map(eighth).collect::<Result<_>>()?;
     build(lab, on, &eighths[0].text, "eighths", "--format raw")?;
     for eighth in &eighths[1..] {
         dptrie(lab, on, "add", &[&index, &eighth.text], "--format raw")?;
@@ -122,7 +170,8 @@ fn in_eight_segments(lab: &Lab, corpus: &Corpus) -> Result<(PathBuf, Vec<Corpus>
 
 fn warm(lab: &Lab, section: &mut Section) -> Result<()> {
     let corpus = peers::code_in_utf8(lab)?;
-    let (workload, (segmented, eighths)) = (Workload::load(&lab.workload(&corpus)?)?, in_eight_segments(lab, &corpus)?);
+    let (workload, (segmented, eighths)) =
+        (Workload::load(&lab.workload(&corpus)?)?, in_eight_segments(lab, &corpus)?);
     let mut in_eighths = vec![0; workload.counts.len()];
     for eighth in eighths {
         let counts = workload.select(0..in_eighths.len()).with_counts_in(&eighth.text)?.counts;
@@ -135,7 +184,11 @@ fn warm(lab: &Lab, section: &mut Section) -> Result<()> {
     if let Some(program) = std::env::var_os("DPTRIE_RELEASED") {
         let index = lab.path("released.idx");
         let mut command = Command::new(&program);
-        command.args(["build", "--quiet", "--format", "raw"]).arg(&corpus.text).arg("-o").arg(&index);
+        command
+            .args(["build", "--quiet", "--format", "raw"])
+            .arg(&corpus.text)
+            .arg("-o")
+            .arg(&index);
         ensure!(command.status()?.success(), "the released program cannot build");
         contenders.push(("the released program", program.into(), index, &workload.counts));
     }
@@ -145,13 +198,28 @@ fn warm(lab: &Lab, section: &mut Section) -> Result<()> {
             for ((row, program, index, expected), median) in contenders.iter().zip(&mut medians) {
                 let (counts, seconds) = count(lab, program, on, index, &workload, "--load")?;
                 ensure!(counts == **expected, "{row} gave a wrong count");
-                let nanoseconds = 1e9 * seconds["query"].as_f64().context("no time")? / counts.len() as f64;
-                *median = section.table("Nanoseconds for a count in source code", Plot::None).add(row, column, &[nanoseconds]);
+                let nanoseconds =
+                    1e9 * seconds["query"].as_f64().context("no time")? / counts.len() as f64;
+                *median = section.table("Nanoseconds for a count in source code", Plot::None).add(
+                    row,
+                    column,
+                    &[nanoseconds],
+                );
             }
         }
-        section.target("A count on 8 segments: times the time on one", column, medians[1] / medians[0], AtMost(6.0));
+        section.target(
+            "A count on 8 segments: times the time on one",
+            column,
+            medians[1] / medians[0],
+            AtMost(6.0),
+        );
         if let Some(released) = medians.get(2) {
-            section.target("A count: times the time of the released program", column, medians[0] / released, AtMost(1.0));
+            section.target(
+                "A count: times the time of the released program",
+                column,
+                medians[0] / released,
+                AtMost(1.0),
+            );
         }
     }
     Ok(())
@@ -172,8 +240,17 @@ fn locate(lab: &Lab, section: &mut Section) -> Result<()> {
             ensure!(steps == limit + 1, "locate lost hits");
             Ok(())
         })?;
-        medians.push(section.table("Listing blanks in source code", Plot::None).add(&format!("{limit} hits"), "seconds", &seconds));
+        medians.push(section.table("Listing blanks in source code", Plot::None).add(
+            &format!("{limit} hits"),
+            "seconds",
+            &seconds,
+        ));
     }
-    section.target("Ten times the hits: times the time", "code", medians[1] / medians[0], AtMost(13.0));
+    section.target(
+        "Ten times the hits: times the time",
+        "code",
+        medians[1] / medians[0],
+        AtMost(13.0),
+    );
     Ok(())
 }

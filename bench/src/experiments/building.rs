@@ -26,21 +26,27 @@ pub const EXPERIMENTS: &[Experiment] = &[
 const FIXED_BYTES: u64 = 64 << 20;
 
 /// One run of the program.
-struct Finished {
-    seconds: f64,
+pub(super) struct Finished {
+    pub seconds: f64,
     notes: String,
     stats: serde_json::Value,
 }
 
 impl Finished {
     /// The sum of the ranks' figures in `--stats`.
-    fn sum(&self, key: &str) -> f64 {
+    pub fn sum(&self, key: &str) -> f64 {
         self.stats[key].as_array().into_iter().flatten().filter_map(|rank| rank.as_f64()).sum()
     }
 }
 
 /// Runs `dptrie` with some paths after its first word, and then flags that spaces separate.
-fn dptrie(lab: &Lab, on: On, verb: &str, paths: &[&Path], flags: &str) -> Result<Finished> {
+pub(super) fn dptrie(
+    lab: &Lab,
+    on: On,
+    verb: &str,
+    paths: &[&Path],
+    flags: &str,
+) -> Result<Finished> {
     let (mut command, stats) = (lab.command(on, &lab.dptrie()?), lab.path("stats.json"));
     command.arg(verb).args(paths).args(flags.split_whitespace()).arg("--stats").arg(&stats);
     if let On::Threads(ranks) = on {
@@ -59,7 +65,7 @@ fn dptrie(lab: &Lab, on: On, verb: &str, paths: &[&Path], flags: &str) -> Result
 }
 
 /// Builds into a new folder of this name.
-fn build(lab: &Lab, on: On, input: &Path, name: &str, flags: &str) -> Result<Finished> {
+pub(super) fn build(lab: &Lab, on: On, input: &Path, name: &str, flags: &str) -> Result<Finished> {
     let output = lab.path(name);
     if output.exists() {
         std::fs::remove_dir_all(&output)?;
@@ -221,7 +227,7 @@ fn words(lab: &Lab, section: &mut Section) -> Result<()> {
 
 /// The text as little-endian 16-bit tokens. A token is a run of up to eight letters with the byte
 /// before it, which gives about the lengths and frequencies that a real vocabulary does.
-fn token_file(lab: &Lab, corpus: &Corpus, most: usize) -> Result<PathBuf> {
+pub(super) fn token_file(lab: &Lab, corpus: &Corpus, most: usize) -> Result<PathBuf> {
     lab.made(&format!("{}.bin", corpus.name), |path| {
         let (text, mut numbers) = (std::fs::read(&corpus.text)?, HashMap::new());
         let pieces =
