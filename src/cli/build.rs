@@ -1,6 +1,5 @@
 //! `dptrie build`, `add` and `merge`.
 
-use std::path::Path;
 use std::time::{Duration, Instant};
 
 use dptrie::{Builder, Event, Phase, Result};
@@ -30,27 +29,23 @@ pub fn build(job: &Job<'_>, args: &Build) -> Result<()> {
     if let (Some(sa), Some(lcp)) = (&args.sa, &args.lcp) {
         builder = builder.arrays(sa, lcp);
     }
-    run(job, builder, "built", &args.output)
+    run(job, builder, &format!("built {}:", args.output.display()))
 }
 
 pub fn add(job: &Job<'_>, args: &Add) -> Result<()> {
     let builder = args.inputs.iter().fold(Builder::new(), Builder::input);
     let builder = args.making.apply(args.reading.apply(builder)).add_to(&args.index);
-    run(job, builder, "added to", &args.index)
+    run(job, builder, &format!("added to {}, which now has", args.index.display()))
 }
 
 pub fn merge(job: &Job<'_>, args: &Merge) -> Result<()> {
     let builder = args.indexes.iter().fold(Builder::new(), Builder::merge);
-    run(
-        job,
-        args.making.apply(builder).output(&args.output, args.force),
-        "merged into",
-        &args.output,
-    )
+    let builder = args.making.apply(builder).output(&args.output, args.force);
+    run(job, builder, &format!("merged into {}:", args.output.display()))
 }
 
 /// Builds with a progress bar, and tells at the end what has been `done` and what the index holds.
-fn run(job: &Job<'_>, builder: Builder<'_>, done: &str, index: &Path) -> Result<()> {
+fn run(job: &Job<'_>, builder: Builder<'_>, done: &str) -> Result<()> {
     let (options, stats, started) = (job.options, &job.stats, Instant::now());
     let shows_bar = job.world.is_root() && !options.quiet && terminal::stderr_is_seen();
     let bar = if shows_bar { progress_bar() } else { ProgressBar::hidden() };
@@ -74,8 +69,7 @@ fn run(job: &Job<'_>, builder: Builder<'_>, done: &str, index: &Path) -> Result<
     let segments =
         if info.segments > 1 { format!(" and {} segments", info.segments) } else { String::new() };
     job.note(&format!(
-        "{done} {}: {} of text in {} document{}{segments}, {} on disk, in {:.1} s",
-        index.display(),
+        "{done} {} of text in {} document{}{segments}, {} on disk, in {:.1} s",
         HumanBytes(info.text_bytes),
         info.documents,
         if info.documents == 1 { "" } else { "s" },

@@ -201,7 +201,9 @@ impl Claim {
         folder::sync(path).doing("write into", given)?;
         fs::rename(staging.path.join(MANIFEST), path.join(MANIFEST)).doing("write into", given)?;
         folder::sync(path).doing("write into", given)?;
-        self.output.sweep(&manifest);
+        if self.output.existing != Existing::Extend {
+            self.output.sweep(&manifest);
+        }
         Ok(())
     }
 }

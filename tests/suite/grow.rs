@@ -88,7 +88,11 @@ fn add_and_merge_on_the_command_line() {
         |index: &str| scratch.run(0, &format!("info {index} --json")).json()[0]["segments"].clone();
     scratch.run(0, "build c.txt -o other --layout bp").ok();
     scratch.run(RANKS[3], "add idx c.txt --no-shared-memory").ok();
+    // A user's file, with a name that a segment could have.
+    scratch.write("idx/meta", "precious");
     scratch.run(RANKS[2], "add idx other").ok();
+    assert_eq!(scratch.read("idx/meta"), b"precious");
+    std::fs::remove_file(scratch.path("idx/meta")).unwrap();
     scratch.run(0, "add idx empty").ok();
     assert_eq!(
         (scratch.run(0, "count idx ban").ok(), segments("idx")),
