@@ -96,6 +96,7 @@ fn run(options: Options) -> Result<()> {
     {
         bail!("there is no experiment {unknown:?}; `dptrie-bench list` names them");
     }
+    let names: Vec<&str> = experiments::all().map(|known| known.name).collect();
     let lab = Lab::new(options)?;
     let mut results = Results::load(&lab.options.out)?;
     for experiment in experiments::all() {
@@ -107,7 +108,7 @@ fn run(options: Options) -> Result<()> {
             (experiment.run)(&lab, &mut section)?;
             eprintln!("{}: {:.0} s", experiment.name, started.elapsed().as_secs_f64());
             section.targets.iter().for_each(|target| eprintln!("  {target}"));
-            results.replace(section);
+            results.replace(section, &names);
             results.save(&lab.options.out)?;
             report::write(&results, &lab.options.out)?;
         }

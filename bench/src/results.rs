@@ -6,7 +6,6 @@ use std::path::Path;
 use anyhow::Result;
 use serde::{Deserialize, Serialize};
 
-use crate::experiments;
 use crate::lab::Lab;
 
 const FILE: &str = "results.json";
@@ -113,12 +112,11 @@ impl Results {
         Ok(std::fs::write(folder.join(FILE), serde_json::to_string_pretty(self)? + "\n")?)
     }
 
-    pub fn replace(&mut self, section: Section) {
+    /// Keeps the sections in the `order` of their names.
+    pub fn replace(&mut self, section: Section, order: &[&str]) {
         self.sections.retain(|old| old.name != section.name);
         self.sections.push(section);
-        self.sections.sort_by_key(|section| {
-            experiments::all().position(|experiment| experiment.name == section.name)
-        });
+        self.sections.sort_by_key(|section| order.iter().position(|name| *name == section.name));
     }
 }
 

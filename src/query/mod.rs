@@ -20,6 +20,7 @@ mod next;
 mod occurrences;
 mod overlap;
 mod pattern;
+mod prefix;
 mod sink;
 mod sorted;
 mod spans;

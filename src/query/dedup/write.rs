@@ -24,6 +24,9 @@ use crate::{Error, Result};
 /// The bytes of text that are read together.
 const STEP: u64 = if cfg!(test) { 8 } else { 8 << 20 };
 
+/// The start of the hidden folder's name.
+const HIDDEN: &str = ".cleaned-shards.dptrie-partial-";
+
 pub(super) struct Output<'a> {
     folder: &'a Path,
     partial: PathBuf,
@@ -103,10 +106,13 @@ impl<'a> Output<'a> {
 }
 
 /// The hidden folder lies inside an existing output, which may be private or a mount point, and else
-/// beside it.
+/// beside it. One that a killed run has left is not in the way, and no build reads it.
 fn make_partial(folder: &Path) -> Result<PathBuf> {
-    let name = format!(".dptrie-cleaned-{:016x}", fastrand::u64(..));
-    let partial = match fs::read_dir(folder).map(|mut entries| entries.next().is_none()) {
+    let name = format!("{HIDDEN}{:016x}", fastrand::u64(..));
+    let is_hidden = |entry: io::Result<fs::DirEntry>| {
+        entry.is_ok_and(|entry| entry.file_name().as_bytes().starts_with(HIDDEN.as_bytes()))
+    };
+    let partial = match fs::read_dir(folder).map(|mut entries| entries.all(is_hidden)) {
         Ok(true) => folder.join(name),
         Ok(false) => {
             return Err(Error::Io(format!(

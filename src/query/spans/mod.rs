@@ -9,7 +9,7 @@ mod text;
 
 use self::sweep::Sweep;
 pub(super) use self::text::Text;
-use super::longest::{Choice, longest};
+use super::prefix::{Choice, longest};
 use crate::lookup::{Lookup, Match};
 
 /// The sweeps that advance together.
