@@ -6,6 +6,7 @@ mod experiments;
 mod lab;
 mod peers;
 mod plot;
+mod program;
 mod report;
 mod results;
 mod worker;

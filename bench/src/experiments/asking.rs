@@ -8,10 +8,10 @@ use std::time::Instant;
 use anyhow::{Context, Result, ensure};
 use dptrie::{OpenOptions, SharedIndex, Storage, Wanted};
 
-use super::building::{build, dptrie};
 use super::{Experiment, experiment, ours};
 use crate::lab::{Corpus, Lab, On};
 use crate::peers;
+use crate::program::{build, dptrie};
 use crate::results::Bound::{AtLeast, AtMost};
 use crate::results::{Plot, Section};
 use crate::workload::Workload;

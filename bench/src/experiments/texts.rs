@@ -6,9 +6,10 @@ use anyhow::{Context, Result, ensure};
 use dptrie::{NextOptions, OverlapOptions, Pattern, SharedIndex};
 
 use super::asking::{in_memory, index_of, timed};
-use super::building::{build, dptrie, token_file};
+use super::building::token_file;
 use super::{Experiment, experiment, ours};
 use crate::lab::{Corpus, Lab, On};
+use crate::program::{build, dptrie};
 use crate::results::Bound::{AtLeast, AtMost};
 use crate::results::{Plot, Section, median};
 use crate::workload::Workload;
