@@ -13,6 +13,7 @@ mod cut;
 mod encode;
 mod filter;
 mod findings;
+mod foresee;
 mod formats;
 mod iterate;
 mod list;

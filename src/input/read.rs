@@ -10,6 +10,7 @@ use super::chunk::{Chunk, Extent};
 use super::corpora::{Corpora, Room, Size};
 use super::cut::lines_handed_on;
 use super::findings::Findings;
+use super::foresee;
 use super::formats::stored;
 use super::list::Listing;
 use super::report;
@@ -123,10 +124,12 @@ fn plan(comm: &Comm, inputs: &[Input<'_>], settings: &Settings, room: &Room<'_>)
     let settle = || {
         let rules = Rules::new(settings, basis, scratch, memory)?;
         indexes.iter().try_for_each(|(path, scheme)| rules.check_index(path, scheme))?;
+        let largest = foresee::largest(&units, inputs, &rules);
         let shares = if is_root { share(units, ranks, inputs, &rules)? } else { Vec::new() };
-        Ok((rules, shares))
+        Ok((rules, largest, shares))
     };
-    let (rules, shares) = agree(comm, comm.compute(settle))?;
+    let (rules, largest, shares) = agree(comm, comm.compute(settle))?;
+    foresee::admit(comm, &largest, &rules.scheme, room)?;
     let paths: Vec<&std::ffi::OsStr> = indexes.iter().map(|(path, _)| path.as_os_str()).collect();
     for path in from_json::<Vec<std::ffi::OsString>>(&comm.broadcast(Rank::ROOT, &to_json(&paths)))
     {

@@ -112,5 +112,10 @@ fn a_large_corpus_is_cut_between_documents() {
     scratch.write("huge", "a".repeat(8_000_000));
     scratch
         .run(RANKS[2], "build x.jsonl huge -o other --memory 3M --starts words")
-        .fails(1, &["huge", "never cut"]);
+        .fails(1, &["huge", "8000000 bytes", "never cut"]);
+    // The length of a compressed file shows only while it is read.
+    scratch.shell("gzip -1 huge").ok();
+    scratch
+        .run(RANKS[2], "build x.jsonl huge.gz -o other --memory 3M --starts words")
+        .fails(1, &["huge.gz", "never cut"]);
 }
