@@ -4,8 +4,8 @@ import datetime
 from pathlib import Path
 from typing import Any
 
-import pyarrow as pa  # type: ignore[import-untyped]
-import pyarrow.parquet as pq  # type: ignore[import-untyped]
+import pyarrow as pa
+import pyarrow.parquet as pq
 
 
 def write(name: str, columns: dict[str, Any], **options: Any) -> None:
