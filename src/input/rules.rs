@@ -50,6 +50,7 @@ pub(super) struct Rules {
     /// Where a Parquet or zip file inside a stream is unpacked.
     pub scratch: PathBuf,
     /// The bytes that this rank may use.
+    #[cfg_attr(not(feature = "parquet"), expect(dead_code))]
     pub memory: u64,
 }
 
