@@ -33,7 +33,7 @@ shellcheck --external-sources .ci/run ci/*.sh examples/*.sh bench/*.sh tests/rel
 mapfile -t scripts < <(git ls-files '*.py')
 if [ ${#scripts[@]} -gt 0 ]; then
     ruff check --no-cache "${scripts[@]}"
-    mypy --strict --ignore-missing-imports --cache-dir="$target/mypy" "${scripts[@]}"
+    mypy --strict --ignore-missing-imports --cache-dir=/dev/null "${scripts[@]}"
 fi
 cargo fmt --all --check
 rustfmt --check --edition 2024 fuzz/fuzz_targets/*.rs
