@@ -36,24 +36,44 @@ pub fn ask<A: DeserializeOwned>(
     Ok(serde_json::from_slice(last_line.context("the peer printed nothing")?)?)
 }
 
-/// The source code, with U+FFFD for its few bytes that are not UTF-8, which infini-gram cannot take.
-pub fn code_in_utf8(lab: &Lab) -> Result<Corpus> {
-    let text = std::fs::read(lab.corpus("code")?.text)?;
-    lab.corpus_of("code-utf8", String::from_utf8_lossy(&text).as_bytes())
+/// The byte that infini-gram puts between documents.
+pub const BETWEEN: u8 = 0xff;
+
+/// The source code as infini-gram can take it: in UTF-8, and with [`BETWEEN`] in place of every 500th
+/// line feed. Its indexer does not finish on one long document.
+pub fn code_in_documents(lab: &Lab) -> Result<Corpus> {
+    let mut text = String::from_utf8_lossy(&std::fs::read(lab.corpus("code")?.text)?)
+        .into_owned()
+        .into_bytes();
+    text.iter_mut()
+        .filter(|byte| **byte == b'\n')
+        .skip(499)
+        .step_by(500)
+        .for_each(|byte| *byte = BETWEEN);
+    lab.corpus_of("code-documents", &text)
 }
 
-/// infini-gram's index of a text's bytes, as one document.
+/// infini-gram's index of the bytes of such a text.
 pub fn infini_gram_index(lab: &Lab, corpus: &Corpus) -> Result<PathBuf> {
     lab.made(&format!("{}.infini-gram", corpus.name), |index| {
-        let (folder, text) =
-            (lab.path("infini-gram-input"), std::fs::read_to_string(&corpus.text)?);
+        let (folder, text) = (lab.path("infini-gram-input"), std::fs::read(&corpus.text)?);
+        let record =
+            |text| format!("{}\n", serde_json::json!({ "text": String::from_utf8_lossy(text) }));
         std::fs::create_dir_all(&folder)?;
         std::fs::write(
             folder.join("text.jsonl"),
-            format!("{}\n", serde_json::json!({ "text": text })),
+            text.split(|&byte| byte == BETWEEN).map(record).collect::<String>(),
         )?;
-        let mut python = Command::new("python3");
-        python.args(["-m", "infini_gram.indexing", "--token_dtype=u8", "--mem=8", "--ulimit=1024"]);
+        let mut python = Command::new("timeout");
+        python.args([
+            "600",
+            "python3",
+            "-m",
+            "infini_gram.indexing",
+            "--token_dtype=u8",
+            "--mem=8",
+            "--ulimit=1024",
+        ]);
         let output = python.arg("--data_dir").arg(folder).arg("--save_dir").arg(index).output()?;
         ensure!(
             output.status.success(),

@@ -54,14 +54,19 @@ impl<'a> Lookup<'a> {
         positions
     }
 
-    /// For each suffix of an interval, the bytes that it shares with the suffix before it, up to the
-    /// maximum depth. Only the pointer layout keeps them in a form that can be read.
-    pub fn lcps(&mut self, interval: Interval) -> Option<Vec<u8>> {
-        let like = self.segments[0].tries.pairs.as_ref()?;
-        let (segment, Origin { suffix, .. }) = self.segments.at_suffix(interval.start);
-        let ranks = interval.start - suffix..interval.end.saturating_sub(suffix);
-        let pairs = self.reader.read_each(like, Some((segment.tries.pairs.as_ref()?, ranks)));
-        Some(pairs.joined().iter().step_by(2).copied().collect())
+    /// For each suffix of some intervals, two bytes, of which the first is its lcp: what it shares with
+    /// the suffix before it, up to the maximum depth. Only the pointer layout has them in this form.
+    pub fn pairs(&mut self, intervals: impl IntoIterator<Item = Interval>) -> Option<Fetched<'_>> {
+        let segments = self.segments;
+        let like = segments[0].tries.pairs.as_ref()?;
+        let request = |interval: Interval| {
+            let (segment, Origin { suffix, .. }) = segments.at_suffix(interval.start);
+            (
+                segment.tries.pairs.as_ref().unwrap_or(like),
+                interval.start - suffix..interval.end.saturating_sub(suffix),
+            )
+        };
+        Some(self.reader.read_each(like, intervals.into_iter().map(request)))
     }
 
     /// Ranges of the text as it is searched, each cut off at the end of its segment.

@@ -11,6 +11,7 @@ mod dedup;
 mod docs;
 mod documents;
 mod engine;
+mod followers;
 mod hits;
 mod lines;
 mod locate;

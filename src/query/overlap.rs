@@ -1,6 +1,6 @@
 //! Which parts of a text occur in the index, and where?
 
-use std::collections::HashMap;
+use std::collections::BTreeMap;
 use std::ops::Range;
 
 use super::count::counts;
@@ -204,8 +204,11 @@ impl<'a> Strands<'a> {
 /// The spans that are not known to equal an earlier one, each with the number of its text; and for
 /// every span, which of those it equals.
 fn distinct(found: &[Vec<spans::Span>]) -> (Vec<(usize, spans::Span)>, Vec<usize>) {
-    let (mut distinct, mut numbers, mut known) = (Vec::new(), Vec::new(), HashMap::new());
+    let (mut distinct, mut numbers) =
+        (Vec::new(), Vec::with_capacity(found.iter().map(Vec::len).sum()));
     for (text, spans) in found.iter().enumerate() {
+        // Only a periodic text has copies, and those of few spans.
+        let mut originals = BTreeMap::new();
         for &span in spans {
             let mut add = || {
                 distinct.push((text, span));
@@ -213,7 +216,7 @@ fn distinct(found: &[Vec<spans::Span>]) -> (Vec<(usize, spans::Span)>, Vec<usize
             };
             let is_copy = span.like != span.start;
             numbers.push(if is_copy {
-                *known.entry((text, span.like, span.len())).or_insert_with(add)
+                *originals.entry((span.like, span.len())).or_insert_with(add)
             } else {
                 add()
             });

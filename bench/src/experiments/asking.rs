@@ -112,9 +112,12 @@ fn bytes_from_disk() -> Result<f64> {
 fn cold(lab: &Lab, section: &mut Section) -> Result<()> {
     const TIME: &str = "milliseconds, opening included";
     const READ: &str = "KiB read for a count";
-    let corpus = peers::code_in_utf8(lab)?;
-    let (index, workload) =
-        (index_of(lab, &corpus)?, Workload::load(&lab.workload(&corpus)?)?.select(0..1000));
+    let corpus = peers::code_in_documents(lab)?;
+    let (index, all) = (index_of(lab, &corpus)?, Workload::load(&lab.workload(&corpus)?)?);
+    let patterns = all.patterns();
+    let workload = all.select(
+        (0..patterns.len()).filter(|&at| !patterns[at].contains(&peers::BETWEEN)).take(1000),
+    );
     let theirs = peers::has(lab, "infini_gram")
         .then(|| peers::infini_gram_index(lab, &corpus))
         .transpose()?;
@@ -169,7 +172,7 @@ fn in_eight_segments(lab: &Lab, corpus: &Corpus) -> Result<(PathBuf, Vec<Corpus>
 }
 
 fn warm(lab: &Lab, section: &mut Section) -> Result<()> {
-    let corpus = peers::code_in_utf8(lab)?;
+    let corpus = peers::code_in_documents(lab)?;
     let (workload, (segmented, eighths)) =
         (Workload::load(&lab.workload(&corpus)?)?, in_eight_segments(lab, &corpus)?);
     let mut in_eighths = vec![0; workload.counts.len()];
@@ -226,7 +229,7 @@ fn warm(lab: &Lab, section: &mut Section) -> Result<()> {
 }
 
 fn locate(lab: &Lab, section: &mut Section) -> Result<()> {
-    let corpus = peers::code_in_utf8(lab)?;
+    let corpus = peers::code_in_documents(lab)?;
     let index = in_memory(&index_of(lab, &corpus)?)?;
     let all = index.queries().count(&[" "])?[0];
     let mut medians = Vec::new();

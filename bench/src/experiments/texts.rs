@@ -81,6 +81,9 @@ fn next(lab: &Lab, section: &mut Section) -> Result<()> {
     let table = section.table("Nanoseconds for a pattern of English", Plot::None);
     let ratio = table.add("2 to 8 tokens", "count", &each(&counting, patterns.len()))
         / table.add("6 to 30 bytes", "count", &on_bytes);
+    let continuations =
+        answers.iter().map(|answer| answer.next.len() as f64).sum::<f64>() / few as f64;
+    table.add("2 to 8 tokens", "distinct continuations, mean", &[continuations]);
     let ours = table.add("2 to 8 tokens", "next", &each(&asking, few));
     section.target(
         "A count of tokens: times the time of one of bytes",
@@ -115,13 +118,18 @@ fn next(lab: &Lab, section: &mut Section) -> Result<()> {
 fn longest(lab: &Lab, section: &mut Section) -> Result<()> {
     const TITLE: &str =
         "Nanoseconds for a position, in texts pieced together from 10 to 100 bytes of source code";
-    let corpus = peers::code_in_utf8(lab)?;
+    let corpus = peers::code_in_documents(lab)?;
     let (index, code, mut random) = (
         in_memory(&index_of(lab, &corpus)?)?,
         std::fs::read(&corpus.text)?,
         fastrand::Rng::with_seed(1),
     );
-    let mut piece = |_| &code[random.usize(..code.len() - 100)..][..random.usize(10..=100)];
+    let mut piece = |_| loop {
+        let piece = &code[random.usize(..code.len() - 100)..][..random.usize(10..=100)];
+        if !piece.contains(&peers::BETWEEN) {
+            break piece;
+        }
+    };
     let texts: Vec<Vec<u8>> =
         (0..10).map(|_| (0..20).map(&mut piece).collect::<Vec<_>>().concat()).collect();
     let (mut ours, positions) = (Vec::new(), texts.concat().len());
@@ -153,7 +161,10 @@ fn overlap(lab: &Lab, section: &mut Section) -> Result<()> {
     let (corpus, len) = (lab.corpus("english")?, lab.size(4_000_000, 40_000));
     let (english, code) = (std::fs::read(&corpus.text)?, std::fs::read(lab.corpus("code")?.text)?);
     let index = in_memory(&index_of(lab, &corpus)?)?;
-    let run = in_memory(&index_of(lab, &lab.corpus_of("run", &vec![b'a'; len / 40])?)?)?;
+    let run_of = |len: usize| {
+        in_memory(&index_of(lab, &lab.corpus_of(&format!("run-{len}"), &vec![b'a'; len])?)?)
+    };
+    let (short_run, long_run, run) = (run_of(1000)?, run_of(len)?, vec![b'a'; len]);
     let time = |index: &SharedIndex, text: &[u8], least_covered: usize| {
         timed(lab, || {
             let covered = index.queries().overlap(&[text], OverlapOptions::new())?[0].covered;
@@ -166,9 +177,11 @@ fn overlap(lab: &Lab, section: &mut Section) -> Result<()> {
     let unrelated =
         table.add("source code in English", "4 MB", &each(&time(&index, &code[..len], 0)?, len));
     let mut growths = Vec::new();
-    for (row, index, text) in
-        [("a copy", &index, &english[..len]), ("aaaa... in a shorter run", &run, &vec![b'a'; len])]
-    {
+    for (row, index, text) in [
+        ("a copy", &index, &english[..len]),
+        ("aaaa... in a run as long", &long_run, &run),
+        ("aaaa... in a run of 1,000", &short_run, &run),
+    ] {
         let short =
             table.add(row, "0.4 MB", &each(&time(index, &text[..len / 10], len / 10)?, len / 10));
         growths.push((

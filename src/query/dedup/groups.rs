@@ -60,7 +60,8 @@ fn members(
     };
     let read = [before, step].into_iter().filter(|_| !step.is_empty());
     let positions = lookup.positions(read);
-    let lcps = lookup.lcps(step);
+    let lcps: Option<Vec<u8>> =
+        lookup.pairs([step]).map(|pairs| pairs.joined().iter().step_by(2).copied().collect());
 
     // What the lcps leave open is decided by the text.
     let known = if lcps.is_some() { window.min(lookup.segments.max_depth()) } else { 0 };
