@@ -5,7 +5,7 @@ use std::path::Path;
 use dptrie_rma::Comm;
 
 use super::{Index, Provenance, SharedIndex};
-use crate::array::{Promotion, Team};
+use crate::array::Team;
 use crate::error::same_on_all_ranks;
 use crate::query::Engine;
 use crate::segment::Segments;
@@ -14,6 +14,9 @@ use crate::{Error, Result, Storage, Variant, host};
 
 /// A share of this size is read in less time than a launcher takes to start.
 const SMALL_SHARE: u64 = 64 << 20;
+
+/// This many bytes are read, checked and put into windows in the time of one search from disk.
+const LOADED_IN_A_SEARCH: u64 = 32 << 10;
 
 /// How [`Index::open`] could be done otherwise. All ranks must choose alike.
 #[derive(Clone, Debug, Hash)]
@@ -126,9 +129,7 @@ impl OpenOptions {
 
     /// Whoever chooses how ranks read each other wants them to, however few the patterns.
     fn loading_pays(&self, world: &Comm, listing: &Listing) -> bool {
-        let reads_of_a_pattern =
-            (Segments::READS_OF_A_SEARCH * listing.manifest.segments.len()) as u64;
-        let bytes_of_a_pattern = reads_of_a_pattern * Promotion::BYTES_FOR_A_READ;
+        let bytes_of_a_pattern = LOADED_IN_A_SEARCH * listing.manifest.segments.len() as u64;
         self.patterns.is_none_or(|patterns| patterns >= listing.bytes() / bytes_of_a_pattern)
             || listing.bytes() / world.size() as u64 <= SMALL_SHARE
             || self.variant != Variant::default()
