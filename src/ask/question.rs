@@ -1,6 +1,7 @@
 //! The questions that take patterns, and their answers as one kind of stream.
 
 use std::ops::ControlFlow;
+use std::time::{Duration, Instant};
 
 use dptrie::{
     Continuation, DocHit, Error, Found, Hit, Next, NextOptions, Pattern, Queries, Result, Wanted,
@@ -112,23 +113,39 @@ impl Question {
         &self,
         queries: Queries<'_>,
         written: &[Written<'_>],
-        mut sink: impl FnMut(Step<'_>) -> ControlFlow<()>,
+        sink: impl FnMut(Step<'_>) -> ControlFlow<()>,
     ) -> Result<()> {
+        self.timed_answer(queries, written, sink).map(drop)
+    }
+
+    /// The same, and how long the library took. Lists are streamed, so their time includes the sink's.
+    pub fn timed_answer(
+        &self,
+        queries: Queries<'_>,
+        written: &[Written<'_>],
+        mut sink: impl FnMut(Step<'_>) -> ControlFlow<()>,
+    ) -> Result<Duration> {
         let queries = self.on_strands(queries);
         let mut steps = Steps { written, sink: &mut sink, is_open: false };
-        with_patterns(written, |patterns| match self.kind {
-            Kind::Exists => queries.exists(patterns).map(|found| steps.totals(found)),
-            Kind::Count => queries.count(patterns).map(|counts| steps.totals(counts)),
-            Kind::Locate => queries.locate_each(patterns, self.wanted(), |found| {
-                steps.found(&found, |hit| Entry::Hit(hit))
-            }),
-            Kind::Docs => queries.docs_each(patterns, self.wanted(), |found| {
-                steps.found(&found, |doc| Entry::Doc(doc))
-            }),
-            Kind::Next => queries.next(patterns, self.next_options()).map(|all| steps.nexts(&all)),
+        let took = with_patterns(written, |patterns| {
+            let (started, mut took) = (Instant::now(), None);
+            let mut stop_clock = || took = Some(started.elapsed());
+            match self.kind {
+                Kind::Exists => steps.totals(queries.exists(patterns).inspect(|_| stop_clock())?),
+                Kind::Count => steps.totals(queries.count(patterns).inspect(|_| stop_clock())?),
+                Kind::Locate => queries.locate_each(patterns, self.wanted(), |found| {
+                    steps.found(&found, |hit| Entry::Hit(hit))
+                })?,
+                Kind::Docs => queries.docs_each(patterns, self.wanted(), |found| {
+                    steps.found(&found, |doc| Entry::Doc(doc))
+                })?,
+                Kind::Next => steps
+                    .nexts(&queries.next(patterns, self.next_options()).inspect(|_| stop_clock())?),
+            }
+            Result::<_>::Ok(took.unwrap_or_else(|| started.elapsed()))
         })?;
         let _ = steps.end();
-        Ok(())
+        Ok(took)
     }
 }
 

@@ -116,17 +116,17 @@ impl Answers<'_> {
 
     /// Every rank asks for a share of rank 0's packet, and sends back the printed answers.
     fn share(&mut self, packet: &Packet) -> Result<bool> {
-        let job = self.asker.job;
-        let printed = job.timed("query", || {
-            let mut printed = Vec::new();
-            self.asker.share_out(packet, |queries, patterns| {
-                self.question.answer(queries, patterns, |step| {
-                    self.printer.print(step, &mut printed);
-                    ControlFlow::Continue(())
-                })
-            })?;
-            Result::<_>::Ok(job.world.gather_at_root(&printed))
+        let (job, mut printed) = (self.asker.job, Vec::new());
+        let traffic = job.world.traffic();
+        let took = self.asker.share_out(packet, |queries, patterns| {
+            self.question.timed_answer(queries, patterns, |step| {
+                self.printer.print(step, &mut printed);
+                ControlFlow::Continue(())
+            })
         })?;
+        let printed = job.world.gather_at_root(&printed);
+        job.stats.add("query", took);
+        job.stats.add_traffic("query", job.world.traffic() - traffic);
         self.asker.is_read_after(|| self.output.write(printed.items()))
     }
 }
