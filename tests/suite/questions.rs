@@ -144,10 +144,10 @@ fn a_probe_for_a_long_pattern_reads_about_what_it_matches() {
 
 #[test]
 fn exists_and_next_do_not_walk_all_occurrences() {
-    let docs = vec![(0..=255).cycle().take(256 * 200).collect::<Vec<u8>>(); 4];
+    let docs = vec![(0..=255).cycle().take(256 * 1100).collect::<Vec<u8>>(); 4];
     let (bytes, _) = cost_of(&docs, |queries, _| {
         assert_eq!(queries.exists(&[b"\0\x01"]).unwrap(), [true]);
-        assert_eq!(queries.next(&["a"], Default::default()).unwrap()[0].next[0].count, 800);
+        assert_eq!(queries.next(&["a"], Default::default()).unwrap()[0].next[0].count, 4400);
     });
     assert!(bytes < 1500, "{bytes}");
 }
