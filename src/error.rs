@@ -46,6 +46,12 @@ impl From<dptrie_rma::Error> for Error {
 }
 
 impl Error {
+    /// Whether the cause is that a file or a folder does not exist.
+    pub fn is_not_found(&self) -> bool {
+        let cause = std::io::Error::from_raw_os_error(libc::ENOENT).to_string();
+        matches!(self, Self::Io(message) if message.contains(&cause))
+    }
+
     pub(crate) fn io(action: &str, path: &Path, cause: &std::io::Error) -> Self {
         use std::io::ErrorKind::*;
         let remedy = match cause.kind() {

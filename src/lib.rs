@@ -18,8 +18,13 @@
 //! [`Builder`] makes an [`Index`], and [`Queries`] asks it. Without the default feature `mpi`, the
 //! crate builds and runs on threads alone.
 
+// `ask`, `cli` and `serve` name the public API as any other user of it does.
+extern crate self as dptrie;
+
 mod array;
+mod ask;
 mod build;
+mod cli;
 mod corpus;
 mod doc_counts;
 mod error;
@@ -32,6 +37,8 @@ mod monitor;
 mod options;
 mod query;
 mod segment;
+#[cfg(feature = "serve")]
+mod serve;
 mod simd;
 mod sort;
 mod store;
@@ -46,7 +53,7 @@ pub use crate::build::Builder;
 pub use crate::error::{Error, Result};
 pub use crate::ids::DocId;
 pub use crate::index::{Index, Info, OpenOptions, SharedIndex};
-pub use crate::input::{Content, InputDocument, InputDocuments, PatternLines};
+pub use crate::input::{Content, InputDocument, InputDocuments, PatternLines, Supplied};
 pub use crate::monitor::{Event, Phase};
 pub use crate::options::{Format, Keep, Layout, Sorter, Starts, Storage, TokenType, Variant};
 pub use crate::query::{
@@ -54,3 +61,10 @@ pub use crate::query::{
     Line, Listed, Located, Next, NextOptions, Overlap, OverlapOptions, Pattern, Queries, Repeats,
     Span, Strand, Wanted,
 };
+
+/// The command line, for this package's program and for the Python package. It is no part of the
+/// API, and may change.
+#[doc(hidden)]
+pub mod command {
+    pub use crate::cli::{Task, main};
+}

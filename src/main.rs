@@ -1,10 +1,5 @@
-//! The `dptrie` command. `cli` starts `serve`, and both put their questions through `ask`.
-
-mod ask;
-mod cli;
-#[cfg(feature = "serve")]
-mod serve;
+//! The `dptrie` command.
 
 fn main() -> std::process::ExitCode {
-    cli::main()
+    dptrie::command::main(&std::env::args_os().skip(1).collect::<Vec<_>>()).into()
 }

@@ -23,7 +23,7 @@ pub use launcher::Launcher;
 pub use memory::{Pages, prefetch};
 pub use parcels::Parcels;
 pub use probe::Probe;
-pub use threads::threads;
+pub use threads::{threads, threads_until};
 pub use window::{Access, Window, WindowMut};
 
 #[cfg(feature = "mpi")]

@@ -24,10 +24,24 @@ where
     T: Send,
     E: Send + From<Error>,
 {
+    threads_until(ranks, &Arc::default(), main)
+}
+
+/// [`threads`] that another thread can stop. Once it sets `stop`, each rank is unwound at its next
+/// collective call or [`Comm::progress`], and this fails.
+pub fn threads_until<T, E>(
+    ranks: usize,
+    stop: &Arc<AtomicBool>,
+    main: impl Fn(&Comm) -> Result<T, E> + Sync,
+) -> Result<Vec<T>, E>
+where
+    T: Send,
+    E: Send + From<Error>,
+{
     if ranks == 0 {
         return Err(Error::Transport("the number of threads must be 1 or more".into()).into());
     }
-    let group = Arc::new(Group::new(ranks));
+    let group = Arc::new(Group { stop: stop.clone(), ..Group::new(ranks) });
     let run = |rank: Rank| {
         let comm = Comm::new(Threads { group: group.clone(), rank });
         let outcome = catch_unwind(AssertUnwindSafe(|| main(&comm)));
@@ -58,7 +72,10 @@ where
     }
     let values = results.into_iter().collect::<Result<Vec<T>, E>>()?;
     if values.len() < ranks {
-        let message = "a rank returned while others waited for it in a collective call";
+        let message = match stop.load(Ordering::Relaxed) {
+            true => "the ranks were stopped",
+            false => "a rank returned while others waited for it in a collective call",
+        };
         return Err(Error::Transport(message.into()).into());
     }
     Ok(values)
@@ -71,7 +88,7 @@ impl Comm {
     }
 }
 
-/// What a rank is unwound with when the rank that it waits for has left.
+/// What a rank is unwound with when it is stopped, or the rank that it waits for has left.
 struct Abandoned;
 
 /// A barrier that a rank can abandon, which `std`'s cannot be.
@@ -132,6 +149,7 @@ unsafe impl Sync for Offer {}
 
 struct Group {
     barrier: Barrier,
+    stop: Arc<AtomicBool>,
     offers: RwLock<Vec<Offer>>,
     mappings: Mutex<Vec<Option<Arc<Mapping>>>>,
 }
@@ -149,7 +167,7 @@ impl Group {
             changed: Condvar::new(),
         };
         let offers = RwLock::new(vec![Offer(&[], &[]); size]);
-        Self { barrier, offers, mappings: Mutex::new(vec![None; size]) }
+        Self { barrier, stop: Arc::default(), offers, mappings: Mutex::new(vec![None; size]) }
     }
 }
 
@@ -161,6 +179,7 @@ struct Threads {
 impl Threads {
     /// Every collective is this: all ranks offer a buffer, and then visit the first `senders`.
     fn share(&self, send: Cut<&[u8]>, senders: usize, mut visit: impl FnMut(usize, Cut<&[u8]>)) {
+        self.progress();
         self.group.offers.write()[self.rank.index()] = Offer(send.bytes, send.bounds);
         self.group.barrier.wait();
         let visited = catch_unwind(AssertUnwindSafe(|| {
@@ -246,6 +265,12 @@ impl Transport for Threads {
 
     fn idle(&self, _patient: bool) {
         self.share(whole(&[]), 0, |_, _| {});
+    }
+
+    fn progress(&self) {
+        if self.group.stop.load(Ordering::Relaxed) && !std::thread::panicking() {
+            resume_unwind(Box::new(Abandoned));
+        }
     }
 
     fn expose(&self, comm: &Comm, lens: &[usize]) -> Result<Box<dyn Exposure>> {

@@ -5,6 +5,7 @@ use std::os::unix::fs::FileExt;
 use std::path::PathBuf;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, OnceLock};
+use std::time::Instant;
 
 use dptrie_rma::Pages;
 
@@ -58,11 +59,13 @@ impl ArrayFile {
 
     pub fn read(&self, offset: u64, bytes: &mut [u8]) -> Result<()> {
         self.file.read_exact_at(bytes, offset).map_err(|cause| match cause.kind() {
-            std::io::ErrorKind::UnexpectedEof => {
-                Error::damaged(&self.path, "it was truncated while it was open")
-            }
+            std::io::ErrorKind::UnexpectedEof => self.truncation(),
             _ => Error::io("read", &self.path, &cause),
         })
+    }
+
+    fn truncation(&self) -> Error {
+        Error::damaged(&self.path, "it was truncated while it was open")
     }
 }
 
@@ -72,6 +75,9 @@ pub(crate) struct Promotion {
     /// The tries' nodes come last, since a search that finds them mapped expects the rest to be.
     files: Vec<Arc<ArrayFile>>,
     reads_left: AtomicU64,
+    opened: Instant,
+    /// The microseconds after that at which the files were last seen whole.
+    checked: AtomicU64,
 }
 
 impl Promotion {
@@ -80,7 +86,28 @@ impl Promotion {
 
     pub fn new(files: Vec<Arc<ArrayFile>>) -> Self {
         let bytes: u64 = files.iter().map(|file| file.len).sum();
-        Self { files, reads_left: AtomicU64::new(bytes / Self::BYTES_FOR_A_READ + 1) }
+        let reads_left = AtomicU64::new(bytes / Self::BYTES_FOR_A_READ + 1);
+        Self { files, reads_left, opened: Instant::now(), checked: AtomicU64::new(0) }
+    }
+
+    /// Fails if a mapped file has been cut short, since a load from it would end the process. That
+    /// takes a call of the system for each file, which calls in quick succession share.
+    pub fn check(&self) -> Result<()> {
+        const MICROSECONDS_FOR_A_FILE: u64 = 6;
+        if self.reads_left.load(Ordering::Relaxed) > 0 {
+            return Ok(());
+        }
+        let now = self.opened.elapsed().as_micros() as u64;
+        let pause = MICROSECONDS_FOR_A_FILE * self.files.len() as u64;
+        if now < self.checked.load(Ordering::Relaxed) + pause {
+            return Ok(());
+        }
+        let is_cut = |file: &&Arc<ArrayFile>| {
+            rustix::fs::fstat(&file.file).is_ok_and(|status| (status.st_size as u64) < file.len)
+        };
+        self.files.iter().find(is_cut).map_or(Ok(()), |file| Err(file.truncation()))?;
+        self.checked.store(now, Ordering::Relaxed);
+        Ok(())
     }
 
     /// Whether this many more reads would have the files mapped.

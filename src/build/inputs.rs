@@ -9,7 +9,7 @@ use bytemuck::Pod;
 use super::Builder;
 use crate::corpus::{Fields, Scheme};
 use crate::input::{Input, Memory, Settings};
-use crate::{Format, Index, InputDocument, InputDocuments, Result, Starts, TokenType};
+use crate::{Format, Index, InputDocuments, Result, Starts, Supplied, TokenType};
 
 fn text_in_memory<'a>(name: impl AsRef<[u8]>, bytes: Cow<'a, [u8]>) -> Memory<'a> {
     Memory { name: name.as_ref().into(), bytes, tokens: None }
@@ -64,11 +64,12 @@ impl<'a> Builder<'a> {
     /// Adds the documents of an iterator, one at a time. Every rank passes one, but only that of
     /// rank 0 is drawn from, on another thread, and by one build only. Its first error ends the
     /// build on all ranks. Tokens need a [`token_type`](Self::token_type).
-    pub fn documents<I>(self, documents: I) -> Self
+    pub fn documents<I, D: Into<Supplied>>(self, documents: I) -> Self
     where
-        I: IntoIterator<Item = Result<InputDocument>, IntoIter: Send + 'static>,
+        I: IntoIterator<Item = Result<D>, IntoIter: Send + 'static>,
     {
-        self.adding(Input::Supplied(Arc::new(Mutex::new(Some(Box::new(documents.into_iter()))))))
+        let supplied = documents.into_iter().map(|document| document.map(D::into));
+        self.adding(Input::Supplied(Arc::new(Mutex::new(Some(Box::new(supplied))))))
     }
 
     /// Reads the inputs in this process alone, and gives their documents instead of indexing them.

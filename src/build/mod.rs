@@ -159,7 +159,7 @@ impl<'a> Builder<'a> {
 
     /// Asks `is_cancelled` between the steps of the build. Once it says so on any rank, the build
     /// fails on all with [`Error::Cancelled`](crate::Error::Cancelled), and leaves nothing behind.
-    /// [`Sorter::Local`] sorts in one step, and [`Sorter::Distributed`] in many short ones.
+    /// [`Sorter::Local`] sorts in one step, so [`Sorter::Auto`] then takes it only for a small text.
     pub fn cancel_when(self, is_cancelled: impl Fn() -> bool + Send + Sync + 'a) -> Self {
         Self { is_cancelled: Some(Arc::new(is_cancelled)), ..self }
     }

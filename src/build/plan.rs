@@ -14,6 +14,8 @@ const BEST_BUCKET: u64 = 1 << 14;
 const DISTRIBUTED_WINS: usize = 3;
 /// Below this size the rounds of the distributed sorter cost more than it saves.
 const SMALL_TEXT: u64 = 1 << 20;
+/// libsais sorts this much in a fraction of a second, during which a build cannot be cancelled.
+const BRIEF_TEXT: u64 = 4 << 20;
 /// A small build has at least this many stretches, unless that makes them tiny.
 const FEWEST_STRETCHES: u64 = 40;
 
@@ -63,6 +65,8 @@ pub(super) struct Budget {
     /// `None` if the arrays are imported.
     sorter: Option<Sorter>,
     has_output: bool,
+    /// Whether the build may be cancelled, so that all its steps should be short.
+    pub is_watched: bool,
 }
 
 impl Budget {
@@ -92,6 +96,7 @@ impl Budget {
             is_given: limit.is_some(),
             sorter,
             has_output,
+            is_watched: false,
         }
     }
 
@@ -107,6 +112,9 @@ impl Budget {
                 (&[Distributed], "libsais cannot sort only the starts of words")
             }
             Some(Sorter::Local) => (&[Libsais], "as asked"),
+            _ if self.is_watched && work.text > BRIEF_TEXT => {
+                (&[Distributed], "libsais cannot be interrupted")
+            }
             _ if distributed_wins => (&[Distributed, Libsais], FASTER),
             _ => (&[Libsais, Distributed], FASTER),
         };
@@ -186,7 +194,7 @@ impl Budget {
             _ => 32,
         };
         (needs.suffixes.div_ceil(rounds) + needs.piece)
-            .clamp(1 << 16, LONGEST_ROUND)
+            .clamp(1 << 16, if self.is_watched { LONGEST_ROUND / 16 } else { LONGEST_ROUND })
             .min(self.per_rank.saturating_sub(needs.with_tries()) / LABEL_BYTES)
     }
 

@@ -24,11 +24,8 @@ fn progress_bar() -> ProgressBar {
 
 pub fn build(job: &Job<'_>, args: &Build) -> Result<()> {
     let builder = args.inputs.iter().fold(Builder::new(), Builder::input);
-    let mut builder =
-        args.making.apply(args.reading.apply(builder)).output(&args.output, args.force);
-    if let (Some(sa), Some(lcp)) = (&args.sa, &args.lcp) {
-        builder = builder.arrays(sa, lcp);
-    }
+    let builder = args.arrays.apply(args.making.apply(args.reading.apply(builder)));
+    let builder = builder.output(&args.output, args.force);
     run(job, builder, &format!("built {}:", args.output.display()))
 }
 

@@ -2,7 +2,6 @@
 
 use std::ffi::OsString;
 use std::io::Write;
-use std::process::ExitCode;
 
 use clap::Parser;
 use dptrie::{Error, Result};
@@ -13,11 +12,15 @@ use super::terminal::tell;
 
 type Parsed = Result<Cli, clap::Error>;
 
-pub fn main() -> ExitCode {
+/// An exit status.
+type Status = u8;
+
+/// Runs the command with the arguments after its name.
+pub fn main(arguments: &[OsString]) -> Status {
     let launcher = Launcher::detect();
-    let parsed = Cli::try_parse();
-    if wants_mpi(&parsed, launcher) {
-        return under_mpi(parsed, launcher);
+    let parsed = Cli::try_parse_from([&"dptrie".into()].into_iter().chain(arguments));
+    if wants_mpi(&parsed, launcher, arguments) {
+        return under_mpi(parsed, launcher, arguments);
     }
     match parsed {
         Err(usage) => report_usage(&usage, !is_echo(launcher)),
@@ -31,7 +34,7 @@ pub fn main() -> ExitCode {
 
 /// Whether this process is one rank of a job. Otherwise it does all of its command by itself,
 /// whatever other tasks the launcher has started.
-fn wants_mpi(parsed: &Parsed, launcher: Option<Launcher>) -> bool {
+fn wants_mpi(parsed: &Parsed, launcher: Option<Launcher>, arguments: &[OsString]) -> bool {
     let has_peers = launcher.is_some_and(|launcher| launcher.size != Some(1));
     match parsed {
         Ok(cli) => match cli.everywhere.transport {
@@ -46,13 +49,12 @@ fn wants_mpi(parsed: &Parsed, launcher: Option<Launcher>) -> bool {
         },
         // After wrong usage the other ranks may have been given other arguments, and wait. Help and
         // the version need no other rank.
-        Err(usage) => has_peers && usage.use_stderr() && !asks_for_threads(),
+        Err(usage) => has_peers && usage.use_stderr() && !asks_for_threads(arguments),
     }
 }
 
 /// Whether arguments that could not be parsed hold `--transport threads`.
-fn asks_for_threads() -> bool {
-    let arguments: Vec<OsString> = std::env::args_os().collect();
+fn asks_for_threads(arguments: &[OsString]) -> bool {
     arguments.iter().any(|argument| argument == "--transport=threads")
         || arguments.windows(2).any(|pair| pair == ["--transport", "threads"])
 }
@@ -63,14 +65,14 @@ fn is_echo(launcher: Option<Launcher>) -> bool {
 }
 
 #[cfg(feature = "mpi")]
-fn under_mpi(parsed: Parsed, launcher: Option<Launcher>) -> ExitCode {
-    let session = match join(&parsed, launcher) {
+fn under_mpi(parsed: Parsed, launcher: Option<Launcher>, arguments: &[OsString]) -> Status {
+    let session = match join(&parsed, launcher, names_standard_input(arguments)) {
         Ok(session) => session,
         Err(error) => return report_alone(error, launcher),
     };
     let world = session.world();
     let status = match parsed {
-        _ if !world.all_equal(digest_of_arguments()) => {
+        _ if !world.all_equal(digest_of(arguments)) => {
             let message = format!(
                 "the ranks were started with different arguments; start them all with the same; {FARM}"
             );
@@ -97,10 +99,10 @@ const FARM: &str = "if each task has work of its own, pass --transport threads";
 
 /// Starts MPI. Collective.
 #[cfg(feature = "mpi")]
-fn join(parsed: &Parsed, launcher: Option<Launcher>) -> Result<dptrie::Session> {
+fn join(parsed: &Parsed, launcher: Option<Launcher>, reads_input: bool) -> Result<dptrie::Session> {
     use super::args::Everywhere;
 
-    let tended = launcher.filter(|_| names_standard_input()).map(|launcher| launcher.tend_input());
+    let tended = launcher.filter(|_| reads_input).map(|launcher| launcher.tend_input());
     tended.transpose().map_err(|cause| {
         Error::Io(format!(
             "cannot take standard input from the launcher: {cause}; check TMPDIR, or name the input \
@@ -119,8 +121,8 @@ fn join(parsed: &Parsed, launcher: Option<Launcher>) -> Result<dptrie::Session> 
 
 /// Whether an argument names standard input: alone, after `=`, or after a short flag.
 #[cfg(feature = "mpi")]
-fn names_standard_input() -> bool {
-    std::env::args_os().skip(1).any(|argument| {
+fn names_standard_input(arguments: &[OsString]) -> bool {
+    arguments.iter().any(|argument| {
         let argument = argument.to_string_lossy();
         let value = match argument.strip_prefix("--") {
             Some(flag) => flag.split_once('=').map_or("", |(_, value)| value),
@@ -132,9 +134,9 @@ fn names_standard_input() -> bool {
 }
 
 #[cfg(feature = "mpi")]
-fn digest_of_arguments() -> u64 {
+fn digest_of(arguments: &[OsString]) -> u64 {
     let mut digest = xxhash_rust::xxh3::Xxh3::new();
-    for argument in std::env::args_os().skip(1) {
+    for argument in arguments {
         digest.update(argument.as_encoded_bytes());
         digest.update(b"\0");
     }
@@ -154,10 +156,10 @@ fn on_fabric(world: &dptrie::Comm) -> Result<dptrie::Comm> {
 }
 
 #[cfg(not(feature = "mpi"))]
-fn under_mpi(parsed: Parsed, launcher: Option<Launcher>) -> ExitCode {
+fn under_mpi(parsed: Parsed, launcher: Option<Launcher>, _: &[OsString]) -> Status {
     let message = format!(
-        "this dptrie was built without MPI; run it without a launcher, or install it with its \
-         default features; {FARM}"
+        "this dptrie was built without MPI; run it without a launcher, or install it with the \
+         feature mpi; {FARM}"
     );
     match parsed {
         Ok(_) => report_alone(Error::Transport(message), launcher),
@@ -167,24 +169,24 @@ fn under_mpi(parsed: Parsed, launcher: Option<Launcher>) -> ExitCode {
 
 /// For processes that cannot reach each other. All but the first hold back, because a launcher may
 /// end all as soon as one fails.
-fn report_alone(error: Error, launcher: Option<Launcher>) -> ExitCode {
+fn report_alone(error: Error, launcher: Option<Launcher>) -> Status {
     if launcher.is_some_and(|launcher| launcher.rank > 0) {
         std::thread::sleep(std::time::Duration::from_secs(2));
     }
     report(Err(error), !is_echo(launcher))
 }
 
-fn report_usage(usage: &clap::Error, speaks: bool) -> ExitCode {
+fn report_usage(usage: &clap::Error, speaks: bool) -> Status {
     if speaks {
         let _ = usage.print().and_then(|()| std::io::stdout().flush());
     }
-    ExitCode::from(usage.exit_code() as u8)
+    usage.exit_code() as u8
 }
 
-fn report(outcome: Result<()>, speaks: bool) -> ExitCode {
-    let Err(error) = outcome else { return ExitCode::SUCCESS };
+fn report(outcome: Result<()>, speaks: bool) -> Status {
+    let Err(error) = outcome else { return 0 };
     if speaks {
         tell(&format!("error: {error}"));
     }
-    ExitCode::from(if matches!(error, Error::Usage(_)) { 2 } else { 1 })
+    if matches!(error, Error::Usage(_)) { 2 } else { 1 }
 }

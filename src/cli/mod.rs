@@ -22,6 +22,7 @@ mod terminal;
 
 use dptrie::{Comm, Result};
 
+pub use self::args::Task;
 use self::args::{Cli, Command, Docs};
 use self::job::Job;
 pub use self::launch::main;

@@ -38,5 +38,5 @@ pub(crate) use self::corpora::{Corpora, Room, Size};
 pub use self::iterate::InputDocuments;
 pub use self::patterns::PatternLines;
 pub(crate) use self::read::read_all;
-pub use self::settings::{Content, InputDocument};
+pub use self::settings::{Content, InputDocument, Supplied};
 pub(crate) use self::settings::{Input, Memory, Settings};

@@ -18,7 +18,7 @@ pub struct InputDocument {
     pub meta: Option<String>,
 }
 
-/// The symbols of a [`InputDocument`].
+/// The symbols of an [`InputDocument`].
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Content {
     /// Any bytes.
@@ -27,8 +27,27 @@ pub enum Content {
     Tokens(Vec<u32>),
 }
 
+/// What an iterator gives [`Builder::documents`](crate::Builder::documents). A document without a
+/// name is named by its place in the iterator, from 0.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Supplied {
+    /// With its name and its kept fields.
+    Document(InputDocument),
+    /// Only the symbols.
+    Unnamed(Content),
+    /// A JSON object, which is read like a line of JSONL.
+    Record(Vec<u8>),
+}
+
+impl From<InputDocument> for Supplied {
+    fn from(document: InputDocument) -> Self {
+        Self::Document(document)
+    }
+}
+
 /// Documents that can be read once. Whoever reads them takes the iterator.
-pub(crate) type Supply = Arc<Mutex<Option<Box<dyn Iterator<Item = Result<InputDocument>> + Send>>>>;
+pub(crate) type Supply = Arc<Mutex<Option<Box<dyn Iterator<Item = Result<Supplied>> + Send>>>>;
 
 /// Something that the user asked to index.
 #[derive(Clone)]

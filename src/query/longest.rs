@@ -19,9 +19,16 @@ impl Queries<'_> {
             self.settle(begin_with_words(symbols, patterns))?;
         }
         let mut lens = Vec::with_capacity(patterns.len());
-        self.in_rounds(patterns, &mut |lookup, _, needles| {
-            let found = longest(lookup, needles, &|_, _| true);
-            lens.extend(found.iter().map(|found| (found.len / lookup.width()) as u64));
+        self.in_rounds(patterns, &mut |lookup, first, needles| {
+            let (found, width) = (longest(lookup, needles, &|_, _| true), lookup.width());
+            for ((found, needle), pattern) in found.iter().zip(needles).zip(&patterns[first..]) {
+                let len = (found.len / width) as u64;
+                lens.push(symbols.counted_apart(pattern.as_pattern()).map_or(len, |text| {
+                    let lens = symbols.matches_in_characters(text, needle.len() / width, &[len]);
+                    let first_match = lens.iter().enumerate().find(|(_, len)| **len > 0);
+                    first_match.map_or(0, |(skipped, len)| skipped as u64 + len)
+                }));
+            }
         })?;
         Ok(lens)
     }
@@ -32,15 +39,21 @@ impl Queries<'_> {
     ///
     /// Matches within the maximum depth take a constant number of rounds.
     pub fn longest_matches(self, texts: &[impl AsPattern]) -> Result<Vec<Vec<u64>>> {
-        let converted = self.one_strand("a longest match").and_then(|symbols| symbols.texts(texts));
-        let converted = self.settle(converted)?;
-        self.run(|lookup| {
+        let symbols = self.settle(self.one_strand("a longest match"))?;
+        let converted = self.settle(symbols.texts(texts))?;
+        let mut all = self.run(|lookup| {
             let texts: Vec<Text<'_>> =
                 converted.iter().map(|bytes| Text::new(lookup, bytes)).collect();
             let mut lens = within_depth(lookup, &texts, self.round_len(lookup));
             beyond_depth(lookup, &texts, &mut lens);
             lens
-        })
+        })?;
+        for (text, lens) in texts.iter().zip(&mut all) {
+            if let Some(text) = symbols.counted_apart(text.as_pattern()) {
+                *lens = symbols.matches_in_characters(text, lens.len(), lens);
+            }
+        }
+        Ok(all)
     }
 }
 

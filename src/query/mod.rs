@@ -5,6 +5,7 @@
 //! The search gives its intervals, and all that follows runs on the rank that asked.
 
 mod answers;
+mod characters;
 mod combine;
 mod count;
 mod dedup;
@@ -111,6 +112,9 @@ impl<'a> Queries<'a> {
 
     /// Runs `work`, and fails if anything that it read cannot be trusted.
     fn run<T>(self, work: impl FnOnce(&mut Lookup<'_>) -> T) -> Result<T> {
+        if self.engine.segments.may_be_mapped() {
+            self.settle(self.engine.segments.check_mappings())?;
+        }
         self.settle(self.engine.with_lookup(self.team, work))
     }
 

@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 use std::ops::Range;
 
+use super::characters;
 use super::count::counts;
 use super::locate::{collect, list_hits};
 use super::matches::Matches;
@@ -49,7 +50,8 @@ impl OverlapOptions {
     }
 }
 
-/// What a text shares with the index. Lengths count symbols.
+/// What a text shares with the index. Lengths count symbols, or the characters of a
+/// [`Pattern::Characters`](crate::Pattern::Characters).
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Overlap {
@@ -61,6 +63,20 @@ pub struct Overlap {
     pub longest: u64,
     /// By rising start. They may overlap.
     pub spans: Vec<Span>,
+}
+
+impl Overlap {
+    pub(super) fn without_spans(length: u64) -> Self {
+        Self { length, covered: 0, longest: 0, spans: Vec::new() }
+    }
+
+    /// Adds a span that starts and ends no earlier than the last.
+    pub(super) fn push(&mut self, span: Span) {
+        let reached = self.spans.last().map_or(0, |last| last.end);
+        self.covered += span.end.saturating_sub(reached.max(span.start));
+        self.longest = self.longest.max(span.end - span.start);
+        self.spans.push(span);
+    }
 }
 
 /// A substring of a text that occurs in the index, and lies inside no longer one that does.
@@ -116,7 +132,12 @@ impl Queries<'_> {
 
         let mut overlaps = self.run(|lookup| {
             lookup.segments.expect_batch(forward.iter().map(Vec::len).sum::<usize>() / min_len);
-            let found = strands.spans(lookup, min_len);
+            let mut found = strands.spans(lookup, min_len);
+            for ((text, bytes), spans) in texts.iter().zip(&forward).zip(&mut found) {
+                if symbols.counted_apart(text.as_pattern()).is_some() && !symbols.are_tokens() {
+                    characters::keep_whole(bytes, spans, min_len);
+                }
+            }
             let (distinct, numbers) = distinct(&found);
             let located = self.look_up(lookup, symbols, strands, &distinct, options);
             let mut located = numbers.into_iter().map(|number| &located[number]);
@@ -129,13 +150,11 @@ impl Queries<'_> {
             };
             forward.iter().zip(found).map(overlap).collect::<Vec<Overlap>>()
         })?;
-        for (text, overlap) in
-            texts.iter().zip(&mut overlaps).filter(|(_, overlap)| !overlap.spans.is_empty())
-        {
-            symbols.trace_back(
-                text.as_pattern(),
-                overlap.spans.iter_mut().map(|span| &mut span.bytes),
-            );
+        for (text, overlap) in texts.iter().map(AsPattern::as_pattern).zip(&mut overlaps) {
+            if !overlap.spans.is_empty() {
+                symbols.trace_back(text, overlap.spans.iter_mut().map(|span| &mut span.bytes));
+            }
+            symbols.counted_apart(text).inspect(|text| characters::recount(text, overlap));
         }
         Ok(overlaps)
     }
@@ -230,20 +249,11 @@ fn summarise<'a>(
     found: impl Iterator<Item = (spans::Span, &'a Located)>,
     width: usize,
 ) -> Overlap {
-    let mut overlap =
-        Overlap { length: (bytes / width) as u64, covered: 0, longest: 0, spans: Vec::new() };
+    let mut overlap = Overlap::without_spans((bytes / width) as u64);
     for (span, Located { count, hits }) in found {
         let symbols = span.start / width..span.end / width;
         let (start, end) = (symbols.start as u64, symbols.end as u64);
-        overlap.covered += end - overlap.spans.last().map_or(start, |last| last.end.max(start));
-        overlap.longest = overlap.longest.max(end - start);
-        overlap.spans.push(Span {
-            start,
-            end,
-            bytes: symbols,
-            count: *count,
-            sources: hits.clone(),
-        });
+        overlap.push(Span { start, end, bytes: symbols, count: *count, sources: hits.clone() });
     }
     overlap
 }

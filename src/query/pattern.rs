@@ -6,6 +6,9 @@
 pub enum Pattern<'a> {
     /// An index of tokens encodes them with its tokenizer.
     Bytes(&'a [u8]),
+    /// The same for UTF-8 in which spans and longest matches count characters, and cut none. A byte
+    /// that is not UTF-8 counts as one.
+    Characters(&'a [u8]),
     /// Only for an index of tokens.
     Tokens(&'a [u32]),
 }

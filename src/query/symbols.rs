@@ -48,7 +48,7 @@ impl Needles {
 /// Tokens have none.
 #[inline]
 fn bytes_of(pattern: Pattern<'_>) -> &[u8] {
-    if let Pattern::Bytes(bytes) = pattern { bytes } else { &[] }
+    if let Pattern::Bytes(bytes) | Pattern::Characters(bytes) = pattern { bytes } else { &[] }
 }
 
 impl<'a> Symbols<'a> {
@@ -142,7 +142,7 @@ impl<'a> Symbols<'a> {
         text: Pattern<'_>,
         ranges: impl Iterator<Item = &'r mut Range<usize>>,
     ) {
-        let Pattern::Bytes(text) = text else { return };
+        let (Pattern::Bytes(text) | Pattern::Characters(text)) = text else { return };
         let normal = if self.scheme.nfc { normal::nfc(text) } else { text.into() };
         let tokens =
             self.encoder().ok().and_then(|tokenizer| tokenizer.encode_with_offsets(&normal).ok());
@@ -162,8 +162,8 @@ impl<'a> Symbols<'a> {
     fn append(self, pattern: Pattern<'_>, output: &mut Vec<u8>) -> Result<(), Refusal> {
         let text = match pattern {
             Pattern::Tokens(ids) => return self.append_tokens(ids, output),
-            Pattern::Bytes(text) if self.scheme.nfc => normal::nfc(text),
-            Pattern::Bytes(text) => text.into(),
+            _ if self.scheme.nfc => normal::nfc(bytes_of(pattern)),
+            _ => bytes_of(pattern).into(),
         };
         if self.are_tokens() {
             let ids = self.encoder()?.encode(&text).map_err(cannot_encode)?;

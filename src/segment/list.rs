@@ -82,6 +82,18 @@ impl Segments {
         self.promotion.iter().for_each(|promotion| promotion.expect(reads as u64));
     }
 
+    /// The same on all ranks.
+    #[inline]
+    pub fn may_be_mapped(&self) -> bool {
+        self.promotion.is_some()
+    }
+
+    /// See [`Promotion::check`].
+    #[inline]
+    pub fn check_mappings(&self) -> crate::Result<()> {
+        self.promotion.as_ref().map_or(Ok(()), Promotion::check)
+    }
+
     /// Maps the files at once if a batch of this many patterns will make that pay.
     pub fn expect_batch(&self, patterns: usize) {
         let reads = (patterns * self.list.len() * Self::READS_OF_A_SEARCH) as u64;

@@ -23,12 +23,25 @@ pub struct Build {
     pub reading: Reading,
     #[command(flatten)]
     pub making: Making,
+    #[command(flatten)]
+    pub arrays: Arrays,
+}
+
+#[derive(Args)]
+pub struct Arrays {
     /// Take the suffix array from this file instead of sorting
     #[arg(long, value_name = "FILE", requires = "lcp")]
-    pub sa: Option<PathBuf>,
+    sa: Option<PathBuf>,
     /// The LCP array that goes with --sa
     #[arg(long, value_name = "FILE", requires = "sa")]
-    pub lcp: Option<PathBuf>,
+    lcp: Option<PathBuf>,
+}
+
+impl Arrays {
+    pub fn apply<'a>(&self, builder: Builder<'a>) -> Builder<'a> {
+        let both = self.sa.iter().zip(&self.lcp);
+        both.fold(builder, |builder, (sa, lcp)| builder.arrays(sa, lcp))
+    }
 }
 
 #[derive(Args)]

@@ -5,6 +5,7 @@ mod build;
 mod documents;
 mod everywhere;
 mod reading;
+mod task;
 mod values;
 
 use std::path::PathBuf;
@@ -17,6 +18,7 @@ pub use self::asking::{Answering, Docs, Extract, Locate, Mode, Next, Opening, Pa
 pub use self::build::{Add, Build, Merge};
 pub use self::documents::{Dedup, Overlap};
 pub use self::everywhere::{Everywhere, Transport};
+pub use self::task::Task;
 use self::values::one_of;
 
 /// A distributed full-text index. Every command works alone and under `mpirun -n P`.

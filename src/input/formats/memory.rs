@@ -7,8 +7,8 @@ use crate::corpus::MAX_RECORD_BYTES;
 use crate::input::bytes::fault::{Fault, Outcome, too_long};
 use crate::input::encode::context_of;
 use crate::input::findings::Kind;
-use crate::input::settings::{Content, InputDocument, Memory, Supply};
-use crate::input::sink::{Sink, Spot};
+use crate::input::settings::{Content, InputDocument, Memory, Supplied, Supply};
+use crate::input::sink::{Record, Sink, Spot};
 use crate::input::unit::{Part, items_of};
 
 pub(in crate::input) fn read(
@@ -32,7 +32,7 @@ pub(in crate::input) fn read(
     TokenReader::new(integer).copy(&mut bytes, u64::MAX, sink).map(drop)
 }
 
-fn write_supplied(document: &InputDocument, sink: &mut Sink<'_>) -> Outcome {
+fn write_document(document: &InputDocument, sink: &mut Sink<'_>) -> Outcome {
     let (mut meta, given) = (Vec::new(), document.meta.as_deref());
     if document.name.len().max(given.map_or(0, str::len)) > MAX_RECORD_BYTES {
         return Err(Fault::Record(too_long("name or meta")));
@@ -43,12 +43,28 @@ fn write_supplied(document: &InputDocument, sink: &mut Sink<'_>) -> Outcome {
         }
         json_record::append_compact(given, &mut meta);
     }
-    sink.writer.begin(&document.name, &meta);
-    match &document.content {
+    write_content(&document.name, &meta, &document.content, sink)
+}
+
+fn write_content(name: &[u8], meta: &[u8], content: &Content, sink: &mut Sink<'_>) -> Outcome {
+    sink.writer.begin(name, meta);
+    match content {
         Content::Text(text) => sink.text(text)?,
         Content::Tokens(tokens) => sink.writer.tokens(tokens)?,
     }
     sink.writer.end()
+}
+
+fn write_record(json: &[u8], place: u64, sink: &mut Sink<'_>) -> Outcome {
+    if sink.findings.fields.is_empty() {
+        sink.findings.saw_fields(json_record::fields_of(json));
+    }
+    let mut record = Record::default();
+    json_record::parse(json, &sink.rules.paths, &mut record).map_err(Fault::Record)?;
+    if record.name.is_empty() {
+        record.name = place.to_string().into();
+    }
+    sink.record(&record)
 }
 
 pub(in crate::input) fn read_supply(supply: &Supply, sink: &mut Sink<'_>) -> Outcome {
@@ -56,9 +72,15 @@ pub(in crate::input) fn read_supply(supply: &Supply, sink: &mut Sink<'_>) -> Out
         || Error::Usage("the iterator of documents has been read before; pass a new one".into());
     let documents = supply.lock().ok().and_then(|mut supply| supply.take()).ok_or_else(used_up)?;
     sink.read_as(Kind::Memory, true);
-    for (number, document) in (1..).zip(documents) {
-        sink.spot = Spot::Record(number);
-        let written = write_supplied(&document?, sink);
+    for (place, supplied) in (0u64..).zip(documents) {
+        sink.spot = Spot::Record(place + 1);
+        let written = match supplied? {
+            Supplied::Document(document) => write_document(&document, sink),
+            Supplied::Unnamed(content) => {
+                write_content(place.to_string().as_bytes(), &[], &content, sink)
+            }
+            Supplied::Record(json) => write_record(&json, place, sink),
+        };
         sink.tolerate(written)?;
     }
     Ok(())

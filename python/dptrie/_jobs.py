@@ -1,0 +1,87 @@
+"""Turns the keywords of `build`, `add` and `merge` into the command line's flags, and runs them."""
+
+from __future__ import annotations
+
+import os
+import warnings
+from collections.abc import Iterable, Mapping
+from types import SimpleNamespace
+from typing import TYPE_CHECKING, Any
+
+from . import _native
+
+if TYPE_CHECKING:
+    from ._types import Comm, Path
+
+
+class InputWarning(UserWarning):
+    """Something in the input that may not be read as it was meant."""
+
+    __module__ = "dptrie"
+
+
+def warn(messages: Iterable[str], stacklevel: int) -> None:
+    for message in messages:
+        warnings.warn(message, InputWarning, stacklevel + 1)
+
+
+def flags_of(command: str, options: Mapping[str, Any]) -> list[str]:
+    known, flags = _native.option_names(command), []
+    for name, given in options.items():
+        if name not in known:
+            raise TypeError(f"unexpected keyword argument {name!r}; there are {', '.join(known)}")
+        flag = "--" + name.replace("_", "-")
+        for value in given if isinstance(given, (list, tuple)) else [given]:
+            if value is True:
+                flags.append(flag)
+            elif isinstance(value, (str, os.PathLike)):
+                flags.append(f"{flag}={os.fsdecode(value)}")
+            elif value is not None and value is not False:
+                if not hasattr(value, "__index__"):
+                    raise TypeError(f"{name}= does not take {type(value).__name__}")
+                flags.append(f"{flag}={int(value)}")
+    return flags
+
+
+def run(
+    command: str, source: Any, output: Path, force: bool, comm: Comm | None, given: Mapping[str, Any]
+) -> None:
+    """Collective. Of an iterable of documents, that of rank 0 is read."""
+    from ._progress import Progress
+    from ._ranks import agreed, ranks_of
+    from ._sources import Opened, open_source
+
+    options = dict(given)
+    ranks = ranks_of(comm, options.pop("threads", None))
+    shown, is_quiet = options.pop("progress", None), options.pop("quiet", False)
+    variant, is_root = options.pop("variant", "auto"), comm is None or comm.rank == 0
+
+    def prepare() -> tuple[Opened, list[str], str]:
+        flags, path = flags_of(command, options), os.fsdecode(output)
+        return open_source(source, options) if is_root else Opened([], None), flags, path
+
+    opened, flags, path = agreed(comm, prepare)
+    paths, is_drawn, token_type = opened.paths, opened.documents is not None, opened.token_type
+    if comm is not None:
+        paths, is_drawn, token_type = comm.bcast((paths, is_drawn, token_type))
+    if token_type and command == "build" and not {"token_type", "tokenizer"} & _set(options):
+        flags.append(f"--token-type={token_type}")
+    order = SimpleNamespace(
+        command=command,
+        paths=paths,
+        documents=(opened.documents or iter(())) if is_drawn else None,
+        output=path,
+        force=bool(force),
+        variant=variant,
+        flags=flags,
+    )
+    progress = Progress(shown if is_root and not is_quiet else False)
+    try:
+        _native.build(order, ranks, progress)
+    finally:
+        progress.close()
+    warn(filter(None, [opened.warning, *progress.warnings]), stacklevel=3)
+
+
+def _set(options: Mapping[str, Any]) -> set[str]:
+    return {name for name, value in options.items() if value is not None}

@@ -1,0 +1,58 @@
+"""The types of arguments. Only type checkers import this."""
+
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, Literal, TypeAlias, TypedDict
+
+import numpy as np
+from numpy.typing import NDArray
+
+Path: TypeAlias = str | os.PathLike[str]
+Tokens: TypeAlias = Sequence[int] | NDArray[np.integer[Any]]
+Pattern: TypeAlias = str | bytes | bytearray | memoryview | Tokens
+Patterns: TypeAlias = Iterable[Pattern]
+Source: TypeAlias = Path | Iterable[os.PathLike[str]] | Iterable[Pattern | Mapping[str, Any]]
+Numbers: TypeAlias = NDArray[np.int64]
+Storage: TypeAlias = Literal["auto", "memory", "disk"]
+Variant: TypeAlias = Literal["auto", "one-sided", "collective"]
+#: An intracommunicator of mpi4py, which need not be installed.
+Comm: TypeAlias = Any
+
+
+class Parsing(TypedDict, total=False):
+    format: str
+    text_field: str
+    id_field: str
+    encoding: str
+    include: str | Sequence[str]
+    exclude: str | Sequence[str]
+    gitignore: bool
+    all_files: bool
+    skip_broken: bool
+    no_decompress: bool
+    token_type: Literal["u16", "u32"]
+    eos: int
+
+
+class Making(TypedDict, total=False):
+    layout: Literal["pointer", "louds", "dfuds", "bp"]
+    max_depth: int
+    doc_counts: bool
+    sorter: Literal["auto", "local", "distributed"]
+    memory: int | str
+    scratch: Path
+    threads: int
+    variant: Variant
+    progress: bool
+    quiet: bool
+
+
+class Building(Parsing, Making, total=False):
+    keep_field: str | Sequence[str]
+    ignore_case: bool
+    fold_case: bool
+    normalize: Literal["nfc"]
+    starts: Literal["all", "words"]
+    tokenizer: Path
+    sa: Path
+    lcp: Path

@@ -1,0 +1,360 @@
+//! An open index, and its questions.
+
+use std::cell::RefCell;
+use std::ops::ControlFlow;
+use std::path::PathBuf;
+use std::sync::{Arc, Mutex, PoisonError};
+use std::time::{Duration, Instant};
+
+use dptrie::{
+    Comm, DocId, Found, NextOptions, OpenOptions, OverlapOptions, Pattern, Queries, SharedIndex,
+    Wanted,
+};
+use pyo3::exceptions::PyValueError;
+use pyo3::prelude::*;
+use pyo3::types::PyBytes;
+
+use crate::answers::{Answer, Object, buffer};
+use crate::errors::{Whole, choice, raised, with};
+use crate::patterns::{Batch, Patterns};
+use crate::world::{OnThread, World};
+
+/// A batch is asked in parts that take about this long, and Ctrl-C is noticed between them.
+const PART_TIME: Duration = Duration::from_millis(40);
+/// The most symbols of a part, unless one pattern has more.
+const PART_SYMBOLS: usize = 1 << 20;
+/// The most patterns of a part, where the time for one hardly depends on it, and where it does.
+const SEARCHES: usize = 1 << 15;
+const LISTS: usize = 1 << 8;
+
+enum Open {
+    Shared(SharedIndex),
+    OnRanks(Box<OnThread<(RefCell<Option<dptrie::Index>>, Comm)>>),
+}
+
+/// Whether a call is collective if the index has ranks, and whether it searches both strands.
+#[derive(Clone, Copy, FromPyObject)]
+struct Way(bool, bool);
+
+const ALONE: Way = Way(false, false);
+
+/// The lock is held only with the GIL, so a forked process never finds it taken.
+#[pyclass(frozen, module = "dptrie._native")]
+pub struct Index(Mutex<Option<Arc<Open>>>);
+
+impl Open {
+    fn ask<T>(
+        &self,
+        Way(is_collective, both_strands): Way,
+        work: impl FnOnce(Queries<'_>) -> dptrie::Result<T>,
+    ) -> dptrie::Result<T> {
+        let on_strands = |queries: Queries<'_>| {
+            work(if both_strands { queries.both_strands() } else { queries })
+        };
+        match self {
+            Self::Shared(index) => on_strands(index.queries()),
+            Self::OnRanks(_) if is_collective => {
+                self.on_ranks(|index| on_strands(index.routed()))?
+            }
+            Self::OnRanks(_) => self.on_ranks(|index| on_strands(index.pulled()))?,
+        }
+    }
+
+    fn on_ranks<T>(&self, work: impl FnOnce(&dptrie::Index) -> T) -> dptrie::Result<T> {
+        let no_ranks = || dptrie::Error::Usage("the index is not open on a communicator".into());
+        let Self::OnRanks(ranks) = self else { return Err(no_ranks()) };
+        ranks.get()?.0.borrow().as_ref().map(work).ok_or_else(no_ranks)
+    }
+
+    /// The ranks that make a call of this way together.
+    fn partners(&self, way: Way) -> PyResult<Option<&Comm>> {
+        match self {
+            Self::OnRanks(ranks) if way.0 => Ok(Some(&ranks.get().map_err(raised)?.1)),
+            _ => Ok(None),
+        }
+    }
+}
+
+/// One rank's failure to convert its arguments is everyone's. Collective.
+fn agree<T>(comm: &Comm, converted: PyResult<T>) -> PyResult<T> {
+    let own = converted.as_ref().err().map(|error| format!("rank {}: {error}", comm.rank()));
+    match comm.first_of(own.as_deref().map(str::as_bytes)) {
+        Some(first) if own.is_none() => {
+            Err(PyValueError::new_err(String::from_utf8_lossy(&first).into_owned()))
+        }
+        _ => converted,
+    }
+}
+
+/// The library numbers the patterns of a part from 1, and Python those of the batch from 0.
+fn renumbered(error: dptrie::Error, first: usize) -> dptrie::Error {
+    let message = error.to_string();
+    match message.splitn(3, ' ').collect::<Vec<_>>()[..] {
+        [what @ ("pattern" | "text"), number, rest] => {
+            number.parse().map_or(error, |number: usize| {
+                dptrie::Error::Usage(format!("the {what} at index {} {rest}", first + number - 1))
+            })
+        }
+        _ => error,
+    }
+}
+
+/// Gives a streamed answer to `collect`, and ends it at Ctrl-C.
+fn listed<T>(
+    ask: impl FnOnce(&mut dyn FnMut(Found<T>) -> ControlFlow<()>) -> dptrie::Result<()>,
+    interrupt: &Mutex<Option<PyErr>>,
+) -> dptrie::Result<Vec<(u64, Vec<T>)>> {
+    let (mut all, mut steps) = (Vec::<(u64, Vec<T>)>::new(), 0u64);
+    ask(&mut |found| {
+        match found {
+            Found::Pattern { total, .. } => all.push((total, Vec::new())),
+            Found::Item(item) => all.last_mut().expect("a pattern comes first").1.push(item),
+        }
+        steps += 1;
+        let checked = (steps % (1 << 16) == 0).then(|| Python::attach(|py| py.check_signals()));
+        let Some(Err(error)) = checked else { return ControlFlow::Continue(()) };
+        *interrupt.lock().unwrap_or_else(PoisonError::into_inner) = Some(error);
+        ControlFlow::Break(())
+    })?;
+    Ok(all)
+}
+
+impl Index {
+    fn slot(&self) -> std::sync::MutexGuard<'_, Option<Arc<Open>>> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    fn open(&self) -> PyResult<Arc<Open>> {
+        self.slot().clone().ok_or_else(|| PyValueError::new_err("the index is closed"))
+    }
+
+    fn ask<T: Send>(
+        &self,
+        py: Python<'_>,
+        way: Way,
+        work: impl FnOnce(Queries<'_>) -> dptrie::Result<T> + Send,
+    ) -> PyResult<T> {
+        let open = self.open()?;
+        py.detach(|| open.ask(way, work)).map_err(raised)
+    }
+
+    /// Answers a batch in parts of at most `longest` patterns. `work` may leave an interrupt.
+    fn in_parts<T: Send>(
+        &self,
+        patterns: &Bound<'_, PyAny>,
+        way: Way,
+        longest: usize,
+        work: impl Fn(Queries<'_>, &[Pattern<'_>], &Mutex<Option<PyErr>>) -> dptrie::Result<Vec<T>>
+        + Sync,
+    ) -> PyResult<Vec<T>> {
+        let (py, open, interrupt) = (patterns.py(), self.open()?, Mutex::new(None));
+        let ask = |part: &Patterns, first: usize| {
+            let asked = py.detach(|| open.ask(way, |index| work(index, &part.views(), &interrupt)));
+            let interrupt = interrupt.lock().unwrap_or_else(PoisonError::into_inner).take();
+            interrupt.map_or_else(|| asked.map_err(|error| raised(renumbered(error, first))), Err)
+        };
+        if let Some(comm) = open.partners(way)? {
+            let all = Batch::new(patterns).and_then(|mut all| all.take(usize::MAX, usize::MAX));
+            return ask(&agree(comm, all)?, 0);
+        }
+        let (mut batch, mut answers, mut len) = (Batch::new(patterns)?, Vec::new(), longest / 64);
+        loop {
+            let (part, started) = (batch.take(len, PART_SYMBOLS)?, Instant::now());
+            if part.len() == 0 {
+                return Ok(answers);
+            }
+            answers.append(&mut ask(&part, answers.len())?);
+            len =
+                if started.elapsed() < PART_TIME { longest.min(2 * len) } else { len.div_ceil(2) };
+            py.check_signals()?;
+        }
+    }
+}
+
+#[pymethods]
+impl Index {
+    #[new]
+    fn new(
+        py: Python<'_>,
+        path: PathBuf,
+        storage: &str,
+        variant: &str,
+        world: Option<&World>,
+    ) -> PyResult<Self> {
+        let options = OpenOptions::new().storage(choice(storage)?).variant(choice(variant)?);
+        let open = || {
+            let Some(world) = world else { return options.open_shared(&path).map(Open::Shared) };
+            let comm = world.0.get()?;
+            let index = RefCell::new(Some(options.open(comm, &path)?));
+            Ok(Open::OnRanks(OnThread::new((index, comm.clone())).into()))
+        };
+        Ok(Self(Mutex::new(Some(Arc::new(py.detach(open).map_err(raised)?)))))
+    }
+
+    #[getter]
+    fn closed(&self) -> bool {
+        self.slot().is_none()
+    }
+
+    /// Calls that are under way on other threads finish. Ranks free their windows if they close
+    /// `together`, and else at the end of MPI.
+    fn close(&self, py: Python<'_>, together: bool) -> PyResult<()> {
+        let open = self.slot().take();
+        let close = || {
+            if let (Some(Open::OnRanks(ranks)), true) = (open.as_deref(), together) {
+                ranks.get()?.0.take().into_iter().for_each(dptrie::Index::close);
+            }
+            Ok(())
+        };
+        py.detach(close).map_err(raised)
+    }
+
+    fn idle(&self, py: Python<'_>) -> PyResult<()> {
+        let open = self.open()?;
+        py.detach(|| open.on_ranks(dptrie::Index::idle)).map_err(raised)
+    }
+
+    fn info<'py>(&self, py: Python<'py>) -> Object<'py> {
+        match &*self.open()? {
+            Open::Shared(index) => index.info(),
+            open => open.on_ranks(dptrie::Index::info).map_err(raised)?,
+        }
+        .to_python(py)
+    }
+
+    fn count(&self, pattern: &Bound<'_, PyAny>, both_strands: bool) -> PyResult<u64> {
+        let (one, way) = (Patterns::one(pattern)?, Way(false, both_strands));
+        Ok(self.ask(pattern.py(), way, |index| index.count(&one.views()))?[0])
+    }
+
+    fn exists(&self, pattern: &Bound<'_, PyAny>, both_strands: bool) -> PyResult<bool> {
+        let (one, way) = (Patterns::one(pattern)?, Way(false, both_strands));
+        Ok(self.ask(pattern.py(), way, |index| index.exists(&one.views()))?[0])
+    }
+
+    fn count_batch<'py>(&self, patterns: &Bound<'py, PyAny>, way: Way) -> Object<'py> {
+        let counts = self.in_parts(patterns, way, SEARCHES, |index, part, _| index.count(part))?;
+        buffer(patterns.py(), &counts)
+    }
+
+    fn exists_batch<'py>(&self, patterns: &Bound<'py, PyAny>, way: Way) -> Object<'py> {
+        let found = self.in_parts(patterns, way, SEARCHES, |index, part, _| index.exists(part))?;
+        buffer(patterns.py(), &found)
+    }
+
+    fn longest_prefix<'py>(&self, patterns: &Bound<'py, PyAny>, way: Way) -> Object<'py> {
+        let lens =
+            self.in_parts(patterns, way, SEARCHES, |index, part, _| index.longest_prefix(part))?;
+        buffer(patterns.py(), &lens)
+    }
+
+    fn longest_matches<'py>(&self, texts: &Bound<'py, PyAny>, way: Way) -> Object<'py> {
+        self.in_parts(texts, way, LISTS, |index, part, _| index.longest_matches(part))?
+            .to_python(texts.py())
+    }
+
+    fn locate<'py>(
+        &self,
+        patterns: &Bound<'py, PyAny>,
+        way: Way,
+        limit: Option<Whole>,
+        context: Option<Whole<usize>>,
+        lines: bool,
+    ) -> Object<'py> {
+        let wanted = with(with(Wanted::all(), limit, Wanted::limit), context, Wanted::context);
+        let wanted = if lines { wanted.lines() } else { wanted };
+        self.in_parts(patterns, way, LISTS, |index, part, interrupt| {
+            listed(|sink| index.locate_each(part, wanted, sink), interrupt)
+        })?
+        .to_python(patterns.py())
+    }
+
+    fn docs<'py>(
+        &self,
+        patterns: &Bound<'py, PyAny>,
+        way: Way,
+        limit: Option<Whole>,
+    ) -> Object<'py> {
+        let wanted = with(Wanted::all(), limit, Wanted::limit);
+        self.in_parts(patterns, way, LISTS, |index, part, interrupt| {
+            listed(|sink| index.docs_each(part, wanted, sink), interrupt)
+        })?
+        .to_python(patterns.py())
+    }
+
+    /// `lists` are the patterns of which all, any and none must occur.
+    fn docs_matching<'py>(
+        &self,
+        py: Python<'py>,
+        lists: [Bound<'py, PyAny>; 3],
+        way: Way,
+        limit: Option<Whole>,
+    ) -> Object<'py> {
+        let [all, any, without] = lists.map(|list| Batch::new(&list)?.take(usize::MAX, usize::MAX));
+        let (all, any, without) = (all?, any?, without?);
+        let wanted = with(Wanted::all(), limit, Wanted::limit);
+        self.ask(py, way, |index| {
+            index.docs_matching(&all.views(), &any.views(), &without.views(), wanted)
+        })?
+        .to_python(py)
+    }
+
+    fn next<'py>(
+        &self,
+        patterns: &Bound<'py, PyAny>,
+        way: Way,
+        limit: Option<Whole>,
+        backoff: bool,
+    ) -> Object<'py> {
+        let options = with(NextOptions::new(), limit, NextOptions::limit).backoff(backoff);
+        self.in_parts(patterns, way, LISTS, |index, part, _| index.next(part, options))?
+            .to_python(patterns.py())
+    }
+
+    fn overlap<'py>(
+        &self,
+        texts: &Bound<'py, PyAny>,
+        way: Way,
+        min_length: Option<Whole>,
+        sources: Whole,
+        max_count: Option<Whole>,
+        context: Option<Whole<usize>>,
+    ) -> Object<'py> {
+        let options = with(OverlapOptions::new(), min_length, OverlapOptions::min_length);
+        let options = with(options.sources(sources.0), max_count, OverlapOptions::max_count);
+        let options = with(options, context, OverlapOptions::context);
+        self.in_parts(texts, way, LISTS, |index, part, _| index.overlap(part, options))?
+            .to_python(texts.py())
+    }
+
+    fn extract<'py>(
+        &self,
+        py: Python<'py>,
+        doc: Whole,
+        offset: Whole,
+        length: Whole,
+    ) -> Object<'py> {
+        let bytes = self.ask(py, ALONE, |index| index.extract(DocId(doc.0), offset.0, length.0))?;
+        Ok(PyBytes::new(py, &bytes).into_any())
+    }
+
+    fn extract_tokens<'py>(
+        &self,
+        py: Python<'py>,
+        doc: Whole,
+        offset: Whole,
+        length: Whole,
+    ) -> Object<'py> {
+        let extract = |index: Queries<'_>| index.extract_tokens(DocId(doc.0), offset.0, length.0);
+        buffer(py, &self.ask(py, ALONE, extract)?)
+    }
+
+    fn document<'py>(&self, py: Python<'py>, doc: Whole) -> Object<'py> {
+        self.ask(py, ALONE, |index| index.documents(&[DocId(doc.0)]))?[0].to_python(py)
+    }
+
+    fn documents_named(&self, py: Python<'_>, name: &[u8]) -> PyResult<Vec<u64>> {
+        let docs = self.ask(py, ALONE, |index| index.documents_named(name))?;
+        Ok(docs.into_iter().map(|doc| doc.0).collect())
+    }
+}

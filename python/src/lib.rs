@@ -1,0 +1,36 @@
+//! `dptrie._native`: conversions between Python and the library. The package's own modules give the
+//! calls their signatures, their documentation and their result types.
+
+mod answers;
+mod documents;
+mod errors;
+mod index;
+mod jobs;
+mod patterns;
+mod world;
+
+use std::ffi::OsString;
+
+use pyo3::prelude::*;
+
+/// Runs the `dptrie` command, and returns its exit status.
+#[pyfunction]
+fn main(py: Python<'_>, arguments: Vec<OsString>) -> u8 {
+    py.detach(|| dptrie::command::main(&arguments))
+}
+
+#[pymodule(gil_used = true)]
+fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
+    module.add("VERSION", env!("CARGO_PKG_VERSION"))?;
+    module.add("HAS_MPI", cfg!(feature = "mpi"))?;
+    module.add("Error", module.py().get_type::<errors::Error>())?;
+    module.add_class::<documents::Reader>()?;
+    module.add_class::<index::Index>()?;
+    module.add_class::<world::World>()?;
+    module.add_function(wrap_pyfunction!(main, module)?)?;
+    module.add_function(wrap_pyfunction!(jobs::build, module)?)?;
+    module.add_function(wrap_pyfunction!(jobs::dedup, module)?)?;
+    module.add_function(wrap_pyfunction!(jobs::export, module)?)?;
+    module.add_function(wrap_pyfunction!(jobs::option_names, module)?)?;
+    module.add_function(wrap_pyfunction!(jobs::verify, module)?)
+}

@@ -1,0 +1,59 @@
+//! The flags of a builder without a command around them, for the Python package.
+
+use std::ffi::OsString;
+
+use clap::{ArgMatches, Args, Command, FromArgMatches};
+use dptrie::{Builder, Error, Result};
+
+use super::build::{Arrays, Making};
+use super::reading::{Parsing, Reading};
+
+/// What a builder is for, which decides its flags.
+#[derive(Clone, Copy)]
+pub enum Task {
+    /// `build` or `add`.
+    Build,
+    /// `merge`.
+    Merge,
+    /// Reading the inputs of `overlap`.
+    Read,
+}
+
+impl Task {
+    fn command(self) -> Command {
+        let command = Command::new("dptrie").no_binary_name(true).disable_help_flag(true);
+        match self {
+            Self::Build => {
+                Arrays::augment_args(Making::augment_args(Reading::augment_args(command)))
+            }
+            Self::Merge => Making::augment_args(command),
+            Self::Read => Parsing::augment_args(command),
+        }
+    }
+
+    /// The names of its flags, with underscores.
+    pub fn options(self) -> Vec<String> {
+        self.command().get_arguments().map(|flag| flag.get_id().to_string()).collect()
+    }
+
+    /// Sets what `flags` say.
+    pub fn apply<'a>(self, builder: Builder<'a>, flags: &[OsString]) -> Result<Builder<'a>> {
+        let apply = |given: ArgMatches| {
+            Ok(match self {
+                Self::Build => {
+                    let builder = Reading::from_arg_matches(&given)?.apply(builder);
+                    let builder = Making::from_arg_matches(&given)?.apply(builder);
+                    Arrays::from_arg_matches(&given)?.apply(builder)
+                }
+                Self::Merge => Making::from_arg_matches(&given)?.apply(builder),
+                Self::Read => Parsing::from_arg_matches(&given)?.apply(builder),
+            })
+        };
+        self.command().try_get_matches_from(flags).and_then(apply).map_err(|usage| {
+            let message = usage.to_string();
+            let cause = message.split("\n\n").next().unwrap_or_default();
+            let words: Vec<&str> = cause.trim_start_matches("error: ").split_whitespace().collect();
+            Error::Usage(words.join(" "))
+        })
+    }
+}
