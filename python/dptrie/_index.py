@@ -431,7 +431,7 @@ class Index:
         `repeats=False` only the totals are held in memory. Collective, and answered on rank 0.
 
         >>> index.dedup(min_length=9).repeats
-        [Repeats(doc=1, name='1', ranges=[(0, 10)])]
+        [Repeats(doc=1, name='1', ranges=[(2, 14)])]
         """
         from ._results import Dedup
 

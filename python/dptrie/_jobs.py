@@ -44,7 +44,12 @@ def flags_of(command: str, options: Mapping[str, Any]) -> list[str]:
 
 
 def run(
-    command: str, source: Any, output: Path, force: bool, comm: Comm | None, given: Mapping[str, Any]
+    command: str,
+    source: Any,
+    output: Path,
+    force: bool,
+    comm: Comm | None,
+    given: Mapping[str, Any],
 ) -> None:
     """Collective. Of an iterable of documents, that of rank 0 is read."""
     from ._progress import Progress

@@ -6,7 +6,7 @@ import html
 import json
 from collections.abc import Iterator
 from dataclasses import dataclass, field, fields
-from typing import Any, Literal
+from typing import Any, ClassVar, Literal
 
 _Row = tuple[Any, ...]
 
@@ -22,7 +22,7 @@ class _Result:
     """Leaves out the optional fields that are empty, and the tail of a long list."""
 
     __slots__ = ()
-    __dataclass_fields__: Any
+    __dataclass_fields__: ClassVar[dict[str, Any]]
 
     def __repr__(self) -> str:
         parts = []
@@ -252,7 +252,9 @@ class Dedup(_Result):
     @staticmethod
     def _of(summary: _Row, repeats: list[_Row]) -> Dedup:
         longest = [Repeats(*row) for row in summary[3]]
-        return Dedup(summary[0], summary[1], summary[2], longest, [Repeats(*row) for row in repeats])
+        return Dedup(
+            summary[0], summary[1], summary[2], longest, [Repeats(*row) for row in repeats]
+        )
 
 
 @dataclass(repr=False, slots=True)

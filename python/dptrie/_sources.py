@@ -54,11 +54,11 @@ def _items(source: Any) -> Iterator[Any]:
     if hasattr(table, "to_batches"):
         return (row for batch in table.to_batches(1024) for row in batch.to_pylist())
     if hasattr(table, "num_columns") and hasattr(table, "to_pylist"):
-        return iter(table.to_pylist())
+        return (row for row in table.to_pylist())
     if hasattr(table, "itertuples"):
         return (dict(zip(table.columns, row)) for row in table.itertuples(index=False, name=None))
     if hasattr(table, "iter_rows"):
-        return iter(table.iter_rows(named=True))
+        return (row for row in table.iter_rows(named=True))
     return (item.as_py() if hasattr(item, "as_py") else item for item in table)
 
 
