@@ -18,8 +18,9 @@ const AHEAD: usize = 24;
 #[derive(Default)]
 pub(super) struct BucketSort {
     words: Vec<u64>,
-    order: Vec<u32>,
-    lcps: Vec<u8>,
+    /// The numbers of the records in their order, and the lcp of each with the one before.
+    pub order: Vec<u32>,
+    pub lcps: Vec<u8>,
     /// The runs that are still tied, the leftmost last.
     runs: Vec<[u32; 2]>,
 }
@@ -33,32 +34,48 @@ struct Bucket<'a, R> {
 }
 
 impl BucketSort {
-    /// Returns the order of the records in `bytes`, and their lcps, the first with `before`.
+    /// Sorts the records in `bytes`. The lcp of the first is that with `before`.
     pub fn sort<R: Records>(
         &mut self,
         records: &R,
         bytes: &[u8],
         before: Option<&[u8]>,
         order_ties: bool,
-    ) -> (&[u32], &[u8]) {
+    ) {
         let count = u32::try_from(bytes.len() / records.record_len()).expect("buckets are small");
-        let index_mask = u64::from(count).next_power_of_two() - 1;
-        let bucket = Bucket { records, bytes, index_mask, order_ties };
+        self.sort_runs(records, bytes, 0..count, &[[0, count]], before, order_ties);
+    }
+
+    /// Starts from a `given` order, and sorts only some runs of it. The first record of each, but
+    /// for the first of all, gets no lcp.
+    pub fn sort_runs<R: Records>(
+        &mut self,
+        records: &R,
+        bytes: &[u8],
+        given: impl Iterator<Item = u32>,
+        given_runs: &[[u32; 2]],
+        before: Option<&[u8]>,
+        order_ties: bool,
+    ) {
         let Self { words, order, lcps, runs } = self;
         words.clear();
-        words.extend(0..u64::from(count));
+        words.extend(given.map(u64::from));
+        let index_mask = (words.len() as u64).next_power_of_two() - 1;
+        let bucket = Bucket { records, bytes, index_mask, order_ties };
         lcps.resize(words.len(), 0);
+        runs.clear();
+        runs.extend(given_runs.iter().rev().filter(|[start, end]| end - start > 1));
+        let waiting = runs.len();
         runs.resize(words.len() / 2 + 1, [0; 2]);
         with_newer_instructions(
             #[inline(always)]
-            || bucket.sort(words, lcps, runs),
+            || bucket.sort(words, lcps, runs, waiting),
         );
         if let Some(&first) = words.first() {
             lcps[0] = before.map_or(0, |before| capped(bucket.lcp(before, bucket.record(first))));
         }
         order.clear();
         order.extend(words.iter().map(|&word| (word & index_mask) as u32));
-        (order, lcps)
     }
 }
 
@@ -71,6 +88,12 @@ impl<R: Records> Bucket<'_, R> {
     #[inline(always)]
     fn start(&self, word: u64) -> usize {
         (word & self.index_mask) as usize * self.records.record_len()
+    }
+
+    /// The last byte of a record that is worth a prefetch.
+    #[inline(always)]
+    fn last_wanted(&self) -> usize {
+        self.records.record_len().min(64) - 1
     }
 
     #[inline(always)]
@@ -90,12 +113,10 @@ impl<R: Records> Bucket<'_, R> {
         side.min(2 * self.records.key_len() - side)
     }
 
-    /// Sets all lcps but the first.
+    /// Sorts the first `waiting` runs, and sets the lcps inside them.
     #[inline(always)]
-    fn sort(&self, words: &mut [u64], lcps: &mut [u8], runs: &mut [[u32; 2]]) {
-        let key_len = self.records.key_len();
-        runs[0] = [0, words.len() as u32];
-        let (mut waiting, mut prefetched) = (usize::from(words.len() > 1), 0);
+    fn sort(&self, words: &mut [u64], lcps: &mut [u8], runs: &mut [[u32; 2]], mut waiting: usize) {
+        let (key_len, mut prefetched) = (self.records.key_len(), 0);
         while waiting > 0 {
             waiting -= 1;
             let run = runs[waiting][0] as usize..runs[waiting][1] as usize;
@@ -103,7 +124,7 @@ impl<R: Records> Bucket<'_, R> {
                 let end = words.len().min(run.end.min(run.start + AHEAD) + AHEAD);
                 for &word in &words[prefetched.clamp(run.start, end)..end] {
                     prefetch(self.bytes, self.start(word));
-                    prefetch(self.bytes, self.start(word) + 63);
+                    prefetch(self.bytes, self.start(word) + self.last_wanted());
                 }
                 prefetched = prefetched.max(end);
             }
@@ -149,7 +170,7 @@ impl<R: Records> Bucket<'_, R> {
         for at in 0..words.len() {
             if let Some(&ahead) = words.get(at + AHEAD) {
                 prefetch(self.bytes, self.start(ahead));
-                prefetch(self.bytes, self.start(ahead) + 63);
+                prefetch(self.bytes, self.start(ahead) + self.last_wanted());
             }
             let word = self.records.word_around(pivot, self.record(words[at]));
             words[at] = word & !self.index_mask | words[at] & self.index_mask;

@@ -17,7 +17,7 @@ use crate::simd::with_newer_instructions;
 pub(crate) const SPILLED_RUNS: usize = 16;
 
 /// How many records ahead they are prefetched.
-const AHEAD: usize = 16;
+const AHEAD: usize = 24;
 
 /// The items of one rank. All calls are local.
 pub(super) trait Filed {
@@ -76,6 +76,32 @@ impl<'a, R: Records> FiledNumbers<'a, R> {
     }
 }
 
+impl<'a, R> FiledNumbers<'a, R> {
+    /// The same items, to be written as other records.
+    pub fn written_as<S>(self, records: &'a S) -> FiledNumbers<'a, S> {
+        FiledNumbers { records, counts: self.counts, place: self.place, loaded: self.loaded }
+    }
+
+    pub fn loaded(&self) -> &[usize] {
+        &self.loaded
+    }
+}
+
+/// Fills `bytes` with the records of the first `items`.
+pub(super) fn write_records(records: &impl Records, items: &[usize], bytes: &mut [u8]) {
+    with_newer_instructions(
+        #[inline(always)]
+        || {
+            for (at, record) in bytes.chunks_exact_mut(records.record_len()).enumerate() {
+                if let Some(&ahead) = items.get(at + AHEAD) {
+                    records.prefetch(ahead);
+                }
+                records.write(items[at], record);
+            }
+        },
+    );
+}
+
 fn encode_gaps(first: usize, items: &mut [usize], bin: &mut Vec<u8>) {
     let (mut before, mut longest) = (first, 0);
     for item in &mut *items {
@@ -116,18 +142,7 @@ impl<R: Records> Filed for FiledNumbers<'_, R> {
     }
 
     fn write(&self, first: usize, bytes: &mut [u8]) {
-        let (records, items) = (self.records, &self.loaded[first..]);
-        with_newer_instructions(
-            #[inline(always)]
-            || {
-                for (at, record) in bytes.chunks_exact_mut(records.record_len()).enumerate() {
-                    if let Some(&ahead) = items.get(at + AHEAD) {
-                        records.prefetch(ahead);
-                    }
-                    records.write(items[at], record);
-                }
-            },
-        );
+        write_records(self.records, &self.loaded[first..], bytes);
     }
 }
 

@@ -7,11 +7,16 @@ use std::ops::Range;
 use crate::simd::common_prefix;
 
 /// A record ends with a number that no other record has.
-pub(crate) const ID_BYTES: usize = 8;
+pub(crate) const ID_BYTES: usize = 6;
 
 #[inline(always)]
 pub(crate) fn id_of(record: &[u8]) -> u64 {
-    record.last_chunk().map_or(0, |id| u64::from_le_bytes(*id))
+    record.last_chunk().map_or(0, |last| u64::from_le_bytes(*last) >> (64 - 8 * ID_BYTES))
+}
+
+#[inline(always)]
+pub(crate) fn id_bytes(id: u64) -> [u8; ID_BYTES] {
+    *id.to_le_bytes().first_chunk().expect("an id is at most a word")
 }
 
 /// The first eight bytes of a key, ordered as they are.

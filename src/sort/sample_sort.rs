@@ -13,6 +13,7 @@ use super::bucket::BucketSort;
 use super::classify::Splitters;
 use super::filed::{Filed, FiledNumbers, FiledRecords};
 use super::records::{Records, Stored};
+use super::tails::{Heads, Tails};
 use crate::Result;
 use crate::error::agree;
 
@@ -60,6 +61,16 @@ impl<'a> SortedBucket<'a> {
         };
         order.iter().enumerate().map(record).zip(self.lcps.iter().copied())
     }
+}
+
+/// One rank's part in a round. The last three are as in a [`SortedBucket`].
+#[derive(Clone, Copy)]
+struct Round<'a> {
+    /// The bucket of rank 0.
+    first: usize,
+    before: Option<&'a [u8]>,
+    start: u64,
+    end: u64,
 }
 
 /// Takes a bucket on every rank, once a round. It must fail on all ranks or on none.
@@ -134,6 +145,44 @@ impl<'a> SampleSort<'a> {
     /// Sorts the records of all ranks. Those with equal keys come in any order unless `order_ties`
     /// is set. Collective.
     pub fn sort<R: Records>(&mut self, records: &R, order_ties: bool, sink: Sink) -> Result<()> {
+        let (splitters, mut filed) = self.file(records)?;
+        self.sort_rounds(records, &splitters, &mut filed, order_ties, sink)
+    }
+
+    /// Sorts `whole` records, of which only the `heads` travel, and the `tails` where those are tied.
+    /// The sink gets the heads. Collective.
+    pub fn sort_by_heads(
+        &mut self,
+        whole: &impl Records,
+        heads: &impl Records,
+        tails: &impl Records,
+        sink: Sink,
+    ) -> Result<()> {
+        let (splitters, filed) = self.file(whole)?;
+        let (mut filed, mut second_step) = (filed.written_as(heads), Tails::default());
+        let (ranks, record_len) = (self.comm.size(), heads.record_len());
+        for round in self.rounds(&filed, &splitters, whole.record_len()) {
+            self.send_round(&mut filed, round.first, record_len)?;
+            self.bucket.sort(heads, self.incoming.items(), round.before, false);
+            let travelled = Heads {
+                key_len: heads.key_len(),
+                items: filed.loaded(),
+                sent: &filed.counts()[round.first..][..ranks],
+                received: self
+                    .incoming
+                    .iter()
+                    .take(ranks)
+                    .map(|it| it.len() / record_len)
+                    .collect(),
+            };
+            second_step.break_ties(&self.comm, tails, &travelled, round.before, &mut self.bucket);
+            sink(self.sorted(round, record_len))?;
+        }
+        Ok(())
+    }
+
+    /// Chooses the splitters, and files this rank's items between them. Collective.
+    fn file<'r, R: Records>(&mut self, records: &'r R) -> Result<(Vec<u8>, FiledNumbers<'r, R>)> {
         let splitters = self.choose_splitters(records, records.count(), &mut |sample| {
             sample.draw_from(records);
             Ok(())
@@ -141,7 +190,7 @@ impl<'a> SampleSort<'a> {
         let (tree, buckets) = self.search_tree(records, &splitters);
         let filed = FiledNumbers::new(&self.comm, records, &tree, buckets, self.limits.scratch);
         drop(tree);
-        self.sort_rounds(records, &splitters, &mut agree(&self.comm, filed)?, order_ties, sink)
+        Ok((splitters, agree(&self.comm, filed)?))
     }
 
     /// Sorts records that a rank cannot hold at once, with ties in any order. This rank has `count`
@@ -224,27 +273,46 @@ impl<'a> SampleSort<'a> {
         order_ties: bool,
         sink: Sink,
     ) -> Result<()> {
-        let (ranks, me, record_len) = (self.comm.size(), self.comm.rank().index(), of.record_len());
-        let (mut sizes, mut round_end) = (filed.counts().to_vec(), 0);
-        self.comm.reduce(&mut sizes, Reduce::Sum);
-        for (first, sizes) in (0..).step_by(ranks).zip(sizes.chunks(ranks)) {
-            (self.limits.go_on)()?;
-            self.send_round(filed, first, record_len)?;
-            let left_splitter = (first + me).checked_sub(1);
-            let before = left_splitter.and_then(|left| splitters.chunks(record_len).nth(left));
-            let bytes = self.incoming.items();
-            let (order, lcps) = self.bucket.sort(of, bytes, before, order_ties);
-            let start = round_end + sizes[..me].iter().sum::<u64>();
-            round_end += sizes.iter().sum::<u64>();
-            sink(SortedBucket { start, round_end, before, lcps, order, bytes, record_len })?;
+        for round in self.rounds(filed, splitters, of.record_len()) {
+            self.send_round(filed, round.first, of.record_len())?;
+            self.bucket.sort(of, self.incoming.items(), round.before, order_ties);
+            sink(self.sorted(round, of.record_len()))?;
         }
         Ok(())
+    }
+
+    /// Collective.
+    fn rounds<'s>(
+        &self,
+        filed: &dyn Filed,
+        splitters: &'s [u8],
+        record_len: usize,
+    ) -> Vec<Round<'s>> {
+        let (ranks, me) = (self.comm.size(), self.comm.rank().index());
+        let (mut sizes, mut end) = (filed.counts().to_vec(), 0);
+        self.comm.reduce(&mut sizes, Reduce::Sum);
+        let round = |(first, sizes): (usize, &[u64])| {
+            let left_splitter = (first + me).checked_sub(1);
+            let before = left_splitter.and_then(|left| splitters.chunks(record_len).nth(left));
+            let start = end + sizes[..me].iter().sum::<u64>();
+            end += sizes.iter().sum::<u64>();
+            Round { first, before, start, end }
+        };
+        (0..).step_by(ranks).zip(sizes.chunks(ranks)).map(round).collect()
+    }
+
+    fn sorted<'s>(&'s self, round: Round<'s>, record_len: usize) -> SortedBucket<'s> {
+        let (Round { before, start, end, .. }, BucketSort { order, lcps, .. }) =
+            (round, &self.bucket);
+        let bytes = self.incoming.items();
+        SortedBucket { start, round_end: end, before, lcps, order, bytes, record_len }
     }
 
     /// Sends each rank the records of its bucket, of those from the `first` on. Collective.
     fn send_round(&mut self, filed: &mut dyn Filed, first: usize, record_len: usize) -> Result<()> {
         let Self { comm, outgoing, incoming, limits, .. } = self;
         let (buckets, me) = (first..first + comm.size(), comm.rank().index());
+        (limits.go_on)()?;
         let loaded = filed.load(buckets.clone());
         // Only a scratch file can fail, and agreeing costs a round trip.
         if limits.scratch.is_some() { agree(comm, loaded) } else { loaded }?;

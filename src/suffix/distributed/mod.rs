@@ -7,24 +7,24 @@
 //!    bytes in the records give the capped lcps.
 //!
 //! The records exist only for one bucket at a time, as in DCX (Haag, Kurpicz, Sanders and Schimek,
-//! 2025). An index of words or tokens has records only for its own suffixes.
+//! 2025), and their second half travels only for suffixes that agree in the first. An index
+//! of words or tokens has records only for its own suffixes.
 
 mod cover;
 mod names;
 mod padded;
-
-use std::cmp::Ordering;
-use std::ops::Range;
+mod records;
 
 use dptrie_rma::Pages;
 
 use self::cover::{Cover, PERIOD, SAMPLES};
 use self::padded::Padded;
+use self::records::Suffixes;
 use super::{Chosen, Stretches};
 use crate::array::{Array, Team};
 use crate::error::agree;
 use crate::monitor::Monitor;
-use crate::sort::{self, ID_BYTES, Limits, Records, SampleSort, id_of};
+use crate::sort::{ID_BYTES, Limits, SampleSort, id_of};
 use crate::{Error, Result};
 
 /// The share of the text's positions that are samples.
@@ -84,7 +84,7 @@ fn sort_with<const NAME: usize, const DEEP: bool>(
     let own_names = Padded::new(team, &all_names, &own_names, 1);
     all_names.free();
 
-    let records = SuffixRecords::<NAME, DEEP> {
+    let suffixes = Suffixes::<NAME, DEEP> {
         text: own_text,
         names: own_names,
         chosen,
@@ -92,7 +92,7 @@ fn sort_with<const NAME: usize, const DEEP: bool>(
         len,
         key_len,
     };
-    sorter.sort(&records, true, &mut |bucket| {
+    sorter.sort_by_heads(&suffixes.whole(), &suffixes.heads(), &suffixes.tails(), &mut |bucket| {
         // Keys are padded with zeros, so an lcp is cut to the length of the earlier suffix.
         let mut earlier = bucket.before.map_or(len, id_of);
         let entry = |(record, lcp): (&[u8], u8)| {
@@ -111,105 +111,6 @@ fn on_huge_pages(team: &Team, bytes: &[u8]) -> Result<Pages> {
     let mut copy = agree(&team.comm, Pages::zeroed(bytes.len()).map_err(Error::from))?;
     copy.copy_from_slice(bytes);
     Ok(copy)
-}
-
-/// This rank's suffixes, each as its first bytes, the names of its next samples, and its position.
-struct SuffixRecords<'a, const NAME: usize, const DEEP: bool> {
-    text: Padded<'a>,
-    /// For each period of the text, the names of its samples.
-    names: Padded<'a>,
-    chosen: &'a Chosen,
-    cover: Cover,
-    len: u64,
-    key_len: usize,
-}
-
-impl<const NAME: usize, const DEEP: bool> SuffixRecords<'_, NAME, DEEP> {
-    #[inline(always)]
-    fn names_from(&self, item: usize) -> &[u8] {
-        &self.names.from(item / PERIOD)[self.cover.first_sample(item) * NAME..]
-    }
-}
-
-impl<const NAME: usize, const DEEP: bool> Records for SuffixRecords<'_, NAME, DEEP> {
-    fn count(&self) -> usize {
-        self.chosen.own
-    }
-
-    fn span(&self) -> usize {
-        self.text.count()
-    }
-
-    fn list(&self, numbers: Range<usize>, items: &mut Vec<usize>) {
-        self.chosen.list(numbers, items);
-    }
-
-    #[inline(always)]
-    fn key_len(&self) -> usize {
-        if DEEP { self.key_len } else { PERIOD }
-    }
-
-    #[inline(always)]
-    fn record_len(&self) -> usize {
-        self.key_len() + SAMPLES * NAME + ID_BYTES
-    }
-
-    #[inline(always)]
-    fn head(&self, item: usize) -> u64 {
-        sort::head(self.text.from(item))
-    }
-
-    #[inline(always)]
-    fn prefetch(&self, item: usize) {
-        let (text, names) = (self.text.from(item), self.names_from(item));
-        [(text, 0), (text, PERIOD - 1), (names, 0), (names, SAMPLES * NAME - 1)]
-            .into_iter()
-            .for_each(|(bytes, at)| dptrie_rma::prefetch(bytes, at));
-    }
-
-    #[inline(always)]
-    fn write(&self, item: usize, record: &mut [u8]) {
-        let (key, rest) = record.split_at_mut(self.key_len());
-        self.text.copy_key(item, key);
-        rest[..SAMPLES * NAME].copy_from_slice(&self.names_from(item)[..SAMPLES * NAME]);
-        rest[SAMPLES * NAME..][..ID_BYTES].copy_from_slice(&self.text.global(item).to_le_bytes());
-    }
-
-    #[inline(always)]
-    fn break_tie(&self, a: &[u8], b: &[u8]) -> Ordering {
-        let (start_a, start_b) = (id_of(a), id_of(b));
-        if start_a.max(start_b) + self.key_len() as u64 > self.len {
-            // One is a prefix of the other, and the shorter comes first.
-            return start_b.cmp(&start_a);
-        }
-        let [in_a, in_b] = self.cover.meeting(start_a, start_b);
-        let name = |record: &[u8], sample: u8| {
-            names::read::<NAME>(&record[self.key_len() + usize::from(sample) * NAME..])
-        };
-        name(a, in_a).cmp(&name(b, in_b))
-    }
-
-    /// Keeps each suffix's place in its period beside its index, so that a comparison reads only
-    /// two names.
-    fn sort_tied(&self, bytes: &[u8], words: &mut [u64]) {
-        let (key_len, record_len, mut last) = (self.key_len(), self.record_len(), 0);
-        for word in &mut *words {
-            let start = id_of(&bytes[*word as usize * record_len..][..record_len]);
-            (*word, last) = (*word | (start % PERIOD as u64) << 58, last.max(start));
-        }
-        if last + key_len as u64 > self.len {
-            return sort::sort_by_ties(self, bytes, words);
-        }
-        let (names, cover) = (&bytes[key_len..], &self.cover);
-        words.sort_unstable_by(move |&a, &b| {
-            let [in_a, in_b] = cover.meeting(a >> 58, b >> 58);
-            let name = |word: u64, sample: u8| {
-                let at = word as u32 as usize * self.record_len() + usize::from(sample) * NAME;
-                names::read::<NAME>(&names[at..at + NAME])
-            };
-            name(a, in_a).cmp(&name(b, in_b))
-        });
-    }
 }
 
 #[cfg(test)]

@@ -13,7 +13,9 @@ use super::Padded;
 use super::cover::{OFFSETS, PERIOD, SAMPLES, position_of, samples_before};
 use crate::array::{Array, ArrayMut, Deal, Shape, Team};
 use crate::error::agree;
-use crate::sort::{ID_BYTES, Records, SPILLED_RUNS, SampleSort, SortedBucket, Stored, head, id_of};
+use crate::sort::{
+    ID_BYTES, Records, SPILLED_RUNS, SampleSort, SortedBucket, Stored, head, id_bytes, id_of,
+};
 use crate::suffix::steps;
 use crate::{Error, Result};
 
@@ -82,7 +84,7 @@ pub(super) fn rank_samples<const NAME: usize>(
 /// A record's id: the period of its sample, and which of the period's samples it is.
 #[inline(always)]
 fn sample_id(period: u64, sample: usize) -> [u8; ID_BYTES] {
-    (period << 4 | sample as u64).to_le_bytes()
+    id_bytes(period << 4 | sample as u64)
 }
 
 /// This rank's samples, each as a period of text.
@@ -117,7 +119,7 @@ impl Records for Samples<'_> {
     #[inline(always)]
     fn write(&self, item: usize, record: &mut [u8]) {
         let (position, (key, id)) = (position_of(item), record.split_at_mut(PERIOD));
-        self.0.copy_key(position, key);
+        key.copy_from_slice(&self.0.from(position)[..PERIOD]);
         id.copy_from_slice(&sample_id(self.0.global(position) / PERIOD as u64, item % SAMPLES));
     }
 }

@@ -49,17 +49,6 @@ impl<'a> Padded<'a> {
         }
     }
 
-    /// Fills `key`, a multiple of 32 bytes long, with the bytes from an item on.
-    #[inline(always)]
-    pub fn copy_key(&self, item: usize, key: &mut [u8]) {
-        let source = &self.from(item)[..key.len()];
-        // A copy of fixed size is inlined, and this is the usual size.
-        match (<&mut [u8; 64]>::try_from(&mut *key), source.first_chunk()) {
-            (Ok(key), Some(source)) => *key = *source,
-            _ => key.copy_from_slice(source),
-        }
-    }
-
     /// An item's number in the whole array.
     #[inline(always)]
     pub fn global(&self, item: usize) -> u64 {
