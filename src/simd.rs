@@ -33,10 +33,30 @@ impl Scanner {
             #[cfg(target_arch = "x86_64")]
             is_x86_feature_detected!("avx2").then_some(Kernel::Avx2),
             #[cfg(target_arch = "x86_64")]
-            (is_x86_feature_detected!("avx512bw") && is_x86_feature_detected!("avx512vbmi"))
-                .then_some(Kernel::Avx512),
+            (is_x86_feature_detected!("avx512bw")
+                && is_x86_feature_detected!("avx512vbmi")
+                && is_x86_feature_detected!("bmi1")
+                && is_x86_feature_detected!("bmi2")
+                && is_x86_feature_detected!("lzcnt"))
+            .then_some(Kernel::Avx512),
         ];
         kernels.into_iter().flatten().map(Self).collect()
+    }
+
+    /// Runs `work`, compiled so that the scans of its argument are inlined and can overlap. That
+    /// reaches only as far as `work` is inlined.
+    #[inline(always)]
+    pub fn inlined_in<T>(self, work: impl FnOnce(Self) -> T) -> T {
+        #[cfg(target_arch = "x86_64")]
+        if let Kernel::Avx512 = self.0 {
+            #[target_feature(enable = "avx512f,avx512bw,avx512vbmi,bmi1,bmi2,lzcnt")]
+            fn enabled<T>(work: impl FnOnce(Scanner) -> T) -> T {
+                work(Scanner(Kernel::Avx512))
+            }
+            // SAFETY: the processor has the features.
+            return unsafe { enabled(work) };
+        }
+        work(self)
     }
 
     /// The entries that start with `pattern`, if any does, as `(first, end)`. The first `count`
@@ -116,7 +136,10 @@ pub(crate) fn common_prefix(a: &[u8], b: &[u8]) -> usize {
     #[cfg(target_arch = "x86_64")]
     use x86::common_prefix as in_chunk;
 
-    // The usual length takes no branch that depends on the bytes.
+    // The usual lengths take no branch that depends on the bytes.
+    if let ([a], [b]) = (a.as_chunks::<32>().0, b.as_chunks::<32>().0) {
+        return in_chunk(a, b);
+    }
     if let ([a0, a1], [b0, b1]) = (a.as_chunks::<32>().0, b.as_chunks::<32>().0) {
         let (first, second) = (in_chunk(a0, b0), in_chunk(a1, b1));
         return first + std::hint::select_unpredictable(first == 32, second, 0);
@@ -181,6 +204,7 @@ mod x86 {
     /// # Safety
     /// The features are present, `pairs` holds `count` pairs, and both counts are 1 to 64.
     #[target_feature(enable = "avx512f,avx512bw,avx512vbmi")]
+    #[inline]
     pub unsafe fn scan_avx512(pairs: &[u8], count: usize, pattern: &[u8]) -> (usize, usize) {
         const EARLIER: [[u8; 64]; 6] =
             [lanes(1, -1), lanes(1, -2), lanes(1, -4), lanes(1, -8), lanes(1, -16), lanes(1, -32)];

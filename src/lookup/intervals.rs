@@ -135,19 +135,17 @@ impl Lookup<'_> {
     /// For each pattern and segment, the interval that the tries give for the pattern's head.
     fn search_tries(&mut self, patterns: &[&[u8]], depth: Depth) -> Vec<Interval> {
         let (segments, max_depth) = (self.segments, self.segments.max_depth());
-        let heads: Vec<&[u8]> =
-            patterns.iter().map(|pattern| head_of(pattern, max_depth)).collect();
         let searched =
             || segments.iter().enumerate().filter(|(_, segment)| segment.suffixes.len() > 0);
 
         // A task for each pattern's first piece. Those for last pieces follow, each with its slot.
-        let mut tasks = Vec::with_capacity(patterns.len() * segments.len() * 5 / 4);
+        let mut tasks = Vec::with_capacity(2 * patterns.len() * segments.len());
         let (mut last_tasks, mut last_slots) = (Vec::new(), Vec::new());
         for (number, segment) in searched() {
-            segment.tries.global.route(&heads, |at, first, last| {
+            segment.tries.global.route(patterns, max_depth, |at, first, last| {
                 let verify = first == last && depth != Depth::Blind;
-                let task =
-                    Task { segment: number as u16, piece: first, pattern: heads[at], verify };
+                let pattern = head_of(patterns[at], max_depth);
+                let task = Task { segment: number as u16, piece: first, pattern, verify };
                 tasks.push(task);
                 if first != last && (depth != Depth::Some || patterns[at].len() > max_depth) {
                     last_tasks.push(Task { piece: last, ..task });

@@ -39,12 +39,15 @@ pub(crate) struct Workspace {
 struct SearchBuffers {
     routing: RoutingBuffers,
     cache: NodeCache,
+    /// The numbers of tasks, in the order in which they are searched.
+    order: Vec<u32>,
 }
 
 impl Workspace {
     pub fn new(cache_bytes: usize) -> Self {
         let (routing, cache) = (RoutingBuffers::default(), NodeCache::new(cache_bytes));
-        Self { reading: Box::default(), searching: Box::new(SearchBuffers { routing, cache }) }
+        let searching = Box::new(SearchBuffers { routing, cache, order: Vec::new() });
+        Self { reading: Box::default(), searching }
     }
 }
 
@@ -91,6 +94,17 @@ impl<'a> Lookup<'a> {
     /// they serve its gets meanwhile.
     pub fn wait_for_others(&self) {
         self.partners().inspect(|comm| comm.idle());
+    }
+
+    /// The same items, with a pause now and then to serve the gets of the other ranks. Over TCP they
+    /// would otherwise wait for the end of a long loop, in each of their round trips.
+    #[inline]
+    pub fn serving<I: Iterator>(&self, items: I) -> impl Iterator<Item = I::Item> + use<'a, I> {
+        let partners = self.partners();
+        items.enumerate().map(move |(at, item)| {
+            partners.filter(|_| at % 1024 == 1023).inspect(|comm| comm.progress());
+            item
+        })
     }
 
     /// The bytes of a symbol.

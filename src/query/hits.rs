@@ -67,7 +67,7 @@ impl<'a> Describer<'a> {
             line: lines.next(),
             meta,
         };
-        occurrences.iter().zip(names).zip(metas).map(hit).collect()
+        lookup.serving(occurrences.iter().zip(names).zip(metas)).map(hit).collect()
     }
 
     /// The context of each occurrence, or no contexts if none is wanted. This rank reads even then,

@@ -41,7 +41,8 @@ impl<'a> Matches<'a> {
         let segments = lookup.segments;
         let may_span =
             |needle: &&[u8]| segments.iter().any(|segment| segment.corpus.may_span(needle));
-        let exact = exact || needles.iter().any(may_span);
+        let has_doubt = segments.iter().any(|segment| segment.corpus.uses_its_separator());
+        let exact = exact || (has_doubt && needles.iter().any(may_span));
         if segments.scheme().starts == Starts::All {
             let intervals = lookup.intervals(needles, exact);
             return Self { segments, needles, strands, leads: Vec::new(), intervals };

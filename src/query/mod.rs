@@ -44,10 +44,9 @@ use crate::error::agree;
 use crate::lookup::Lookup;
 use crate::{Error, Result};
 
-/// The searches that a rank takes through the rounds of a routed query together.
+/// The searches that a rank makes together. So many have several in each piece of a large index, and
+/// read a disk in long, sorted batches.
 const ROUND: usize = 1 << 17;
-/// The same where no rank waits for a round to end. Its lists then stay in the cache.
-const LONE_ROUND: usize = 1 << 12;
 
 /// Takes the number of a round's first pattern, and its needles: one for each pattern and strand.
 type Round<'a> = &'a mut dyn FnMut(&mut Lookup<'_>, usize, &[&[u8]]);
@@ -120,11 +119,7 @@ impl<'a> Queries<'a> {
 
     /// How many patterns go through the rounds of a search together.
     fn round_len(self, lookup: &Lookup<'_>) -> usize {
-        let nodes = &lookup.segments[0].tries.nodes;
-        // A disk is read best in long, sorted batches.
-        let is_on_disk = nodes.is_in_file() && !nodes.is_resident();
-        let searches = if lookup.partners().is_some() || is_on_disk { ROUND } else { LONE_ROUND };
-        (searches / (lookup.segments.len() * self.strands)).max(256)
+        (ROUND / (lookup.segments.len() * self.strands)).max(256)
     }
 
     /// Cuts `len` items into rounds. In a routed call all ranks get as many, some of them empty.

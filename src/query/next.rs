@@ -1,6 +1,7 @@
 //! What follows a pattern?
 
 use std::collections::HashMap;
+use std::sync::Arc;
 
 use super::count::occur;
 use super::followers::{Follower, followers};
@@ -48,8 +49,8 @@ pub struct Next {
     pub context_length: u64,
     /// The occurrences at the end of a document. With all continuations, they sum to `count`.
     pub ends: u64,
-    /// By falling count, and then by symbol.
-    pub next: Vec<Continuation>,
+    /// By falling count, and then by symbol. Equal patterns of a batch share the list.
+    pub next: Arc<[Continuation]>,
 }
 
 /// A symbol that follows a pattern.

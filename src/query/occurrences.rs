@@ -81,7 +81,7 @@ impl Unread {
         let positions = lookup.positions(taken.iter().map(|part| part.suffixes));
         let (mut candidates, mut positions) =
             (Vec::with_capacity(positions.len()), positions.into_iter());
-        for Part { needle, segment, suffixes, .. } in taken {
+        for Part { needle, segment, suffixes, .. } in lookup.serving(taken.into_iter()) {
             let (lead, first) =
                 (matches.lead(needle) as u64, lookup.segments.origin(segment).position);
             let with_room =
@@ -122,7 +122,8 @@ fn confirm(
         let is_inside = place.holds(position, matches.needles[needle].len());
         is_inside.then_some(Occurrence { pattern, needle, position, place })
     };
-    candidates.iter().zip(lookup.places(&positions)).filter_map(occurrence).collect()
+    let places = lookup.places(&positions);
+    lookup.serving(candidates.iter().zip(places)).filter_map(occurrence).collect()
 }
 
 /// Takes occurrences in order, and tells whether it wants more.

@@ -28,7 +28,7 @@ impl<'a, T> Sink<'a, T> {
     /// Takes items, each with its pattern's number in the round.
     pub fn items(&mut self, lookup: &Lookup<'_>, items: impl Iterator<Item = (usize, T)>) {
         self.is_closed |= lookup.reader.has_failed();
-        for (pattern, item) in items {
+        for (pattern, item) in lookup.serving(items) {
             self.announce(pattern + 1);
             self.send(Found::Item(item));
         }

@@ -79,8 +79,10 @@ impl<'a> Symbols<'a> {
             && self.scheme.case == Case::Exact
             && !self.scheme.nfc
             && !self.are_tokens();
-        let is_fine =
-            |pattern: &_| self.check_needle(bytes_of(AsPattern::as_pattern(pattern))).is_ok();
+        let is_fine = |pattern: &_| match bytes_of(AsPattern::as_pattern(pattern)) {
+            needle if self.are_words() => self.check_needle(needle).is_ok(),
+            needle => (1..=MAX_RECORD_BYTES).contains(&needle.len()),
+        };
         if is_plain && patterns.iter().all(is_fine) {
             return Ok(Needles::Unchanged);
         }

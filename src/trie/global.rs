@@ -138,16 +138,24 @@ impl GlobalTrie {
         size_of_val(&self.keys[..]) + size_of_val(&self.edges[..])
     }
 
-    /// Calls `found` with the first and last piece of each pattern. If they differ, the pattern
-    /// occurs in both and fills the pieces between them.
+    /// Calls `found` with the first and last piece of each pattern's first `depth` bytes. If they
+    /// differ, those bytes occur in both and fill the pieces between them.
     #[inline]
-    pub fn route(&self, patterns: &[&[u8]], mut found: impl FnMut(usize, Piece, Piece)) {
-        const LANES: usize = 8;
+    pub fn route(
+        &self,
+        patterns: &[&[u8]],
+        depth: usize,
+        mut found: impl FnMut(usize, Piece, Piece),
+    ) {
+        const LANES: usize = 16;
+        let head = |pattern: &[u8]| pattern.len().min(depth);
         let root = &self.keys[..=self.root];
         for (group, patterns) in patterns.chunks(LANES).enumerate() {
             // The searches of the root advance together, so that their loads overlap.
             let mut keys = [0; LANES];
-            keys.iter_mut().zip(patterns).for_each(|(slot, pattern)| *slot = key(pattern));
+            keys.iter_mut()
+                .zip(patterns)
+                .for_each(|(slot, pattern)| *slot = key(&pattern[..head(pattern)]));
             let (mut above, mut len) = ([0; LANES], root.len());
             while len > 1 {
                 let half = len / 2;
@@ -158,7 +166,8 @@ impl GlobalTrie {
                 len -= half;
             }
             for (lane, pattern) in patterns.iter().enumerate() {
-                let (first, last) = self.descend(pattern, keys[lane], above[lane]);
+                let (first, last) =
+                    self.descend(&pattern[..head(pattern)], keys[lane], above[lane]);
                 found(group * LANES + lane, Piece(first), Piece(last));
             }
         }

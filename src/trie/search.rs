@@ -9,15 +9,13 @@ use super::node::Choice;
 use super::{Cursor, Next, Tries, succinct};
 use crate::Layout;
 use crate::ids::Piece;
+use crate::simd::Scanner;
 
 /// Searches in lockstep: enough to hide the latency of memory, and few enough for the cache.
-const GROUP: usize = 64;
+pub(crate) const GROUP: usize = 64;
 
 /// The cache lines that the pairs of a node can touch.
 const PAIR_LINES: usize = 3;
-
-/// Real memory to prefetch in vain: an address that is not mapped costs a walk of the page tables.
-static NO_BUCKET: [u8; 64] = [0; 64];
 
 /// A blind search to make.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -45,57 +43,88 @@ impl Tries {
     /// Searches the bucket at the start of `bucket`: its pairs, or its succinct trie.
     #[inline(always)]
     pub fn search_bucket(&self, cursor: Cursor, bucket: &[u8], pattern: &[u8]) -> Cursor {
+        self.scan_bucket(self.scanner, cursor, bucket, pattern)
+    }
+
+    #[inline(always)]
+    fn scan_bucket(
+        &self,
+        scanner: Scanner,
+        cursor: Cursor,
+        bucket: &[u8],
+        pattern: &[u8],
+    ) -> Cursor {
         cursor.narrow(match self.style.layout {
-            Layout::Pointer => self.scanner.scan(bucket, cursor.len(), pattern),
+            Layout::Pointer => scanner.scan(bucket, cursor.len(), pattern),
             _ => succinct::search(&self.style, bucket, cursor.len(), pattern),
         })
     }
 
-    /// Takes tasks in pieces that this rank can load through the nodes, to their buckets.
-    pub fn cross_nodes(&self, tasks: &[Task<'_>], cursors: &mut [Cursor]) {
+    /// Makes the blind searches of up to a [`GROUP`] of tasks, in pieces that this rank can load.
+    pub fn search_group(&self, tasks: &[Task<'_>], cursors: &mut [Cursor]) {
+        self.scanner.inlined_in(
+            #[inline(always)]
+            |scanner| {
+                self.cross_nodes(scanner, tasks, cursors);
+                self.cross_buckets(scanner, tasks, cursors);
+            },
+        )
+    }
+
+    #[inline(always)]
+    fn cross_nodes(&self, scanner: Scanner, tasks: &[Task<'_>], cursors: &mut [Cursor]) {
         let mut tries: [&[u8]; GROUP] = [&[]; GROUP];
         let (mut at_node, mut choices) = ([0; GROUP], [Choice::default(); GROUP]);
-        for (tasks, cursors) in tasks.chunks(GROUP).zip(cursors.chunks_mut(GROUP)) {
-            for (lane, task) in tasks.iter().enumerate() {
-                tries[lane] = self.nodes.own(task.piece.index());
-                prefetch_lines(tries[lane], 0, PAIR_LINES);
-                prefetch_lines(task.pattern, 0, 2);
-                (cursors[lane], at_node[lane]) = (Cursor::ROOT, lane);
+        for (lane, task) in tasks.iter().enumerate() {
+            tries[lane] = self.nodes.own(task.piece.index());
+            prefetch_lines(tries[lane], 0, PAIR_LINES);
+            prefetch(task.pattern, 0);
+            prefetch(task.pattern, 63);
+            (cursors[lane], at_node[lane]) = (Cursor::ROOT, lane);
+        }
+        let mut nodes = tasks.len();
+        while nodes > 0 {
+            for (&lane, choice) in at_node[..nodes].iter().zip(&mut choices) {
+                let node = tries[lane].get(cursors[lane].offset()..).unwrap_or_default();
+                *choice = Choice::of(scanner, node, tasks[lane].pattern);
+                choice.prefetch();
             }
-            let mut nodes = tasks.len();
-            while nodes > 0 {
-                for (&lane, choice) in at_node[..nodes].iter().zip(&mut choices) {
-                    let node = tries[lane].get(cursors[lane].offset()..).unwrap_or_default();
-                    *choice = Choice::of(self.scanner, node, tasks[lane].pattern);
-                    choice.prefetch();
-                }
-                for index in 0..std::mem::take(&mut nodes) {
-                    let lane = at_node[index];
-                    let cursor = cursors[lane].follow(choices[index]);
-                    // Without a branch, which would be mispredicted.
-                    let goes_on = cursor.next() == Next::Node;
-                    prefetch_lines(tries[lane], cursor.offset() * usize::from(goes_on), PAIR_LINES);
-                    (cursors[lane], at_node[nodes]) = (cursor, lane);
-                    nodes += usize::from(goes_on);
-                }
+            for index in 0..std::mem::take(&mut nodes) {
+                let lane = at_node[index];
+                let cursor = cursors[lane].follow(choices[index]);
+                // Without a branch, which would be mispredicted.
+                let goes_on = cursor.next() == Next::Node;
+                prefetch_lines(tries[lane], cursor.offset() * usize::from(goes_on), PAIR_LINES);
+                (cursors[lane], at_node[nodes]) = (cursor, lane);
+                nodes += usize::from(goes_on);
             }
         }
     }
 
-    /// The bytes from a cursor's bucket on, prefetched, in a piece that this rank can load. There
-    /// are none if the search is done.
     #[inline(always)]
-    pub fn bucket(&self, piece: Piece, cursor: Cursor) -> &[u8] {
+    fn cross_buckets(&self, scanner: Scanner, tasks: &[Task<'_>], cursors: &mut [Cursor]) {
+        let (mut buckets, mut count): ([(usize, &[u8]); GROUP], _) = ([(0, &[]); GROUP], 0);
+        for (lane, (task, &cursor)) in tasks.iter().zip(&*cursors).enumerate() {
+            buckets[count] = (lane, self.bucket(task.piece, cursor));
+            count += usize::from(cursor.next() == Next::Bucket);
+        }
+        for &(lane, bucket) in &buckets[..count] {
+            // A succinct bucket is a little shorter than its pairs would be.
+            let last = (2 * cursors[lane].len()).min(bucket.len()).saturating_sub(1);
+            [0, last.min(63), last.min(127), last].into_iter().for_each(|at| prefetch(bucket, at));
+        }
+        for &(lane, bucket) in buckets[..count].iter().filter(|(_, bucket)| !bucket.is_empty()) {
+            cursors[lane] = self.scan_bucket(scanner, cursors[lane], bucket, tasks[lane].pattern);
+        }
+    }
+
+    /// The bytes from a cursor's bucket on, in a piece that this rank can load.
+    #[inline(always)]
+    fn bucket(&self, piece: Piece, cursor: Cursor) -> &[u8] {
         let (bytes, offset) = match &self.pairs {
             Some(pairs) => (pairs.own_block(piece.index()), 2 * cursor.start as usize),
             None => (self.nodes.own(piece.index()), cursor.offset()),
         };
-        let bucket = bytes.get(offset..).unwrap_or_default();
-        let bucket =
-            std::hint::select_unpredictable(cursor.next() == Next::Bucket, bucket, &NO_BUCKET[..0]);
-        // A succinct bucket is a little shorter than its pairs would be.
-        let last = (2 * cursor.len()).min(bucket.len()).saturating_sub(1);
-        [0, 63, last.min(127), last].into_iter().for_each(|at| prefetch(bucket, at));
-        bucket
+        bytes.get(offset..).unwrap_or_default()
     }
 }
