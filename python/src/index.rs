@@ -20,12 +20,11 @@ use crate::patterns::{Batch, Patterns};
 use crate::world::{OnThread, World};
 
 /// A batch is asked in parts that take about this long, and Ctrl-C is noticed between them.
-const PART_TIME: Duration = Duration::from_millis(40);
-/// The most symbols of a part, unless one pattern has more.
-const PART_SYMBOLS: usize = 1 << 20;
-/// The most patterns of a part, where the time for one hardly depends on it, and where it does.
-const SEARCHES: usize = 1 << 15;
-const LISTS: usize = 1 << 8;
+const PART_TIME: Duration = Duration::from_millis(100);
+/// The most patterns of a part, and about the most symbols: where the time for a pattern hardly
+/// depends on it, and where it does.
+const SEARCHES: [usize; 2] = [1 << 17, 1 << 23];
+const LISTS: [usize; 2] = [1 << 8, 1 << 18];
 
 enum Open {
     Shared(SharedIndex),
@@ -143,7 +142,7 @@ impl Index {
         &self,
         patterns: &Bound<'_, PyAny>,
         way: Way,
-        longest: usize,
+        [longest, symbols]: [usize; 2],
         work: impl Fn(Queries<'_>, &[Pattern<'_>], &Mutex<Option<PyErr>>) -> dptrie::Result<Vec<T>>
         + Sync,
     ) -> PyResult<Vec<T>> {
@@ -159,13 +158,13 @@ impl Index {
         }
         let (mut batch, mut answers, mut len) = (Batch::new(patterns)?, Vec::new(), longest / 64);
         loop {
-            let (part, started) = (batch.take(len, PART_SYMBOLS)?, Instant::now());
+            let (part, started) = (batch.take(len, symbols)?, Instant::now());
             if part.len() == 0 {
                 return Ok(answers);
             }
             answers.append(&mut ask(&part, answers.len())?);
             len =
-                if started.elapsed() < PART_TIME { longest.min(2 * len) } else { len.div_ceil(2) };
+                if started.elapsed() < PART_TIME { longest.min(4 * len) } else { len.div_ceil(2) };
             py.check_signals()?;
         }
     }

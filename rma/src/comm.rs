@@ -357,7 +357,8 @@ impl Comm {
         receive.reshape(incoming.chunks(2).map(|pair| pair[0] as usize));
         let volume: u64 = incoming.chunks(2).map(|pair| pair[1]).sum();
 
-        self.count(0, size_of_val(receive.items()) - size_of_val(receive.of(self.rank)), 1);
+        // The sizes have taken one round trip, and the items take another.
+        self.count(0, size_of_val(receive.items()) - size_of_val(receive.of(self.rank)), 2);
         let (send_bounds, receive_bounds) = (send.byte_bounds(), receive.byte_bounds());
         self.transport().exchange(
             Cut { bytes: cast_slice(send.items()), bounds: &send_bounds },

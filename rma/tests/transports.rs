@@ -204,6 +204,19 @@ fn threads_get_dense_tiles_and_exchange_only_sparse_requests_when_mixed() {
 }
 
 #[test]
+fn threads_are_stopped_from_outside() {
+    let stop = std::sync::Arc::default();
+    let outcome = dptrie_rma::threads_until::<(), Error>(3, &stop, |comm| {
+        comm.barrier();
+        stop.store(true, std::sync::atomic::Ordering::Relaxed);
+        loop {
+            if comm.is_root() { comm.progress() } else { comm.barrier() }
+        }
+    });
+    assert_eq!(outcome.unwrap_err().to_string(), "the ranks were stopped");
+}
+
+#[test]
 fn threads_that_wait_for_a_failed_rank_are_released() {
     let failure = Error::Transport("rank 1 gives up".into());
     let waiting = |world: &Comm| {

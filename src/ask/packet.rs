@@ -26,6 +26,7 @@ impl Packet {
         &self.bytes
     }
 
+    #[inline(always)]
     pub fn push(&mut self, record: Written<'_>) {
         self.starts.push(self.bytes.len());
         let notation = NOTATIONS.iter().position(|&notation| notation == record.notation);
@@ -69,6 +70,7 @@ pub fn unpack(mut bytes: &[u8]) -> Vec<Written<'_>> {
     records
 }
 
+#[inline(always)]
 fn take_field<'a>(bytes: &mut &'a [u8]) -> &'a [u8] {
     let last = bytes.iter().position(|&byte| byte < 0x80).expect("a length ends");
     let (digits, rest) = bytes.split_at(last + 1);

@@ -69,6 +69,13 @@ pub trait Printer {
     fn print(&mut self, step: Step<'_>, output: &mut Vec<u8>);
 }
 
+/// How long the library took for some answers, and how long their sink.
+#[derive(Default)]
+pub struct Times {
+    pub search: Duration,
+    pub printing: Duration,
+}
+
 type Sink<'a> = &'a mut dyn FnMut(Step<'_>) -> ControlFlow<()>;
 
 impl Question {
@@ -118,13 +125,13 @@ impl Question {
         self.timed_answer(queries, written, sink).map(drop)
     }
 
-    /// The same, and how long the library took. Lists are streamed, so their time includes the sink's.
+    /// The same, and how long that took. Lists are streamed, so their search includes the sink.
     pub fn timed_answer(
         &self,
         queries: Queries<'_>,
         written: &[Written<'_>],
         mut sink: impl FnMut(Step<'_>) -> ControlFlow<()>,
-    ) -> Result<Duration> {
+    ) -> Result<Times> {
         let queries = self.on_strands(queries);
         let mut steps = Steps { written, sink: &mut sink, is_open: false };
         let took = with_patterns(written, |patterns| {
@@ -142,7 +149,8 @@ impl Question {
                 Kind::Next => steps
                     .nexts(&queries.next(patterns, self.next_options()).inspect(|_| stop_clock())?),
             }
-            Result::<_>::Ok(took.unwrap_or_else(|| started.elapsed()))
+            let search = took.unwrap_or_else(|| started.elapsed());
+            Result::<_>::Ok(Times { search, printing: started.elapsed() - search })
         })?;
         let _ = steps.end();
         Ok(took)

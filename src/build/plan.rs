@@ -10,8 +10,9 @@ use crate::{Error, Layout, Result, Sorter, Starts};
 const LONGEST_ROUND: u64 = 1 << 28;
 /// Sorting is fastest in buckets of about this many records, which stay in the cache.
 const BEST_BUCKET: u64 = 1 << 14;
-/// From this many ranks with a core each, the distributed sorter beats libsais on one.
-const DISTRIBUTED_WINS: usize = 3;
+/// From this many ranks with a core each, the distributed sorter should beat libsais: on the one
+/// core that a launcher gives a rank, and on all cores. Both go by the times on two cores.
+const DISTRIBUTED_WINS: [usize; 2] = [3, 6];
 /// Below this size the rounds of the distributed sorter cost more than it saves.
 const SMALL_TEXT: u64 = 1 << 20;
 /// libsais sorts this much in a fraction of a second, during which a build cannot be cancelled.
@@ -55,6 +56,8 @@ pub(super) struct Budget {
     ranks: usize,
     /// The ranks that can run at once.
     parallel: usize,
+    /// Whether libsais would have all of their cores.
+    libsais_is_parallel: bool,
     spans_hosts: bool,
     /// Bytes for each rank, and for rank 0 while the others are small.
     pub per_rank: u64,
@@ -89,6 +92,7 @@ impl Budget {
         Self {
             ranks: comm.size(),
             parallel: crate::host::parallel_ranks(comm),
+            libsais_is_parallel: cfg!(feature = "openmp") && comm.transport_name() == "threads",
             spans_hosts: comm.ranks_on_host() < comm.size(),
             per_rank,
             for_root,
@@ -104,7 +108,8 @@ impl Budget {
     fn methods(&self, work: &Work) -> (Vec<Method>, &'static str) {
         use Order::*;
         const FASTER: &str = "the faster one for this text on these ranks";
-        let distributed_wins = self.parallel >= DISTRIBUTED_WINS && work.text > SMALL_TEXT;
+        let enough = DISTRIBUTED_WINS[usize::from(self.libsais_is_parallel)];
+        let distributed_wins = self.parallel >= enough && work.text > SMALL_TEXT;
         let (orders, reason): (&[Order], _) = match self.sorter {
             None => (&[Imported], "as asked"),
             Some(Sorter::Distributed) => (&[Distributed], "as asked"),

@@ -64,7 +64,7 @@ impl Feed {
         let has_room =
             |packet: &Packet| packet.records() < most && packet.bytes().len() < PACKET_BYTES;
         while self.failure.is_none() && has_room(&packet) {
-            match self.rest.add_to(&mut packet) {
+            match self.rest.add_to(&mut packet, has_room) {
                 Ok(true) => {}
                 Ok(false) => break,
                 Err(error) => self.failure = Some(error),
@@ -86,11 +86,13 @@ pub fn pack_arguments(arguments: &[OsString], notation: Notation) -> Result<Pack
 }
 
 impl Supply {
-    /// Adds a pattern, and tells whether there was one. Only an empty packet waits for a pipe.
-    fn add_to(&mut self, packet: &mut Packet) -> Result<bool> {
+    /// Adds a pattern or more, and tells whether there was one. Only an empty packet waits for a pipe.
+    fn add_to(&mut self, packet: &mut Packet, has_room: impl Fn(&Packet) -> bool) -> Result<bool> {
         let arrived = match self {
             Self::Nothing => return Ok(false),
-            Self::File(file) => return file.add_to(packet),
+            Self::File(file) => {
+                return Ok(file.add_plain(packet, has_room)? || file.add_to(packet)?);
+            }
             Self::Pipe(pipe) if packet.is_empty() => pipe.recv().ok(),
             Self::Pipe(pipe) => pipe.try_recv().ok(),
         };
@@ -129,6 +131,22 @@ impl PatternFile {
     fn open(path: &Path, args: &Patterns) -> Result<Self> {
         let lines = PatternLines::open_as(path, args.encoding.as_deref(), args.pattern_format)?;
         Ok(Self { lines, path: path.into(), notation: args.notation(), text: Vec::new() })
+    }
+
+    /// Adds the next patterns that need no second look, and tells whether there were any.
+    fn add_plain(
+        &mut self,
+        packet: &mut Packet,
+        has_room: impl Fn(&Packet) -> bool,
+    ) -> Result<bool> {
+        let (notation, before) = (self.notation, packet.records());
+        self.lines.take_plain(|text| {
+            let pattern = Written { text, notation, id: None };
+            let is_taken =
+                has_room(packet) && (notation == Notation::Text || pattern.check().is_ok());
+            is_taken.then(|| packet.push(pattern)).is_some()
+        })?;
+        Ok(packet.records() > before)
     }
 
     /// Adds the next pattern, and tells whether there was one.

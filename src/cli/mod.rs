@@ -13,10 +13,11 @@ mod launch;
 mod opening;
 mod overlap;
 mod print;
+mod process;
 mod query;
 #[cfg(feature = "serve")]
 mod serve;
-mod signals;
+
 mod stats;
 mod terminal;
 
@@ -30,7 +31,7 @@ use self::stats::Stats;
 use crate::ask::Kind;
 
 fn run(cli: &Cli, world: &Comm) -> Result<()> {
-    signals::report_failed_mappings();
+    process::report_failed_mappings();
     let options = &cli.everywhere;
     let world = world.with_shared_memory(!options.no_shared_memory);
     let world = options

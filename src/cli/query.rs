@@ -52,11 +52,12 @@ pub fn next(job: &Job<'_>, Next { query, backoff }: &Next) -> Result<()> {
 }
 
 fn answer_all(job: &Job<'_>, args: &Query, question: Question, form: Form) -> Result<()> {
+    super::process::keep_freed_memory();
     let mut feed = job.on_root(|| Feed::new(&args.patterns))?;
     let searches = feed.as_ref().and_then(Feed::expected_patterns);
     let (asker, output) = Asker::open(job, &args.index, &args.answering, searches)?;
     let printer = printer(args, question.kind, form, &output);
-    let mut answers = Answers { asker: &asker, question, printer, output };
+    let mut answers = Answers { asker: &asker, question, printer, output, printed: Vec::new() };
 
     // A list may be longer than any memory, so rank 0 asks for lists alone and prints them as they
     // come. The owners of the pieces still search.
@@ -95,6 +96,8 @@ struct Answers<'a> {
     question: Question,
     printer: Box<dyn Printer>,
     output: Output,
+    /// This rank's share of the answers to a packet.
+    printed: Vec<u8>,
 }
 
 impl Answers<'_> {
@@ -116,16 +119,18 @@ impl Answers<'_> {
 
     /// Every rank asks for a share of rank 0's packet, and sends back the printed answers.
     fn share(&mut self, packet: &Packet) -> Result<bool> {
-        let (job, mut printed) = (self.asker.job, Vec::new());
-        let traffic = job.world.traffic();
+        let (job, printed) = (self.asker.job, &mut self.printed);
+        let (started, traffic) = (Instant::now(), job.world.traffic());
+        printed.clear();
         let took = self.asker.share_out(packet, |queries, patterns| {
             self.question.timed_answer(queries, patterns, |step| {
-                self.printer.print(step, &mut printed);
+                self.printer.print(step, printed);
                 ControlFlow::Continue(())
             })
         })?;
-        let printed = job.world.gather_at_root(&printed);
-        job.stats.add("query", took);
+        let printed = job.world.gather_at_root(printed);
+        job.stats.add("query", started.elapsed() - took.printing);
+        job.stats.add("search", took.search);
         job.stats.add_traffic("query", job.world.traffic() - traffic);
         self.asker.is_read_after(|| self.output.write(printed.items()))
     }

@@ -6,7 +6,7 @@ use dptrie::{Error, Result, Variant};
 
 use super::args::Serve;
 use super::job::Job;
-use super::signals::catch_requests_to_stop;
+use super::process::catch_requests_to_stop;
 use super::terminal::tell;
 use crate::serve::{Files, Guard, Ranks, Server};
 

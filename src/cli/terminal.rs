@@ -45,13 +45,26 @@ pub fn print(bytes: &[u8]) -> Result<bool> {
     }
 }
 
+/// Whether all bytes are printable ASCII, and none is a backslash. Text of up to 32 bytes is tested
+/// as two blocks that overlap, since a loop over a length that varies is mispredicted.
+#[inline(always)]
+fn is_plain(bytes: &[u8]) -> bool {
+    let all = |block: &[u8]| {
+        block
+            .iter()
+            .fold(true, |plain, &byte| plain & (b' '..=b'~').contains(&byte) & (byte != b'\\'))
+    };
+    match bytes.len() {
+        len @ 16..=32 => all(&bytes[..16]) & all(&bytes[len - 16..][..16]),
+        len @ 8..16 => all(&bytes[..8]) & all(&bytes[len - 8..][..8]),
+        _ => all(bytes),
+    }
+}
+
 /// Appends `bytes` with backslashes, control characters and whatever is not UTF-8 escaped, apart
 /// from the characters that are `spared`.
 pub fn escape(bytes: &[u8], spared: &[char], output: &mut Vec<u8>) {
-    if bytes
-        .iter()
-        .fold(true, |plain, &byte| plain & (b' '..=b'~').contains(&byte) & (byte != b'\\'))
-    {
+    if is_plain(bytes) {
         return output.extend_from_slice(bytes);
     }
     let as_hex = |bytes: &[u8], output: &mut Vec<u8>| {

@@ -173,7 +173,30 @@ impl PatternLines {
             }
             Err(fault) => (self.lines.number, fault),
         };
-        Err(Error::Input(format!("{}, line {line}: {fault}", shown(&self.path))))
+        Err(self.failure(line, fault))
+    }
+
+    fn failure(&self, line: u64, fault: Fault) -> Error {
+        Error::Input(format!("{}, line {line}: {fault}", shown(&self.path)))
+    }
+
+    /// Passes on the next patterns while they are plain lines that have been read ahead, and `take`
+    /// wants them. That is many times faster than asking for each, and may pass on none.
+    pub fn take_plain(&mut self, mut take: impl FnMut(&[u8]) -> bool) -> Result<()> {
+        if self.format != Format::Lines || self.watches_format {
+            return Ok(());
+        }
+        let (watches_encoding, watches_blanks) = (self.watches_encoding, self.watches_blanks);
+        let is_odd_end = |end: &u8| *end == BOM[0] || (watches_blanks && b" \t".contains(end));
+        let taken = self.lines.take_buffered(|line| {
+            let is_plain = line
+                .first()
+                .zip(line.last())
+                .is_some_and(|(first, last)| !is_odd_end(first) && !is_odd_end(last));
+            let is_legacy = || !line.is_ascii() && str::from_utf8(line).is_err();
+            is_plain && !(watches_encoding && is_legacy()) && take(line)
+        });
+        taken.map_err(|cause| self.failure(self.lines.number + 1, cause.into()))
     }
 
     fn warn(&mut self, what: &str) {

@@ -5,11 +5,14 @@ use crate::{Starts, TokenType};
 
 /// How often each byte occurs.
 pub(super) fn count_bytes(bytes: &[u8], counts: &mut [u64]) {
-    // Four tables, so that a run of one byte does not wait on one counter.
-    let mut tables = [[0u32; 256]; 4];
-    let (quads, rest) = bytes.as_chunks::<4>();
-    for quad in quads {
-        tables.iter_mut().zip(quad).for_each(|(table, &byte)| table[usize::from(byte)] += 1);
+    // Eight tables, so that a run of one byte does not wait on one counter.
+    let mut tables = [[0u32; 256]; 8];
+    let (words, rest) = bytes.as_chunks::<8>();
+    for word in words {
+        let word = u64::from_le_bytes(*word);
+        for (at, table) in tables.iter_mut().enumerate() {
+            table[(word >> (8 * at)) as usize & 255] += 1;
+        }
     }
     rest.iter().for_each(|&byte| tables[0][usize::from(byte)] += 1);
     for table in tables {

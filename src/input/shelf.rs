@@ -5,7 +5,7 @@ use std::io::Write;
 use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
 
-use memmap2::{MmapMut, MmapOptions};
+use dptrie_rma::Pages;
 
 use super::chunk::{Chunk, Extent};
 use crate::error::WithPath;
@@ -13,7 +13,7 @@ use crate::{Error, Result};
 
 enum Location {
     /// A mapping of its own, which unlike the heap surely goes back to the system.
-    Memory(MmapMut),
+    Memory(Pages),
     /// An offset in the scratch file.
     Scratch(u64),
     Released,
@@ -53,10 +53,9 @@ pub(super) struct Shelf {
 }
 
 fn in_memory(parts: &[&[u8]], len: u64) -> Result<Location> {
-    let mut memory =
-        MmapOptions::new().len(len as usize).populate().map_anon().map_err(|cause| {
-            Error::Memory(format!("cannot hold the text: {cause}; free memory, or pass --memory"))
-        })?;
+    let mut memory = Pages::zeroed(len as usize).map_err(|cause| {
+        Error::Memory(format!("cannot hold the text: {cause}, or pass --memory"))
+    })?;
     let mut rest = &mut memory[..];
     for part in parts {
         rest.split_off_mut(..part.len()).expect("the parts make the length").copy_from_slice(part);

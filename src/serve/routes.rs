@@ -22,7 +22,11 @@ const SCRIPT: &str = "text/javascript; charset=utf-8";
 /// The path, the type and the content of each file of the page.
 const PAGE: [(&str, &str, &str); 7] = [
     ("/", "text/html; charset=utf-8", include_str!("page/index.html")),
-    ("/style.css", "text/css; charset=utf-8", include_str!("page/style.css")),
+    (
+        "/style.css",
+        "text/css; charset=utf-8",
+        concat!(include_str!("../ask/colours.css"), include_str!("page/style.css")),
+    ),
     ("/hits.js", SCRIPT, include_str!("page/hits.js")),
     ("/overlap.js", SCRIPT, include_str!("page/overlap.js")),
     ("/page.js", SCRIPT, include_str!("page/page.js")),

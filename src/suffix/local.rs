@@ -1,7 +1,9 @@
 //! Sorting with libsais on rank 0, which holds the whole text and array: a single-host path.
 
+use std::sync::Mutex;
+
 use bytemuck::{Pod, cast_slice, cast_slice_mut};
-use dptrie_rma::{Pages, prefetch};
+use dptrie_rma::{Comm, Pages, prefetch};
 use libsais::{LibsaisError, SuffixArrayConstruction};
 
 use super::distributed::key_len;
@@ -14,6 +16,9 @@ use crate::{Error, Result};
 
 /// Suffixes that leave rank 0 in one exchange.
 const STEP: usize = 1 << 17;
+
+/// Suffixes whose lcps the threads of rank 0 find together.
+const LCP_STEP: usize = 16 * STEP;
 
 /// How many suffixes ahead their text is prefetched.
 const AHEAD: usize = 24;
@@ -38,6 +43,11 @@ pub(crate) fn memory(text_len: u64, width: usize) -> u64 {
     text_len + symbols * (entry_width(symbols) + copy_width(symbols, width)) as u64
 }
 
+/// The threads of rank 0: the waiting ranks of its host lend it their cores, unless it is bound.
+fn threads(comm: &Comm) -> usize {
+    comm.ranks_on_host().min(std::thread::available_parallelism().map_or(1, usize::from))
+}
+
 /// Sorts the suffix at every symbol of `width` bytes into `sorted`. Collective.
 pub(crate) fn sort(
     team: &Team,
@@ -46,13 +56,21 @@ pub(crate) fn sort(
     sorted: &mut Stretches<'_>,
     monitor: &Monitor<'_>,
 ) -> Result<()> {
+    // Starting threads costs more than they save on a short text.
+    let threads = if text.len() < 1 << 20 { 1 } else { threads(&team.comm) };
     macro_rules! with_entries {
         ($entry:ty) => {{
             let libsais = |text: &[u8], copy: &mut [u8], order: &mut [$entry]| {
                 macro_rules! run {
-                    ($construction:expr) => {
-                        $construction.in_borrowed_buffer(order).single_threaded().run().map(drop)
-                    };
+                    ($construction:expr) => {{
+                        let construction = $construction.in_borrowed_buffer(order);
+                        #[cfg(feature = "openmp")]
+                        if threads > 1 {
+                            let threads = libsais::ThreadCount::fixed(threads as u16);
+                            return construction.multi_threaded(threads).run().map(drop);
+                        }
+                        construction.single_threaded().run().map(drop)
+                    }};
                 }
                 match width {
                     1 => run!(SuffixArrayConstruction::for_text(text)),
@@ -64,7 +82,7 @@ pub(crate) fn sort(
                     }
                 }
             };
-            sort_with::<$entry>(team, text, width, sorted, monitor, libsais)
+            sort_with::<$entry>(team, text, width, threads, sorted, monitor, libsais)
         }};
     }
     match entry_width(text.len() / width as u64) {
@@ -97,10 +115,11 @@ fn long_tokens(text: &[u8], spare: &mut [u32], mut put: impl FnMut(usize, u32)) 
     }
 }
 
-fn sort_with<E: Pod + Into<i64>>(
+fn sort_with<E: Pod + Sync + Into<i64>>(
     team: &Team,
     text: &Array,
     width: usize,
+    threads: usize,
     sorted: &mut Stretches<'_>,
     monitor: &Monitor<'_>,
     libsais: impl FnOnce(&[u8], &mut [u8], &mut [E]) -> Result<(), LibsaisError> + Send,
@@ -130,16 +149,39 @@ fn sort_with<E: Pod + Into<i64>>(
     let order: &[E] = cast_slice(&order);
     let position =
         |rank: usize| order.get(rank).map_or(len, |&symbol| symbol.into() as usize * width);
-    let entry = |rank: usize| {
+    let lcp = |rank: usize| {
         [0, 63].into_iter().for_each(|at| prefetch(&whole, position(rank + AHEAD) + at));
         let (earlier, later) = (position(rank.wrapping_sub(1)), position(rank));
         let same = common_prefix(&whole[earlier..][..key_len], &whole[later..][..key_len]);
-        (later as u64, same.min(len - earlier) as u64)
+        same.min(len - earlier).min(255) as u8
     };
-    for first in (0..total).step_by(STEP) {
-        let end = total.min(first + STEP as u64);
-        sorted.put(first, (first as usize..symbols.min(end as usize)).map(entry), end)?;
+    let mut lcps = Vec::new();
+    for first in (0..total as usize).step_by(STEP) {
+        if first % LCP_STEP == 0 {
+            lcps.resize(symbols.saturating_sub(first).min(LCP_STEP), 0);
+            fill_together(&mut lcps, threads, |at| lcp(first + at));
+        }
+        let end = total.min((first + STEP) as u64);
+        let entry = |rank: usize| (position(rank) as u64, lcps[rank % LCP_STEP].into());
+        sorted.put(first as u64, (first..symbols.min(end as usize)).map(entry), end)?;
         monitor.progress(end, total);
     }
     Ok(())
+}
+
+/// Sets each slot to the `value` of its index, on as many of `threads` threads as can be started.
+fn fill_together(slots: &mut [u8], threads: usize, value: impl Fn(usize) -> u8 + Sync) {
+    const SHARE: usize = 1 << 15;
+    let helpers = threads.min(slots.len() / SHARE).saturating_sub(1);
+    let shares = Mutex::new(slots.chunks_mut(SHARE).enumerate());
+    let next = || shares.lock().ok()?.next();
+    let work = || {
+        while let Some((number, share)) = next() {
+            (number * SHARE..).zip(share).for_each(|(at, slot)| *slot = value(at));
+        }
+    };
+    std::thread::scope(|scope| {
+        (0..helpers).for_each(|_| drop(std::thread::Builder::new().spawn_scoped(scope, work)));
+        work();
+    });
 }

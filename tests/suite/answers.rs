@@ -205,7 +205,7 @@ fn a_batch_takes_as_many_rounds_whatever_its_size() {
                 );
                 (world.traffic() - before).round_trips
             });
-            assert!(rounds[0] == rounds[1] && rounds[0] <= 10, "{rounds:?}");
+            assert!(rounds[0] == rounds[1] && rounds[0] <= 14, "{rounds:?}");
             assert_eq!(world.traffic().gets > 0, variant != Variant::Collective);
         });
     }

@@ -113,6 +113,19 @@ fn repetitive_texts_equal_libsais() {
     }
 }
 
+/// Long enough for libsais and the lcps to take all threads, and for several steps of them.
+#[test]
+fn both_sorters_write_the_same_index_of_a_longer_text() {
+    let scratch = Scratch::new();
+    scratch.write("text", cases::prose(1_200_000, 3).repeat(2));
+    let manifests = ["local", "distributed"].map(|sorter| {
+        scratch.run(0, &format!("build text -o {sorter} --sorter {sorter} --threads 2")).ok();
+        scratch.read(format!("{sorter}/dptrie.json"))
+    });
+    assert!(manifests[0] == manifests[1]);
+    scratch.run(0, "verify local").ok();
+}
+
 #[test]
 fn arrays_go_out_and_come_back_through_the_command_line() {
     let (scratch, text) = (Scratch::new(), cases::prose(200_000, 6));

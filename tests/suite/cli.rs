@@ -170,6 +170,21 @@ fn a_long_file_of_patterns_is_answered_in_order() {
 }
 
 #[test]
+fn odd_lines_among_many_plain_ones_keep_their_meaning_and_their_numbers() {
+    let (scratch, plain) = (small_index(), "ban\r\n".repeat(50));
+    let odd: [&[u8]; 4] = [b"\n", b"a \n", b"\xef\xbb\xbfband\n", b"\xe9\n"];
+    scratch.write("patterns", odd.map(|line| [plain.as_bytes(), line].concat()).concat());
+    let outcome = scratch.run(0, "count idx -f patterns");
+    for warning in ["line 102 has blanks", "line 204 is not UTF-8"] {
+        assert!(outcome.stderr.contains(warning), "{}", outcome.stderr);
+    }
+    let rows = ["", "a \t0\n", "band\t1\n", "\\xe9\t0\n"].map(|row| "ban\t2\n".repeat(50) + row);
+    assert_eq!(outcome.ok(), rows.concat());
+    scratch.write("hex", "61\n".repeat(50) + "6x\n");
+    scratch.run(0, "count idx --hex -f hex").fails(1, &["line 51", "hexadecimal"]);
+}
+
+#[test]
 fn patterns_from_a_pipe_are_answered_as_they_arrive() {
     let scratch = small_index();
     for (ranks, mode) in [(0, "routed"), (RANKS[2], "pulled")] {

@@ -83,6 +83,18 @@ fn a_file_that_is_truncated_while_open_is_one_error_and_no_answer() {
 }
 
 #[test]
+fn a_mapped_file_that_is_truncated_between_calls_is_an_error() {
+    let docs = [cases::prose(50_000, 1)];
+    let (scratch, patterns) = (stored(&docs), oracle::patterns(&docs, 1000, 2));
+    let index = dptrie::SharedIndex::open(scratch.path("idx")).unwrap();
+    index.queries().count(&patterns).unwrap();
+    scratch.write("idx/suffixes", "");
+    std::thread::sleep(std::time::Duration::from_millis(2));
+    let Err(Error::Index(message)) = index.queries().count(&patterns) else { panic!("answered") };
+    assert!(message.contains("idx/suffixes") && message.contains("truncated"), "{message}");
+}
+
+#[test]
 fn an_open_index_tells_when_its_folder_has_changed() {
     let (scratch, other) = (stored(&[b"old".into()]), [b"new".to_vec()]);
     let index = OpenOptions::new().storage(Storage::Disk).open_shared(scratch.path("idx")).unwrap();

@@ -2,6 +2,7 @@
 
 use std::io::{BufRead, BufReader, Write};
 use std::process::Stdio;
+use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
 
 use dptrie::{Builder, Event};
@@ -29,6 +30,31 @@ fn with_text() -> Scratch {
 pub fn the_old_index_is_whole(scratch: &Scratch) {
     scratch.run(0, "verify idx").ok();
     assert_eq!(scratch.run(0, "count idx ban").ok(), "ban\t2\n");
+}
+
+#[test]
+fn a_build_that_fails_under_mpirun_gives_its_windows_back() {
+    let shared_mappings = || {
+        let maps = std::fs::read_to_string("/proc/self/maps").unwrap();
+        maps.lines().filter(|line| line.contains(" rw-s ")).count()
+    };
+    run::on_mpi_ranks(&[(2, &[])], |world, _| {
+        let (text, is_late) = (cases::prose(100_000, 1), std::sync::atomic::AtomicBool::new(false));
+        let observer = |event: Event<'_>| {
+            let has_sorted = matches!(event, Event::Finished(dptrie::Phase::Sort, _));
+            is_late.store(has_sorted || is_late.load(Relaxed), Relaxed);
+        };
+        let builder = Builder::new().document("text", &text).observer(observer);
+        let before = shared_mappings();
+        let index = builder.build(world).unwrap();
+        assert!(shared_mappings() > before);
+        index.close();
+
+        is_late.store(false, Relaxed);
+        let (before, builder) = (shared_mappings(), builder.cancel_when(|| is_late.load(Relaxed)));
+        assert!(matches!(builder.build(world), Err(dptrie::Error::Cancelled(_))));
+        assert_eq!(shared_mappings(), before);
+    });
 }
 
 /// As a rank, builds until rank 1 gets into the phase that `DPTRIE_TEST_FAULT` names.

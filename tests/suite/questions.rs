@@ -3,8 +3,8 @@
 use std::ops::ControlFlow;
 
 use dptrie::{
-    Builder, Comm, DedupOptions, Error, Keep, Layout, OpenOptions, OverlapOptions, Storage, Strand,
-    Variant, Wanted,
+    Builder, Comm, DedupOptions, Error, Keep, Layout, OpenOptions, OverlapOptions, Pattern,
+    Storage, Strand, Variant, Wanted,
 };
 use proptest::prelude::*;
 
@@ -96,6 +96,39 @@ fn long_copied_and_periodic_texts() {
         let subject = Subject::open(world, &OpenOptions::new(), &scratch.path("idx"), kind, &docs);
         subject.check_texts([subject.index.routed(), subject.index.pulled()], &texts, 20);
     }
+}
+
+#[test]
+fn every_question_on_an_index_of_format_1() {
+    let stored = std::path::Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/stored");
+    let docs: Vec<Vec<u8>> =
+        (0..3).map(|doc| std::fs::read(stored.join(oracle::name_of(doc))).unwrap()).collect();
+    let texts: Vec<Vec<u8>> =
+        docs.iter().map(|doc| [b"zz", &doc[..doc.len().min(150)], b"q"].concat()).collect();
+    for storage in [Storage::Memory, Storage::Disk] {
+        on_threads(2, |world| {
+            let (options, path) =
+                (OpenOptions::new().storage(storage), stored.join("version-1-louds"));
+            let subject = Subject::open(world, &options, &path, Kind::Bytes, &docs);
+            subject.check(&oracle::patterns(&docs, 20, 1), &texts, 10);
+        });
+    }
+}
+
+#[test]
+fn characters_are_counted_and_never_cut() {
+    // é and è share their first byte, and é and © their last.
+    let index = Builder::new().document("", "©€ab è").document("", "€ab ").build(&Comm::solo());
+    let (index, text) = (index.unwrap(), "üé€ab é".as_bytes());
+    let both = [Pattern::Bytes(text), Pattern::Characters(text)];
+    let overlaps = index.pulled().overlap(&both, OverlapOptions::new().min_length(4)).unwrap();
+    let spans = |at: usize| {
+        overlaps[at].spans.iter().map(|it| (it.start, it.end, it.count)).collect::<Vec<_>>()
+    };
+    assert_eq!((spans(0), spans(1)), (vec![(3, 11, 1)], vec![(2, 6, 2)]));
+    assert_eq!((overlaps[1].length, overlaps[1].covered), (7, 4));
+    assert_eq!(index.pulled().longest_matches(&both[1..]).unwrap(), [[0, 0, 4, 3, 2, 1, 0]]);
+    assert_eq!(index.pulled().longest_prefix(&[Pattern::Characters(&text[4..])]).unwrap(), [4]);
 }
 
 /// The bytes that the searches of `ask` read from other ranks, and their number.

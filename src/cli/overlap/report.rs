@@ -97,7 +97,7 @@ impl Report {
 {documents}</body>
 </html>
 "#,
-            include_str!("report.css"),
+            concat!(include_str!("../../ask/colours.css"), include_str!("report.css")),
             what_was_asked(args, tally.unit),
             tiles(tally),
             histogram(tally),

@@ -5,7 +5,7 @@ use std::ops::Range;
 use dptrie::DocId;
 
 use crate::ask::json::{append, strand_sign};
-use crate::ask::{Entry, Kind, Printer, Step};
+use crate::ask::{Entry, Kind, Printer, Step, Written};
 use crate::cli::terminal::escape;
 
 /// Prints a row for each entry, which starts with the pattern and its total. A pattern without
@@ -23,6 +23,16 @@ pub struct Rows {
 impl Rows {
     pub fn new(kind: Kind, in_colour: bool) -> Self {
         Self { kind, in_colour, prefix: Vec::new(), lacks_row: false, ends: 0 }
+    }
+
+    #[inline(always)]
+    fn first_columns(&self, pattern: Written<'_>, total: u64, output: &mut Vec<u8>) {
+        escape(pattern.id.unwrap_or(pattern.text), &[], output);
+        output.push(b'\t');
+        match self.kind {
+            Kind::Exists => output.extend_from_slice(if total > 0 { b"true" } else { b"false" }),
+            _ => output.extend_from_slice(itoa::Buffer::new().format(total).as_bytes()),
+        }
     }
 
     fn entry(&self, entry: Entry<'_>, output: &mut Vec<u8>) {
@@ -52,18 +62,20 @@ impl Rows {
 impl Printer for Rows {
     fn print(&mut self, step: Step<'_>, output: &mut Vec<u8>) {
         match step {
+            Step::Start { pattern, total, .. } if !self.kind.lists() => {
+                self.first_columns(pattern, total, output);
+                output.push(b'\n');
+            }
             Step::Start { pattern, total, next } => {
-                self.prefix.clear();
-                escape(pattern.id.unwrap_or(pattern.text), &[], &mut self.prefix);
-                match self.kind {
-                    Kind::Exists => append(&mut self.prefix, format_args!("\t{}", total > 0)),
-                    _ => append(&mut self.prefix, format_args!("\t{total}")),
-                }
+                let mut prefix = std::mem::take(&mut self.prefix);
+                prefix.clear();
+                self.first_columns(pattern, total, &mut prefix);
+                self.prefix = prefix;
                 if let Some(next) = next {
                     append(&mut self.prefix, format_args!("\t{}", next.context_length));
                     self.ends = next.ends;
                 }
-                self.lacks_row = total > 0 || !self.kind.lists();
+                self.lacks_row = total > 0;
             }
             Step::Entry(entry) => {
                 output.extend_from_slice(&self.prefix);

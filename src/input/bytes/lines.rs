@@ -108,6 +108,25 @@ impl<R: BufRead> Lines<R> {
         Ok(Some(starts))
     }
 
+    /// Passes over the whole lines that are buffered, for as long as `take` accepts them. They keep
+    /// any byte-order mark.
+    #[inline]
+    pub fn take_buffered(&mut self, mut take: impl FnMut(&[u8]) -> bool) -> io::Result<()> {
+        if self.inside || self.repeat {
+            return Ok(());
+        }
+        let (bytes, mut start) = (self.stream.fill_buf()?, 0);
+        for end in memchr::memchr_iter(b'\n', bytes) {
+            let line = &bytes[start..end];
+            if !take(line.strip_suffix(b"\r").unwrap_or(line)) {
+                break;
+            }
+            (start, self.number) = (end + 1, self.number + 1);
+        }
+        self.stream.consume(start);
+        Ok(())
+    }
+
     /// What is buffered of the lines to come.
     pub fn upcoming(&mut self) -> io::Result<&[u8]> {
         self.stream.fill_buf()

@@ -1,4 +1,4 @@
-//! The signals that would end the program without a word.
+//! What the command sets for its whole process, and a library must not: signals and the allocator.
 
 use std::ffi::c_int;
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -55,4 +55,15 @@ pub fn catch_requests_to_stop() -> &'static AtomicBool {
     handle(libc::SIGINT, note);
     handle(libc::SIGTERM, note);
     &IS_SIGNALLED
+}
+
+/// Keeps the allocator from giving the lists of one packet of patterns back to the system, which
+/// would have to clear their pages again for the next.
+pub fn keep_freed_memory() {
+    #[cfg(target_env = "gnu")]
+    // SAFETY: the call takes the allocator's lock, and changes only when it maps and trims memory.
+    unsafe {
+        libc::mallopt(libc::M_MMAP_THRESHOLD, 16 << 20);
+        libc::mallopt(libc::M_TRIM_THRESHOLD, 64 << 20);
+    }
 }
