@@ -6,6 +6,7 @@
 #
 # A host is a network, host name and mount namespace with its own /dev/shm. One veth pair, named
 # `link` at both ends, joins the two, and nothing else is reachable from them.
+# With DPTRIE_DELAY_MS set, the link delays each frame by that many milliseconds.
 # The exit status is the command's, or 77 where namespaces are not permitted.
 set -euo pipefail
 self=$(readlink -f "$0")
@@ -71,14 +72,27 @@ for host in dptrie-a dptrie-b; do
     echo "$host slots=$slots" >>"$DPTRIE_HOSTS/open-mpi"
     echo "$host:$slots" >>"$DPTRIE_HOSTS/mpich"
 done
-enter "${holders[0]}" ip link add name link type veth peer name link netns "${holders[1]}"
+if [ -z "${DPTRIE_DELAY_MS:-}" ]; then
+    enter "${holders[0]}" ip link add name link type veth peer name link netns "${holders[1]}"
+else
+    enter "${holders[0]}" python3 "$(dirname "$self")/delay.py" "$DPTRIE_DELAY_MS" </dev/null &
+    relay=$!
+    disown
+    until enter "${holders[0]}" ip link show dev far >/dev/null 2>&1; do
+        kill -0 "$relay"
+        sleep 0.02
+    done
+    enter "${holders[0]}" sh -ec "ip link set dev link mtu 65000; ip link set dev far mtu 65000
+        ip link set dev far netns ${holders[1]}"
+    enter "${holders[1]}" ip link set dev far name link
+fi
 for number in 1 2; do
     enter "${holders[number - 1]}" sh -ec \
         "ip address add 10.77.0.$number/24 dev link; ip link set dev link up; ip link set dev lo up"
 done
 # libfabric passes over a link until the kernel reports it as running, which takes a moment.
 for holder in "${holders[@]}"; do
-    until enter "$holder" ip link show dev link | grep -q 'state UP'; do sleep 0.02; done
+    until enter "$holder" ip link show dev link | grep -qE 'state UP|LOWER_UP.*state UNKNOWN'; do sleep 0.02; done
 done
 
 printf '#!/bin/sh\nexec "%s" on "$@"\n' "$self" >"$DPTRIE_HOSTS/agent"

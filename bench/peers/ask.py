@@ -3,6 +3,8 @@
     ask.py infini-gram-count INDEX QUESTIONS        opening included
     ask.py infini-gram-creativity INDEX QUESTIONS
     ask.py tokengrams-next TOKENS QUESTIONS
+    ask.py PEER-loop INDEX QUESTIONS                warm counts, a call each; also for dptrie
+    ask.py dptrie-batch INDEX QUESTIONS
 
 A question is a list of bytes or of tokens.
 """
@@ -10,6 +12,7 @@ A question is a list of bytes or of tokens.
 import json
 import sys
 import time
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -55,11 +58,52 @@ def tokengrams_next(tokens: str, questions: Questions) -> Timed:
     return seconds, answers
 
 
+def warm(work: Callable[[], Any]) -> Timed:
+    """The median of three runs after a first."""
+    answers, seconds = list(map(int, work())), []
+    for _ in range(3):
+        started = time.perf_counter()
+        work()
+        seconds.append(time.perf_counter() - started)
+    return sorted(seconds)[1], answers
+
+
+def infini_gram_loop(index: str, questions: Questions) -> Timed:
+    engine = infini_gram(index)
+    return warm(lambda: [engine.count(question)["count"] for question in questions])
+
+
+def tokengrams_loop(tokens: str, questions: Questions) -> Timed:
+    from tokengrams import InMemoryIndex
+
+    index = InMemoryIndex.from_token_file(tokens, vocab=2**16)
+    return warm(lambda: [index.count(question) for question in questions])
+
+
+def dptrie_loop(path: str, questions: Questions) -> Timed:
+    import dptrie
+
+    index = dptrie.open(path)
+    patterns: list[Any] = questions if index.info().tokens else [bytes(one) for one in questions]
+    return warm(lambda: [index.count(pattern) for pattern in patterns])
+
+
+def dptrie_batch(path: str, questions: Questions) -> Timed:
+    import dptrie
+
+    index, patterns = dptrie.open(path), [bytes(question) for question in questions]
+    return warm(lambda: index.count_batch(patterns))
+
+
 if __name__ == "__main__":
     peers = {
         "infini-gram-count": infini_gram_count,
         "infini-gram-creativity": infini_gram_creativity,
+        "infini-gram-loop": infini_gram_loop,
         "tokengrams-next": tokengrams_next,
+        "tokengrams-loop": tokengrams_loop,
+        "dptrie-loop": dptrie_loop,
+        "dptrie-batch": dptrie_batch,
     }
     peer, path, questions_file = sys.argv[1:]
     print(json.dumps(peers[peer](path, json.loads(Path(questions_file).read_text()))))

@@ -252,6 +252,11 @@ impl Lab {
         Ok(path)
     }
 
+    /// The program of an earlier release, if `DPTRIE_RELEASED` names one.
+    pub fn released(&self) -> Option<PathBuf> {
+        std::env::var_os("DPTRIE_RELEASED").map(PathBuf::from)
+    }
+
     pub fn run<T: DeserializeOwned>(&self, on: On, job: Job) -> Result<T> {
         let (job_file, answer) = (self.path("job.json"), self.path("answer.json"));
         std::fs::write(
@@ -280,7 +285,7 @@ impl Lab {
         heats: Vec<(Ask, usize)>,
     ) -> Result<Vec<Vec<Vec<f64>>>> {
         let ([positions, _], workload) = (self.arrays(corpus)?, self.workload(corpus)?);
-        let repeats = self.size(2 * self.repeats() - 1, 1);
+        let repeats = self.size(2 * self.repeats() + 3, 1);
         self.run(
             on,
             Job::Race(Race {

@@ -71,6 +71,9 @@ struct Options {
     /// How often each time is taken
     #[arg(long, default_value_t = 3, value_parser = clap::value_parser!(u32).range(1..))]
     repeats: u32,
+    /// How long a peer may take to build its index before it is left out
+    #[arg(long, value_name = "SECONDS", default_value_t = 900)]
+    peer_seconds: u32,
     /// Small generated texts and one repeat: checks the harness and the answers, measures nothing
     /// useful
     #[arg(long)]

@@ -39,47 +39,41 @@ pub fn ask<A: DeserializeOwned>(
 /// The byte that infini-gram puts between documents.
 pub const BETWEEN: u8 = 0xff;
 
-/// The source code as infini-gram can take it: in UTF-8, and with [`BETWEEN`] in place of every 500th
-/// line feed. Its indexer does not finish on one long document.
-pub fn code_in_documents(lab: &Lab) -> Result<Corpus> {
-    let mut text = String::from_utf8_lossy(&std::fs::read(lab.corpus("code")?.text)?)
-        .into_owned()
-        .into_bytes();
+/// A corpus as infini-gram can take it: in UTF-8, and with [`BETWEEN`] in place of every 500th line
+/// feed. Its indexer does not finish on one long document.
+pub fn in_documents(lab: &Lab, name: &str) -> Result<Corpus> {
+    let mut text =
+        String::from_utf8_lossy(&std::fs::read(lab.corpus(name)?.text)?).into_owned().into_bytes();
     text.iter_mut()
         .filter(|byte| **byte == b'\n')
         .skip(499)
         .step_by(500)
         .for_each(|byte| *byte = BETWEEN);
-    lab.corpus_of("code-documents", &text)
+    lab.corpus_of(&format!("{name}-documents"), &text)
 }
 
-/// infini-gram's index of the bytes of such a text.
-pub fn infini_gram_index(lab: &Lab, corpus: &Corpus) -> Result<PathBuf> {
-    lab.made(&format!("{}.infini-gram", corpus.name), |index| {
-        let (folder, text) = (lab.path("infini-gram-input"), std::fs::read(&corpus.text)?);
-        let record =
-            |text| format!("{}\n", serde_json::json!({ "text": String::from_utf8_lossy(text) }));
-        std::fs::create_dir_all(&folder)?;
-        std::fs::write(
-            folder.join("text.jsonl"),
-            text.split(|&byte| byte == BETWEEN).map(record).collect::<String>(),
-        )?;
-        let mut python = Command::new("timeout");
-        python.args([
-            "600",
-            "python3",
-            "-m",
-            "infini_gram.indexing",
-            "--token_dtype=u8",
-            "--mem=8",
-            "--ulimit=1024",
-        ]);
-        let output = python.arg("--data_dir").arg(folder).arg("--save_dir").arg(index).output()?;
-        ensure!(
-            output.status.success(),
-            "infini-gram failed: {}",
-            String::from_utf8_lossy(&output.stderr)
-        );
-        Ok(())
-    })
+/// infini-gram's index of the bytes of such a text, unless it is not installed or takes too long.
+pub fn infini_gram_index(lab: &Lab, corpus: &Corpus) -> Result<Option<PathBuf>> {
+    const TIMED_OUT: i32 = 124;
+    let index = lab.path(&format!("{}.infini-gram", corpus.name));
+    if index.exists() || !has(lab, "infini_gram") {
+        return Ok(index.exists().then_some(index));
+    }
+    let (folder, text) = (lab.path("infini-gram-input"), std::fs::read(&corpus.text)?);
+    let record =
+        |text| format!("{}\n", serde_json::json!({ "text": String::from_utf8_lossy(text) }));
+    std::fs::create_dir_all(&folder)?;
+    let records: String = text.split(|&byte| byte == BETWEEN).map(record).collect();
+    std::fs::write(folder.join("text.jsonl"), records)?;
+
+    let mut python = Command::new("timeout");
+    python.args([&lab.options.peer_seconds.to_string(), "python3", "-m", "infini_gram.indexing"]);
+    python.args(["--token_dtype=u8", "--mem=8", "--ulimit=1024", "--data_dir"]).arg(folder);
+    let output = python.arg("--save_dir").arg(&index).output()?;
+    if output.status.code() == Some(TIMED_OUT) {
+        eprintln!("  left out infini-gram, whose index of {} takes too long", corpus.name);
+        return Ok(std::fs::remove_dir_all(&index).map(|()| None)?);
+    }
+    ensure!(output.status.success(), "infini-gram: {}", String::from_utf8_lossy(&output.stderr));
+    Ok(Some(index))
 }

@@ -38,6 +38,16 @@ impl Workload {
         starts.zip(&self.ends).map(|(&start, &end)| &self.bytes[start..end]).collect()
     }
 
+    /// The patterns in hexadecimal, one a line.
+    pub fn in_hex(&self) -> Vec<u8> {
+        let digits =
+            |byte: &u8| [byte >> 4, byte & 15].map(|half| b"0123456789abcdef"[half as usize]);
+        self.patterns()
+            .into_iter()
+            .flat_map(|it| it.iter().flat_map(digits).chain([b'\n']))
+            .collect()
+    }
+
     /// Seeded substrings of 6 to 30 bytes, every fourth with one byte replaced by another of the
     /// text.
     pub fn substrings(text: &Path, count: usize) -> Result<Self> {

@@ -1,11 +1,13 @@
 //! What dptrie is measured against. None of it uses the index's code.
 
 mod multiplexed;
+mod sampled_keys;
 mod suffix_array;
 
 use std::cmp::Ordering;
 
 pub use self::multiplexed::Multiplexed;
+pub use self::sampled_keys::SampledKeys;
 pub use self::suffix_array::SuffixArray;
 
 /// How the suffix that starts with `text` compares with those that start with `pattern`.

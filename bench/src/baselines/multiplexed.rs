@@ -14,6 +14,8 @@ use std::path::Path;
 use anyhow::Result;
 use dptrie_rma::{Access, Batch, Comm, Rank, Window, prefetch};
 
+use strength_reduce::StrengthReducedU64 as Divisor;
+
 use super::{Search, compare};
 use crate::workload::read_range;
 
@@ -24,7 +26,8 @@ pub struct Multiplexed {
     len: u64,
     /// Each rank has a slice of the text, and after it as much as the longest pattern.
     text: Window,
-    slice: u64,
+    slice: Divisor,
+    ranks: Divisor,
     entries: Window,
     /// The bytes of a position, and of a pruned suffix.
     width: usize,
@@ -81,7 +84,8 @@ impl Multiplexed {
             comm: comm.clone(),
             len,
             text,
-            slice,
+            slice: Divisor::new(slice),
+            ranks: Divisor::new(ranks),
             entries: entries.publish(),
             width,
             pruned,
@@ -127,9 +131,9 @@ impl Multiplexed {
         waits: &mut [Vec<Waiting>; 2],
     ) {
         let (ranks, me, size) =
-            (self.comm.size() as u64, self.comm.rank().index() as u64, self.width + self.pruned);
+            (self.ranks.get(), self.comm.rank().index() as u64, self.width + self.pruned);
         let (entries, text, text_start) =
-            (self.entries.local(), self.text.local(), me * self.slice);
+            (self.entries.local(), self.text.local(), me * self.slice.get());
         let (mut open, mut lanes, mut at_text) = (open.iter().copied(), Vec::new(), Vec::new());
         let mut probes: Vec<(usize, u64)> = Vec::new();
         loop {
@@ -141,7 +145,7 @@ impl Multiplexed {
                 let Search { low, high, .. } = searches[query];
                 // This rank's entries in the range, by their local numbers.
                 let (first, end) =
-                    ((low + ranks - 1 - me) / ranks, (high + ranks - 1 - me) / ranks);
+                    ((low + ranks - 1 - me) / self.ranks, (high + ranks - 1 - me) / self.ranks);
                 if first < end {
                     prefetch(entries, first.midpoint(end) as usize * size);
                     prefetch(entries, first.midpoint(end) as usize * size + size - 1);
@@ -156,7 +160,7 @@ impl Multiplexed {
                         searches[query].learn(local * ranks + me, order);
                         lanes.push(query);
                     }
-                    (position, None) if position.wrapping_sub(text_start) < self.slice => {
+                    (position, None) if position.wrapping_sub(text_start) < self.slice.get() => {
                         prefetch(text, (position - text_start) as usize);
                         at_text.push((query, local * ranks + me, position));
                     }
@@ -176,7 +180,7 @@ impl Multiplexed {
     /// With `Access::Collective` this is the published algorithm, and collective. With gets, and
     /// one pattern, it is a binary search by gets.
     pub fn count(&mut self, patterns: &[&[u8]], access: Access) -> Result<Vec<u64>> {
-        let (ranks, size) = (self.comm.size() as u64, self.width + self.pruned);
+        let (ranks, size) = (self.ranks, self.width + self.pruned);
         let mut searches = vec![Search::new(self.len); patterns.len()];
         let (mut open, mut waits): (Vec<usize>, [Vec<Waiting>; 2]) =
             ((0..patterns.len()).collect(), Default::default());

@@ -10,7 +10,7 @@ use bytemuck::{cast_slice, cast_slice_mut};
 use dptrie_rma::{Pages, prefetch};
 use libsais::SuffixArrayConstruction;
 
-use super::{Search, compare};
+use super::{SampledKeys, Search, compare};
 
 /// The searches that advance together.
 const LANES: usize = 32;
@@ -77,14 +77,29 @@ impl SuffixArray {
         Ok((started.elapsed().as_secs_f64(), [positions, lcps]))
     }
 
-    /// A lane takes the next pattern as soon as its own is done, so all lanes stay busy.
+    pub fn sampled_keys(&self) -> Result<SampledKeys> {
+        SampledKeys::new(&self.text, cast_slice(&self.positions))
+    }
+
     pub fn count(&self, patterns: &[&[u8]]) -> Vec<u64> {
+        self.count_from(patterns, |_| Search::new(self.text.len() as u64))
+    }
+
+    pub fn count_with(&self, keys: &SampledKeys, patterns: &[&[u8]]) -> Vec<u64> {
+        let count = |patterns| {
+            let narrowed = keys.narrow(patterns);
+            self.count_from(patterns, |at| narrowed[at])
+        };
+        patterns.chunks(1 << 12).flat_map(count).collect()
+    }
+
+    /// A lane takes the next pattern as soon as its own is done, so all lanes stay busy.
+    fn count_from(&self, patterns: &[&[u8]], fresh: impl Fn(usize) -> Search) -> Vec<u64> {
         let (text, positions): (&[u8], &[u32]) = (&self.text, cast_slice(&self.positions));
-        let fresh = Search::new(positions.len() as u64);
         let mut counts = vec![0; patterns.len()];
         let mut waiting = 0..if text.is_empty() { 0 } else { patterns.len() };
         let mut lanes: Vec<(usize, Search, usize)> =
-            waiting.by_ref().take(LANES).map(|pattern| (pattern, fresh, 0)).collect();
+            waiting.by_ref().take(LANES).map(|pattern| (pattern, fresh(pattern), 0)).collect();
         while !lanes.is_empty() {
             for (_, search, start) in &mut lanes {
                 *start = positions[search.low.midpoint(search.high) as usize] as usize;
@@ -99,7 +114,7 @@ impl SuffixArray {
                 if search.is_done() {
                     counts[*pattern] = search.count();
                     let Some(next) = waiting.next() else { return false };
-                    (*pattern, *search) = (next, fresh);
+                    (*pattern, *search) = (next, fresh(next));
                 }
                 prefetch(&self.positions, 4 * search.low.midpoint(search.high) as usize);
                 true
@@ -116,16 +131,17 @@ mod tests {
     fn counts_equal_a_scan() {
         let mut random = fastrand::Rng::with_seed(3);
         let mut string =
-            |len: usize| (0..len).map(|_| b"\0aab"[random.usize(..4)]).collect::<Vec<u8>>();
-        let (text, patterns) =
-            (string(3000), (0..600).map(|at| string(1 + at % 12)).collect::<Vec<_>>());
+            |len: usize| (0..len).map(|_| b"\0aa\xff"[random.usize(..4)]).collect::<Vec<u8>>();
+        let text = [vec![255; 40], string(3000), vec![0; 20]].concat();
+        let mut patterns: Vec<Vec<u8>> = (0..600).map(|at| string(1 + at % 12)).collect();
+        patterns.extend((0..3030).map(|at| text[at..][..1 + at % 30].to_vec()));
         let patterns: Vec<&[u8]> = patterns.iter().map(Vec::as_slice).collect();
         let scan = |pattern: &&[u8]| {
             text.windows(pattern.len()).filter(|window| window == pattern).count() as u64
         };
-        assert_eq!(
-            super::SuffixArray::sort(&text).unwrap().count(&patterns),
-            patterns.iter().map(scan).collect::<Vec<_>>()
-        );
+        let array = super::SuffixArray::sort(&text).unwrap();
+        let expected: Vec<u64> = patterns.iter().map(scan).collect();
+        assert_eq!(array.count(&patterns), expected);
+        assert_eq!(array.count_with(&array.sampled_keys().unwrap(), &patterns), expected);
     }
 }

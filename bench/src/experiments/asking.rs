@@ -1,4 +1,4 @@
-//! Counting and locating: from disk, on segments, and against an earlier release.
+//! Counting and locating: from disk, on segments, and with many hits.
 
 use std::ops::ControlFlow;
 use std::path::{Path, PathBuf};
@@ -23,12 +23,7 @@ pub const EXPERIMENTS: &[Experiment] = &[
         ours,
         "A thousand counts with nothing in the page cache, against infini-gram",
     ),
-    experiment(
-        "warm",
-        warm,
-        ours,
-        "Counts in memory: on eight segments, and against the program in $DPTRIE_RELEASED",
-    ),
+    experiment("warm", warm, ours, "Counts in memory on eight segments, against one"),
     experiment("locate", locate, ours, "Listing ten times as many hits"),
 ];
 
@@ -54,7 +49,7 @@ pub(super) fn timed(lab: &Lab, mut work: impl FnMut() -> Result<()>) -> Result<V
 }
 
 /// Has a program count a workload. Returns its counts, and the seconds of each phase.
-fn count(
+pub(super) fn count(
     lab: &Lab,
     program: &Path,
     on: On,
@@ -62,16 +57,8 @@ fn count(
     workload: &Workload,
     flags: &str,
 ) -> Result<(Vec<u64>, serde_json::Value)> {
-    let patterns = lab.made(&format!("{}-patterns.hex", workload.counts.len()), |path| {
-        let line = |pattern: &[u8]| {
-            pattern
-                .iter()
-                .map(|byte| format!("{byte:02x}"))
-                .chain(["\n".into()])
-                .collect::<String>()
-        };
-        Ok(std::fs::write(path, workload.patterns().into_iter().map(line).collect::<String>())?)
-    })?;
+    let patterns = lab.path("patterns.hex");
+    std::fs::write(&patterns, workload.in_hex())?;
     let (mut command, stats) = (lab.command(on, program), lab.path("stats.json"));
     command.args(["count", "--hex"]).arg(index).arg("-f").arg(patterns).arg("--stats").arg(&stats);
     if let On::Threads(ranks) = on {
@@ -110,20 +97,22 @@ fn bytes_from_disk() -> Result<f64> {
 }
 
 fn cold(lab: &Lab, section: &mut Section) -> Result<()> {
+    ["english", "code"].into_iter().try_for_each(|name| cold_in(lab, section, name))
+}
+
+fn cold_in(lab: &Lab, section: &mut Section, name: &str) -> Result<()> {
     const TIME: &str = "milliseconds, opening included";
     const READ: &str = "KiB read for a count";
-    let corpus = peers::code_in_documents(lab)?;
+    let corpus = peers::in_documents(lab, name)?;
     let (index, all) = (index_of(lab, &corpus)?, Workload::load(&lab.workload(&corpus)?)?);
     let patterns = all.patterns();
     let workload = all.select(
         (0..patterns.len()).filter(|&at| !patterns[at].contains(&peers::BETWEEN)).take(1000),
     );
-    let theirs = peers::has(lab, "infini_gram")
-        .then(|| peers::infini_gram_index(lab, &corpus))
-        .transpose()?;
+    let theirs = peers::infini_gram_index(lab, &corpus)?;
     let (mut ours, mut peer) = ([[0.0; 2]; 2], None);
-    for _ in 0..lab.repeats() {
-        let table = section.table("1,000 cold counts in source code", Plot::None);
+    for _ in 0..lab.size(2 * lab.repeats() + 1, 1) {
+        let table = section.table(&format!("1,000 cold counts in {name}"), Plot::None);
         let ways = [("dptrie, 2 ranks", On::Mpi(2)), ("dptrie, no launcher", On::Threads(2))];
         for ((row, on), figures) in ways.into_iter().zip(&mut ours) {
             evict(&index)?;
@@ -145,11 +134,11 @@ fn cold(lab: &Lab, section: &mut Section) -> Result<()> {
             table.add("infini-gram", READ, &[(bytes_from_disk()? - before) / 1024.0 / 1000.0]);
         }
     }
-    section.target("A cold count on 2 ranks: KiB read", "code", ours[0][1], AtMost(24.0));
+    section.target("A cold count on 2 ranks: KiB read", name, ours[0][1], AtMost(24.0));
     if let Some(peer) = peer {
         section.target(
             "Cold counts on 2 ranks: times as fast as infini-gram",
-            "code",
+            name,
             peer / ours[0][0],
             AtLeast(8.0),
         );
@@ -172,7 +161,7 @@ fn in_eight_segments(lab: &Lab, corpus: &Corpus) -> Result<(PathBuf, Vec<Corpus>
 }
 
 fn warm(lab: &Lab, section: &mut Section) -> Result<()> {
-    let corpus = peers::code_in_documents(lab)?;
+    let corpus = lab.corpus("code")?;
     let (workload, (segmented, eighths)) =
         (Workload::load(&lab.workload(&corpus)?)?, in_eight_segments(lab, &corpus)?);
     let mut in_eighths = vec![0; workload.counts.len()];
@@ -180,21 +169,10 @@ fn warm(lab: &Lab, section: &mut Section) -> Result<()> {
         let counts = workload.select(0..in_eighths.len()).with_counts_in(&eighth.text)?.counts;
         in_eighths.iter_mut().zip(counts).for_each(|(sum, count)| *sum += count);
     }
-    let mut contenders = vec![
+    let contenders = [
         ("one segment", lab.dptrie()?, index_of(lab, &corpus)?, &workload.counts),
         ("eight segments", lab.dptrie()?, segmented, &in_eighths),
     ];
-    if let Some(program) = std::env::var_os("DPTRIE_RELEASED") {
-        let index = lab.path("released.idx");
-        let mut command = Command::new(&program);
-        command
-            .args(["build", "--quiet", "--format", "raw"])
-            .arg(&corpus.text)
-            .arg("-o")
-            .arg(&index);
-        ensure!(command.status()?.success(), "the released program cannot build");
-        contenders.push(("the released program", program.into(), index, &workload.counts));
-    }
     for (column, on) in [("2 ranks", On::Mpi(2)), ("1 thread", On::Threads(1))] {
         let mut medians = vec![0.0; contenders.len()];
         for _ in 0..lab.repeats() {
@@ -216,20 +194,12 @@ fn warm(lab: &Lab, section: &mut Section) -> Result<()> {
             medians[1] / medians[0],
             AtMost(6.0),
         );
-        if let Some(released) = medians.get(2) {
-            section.target(
-                "A count: times the time of the released program",
-                column,
-                medians[0] / released,
-                AtMost(1.0),
-            );
-        }
     }
     Ok(())
 }
 
 fn locate(lab: &Lab, section: &mut Section) -> Result<()> {
-    let corpus = peers::code_in_documents(lab)?;
+    let corpus = lab.corpus("code")?;
     let index = in_memory(&index_of(lab, &corpus)?)?;
     let all = index.queries().count(&[" "])?[0];
     let mut medians = Vec::new();

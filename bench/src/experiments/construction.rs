@@ -63,6 +63,13 @@ pub fn tries(lab: &Lab, section: &mut Section) -> Result<()> {
             AtLeast(1.2),
         );
         section.target(
+            "Label fetch on one host: times faster than collective",
+            name,
+            median(&seconds(Way::Collective, "labels"))
+                / median(&seconds(Way::SharedMemory, "labels")),
+            AtLeast(1.2),
+        );
+        section.target(
             "Tries from SA and LCP: fraction of libsais's time",
             name,
             median(&seconds(Way::SharedMemory, "trie")) / libsais,

@@ -4,6 +4,7 @@ use anyhow::Result;
 use dptrie::Layout;
 
 use super::construction::{each, imports};
+use super::queries::{BEST_ARRAY, best_pruning};
 use crate::lab::{Lab, On};
 use crate::results::Bound::AtLeast;
 use crate::results::{Plot, Section};
@@ -21,23 +22,23 @@ pub fn hosts(lab: &Lab, section: &mut Section) -> Result<()> {
             "Label fetch across hosts: times faster than collective",
             name,
             labels[1] / labels[0],
-            AtLeast(1.0),
+            AtLeast(1.2),
         );
 
         let index = lab.index(corpus, Layout::Pointer, None)?;
         let contenders = ways
             .map(|way| Contender::Dptrie { index: index.clone(), way })
             .into_iter()
-            .chain([Contender::Multiplexed(5)]);
+            .chain([Contender::Multiplexed(best_pruning(lab, corpus)?)]);
         let times =
             lab.race(on, corpus, contenders.collect(), vec![(Ask::Count, lab.size(80_000, 500))])?;
         let (table, rows) = (
             section.table("Nanoseconds for a routed count", Plot::None),
-            [ways[0].name(), ways[1].name(), "suffix array, pruned at 5"],
+            [ways[0].name(), ways[1].name(), BEST_ARRAY],
         );
         let counts = [0, 1, 2].map(|at| table.add(rows[at], name, &times[at][0]));
         section.target(
-            "Count across hosts: times faster than the suffix array pruned at 5",
+            "Count across hosts: times faster than the suffix array at its best pruning",
             name,
             counts[2] / counts[0],
             AtLeast(5.5),

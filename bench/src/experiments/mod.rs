@@ -6,6 +6,8 @@ mod construction;
 mod documents;
 mod hosts;
 mod networks;
+mod processes;
+mod python;
 mod queries;
 mod reading;
 mod scale;
@@ -58,6 +60,8 @@ fn by_name(_: &Lab) -> bool {
 pub fn all() -> impl Iterator<Item = &'static Experiment> + Clone {
     [
         OF_THE_PAPER,
+        processes::EXPERIMENTS,
+        python::EXPERIMENTS,
         reading::EXPERIMENTS,
         building::EXPERIMENTS,
         asking::EXPERIMENTS,
@@ -80,12 +84,6 @@ const OF_THE_PAPER: &[Experiment] = &[
         construction::tries,
         small,
         "Tries from imported arrays, one-sided against collective, and against libsais",
-    ),
-    experiment(
-        "startup",
-        queries::startup,
-        ours,
-        "One count without a launcher, as a whole process",
     ),
     experiment(
         "sort",
@@ -152,6 +150,12 @@ const OF_THE_PAPER: &[Experiment] = &[
         scale::balance,
         small,
         "The load of 64 ranks, on threads, with balancing on and off",
+    ),
+    experiment(
+        "traffic",
+        scale::build_traffic,
+        small,
+        "What 32 ranks receive in a build, on threads",
     ),
     experiment(
         "scale",

@@ -2,10 +2,10 @@
 
 use std::time::Instant;
 
-use anyhow::{Result, ensure};
+use anyhow::Result;
 use dptrie::{Comm, Layout, OpenOptions};
 
-use crate::lab::{Lab, On};
+use crate::lab::{Corpus, Lab, On};
 use crate::results::Bound::{AtLeast, AtMost};
 use crate::results::{Plot, Section, median};
 use crate::worker::{Ask, Contender, Way};
@@ -14,90 +14,40 @@ use crate::workload::Workload;
 /// The depth of the paper's experiments.
 pub const PAPER_DEPTH: Option<usize> = Some(30);
 
-pub fn count(lab: &Lab, section: &mut Section) -> Result<()> {
-    let total = lab.size(1_000_000, 4000);
-    for corpus in &lab.corpora {
-        let index = lab.index(corpus, Layout::Pointer, None)?;
-        for (ranks, bound) in [(1, 2.5), (lab.ranks(), 4.0)] {
-            let ways = if ranks == 1 {
-                &[Way::SharedMemory][..]
-            } else {
-                &[Way::SharedMemory, Way::Gets, Way::Collective]
-            };
-            let ours = ways.iter().map(|&way| Contender::Dptrie { index: index.clone(), way });
-            let times = lab.race(
-                On::Mpi(ranks),
-                corpus,
-                [Contender::BinarySearch].into_iter().chain(ours).collect(),
-                vec![(Ask::Count, total / ranks)],
-            )?;
-            let table = section.table("Nanoseconds for a count, answers back in order", Plot::Bars);
-            table.add("binary search in lockstep, 1 core", &corpus.name, &times[0][0]);
-            for (way, times) in ways.iter().zip(&times[1..]) {
-                table.add(
-                    &if ranks == 1 {
-                        "1 rank".into()
-                    } else {
-                        format!("{ranks} ranks, {}", way.name())
-                    },
-                    &corpus.name,
-                    &times[0],
-                );
-            }
-            let measure = format!(
-                "Count on {ranks} rank{}: times faster than binary search on one core",
-                if ranks == 1 { "" } else { "s" }
-            );
-            section.target(
-                &measure,
-                &corpus.name,
-                median(&times[0][0]) / median(&times[1][0]),
-                AtLeast(bound),
-            );
-        }
-    }
-    Ok(())
-}
+pub const BEST_ARRAY: &str = "suffix array at its best pruning";
 
-pub fn startup(lab: &Lab, section: &mut Section) -> Result<()> {
+pub fn count(lab: &Lab, section: &mut Section) -> Result<()> {
+    const TITLE: &str = "Nanoseconds for a count, answers back in order";
+    let (total, ranks) = (lab.size(1_000_000, 4000), lab.ranks());
+    let ways = [Way::SharedMemory, Way::Gets, Way::Collective];
     for corpus in &lab.corpora {
-        let mut medians = [0.0; 2];
-        let sizes = [
-            ("whole corpus", corpus.clone()),
-            ("first 1 MB", lab.prefix(corpus, lab.size(1_000_000, 10_000))?),
-        ];
-        let mut commands = Vec::new();
-        for (_, corpus) in &sizes {
-            let workload = Workload::load(&lab.sample(corpus)?)?;
-            let hex: String =
-                workload.patterns()[0].iter().map(|byte| format!("{byte:02x}")).collect();
-            let mut command = std::process::Command::new(lab.dptrie()?);
-            command
-                .args(["count", "--hex"])
-                .arg(lab.index(corpus, Layout::Pointer, None)?)
-                .arg(&hex);
-            commands.push((command, format!("{hex}\t{}\n", workload.counts[0])));
-        }
-        for _ in 0..lab.size(31, 1) {
-            for (((row, _), (command, expected)), median) in
-                sizes.iter().zip(&mut commands).zip(&mut medians)
-            {
-                let (started, output) = (Instant::now(), command.output()?);
-                let milliseconds = started.elapsed().as_secs_f64() * 1e3;
-                ensure!(output.stdout == expected.as_bytes(), "dptrie count gave a wrong answer");
-                *median = section.table("Milliseconds", Plot::None).add(
-                    row,
-                    &corpus.name,
-                    &[milliseconds],
-                );
-            }
-        }
-        section.target(
-            "One count as a whole process: times that on a 1 MB index",
-            &corpus.name,
-            medians[0] / medians[1],
-            AtMost(3.0),
+        let (index, name) = (lab.index(corpus, Layout::Pointer, None)?, &corpus.name[..]);
+        let ours = ways.map(|way| Contender::Dptrie { index: index.clone(), way });
+        let [plain, keyed] = [false, true].map(|with_keys| Contender::BinarySearch { with_keys });
+        let mut race = |ranks: usize, rows: Vec<String>, contenders: Vec<Contender>| {
+            let times =
+                lab.race(On::Mpi(ranks), corpus, contenders, vec![(Ask::Count, total / ranks)])?;
+            let table = section.table(TITLE, Plot::Bars);
+            let add = |(row, times): (String, Vec<Vec<f64>>)| table.add(&row, name, &times[0]);
+            anyhow::Ok(rows.into_iter().zip(times).map(add).collect::<Vec<f64>>())
+        };
+        let rows = ["binary search, 1 core", "binary search with sampled keys, 1 core", "1 rank"];
+        let alone = race(1, rows.map(String::from).into(), vec![plain, keyed, ours[0].clone()])?;
+        let rows = ways.map(|way| format!("{ranks} ranks, {}", way.name()));
+        let together = race(ranks, rows.into(), ours.into())?;
+
+        let mut faster = |measure: &str, ratio: f64, bound: f64| {
+            section.target(measure, name, ratio, AtLeast(bound));
+        };
+        faster("Count on 1 rank: times as fast as binary search", alone[0] / alone[2], 2.5);
+        faster("The same, against binary search with sampled keys", alone[1] / alone[2], 1.0);
+        faster("Count on all ranks: times as fast as binary search", alone[0] / together[0], 4.0);
+        faster(
+            "Routed counts: one-sided, times as fast as collective",
+            together[2] / together[0],
+            1.0,
         );
+        faster("The same without shared memory", together[2] / together[1], 1.0);
     }
     Ok(())
 }
@@ -108,10 +58,11 @@ pub fn layouts(lab: &Lab, section: &mut Section) -> Result<()> {
     for corpus in &lab.corpora {
         let heats: Vec<(Ask, usize)> =
             asks.iter().flat_map(|&(_, ask)| sizes.map(|size| (ask, size))).collect();
+        let pruned = best_pruning(lab, corpus)?;
         let (mut names, mut contenders) =
-            (vec!["suffix array, pruned at 5".to_owned()], vec![Contender::Multiplexed(5)]);
-        for way in [Way::Gets, Way::Collective] {
-            for &layout in Layout::ALL {
+            (vec![BEST_ARRAY.to_owned()], vec![Contender::Multiplexed(pruned)]);
+        for (way, layouts) in [(Way::Gets, Layout::ALL), (Way::Collective, &Layout::ALL[..1])] {
+            for &layout in layouts {
                 names.push(format!("{}, {}", layout.name(), way.name()));
                 contenders.push(Contender::Dptrie {
                     index: lab.index(corpus, layout, PAPER_DEPTH)?,
@@ -147,12 +98,14 @@ pub fn layouts(lab: &Lab, section: &mut Section) -> Result<()> {
         let medians: Vec<f64> = (0..=Layout::ALL.len())
             .map(|at| plot.add(&names[at], &corpus.name, &times[at][heat]))
             .collect();
-        section.target(
-            "Count without shared memory: times faster than the suffix array pruned at 5",
-            &corpus.name,
-            medians[0] / medians[1],
-            AtLeast(5.5),
-        );
+        for heat in sizes.len()..2 * sizes.len() {
+            section.target(
+                "Count without shared memory: times as fast as the suffix array at its best pruning",
+                &format!("{} {}", corpus.name, heats[heat].1),
+                median(&times[0][heat]) / median(&times[1][heat]),
+                AtLeast(5.5),
+            );
+        }
         section.target(
             "Count with LOUDS: times the pointer layout's time",
             &corpus.name,
@@ -163,26 +116,37 @@ pub fn layouts(lab: &Lab, section: &mut Section) -> Result<()> {
     Ok(())
 }
 
+/// The lengths of pruned suffixes, each with the times of the distributed suffix array. The longest
+/// is that of the longest pattern, so that no search reads the text.
+fn pruning_times(lab: &Lab, corpus: &Corpus) -> Result<Vec<(usize, Vec<f64>)>> {
+    let file = lab.made(&format!("{}.pruning", corpus.name), |path| {
+        let (heats, mut all) = (vec![(Ask::Count, lab.size(40_000, 200))], Vec::new());
+        // In two races, since the longer ones are large.
+        for lengths in [&[0, 5, 10, 15][..], &[20, 30]] {
+            let contenders = lengths.iter().map(|&pruned| Contender::Multiplexed(pruned)).collect();
+            let times = lab.race(On::Mpi(lab.ranks()), corpus, contenders, heats.clone())?;
+            all.extend(
+                lengths.iter().zip(times).map(|(pruned, mut times)| (pruned, times.remove(0))),
+            );
+        }
+        Ok(std::fs::write(path, serde_json::to_vec(&all)?)?)
+    })?;
+    Ok(serde_json::from_slice(&std::fs::read(file)?)?)
+}
+
+pub fn best_pruning(lab: &Lab, corpus: &Corpus) -> Result<usize> {
+    let times = pruning_times(lab, corpus)?.into_iter();
+    Ok(times.min_by(|a, b| median(&a.1).total_cmp(&median(&b.1))).map_or(0, |best| best.0))
+}
+
 pub fn pruning(lab: &Lab, section: &mut Section) -> Result<()> {
     for corpus in &lab.corpora {
-        // Two at a time, because the longer ones are large. Each is timed beside no pruning.
-        for pruned in [5, 10, 15, 20] {
-            let contenders = vec![Contender::Multiplexed(0), Contender::Multiplexed(pruned)];
-            let times = lab.race(
-                On::Mpi(lab.ranks()),
-                corpus,
-                contenders,
-                vec![(Ask::Count, lab.size(20_000, 200))],
-            )?;
+        let all = pruning_times(lab, corpus)?;
+        for (pruned, times) in &all {
             let table =
                 section.table("Nanoseconds for a count, by bytes of pruned suffix", Plot::None);
-            table.add(&corpus.name, 0, &times[0][0]);
-            table.add(&corpus.name, pruned, &times[1][0]);
-            let speedups: Vec<f64> = times[0][0]
-                .iter()
-                .zip(&times[1][0])
-                .map(|(without, with)| without / with)
-                .collect();
+            table.add(&corpus.name, pruned, times);
+            let speedups: Vec<f64> = times.iter().map(|time| median(&all[0].1) / time).collect();
             section
                 .table("Speed-up over no pruning", Plot::Lines("Bytes of pruned suffix".into()))
                 .add(&corpus.name, pruned, &speedups);
@@ -214,43 +178,41 @@ pub fn genedex(lab: &Lab, section: &mut Section) -> Result<()> {
     let (patterns, text) = (workload.patterns(), std::fs::read(&corpus.text)?);
     let text: Vec<u8> =
         text.into_iter().map(|byte| if is_base(&byte) { byte } else { b'N' }).collect();
-    let peers = lab.size([8, 10, 12], [2, 3, 4]).map(|depth| {
-        let configuration =
-            genedex::FmIndexConfig::<i32, FlatTextWithRankSupport<i32, Block64>>::new();
-        (
-            depth,
-            configuration
-                .lookup_table_depth(depth)
-                .construct_index([&text], genedex::alphabet::ascii_dna_with_n()),
-        )
-    });
     let ours = OpenOptions::new()
         .load(true)
         .open(&Comm::solo(), lab.index(&corpus, Layout::Pointer, None)?)?;
 
-    let mut time = |row: &str, count: &dyn Fn() -> Result<Vec<u64>>| -> Result<f64> {
+    let mut time = |row: &str, depth: usize, count: &dyn Fn() -> Result<Vec<u64>>| -> Result<f64> {
         let (started, counts) = (Instant::now(), count()?);
         let nanoseconds = started.elapsed().as_secs_f64() * 1e9 / patterns.len() as f64;
         workload.check(row, &counts)?;
-        Ok(section.table("Nanoseconds for a count", Plot::None).add(row, "dna", &[nanoseconds]))
+        let title = "Nanoseconds for a count, by the depth of genedex's table";
+        Ok(section.table(title, Plot::None).add(row, depth, &[nanoseconds]))
     };
-    let (mut our_time, mut their_best) = (0.0, 0.0);
-    for _ in 0..lab.size(2 * lab.repeats() - 1, 1) {
-        (our_time, their_best) = (time("dptrie", &|| Ok(ours.count_batch(&patterns)?))?, f64::MAX);
-        for (depth, peer) in &peers {
-            let count = || {
-                Ok(peer.count_many(patterns.iter().copied()).map(|count| count as u64).collect())
-            };
-            their_best = their_best.min(time(
-                &format!("genedex, batched, flat ranks, lookup table of depth {depth}"),
-                &count,
-            )?);
+    // The two take turns at each depth, until a deeper table no longer helps or is too large.
+    let mut lead = f64::MAX;
+    for depth in lab.size(11..=15, 2..=3) {
+        let configuration =
+            genedex::FmIndexConfig::<i32, FlatTextWithRankSupport<i32, Block64>>::new();
+        let peer = configuration
+            .lookup_table_depth(depth)
+            .construct_index([&text], genedex::alphabet::ascii_dna_with_n());
+        let theirs =
+            || Ok(peer.count_many(patterns.iter().copied()).map(|count| count as u64).collect());
+        let mut ratio = 0.0;
+        for _ in 0..lab.size(2 * lab.repeats() + 3, 1) {
+            ratio = time("genedex, batched, flat ranks", depth, &theirs)?
+                / time("dptrie, in turn with it", depth, &|| Ok(ours.count_batch(&patterns)?))?;
         }
+        if ratio >= lead && depth > 13 {
+            break;
+        }
+        lead = lead.min(ratio);
     }
     section.target(
-        "Count on one core: times faster than genedex at its best",
+        "Count on one core: times as fast as genedex at its best",
         "dna",
-        their_best / our_time,
+        lead,
         AtLeast(2.0),
     );
     Ok(())

@@ -112,6 +112,22 @@ fn traffic(built: &Built, phases: &[&str], what: usize) -> f64 {
     mean(&built.ranks.iter().map(of_rank).collect::<Vec<f64>>())
 }
 
+pub fn build_traffic(lab: &Lab, section: &mut Section) -> Result<()> {
+    let ranks = lab.size(32, 4);
+    for corpus in &lab.corpora {
+        let start = lab.prefix(corpus, ranks as u64 * lab.size(256 << 10, 10_000))?;
+        for (part, text) in [("its first 8 MiB", &start), ("all of it", corpus)] {
+            let build = Build { way: Way::Gets, check: Some(lab.sample(text)?), ..text.build() };
+            let built = lab.build(On::Threads(ranks), build)?;
+            let bytes =
+                traffic(&built, &["read", "sort", "trie"], 2) * ranks as f64 / text.len as f64;
+            let measure = format!("Bytes that 32 ranks receive in a build, for each byte: {part}");
+            section.target(&measure, &corpus.name, bytes, AtMost(85.0));
+        }
+    }
+    Ok(())
+}
+
 pub fn scale(lab: &Lab, section: &mut Section) -> Result<()> {
     let all_ranks: &[usize] = lab.size(&[2, 8, 32, 128, 512], &[2, 4, 16]);
     let most = all_ranks[all_ranks.len() - 1];
@@ -160,19 +176,13 @@ pub fn scale(lab: &Lab, section: &mut Section) -> Result<()> {
         }
         let [.., before, last] = &builds[..] else { unreachable!("two sizes at least") };
         let growth = |phases: &[&str]| traffic(last, phases, 2) / traffic(before, phases, 2);
-        let table = section.table(
-            "Bytes that a rank receives on the most ranks, against those on a quarter of them",
-            Plot::None,
-        );
+        let table = section.table("The shares", Plot::None);
         table.add("KiB of text for each rank", &corpus.name, &[(share >> 10) as f64]);
-        table.add(
-            "the tries, with their labels and the replicated table of pieces",
-            &corpus.name,
-            &[growth(&["trie"])],
-        );
-        for (what, phases) in
-            [("the whole build", &["read", "sort", "trie"][..]), ("the labels", &["labels"])]
-        {
+        for (what, phases) in [
+            ("the whole build", &["read", "sort", "trie"][..]),
+            ("the tries", &["trie"]),
+            ("the labels", &["labels"]),
+        ] {
             let measure =
                 format!("Bytes that a rank receives for {what} on 512 ranks: times those on 128");
             section.target(&measure, &corpus.name, growth(phases), AtMost(1.25));
@@ -186,7 +196,7 @@ pub fn scale(lab: &Lab, section: &mut Section) -> Result<()> {
 
 /// Scales the largest run's counts up. Piece and bucket sizes follow the rules of ARCHITECTURE.md.
 fn model(measured: &Built, section: &mut Section) {
-    const RECORD_BYTES: f64 = 126.0;
+    const RECORD_BYTES: f64 = 124.0;
     let measured_share = measured.text_bytes as f64 / measured.ranks.len() as f64;
     let table = section.table("A model, not a measurement: each rank in a larger run", Plot::None);
     for (column, len, ranks) in [

@@ -61,7 +61,7 @@ pub fn sort(lab: &Lab, section: &mut Section) -> Result<()> {
             name,
             &each(&builds, |built| built.seconds("sort")),
         );
-        section.target("Distributed sort: times libsais's time", name, ours / libsais, AtMost(2.0));
+        section.target("Distributed sort: times libsais's time", name, ours / libsais, AtMost(1.0));
         section.target(
             "Peak memory of the whole build: bytes for each byte of text",
             name,

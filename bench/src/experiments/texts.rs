@@ -117,15 +117,15 @@ fn next(lab: &Lab, section: &mut Section) -> Result<()> {
 
 fn longest(lab: &Lab, section: &mut Section) -> Result<()> {
     const TITLE: &str =
-        "Nanoseconds for a position, in texts pieced together from 10 to 100 bytes of source code";
-    let corpus = peers::code_in_documents(lab)?;
-    let (index, code, mut random) = (
+        "Nanoseconds for a position, in texts pieced together from 10 to 100 bytes of English";
+    let corpus = peers::in_documents(lab, "english")?;
+    let (index, text, mut random) = (
         in_memory(&index_of(lab, &corpus)?)?,
         std::fs::read(&corpus.text)?,
         fastrand::Rng::with_seed(1),
     );
     let mut piece = |_| loop {
-        let piece = &code[random.usize(..code.len() - 100)..][..random.usize(10..=100)];
+        let piece = &text[random.usize(..text.len() - 100)..][..random.usize(10..=100)];
         if !piece.contains(&peers::BETWEEN) {
             break piece;
         }
@@ -136,20 +136,20 @@ fn longest(lab: &Lab, section: &mut Section) -> Result<()> {
     let seconds =
         timed(lab, || Ok(index.queries().longest_matches(&texts).map(|found| ours = found)?))?;
     ensure!(ours.iter().all(|lens| lens[0] >= 10), "a longest match is too short");
-    let time = section.table(TITLE, Plot::None).add("dptrie", "code", &each(&seconds, positions));
-    if peers::has(lab, "infini_gram") {
-        let their_index = peers::infini_gram_index(lab, &corpus)?;
+    let time =
+        section.table(TITLE, Plot::None).add("dptrie", "english", &each(&seconds, positions));
+    if let Some(their_index) = peers::infini_gram_index(lab, &corpus)? {
         let (seconds, theirs) =
             peers::ask::<Vec<u64>>(lab, "infini-gram-creativity", &their_index, &texts)?;
         ensure!(ours == theirs, "infini-gram has other matches");
         let their_time = section.table(TITLE, Plot::None).add(
             "infini-gram",
-            "code",
+            "english",
             &each(&[seconds], positions),
         );
         section.target(
             "The longest matches: times as fast as infini-gram",
-            "code",
+            "english",
             their_time / time,
             AtLeast(100.0),
         );

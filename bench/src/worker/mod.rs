@@ -3,6 +3,7 @@
 mod build;
 mod pulled;
 mod query;
+mod uneven;
 
 use std::path::Path;
 use std::time::Instant;
@@ -15,6 +16,7 @@ use serde_json::{Value, to_value};
 pub use self::build::{Build, Built, Watched};
 pub use self::pulled::{Crossover, Gets, Latencies, Latency};
 pub use self::query::{Ask, Contender, Load, Race};
+pub use self::uneven::{Hindrance, Uneven};
 
 /// How the ranks read each other.
 #[derive(Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -62,6 +64,7 @@ pub enum Job {
     Latency(Latency),
     Crossover(Crossover),
     Gets(Gets),
+    Uneven(Uneven),
     /// Its answer is how many times as long scattered gets take as an exchange, across hosts.
     Probe,
 }
@@ -75,6 +78,7 @@ impl Job {
             Self::Latency(job) => to_value(job.run(world)?),
             Self::Crossover(job) => to_value(job.run(world)?),
             Self::Gets(job) => to_value(job.run(world)?),
+            Self::Uneven(job) => to_value(job.run(world)?),
             Self::Probe => to_value(world.probe()?.map(|probe| probe.ratio())),
         }?)
     }

@@ -8,7 +8,7 @@ use dptrie_rma::Access;
 use serde::{Deserialize, Serialize};
 
 use super::{Way, timed};
-use crate::baselines::{Multiplexed, SuffixArray};
+use crate::baselines::{Multiplexed, SampledKeys, SuffixArray};
 use crate::workload::Workload;
 
 /// A locate lists at most this many hits of a pattern, or a few patterns would be all its time.
@@ -28,7 +28,9 @@ pub enum Contender {
         way: Way,
     },
     /// On rank 0 alone, for the patterns of all ranks.
-    BinarySearch,
+    BinarySearch {
+        with_keys: bool,
+    },
     /// With pruned suffixes of this length.
     Multiplexed(usize),
 }
@@ -47,7 +49,7 @@ pub struct Race {
 
 enum Ready {
     Dptrie(Box<Index>),
-    BinarySearch(Option<SuffixArray>),
+    BinarySearch(Option<(SuffixArray, Option<SampledKeys>)>),
     Multiplexed(Box<Multiplexed>),
 }
 
@@ -112,7 +114,10 @@ impl Ready {
             (Self::BinarySearch(array), Ask::Count) => {
                 let patterns = all.patterns();
                 let started = std::time::Instant::now();
-                let counts = array.as_ref().map(|array| array.count(&patterns));
+                let counts = array.as_ref().map(|(array, keys)| match keys {
+                    Some(keys) => array.count_with(keys, &patterns),
+                    None => array.count(&patterns),
+                });
                 let seconds = started.elapsed().as_secs_f64();
                 world.idle();
                 return counts
@@ -132,12 +137,12 @@ impl Race {
         let prepare = |contender: &Contender| {
             Ok(match contender {
                 Contender::Dptrie { index, way } => Ready::Dptrie(open(world, index, *way)?.into()),
-                Contender::BinarySearch => Ready::BinarySearch(
-                    world
-                        .is_root()
-                        .then(|| SuffixArray::load(&self.text, &self.positions))
-                        .transpose()?,
-                ),
+                Contender::BinarySearch { .. } if !world.is_root() => Ready::BinarySearch(None),
+                Contender::BinarySearch { with_keys } => {
+                    let array = SuffixArray::load(&self.text, &self.positions)?;
+                    let keys = with_keys.then(|| array.sampled_keys()).transpose()?;
+                    Ready::BinarySearch(Some((array, keys)))
+                }
                 Contender::Multiplexed(pruned) => Ready::Multiplexed(
                     Multiplexed::build(
                         &world.with_shared_memory(false),
