@@ -66,7 +66,7 @@ python_packages() {
 if [ "${1:-}" = test ]; then
     # Open MPI 5 has an environment of its own, whose mpirun must not hide the system's.
     python_packages openmpi5 'openmpi>=5,<6'
-    python_packages python pyarrow numpy ruff mypy
+    python_packages python pyarrow numpy ruff mypy types-tqdm tqdm pytest datasets mpi4py
     export PATH=${XDG_CACHE_HOME:-$HOME/.cache}/dptrie/python/bin:$PATH
 fi
 

@@ -1,6 +1,7 @@
 #!/usr/bin/env bash
 # Installs what is missing, and runs every check: lints, tests on Open MPI 4 and 5, MPICH and Slurm,
-# valgrind, and the quick mode of the benchmarks. With CI set, a check that cannot run is a failure.
+# the packages, valgrind, and the quick mode of the benchmarks. With CI set, a check that cannot run is a
+# failure.
 set -euo pipefail
 cd "$(dirname "$0")/.."
 unset MPICC MPIRUN
@@ -30,15 +31,19 @@ isolated() {
 
 step "Lints"
 shellcheck --external-sources .ci/run ci/*.sh examples/*.sh bench/*.sh tests/released/*.sh
-mapfile -t scripts < <(git ls-files '*.py')
-if [ ${#scripts[@]} -gt 0 ]; then
-    ruff check --no-cache "${scripts[@]}"
-    mypy --strict --ignore-missing-imports --cache-dir=/dev/null "${scripts[@]}"
-fi
+git ls-files -z '*.py' '*.pyi' | xargs -0 ruff check --no-cache
+git ls-files -z '*.py' '*.pyi' ':!python/tests' |
+    xargs -0 mypy --strict --ignore-missing-imports --cache-dir=/dev/null
 cargo fmt --all --check
 rustfmt --check --edition 2024 fuzz/fuzz_targets/*.rs
 cargo check --locked --no-default-features
 cargo clippy --locked --workspace --all-targets --all-features -- --deny warnings
+
+results=$(mktemp -d)
+# Many tests wait for a launcher or a timeout, and this takes the time that they leave.
+setsid nice -n 19 ci/packages.sh >"$results/packages.log" 2>&1 &
+packaging=$!
+trap '[ -z "$packaging" ] || kill -- "-$packaging" 2>/dev/null || true; rm -rf "$results"' EXIT
 
 step "Tests, on threads and Open MPI"
 OTHER_MPIRUN=mpirun.mpich cargo test --locked --workspace --all-features
@@ -60,13 +65,23 @@ cargo test --locked --workspace --all-features --config "target.'cfg(unix)'.runn
     --lib --test transports -- threads_ simd:: wide_names
 
 step "Benchmarks, quick mode"
-cargo build --locked --workspace --all-features --bins --tests
-results=$(mktemp -d)
-trap 'rm -rf "$results"' EXIT
+cargo build --locked --workspace --all-features --lib --bins --tests
 export OMPI_MCA_btl_tcp_if_include=lo OMPI_MCA_oob_tcp_if_include=lo
 "$target/debug/dptrie-bench" --quick --out "$results" 2>&1 | grep -v '^  '
 isolated ci/hosts.sh 1 "$target/debug/dptrie-bench" --quick --out "$results" hosts auto 2>&1 | grep -v '^  '
+if [ -w /dev/net/tun ]; then
+    DPTRIE_DELAY_MS=1 isolated ci/hosts.sh 1 "$target/debug/dptrie-bench" --quick --out "$results" uneven
+fi
 test -s "$results/count-1.svg"
+
+step "Python under mpirun"
+cp -r python/dptrie "$results"
+cp "$target/debug/libdptrie_python.so" "$results/dptrie/_native.abi3.so"
+for ending in exit finalize; do
+    PYTHONPATH=$results MPI4PY_MPIABI=openmpi OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1 \
+        timeout 300 "$MPIRUN" --oversubscribe -n 3 \
+        python3 -m mpi4py python/tests/on_ranks.py "$(mktemp -d -p "$results")" $ending
+done
 unset OMPI_MCA_btl_tcp_if_include OMPI_MCA_oob_tcp_if_include
 
 step "Benchmarks, quick mode, as a Slurm job"
@@ -89,5 +104,12 @@ cargo test --locked --workspace --all-features --test transports --test suite --
     mpi_passes under_mpirun faults:: hosts::a_rank hosts::build hosts::auto hosts::what cli::json cli::patterns \
     arrays::arrays_go serve::routes serve::a_signal \
     launchers::labels launchers::srun launchers::mpichs launchers::standard_input launchers::a_slow
+
+step "The packages"
+status=0
+wait "$packaging" || status=$?
+packaging=''
+cat "$results/packages.log"
+[ $status = 0 ]
 
 step "Done"
