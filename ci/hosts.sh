@@ -75,7 +75,7 @@ done
 if [ -z "${DPTRIE_DELAY_MS:-}" ]; then
     enter "${holders[0]}" ip link add name link type veth peer name link netns "${holders[1]}"
 else
-    enter "${holders[0]}" python3 "$(dirname "$self")/delay.py" "$DPTRIE_DELAY_MS" </dev/null &
+    nsenter --target "${holders[0]}" --net python3 "$(dirname "$self")/delay.py" "$DPTRIE_DELAY_MS" </dev/null &
     relay=$!
     disown
     until enter "${holders[0]}" ip link show dev far >/dev/null 2>&1; do

@@ -36,9 +36,9 @@ python3 -c 'import site; print(site.getsitepackages()[0])' >"$(echo fresh/lib/*/
 HF_HUB_OFFLINE=1 HF_HOME=$scratch/hub PYTHONDONTWRITEBYTECODE=1 timeout 900 \
     fresh/bin/python -m pytest --quiet -p no:cacheprovider "$checkout/python/tests"
 
-# install_and_run FOLDER SOURCE...
+# install_and_run FOLDER FLAG...
 install_and_run() {
-    cargo install --quiet --debug --locked --no-default-features --features serve --root "$@"
+    cargo install --quiet --debug --locked --no-default-features --root "$@"
     "$1/bin/dptrie" build --quiet "$checkout/docs/sample/corpus.jsonl" -o "$1/idx"
     [ "$("$1/bin/dptrie" count "$1/idx" 'the moon')" = $'the moon\t2' ]
 }
@@ -55,5 +55,5 @@ for crate in dptrie dptrie-rma dptrie-fabric-sys; do
 done
 # This points the lock file at the unpacked crates, which no registry has.
 cargo fetch --quiet --manifest-path dptrie/Cargo.toml
-install_and_run from-package --path dptrie
+install_and_run from-package --path dptrie --features serve
 echo "-- Done ($SECONDS s)"

@@ -36,13 +36,16 @@ git ls-files -z '*.py' '*.pyi' ':!python/tests' |
     xargs -0 mypy --strict --ignore-missing-imports --cache-dir=/dev/null
 cargo fmt --all --check
 rustfmt --check --edition 2024 fuzz/fuzz_targets/*.rs
-cargo check --locked --no-default-features
+cargo check --locked --workspace --all-features
 cargo clippy --locked --workspace --all-targets --all-features -- --deny warnings
 
 results=$(mktemp -d)
-# Many tests wait for a launcher or a timeout, and this takes the time that they leave.
-setsid nice -n 19 ci/packages.sh >"$results/packages.log" 2>&1 &
+# Many tests wait for a launcher or a timeout, and this takes the time that they leave. It gets a
+# process group of its own, but no session, which the scheduler would give half of the machine.
+set -m
+nice -n 19 ci/packages.sh </dev/null >"$results/packages.log" 2>&1 &
 packaging=$!
+set +m
 trap '[ -z "$packaging" ] || kill -- "-$packaging" 2>/dev/null || true; rm -rf "$results"' EXIT
 
 step "Tests, on threads and Open MPI"

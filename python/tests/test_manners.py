@@ -95,8 +95,8 @@ def test_errors_have_pythons_types(fruit, error, words, call):
 
 
 def test_a_file_that_is_cut_under_an_open_index_raises():
-    index = dptrie.build([random.Random(1).randbytes(100_000)], "a.idx")
-    patterns = [bytes([first, 7]) for first in range(256)]
+    index = dptrie.build([random.Random(1).randbytes(50_000).hex()], "a.idx")
+    patterns = [f"{number:x}" for number in range(256)]
     assert index.count_batch(patterns * 10).sum() > 0
     os.truncate(max(Path("a.idx").iterdir(), key=os.path.getsize), 10)
     time.sleep(0.01)

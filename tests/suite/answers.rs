@@ -19,10 +19,13 @@ pub fn builder_of(docs: &[Vec<u8>]) -> Builder<'_> {
 /// Every case with both variants, with and without shared memory. The other options take turns,
 /// so that each case meets every layout and both sorters on every number of ranks.
 pub fn table(world: &Comm, scratch: &Path) {
-    // MPICH spins while it waits, so with more ranks than cores each case gets one setting.
-    let is_slow = world.transport_name() != "threads"
-        && world.size() > 2
-        && crate::run::mpirun().contains("mpich");
+    // Each case gets one setting of the four where waiting is dear: on libfabric, which polls, and
+    // on more processes than cores, above all those of MPICH, which spin.
+    let is_mpich = crate::run::mpirun().contains("mpich");
+    let is_slow = match world.transport_name() {
+        "threads" => false,
+        name => name == "fabric" || world.size() > if is_mpich { 2 } else { 3 },
+    };
     for (number, case) in cases::all().iter().enumerate() {
         for setting in (0..4).filter(|setting| !is_slow || (setting + number / 2) % 4 == 0) {
             let (variant, turn) = (Variant::ALL[setting % 2], setting + number + world.size());
@@ -56,7 +59,9 @@ pub fn table(world: &Comm, scratch: &Path) {
             oracle::check(&index, &case.docs, &patterns);
             index.close();
         }
-        if !is_slow && world.size() <= 3 {
+        if world.size() <= 3
+            && (!is_slow || (world.transport_name() == "fabric" && world.size() == 3))
+        {
             every_question(world, scratch, &case.docs, number + world.size());
         }
     }

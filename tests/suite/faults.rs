@@ -153,14 +153,17 @@ fn the_other_mpis_launcher_is_refused() {
     assert_eq!(scratch.names(), ["a.txt", "b.txt", "idx", "text"]);
 }
 
-/// Runs a script that may mount file systems of its own.
+/// Runs a script that may mount file systems of its own. If it meets a fault, it must end in time.
 fn with_own_mounts(scratch: &Scratch, script: &str) -> Option<Outcome> {
     let unshare = "unshare --mount $([ $(id -u) = 0 ] || echo --map-root-user)";
     if scratch.shell(&format!("{unshare} mount -t tmpfs tmpfs /dev/shm")).status != 0 {
         skip("mount namespaces are not permitted");
         return None;
     }
-    Some(in_time(|| scratch.shell(&format!("{unshare} bash -ec '{script}'"))))
+    let (started, outcome) =
+        (Instant::now(), scratch.shell(&format!("{unshare} bash -ec '{script}'")));
+    assert!(outcome.status == 0 || started.elapsed() < DEADLINE);
+    Some(outcome)
 }
 
 #[test]
