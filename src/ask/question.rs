@@ -122,19 +122,22 @@ impl Question {
         written: &[Written<'_>],
         sink: impl FnMut(Step<'_>) -> ControlFlow<()>,
     ) -> Result<()> {
-        self.timed_answer(queries, written, sink).map(drop)
+        self.timed_answer(queries, written, || (), sink).map(drop)
     }
 
     /// The same, and how long that took. Lists are streamed, so their search includes the sink.
+    /// The clock starts after `when_decoded`.
     pub fn timed_answer(
         &self,
         queries: Queries<'_>,
         written: &[Written<'_>],
+        when_decoded: impl FnOnce(),
         mut sink: impl FnMut(Step<'_>) -> ControlFlow<()>,
     ) -> Result<Times> {
         let queries = self.on_strands(queries);
         let mut steps = Steps { written, sink: &mut sink, is_open: false };
         let took = with_patterns(written, |patterns| {
+            when_decoded();
             let (started, mut took) = (Instant::now(), None);
             let mut stop_clock = || took = Some(started.elapsed());
             match self.kind {

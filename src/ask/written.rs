@@ -30,7 +30,7 @@ impl Written<'_> {
         match self.notation {
             _ if self.text.is_empty() => Err("it is empty; give it one symbol or more".into()),
             Notation::Text => Ok(()),
-            Notation::Hex => from_hex(self.text).map(drop),
+            Notation::Hex => from_hex(self.text, drop).map(drop),
             Notation::Ids => from_ids(self.text).map(drop),
         }
     }
@@ -38,17 +38,22 @@ impl Written<'_> {
 
 /// Calls `ask` with the patterns that `written` stands for. They have passed [`Written::check`].
 pub fn with_patterns<T>(written: &[Written<'_>], ask: impl FnOnce(&[Pattern<'_>]) -> T) -> T {
-    let texts_in =
-        |notation| written.iter().filter(move |one| one.notation == notation).map(|one| one.text);
-    let bytes: Vec<_> =
-        texts_in(Notation::Hex).map(|text| from_hex(text).unwrap_or_default()).collect();
-    let tokens: Vec<_> =
-        texts_in(Notation::Ids).map(|text| from_ids(text).unwrap_or_default()).collect();
-    let (mut bytes, mut tokens) = (bytes.iter(), tokens.iter());
-    let patterns = written.iter().map(|written| match written.notation {
+    // All lie in two lists, which a search reads faster than one for each.
+    let (mut bytes, mut tokens) = (Vec::new(), Vec::new());
+    let decode = |written: &Written<'_>| match written.notation {
+        Notation::Text => 0,
+        Notation::Hex => from_hex(written.text, |byte| bytes.push(byte)).unwrap_or(0),
+        Notation::Ids => from_ids(written.text).map_or(0, |ids| {
+            tokens.extend(&ids);
+            ids.len()
+        }),
+    };
+    let lens: Vec<usize> = written.iter().map(decode).collect();
+    let (mut bytes, mut tokens) = (&bytes[..], &tokens[..]);
+    let patterns = written.iter().zip(lens).map(|(written, len)| match written.notation {
         Notation::Text => Pattern::Bytes(written.text),
-        Notation::Hex => Pattern::Bytes(bytes.next().expect("each was decoded")),
-        Notation::Ids => Pattern::Tokens(tokens.next().expect("each was decoded")),
+        Notation::Hex => Pattern::Bytes(bytes.split_off(..len).expect("each was decoded")),
+        Notation::Ids => Pattern::Tokens(tokens.split_off(..len).expect("each was decoded")),
     });
     ask(&patterns.collect::<Vec<_>>())
 }
@@ -78,21 +83,23 @@ fn from_ids(text: &[u8]) -> Result<Vec<u32>, String> {
     })
 }
 
-fn from_hex(text: &[u8]) -> Result<Vec<u8>, String> {
+/// Passes on each byte, and returns their number.
+fn from_hex(text: &[u8], mut take: impl FnMut(u8)) -> Result<usize, String> {
     let mut digits = text
         .iter()
         .filter(|byte| !byte.is_ascii_whitespace())
         .map(|&byte| char::from(byte).to_digit(16));
-    let mut bytes = Vec::with_capacity(text.len() / 2);
+    let mut len = 0;
     loop {
         match (digits.next(), digits.next()) {
-            (Some(Some(high)), Some(Some(low))) => bytes.push((high << 4 | low) as u8),
-            (None, _) if !bytes.is_empty() => return Ok(bytes),
+            (Some(Some(high)), Some(Some(low))) => take((high << 4 | low) as u8),
+            (None, _) if len > 0 => return Ok(len),
             _ => {
                 return Err(
                     "it is not hexadecimal; write two digits for each byte, such as ff00".into()
                 );
             }
         }
+        len += 1;
     }
 }

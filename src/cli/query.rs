@@ -122,8 +122,14 @@ impl Answers<'_> {
         let (job, printed) = (self.asker.job, &mut self.printed);
         let (started, traffic) = (Instant::now(), job.world.traffic());
         printed.clear();
+        // The ranks start their clocks together, so that a search holds no wait for another's decoding.
+        let meet = || {
+            if self.asker.sharers() > 1 {
+                job.world.barrier()
+            }
+        };
         let took = self.asker.share_out(packet, |queries, patterns| {
-            self.question.timed_answer(queries, patterns, |step| {
+            self.question.timed_answer(queries, patterns, meet, |step| {
                 self.printer.print(step, printed);
                 ControlFlow::Continue(())
             })
