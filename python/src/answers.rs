@@ -1,7 +1,5 @@
 //! The library's answers as tuples, in the order of the fields in `dptrie/_results.py`.
 
-use std::sync::Arc;
-
 use dptrie::{DedupSummary, DocHit, Document, Hit, Info, Listed, Next, Overlap, Repeats, Strand};
 use pyo3::IntoPyObjectExt;
 use pyo3::prelude::*;
@@ -50,10 +48,6 @@ impl Answer for Vec<u64> {
     }
 }
 
-fn json(meta: &Option<Arc<str>>) -> Option<&str> {
-    meta.as_deref()
-}
-
 impl Answer for Hit {
     fn to_python<'py>(&self, py: Python<'py>) -> Object<'py> {
         let strand = self.strand.map(|strand| if strand == Strand::Forward { "+" } else { "-" });
@@ -67,14 +61,14 @@ impl Answer for Hit {
             line.map(|line| Ok::<_, PyErr>((line.number, line.column, text(py, &line.text)?)));
         let (name, context, line) =
             (text(py, &self.name)?, context.transpose()?, line.transpose()?);
-        (self.doc.0, name, self.offset, self.len, strand, context, line, json(&self.meta))
+        (self.doc.0, name, self.offset, self.len, strand, context, line, self.meta.as_deref())
             .into_bound_py_any(py)
     }
 }
 
 impl Answer for DocHit {
     fn to_python<'py>(&self, py: Python<'py>) -> Object<'py> {
-        (self.doc.0, text(py, &self.name)?, self.count, json(&self.meta)).into_bound_py_any(py)
+        (self.doc.0, text(py, &self.name)?, self.count, self.meta.as_deref()).into_bound_py_any(py)
     }
 }
 
@@ -86,7 +80,7 @@ impl Answer for Listed {
 
 impl Answer for Document {
     fn to_python<'py>(&self, py: Python<'py>) -> Object<'py> {
-        (text(py, &self.name)?, self.length, json(&self.meta)).into_bound_py_any(py)
+        (text(py, &self.name)?, self.length, self.meta.as_deref()).into_bound_py_any(py)
     }
 }
 

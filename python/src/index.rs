@@ -98,7 +98,8 @@ fn renumbered(error: dptrie::Error, first: usize) -> dptrie::Error {
     }
 }
 
-/// Gives a streamed answer to `collect`, and ends it at Ctrl-C.
+/// Collects a streamed answer: each pattern's total and its entries. Ctrl-C ends it early, and leaves
+/// its exception in `interrupt`.
 fn listed<T>(
     ask: impl FnOnce(&mut dyn FnMut(Found<T>) -> ControlFlow<()>) -> dptrie::Result<()>,
     interrupt: &Mutex<Option<PyErr>>,

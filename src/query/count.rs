@@ -89,5 +89,5 @@ pub(super) fn witnesses(
 /// Whether this index can have parts that are not sure. If not, no rank need ask the others.
 fn may_be_unsure(lookup: &Lookup<'_>) -> bool {
     lookup.segments.scheme().starts != crate::Starts::All
-        || lookup.segments.iter().any(|segment| segment.corpus.uses_its_separator())
+        || lookup.segments.any_uses_its_separator()
 }

@@ -41,8 +41,7 @@ impl<'a> Matches<'a> {
         let segments = lookup.segments;
         let may_span =
             |needle: &&[u8]| segments.iter().any(|segment| segment.corpus.may_span(needle));
-        let has_doubt = segments.iter().any(|segment| segment.corpus.uses_its_separator());
-        let exact = exact || (has_doubt && needles.iter().any(may_span));
+        let exact = exact || (segments.any_uses_its_separator() && needles.iter().any(may_span));
         if segments.scheme().starts == Starts::All {
             let intervals = lookup.intervals(needles, exact);
             return Self { segments, needles, strands, leads: Vec::new(), intervals };
@@ -115,9 +114,8 @@ impl<'a> Matches<'a> {
 
     /// For each pattern the number of its suffixes, if all parts of the round are sure.
     pub fn sure_counts(&self) -> Option<Vec<u64>> {
-        let may_span = |segment: &crate::segment::Segment| segment.corpus.uses_its_separator();
         let is_sure =
-            !self.segments.iter().any(may_span) && self.leads.iter().all(|&lead| lead == 0);
+            !self.segments.any_uses_its_separator() && self.leads.iter().all(|&lead| lead == 0);
         is_sure.then(|| self.intervals.lens(self.strands))
     }
 }

@@ -14,7 +14,7 @@ pub(super) fn longest(
     is_chosen: Choice<'_>,
 ) -> Vec<Match> {
     let mut found = lookup.longest(needles, is_chosen);
-    if lookup.segments.iter().any(|segment| segment.corpus.uses_its_separator()) {
+    if lookup.segments.any_uses_its_separator() {
         settle_by_bisection(lookup, needles, is_chosen, &mut found);
     }
     found.into_iter().map(|found| found.sure).collect()

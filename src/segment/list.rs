@@ -39,6 +39,11 @@ impl Segments {
         &self.list[0].corpus.scheme
     }
 
+    /// Whether any segment's separator also occurs inside its documents.
+    pub fn any_uses_its_separator(&self) -> bool {
+        self.list.iter().any(|segment| segment.corpus.uses_its_separator())
+    }
+
     /// The bytes of a pattern that the tries resolve.
     pub fn max_depth(&self) -> usize {
         self.list[0].tries.style.max_depth.into()
