@@ -3,6 +3,7 @@
 
 use dptrie_rma::Comm;
 
+use super::Builder;
 use super::needs::{LABEL_BYTES, Needs, Work};
 use crate::{Error, Layout, Result, Sorter, Starts};
 
@@ -69,12 +70,13 @@ pub(super) struct Budget {
     sorter: Option<Sorter>,
     has_output: bool,
     /// Whether the build may be cancelled, so that all its steps should be short.
-    pub is_watched: bool,
+    is_watched: bool,
 }
 
 impl Budget {
-    /// Without a `limit`, the ranks of a host share what it has free. Collective.
-    pub fn new(comm: &Comm, limit: Option<u64>, sorter: Option<Sorter>, has_output: bool) -> Self {
+    /// Without a limit, the ranks of a host share what it has free. Collective.
+    pub fn new(comm: &Comm, builder: &Builder<'_>) -> Self {
+        let (options, limit) = (&builder.options, builder.options.memory);
         // The program and MPI need some of it.
         let usable = |bytes: u64| comm.min(bytes - (bytes / 8).min(32 << 20));
         let neighbours = comm.ranks_on_host() as u64;
@@ -98,9 +100,9 @@ impl Budget {
             for_root,
             for_windows: comm.min(comm.window_room().map_or(u64::MAX, |room| room / neighbours)),
             is_given: limit.is_some(),
-            sorter,
-            has_output,
-            is_watched: false,
+            sorter: options.arrays.is_none().then_some(options.sorter),
+            has_output: options.output.is_some(),
+            is_watched: builder.is_cancelled.is_some(),
         }
     }
 

@@ -45,9 +45,7 @@ enum Built {
 pub(super) fn build(builder: &Builder<'_>, world: &Comm) -> Result<Index> {
     let options = &builder.options;
     check_arguments(builder, world)?;
-    let sorter = options.arrays.is_none().then_some(options.sorter);
-    let mut budget = Budget::new(world, options.memory, sorter, options.output.is_some());
-    budget.is_watched = builder.is_cancelled.is_some();
+    let budget = Budget::new(world, builder);
     let build = Build {
         builder,
         model: model(options, world)?,
