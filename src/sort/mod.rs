@@ -16,3 +16,4 @@ pub(crate) use self::members::gap_width;
 pub(crate) use self::records::{ID_BYTES, Records, Stored, head, id_bytes, id_of, sort_by_ties};
 pub(crate) use self::sample_sort::{Limits, SampleSort, SortedBucket, sample_spacing};
 pub(crate) use self::spill::Spill;
+pub(crate) use self::tails::Tail;

@@ -13,7 +13,7 @@ use super::bucket::BucketSort;
 use super::classify::Splitters;
 use super::filed::{Filed, FiledNumbers, FiledRecords};
 use super::records::{Records, Stored};
-use super::tails::{Heads, Tails};
+use super::tails::{Heads, Tail, Tails};
 use crate::Result;
 use crate::error::agree;
 
@@ -155,7 +155,7 @@ impl<'a> SampleSort<'a> {
         &mut self,
         whole: &impl Records,
         heads: &impl Records,
-        tails: &impl Records,
+        tails: &impl Tail,
         sink: Sink,
     ) -> Result<()> {
         let (splitters, filed) = self.file(whole)?;
@@ -166,8 +166,8 @@ impl<'a> SampleSort<'a> {
             self.bucket.sort(heads, self.incoming.items(), round.before, false);
             let travelled = Heads {
                 key_len: heads.key_len(),
+                bytes: self.incoming.items(),
                 items: filed.loaded(),
-                sent: &filed.counts()[round.first..][..ranks],
                 received: self
                     .incoming
                     .iter()

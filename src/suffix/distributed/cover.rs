@@ -10,6 +10,8 @@ pub(super) struct Cover {
     /// For each offset in a period, the samples before it.
     before: [u8; PERIOD],
     meetings: Box<[[[u8; 2]; PERIOD]; PERIOD]>,
+    /// For each offset and each of its next samples, a bit for each offset that it meets there.
+    partners: Box<[[u64; SAMPLES]; PERIOD]>,
 }
 
 impl Cover {
@@ -22,7 +24,11 @@ impl Cover {
             let step = (0..PERIOD).find(|step| is_sample(a + step) && is_sample(b + step));
             [a, b].map(|start| samples_in(start, step.expect("the offsets are a difference cover")))
         };
+        let partners = |a: usize, sample: usize| {
+            (0..PERIOD).map(|b| u64::from(usize::from(meeting(a, b)[0]) == sample) << b).sum()
+        };
         Self {
+            partners: Box::new(std::array::from_fn(|a| std::array::from_fn(|at| partners(a, at)))),
             before: std::array::from_fn(|offset| samples_in(0, offset)),
             meetings: Box::new(std::array::from_fn(|a| std::array::from_fn(|b| meeting(a, b)))),
         }
@@ -38,6 +44,14 @@ impl Cover {
     #[inline(always)]
     pub fn meeting(&self, a: u64, b: u64) -> [u8; 2] {
         self.meetings[a as usize % PERIOD][b as usize % PERIOD]
+    }
+
+    /// A bit for each of a suffix's next samples at which it meets one of the `others`, which is a
+    /// bit for each offset in a period.
+    #[inline(always)]
+    pub fn meetings(&self, start: u64, others: u64) -> u16 {
+        let partners = self.partners[start as usize % PERIOD].iter().enumerate();
+        partners.map(|(sample, &partners)| u16::from(partners & others != 0) << sample).sum()
     }
 }
 

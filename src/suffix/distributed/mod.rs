@@ -127,8 +127,9 @@ mod tests {
         let mut expected: Vec<u64> = (0..text.len() as u64).collect();
         expected.sort_by_key(|&start| &text[start as usize..]);
         let folder = tempfile::tempdir().unwrap();
-        for scratch in [None, Some(folder.path())] {
+        for (scratch, is_shared) in [(None, true), (None, false), (Some(folder.path()), false)] {
             dptrie_rma::threads(3, |comm| {
+                let comm = &comm.with_shared_memory(is_shared);
                 let team = Team::new(comm, crate::Variant::OneSided, true);
                 let mut array = ArrayMut::new(&team, Shape::new(text.len() as u64, 1))?;
                 array.put(comm.is_root().then_some((0, &text[..])));

@@ -13,6 +13,7 @@ use super::Padded;
 use super::cover::{OFFSETS, PERIOD, SAMPLES, position_of, samples_before};
 use crate::array::{Array, ArrayMut, Deal, Shape, Team};
 use crate::error::agree;
+use crate::ids::entry;
 use crate::sort::{
     ID_BYTES, Records, SPILLED_RUNS, SampleSort, SortedBucket, Stored, head, id_bytes, id_of,
 };
@@ -140,10 +141,10 @@ struct Namer<'a, const NAME: usize> {
     refines: bool,
     /// Where the latest group of equal old names started, and where that of equal keys did.
     group_starts: [u64; 2],
-    /// For each rank: a sample's place there, with a last bit that is set if it may be tied; and
-    /// its name.
-    outgoing: Vec<Vec<[u64; 2]>>,
-    parcels: [Parcels<[u64; 2]>; 2],
+    /// For each rank, messages: a sample's place there, with a last bit that is set if it may be
+    /// tied; and its name.
+    outgoing: Vec<Vec<u8>>,
+    parcels: [Parcels<u8>; 2],
 }
 
 impl<'a, const NAME: usize> Namer<'a, NAME> {
@@ -206,8 +207,12 @@ impl<'a, const NAME: usize> Namer<'a, NAME> {
             let home = self.deal.home(block);
             let period = u64::from(home.slot) << self.shape.bits | within as u64;
             let place = period << 4 | id_of(record) & 15;
-            let message = [place << 1 | u64::from(may_be_tied), old_name + start - old_start];
-            self.outgoing[home.rank.index()].push(message);
+            let messages = &mut self.outgoing[home.rank.index()];
+            let (place, name) = (place << 1 | u64::from(may_be_tied), old_name + start - old_start);
+            let (end, message) =
+                (messages.len() + ID_BYTES + NAME, u128::from(name) << (8 * ID_BYTES));
+            messages.extend_from_slice(&(message | u128::from(place)).to_le_bytes());
+            messages.truncate(end);
         }
         self.deliver();
         Ok(())
@@ -220,9 +225,13 @@ impl<'a, const NAME: usize> Namer<'a, NAME> {
         self.outgoing.iter_mut().for_each(Vec::clear);
         self.comm.exchange_into(send, received);
         let split = |place: u64| (place as usize >> 5, place as usize >> 1 & 15);
-        for (at, &[place, name]) in received.items().iter().enumerate() {
-            if let Some(&[ahead, _]) = received.items().get(at + AHEAD) {
-                let (period, sample) = split(ahead);
+        let (received, len) = (received.items(), ID_BYTES + NAME);
+        let (number, end) =
+            (|at: usize, len: usize| entry(&received[at..], len, 0), received.len());
+        for at in (0..end).step_by(len) {
+            let (place, name) = (number(at, ID_BYTES), number(at + ID_BYTES, NAME));
+            if at + AHEAD * len < end {
+                let (period, sample) = split(number(at + AHEAD * len, ID_BYTES));
                 prefetch(self.names, (period * SAMPLES + sample) * NAME);
                 prefetch(bytemuck::cast_slice(&self.tied), 2 * period);
             }

@@ -5,6 +5,9 @@
 //! | whole | its first 64 bytes, or more for deep tries | the names of its next samples, and its position |
 //! | head | the first 32 of those | its position |
 //! | tail | the rest of those | the names, and its position |
+//!
+//! A trimmed tail has no position, and only those names at which its suffix meets the
+//! others of its tie. In a tie of two, that is one name of the nine.
 
 use std::cmp::Ordering;
 use std::ops::Range;
@@ -14,7 +17,7 @@ use dptrie_rma::prefetch;
 use super::cover::{Cover, PERIOD, SAMPLES};
 use super::names;
 use super::padded::Padded;
-use crate::sort::{self, ID_BYTES, Records, id_bytes, id_of};
+use crate::sort::{self, ID_BYTES, Records, Tail, id_bytes, id_of};
 use crate::suffix::Chosen;
 
 const HEAD_LEN: usize = 32;
@@ -40,7 +43,7 @@ impl<const NAME: usize, const DEEP: bool> Suffixes<'_, NAME, DEEP> {
         Part::<NAME, DEEP, 0, false>(self)
     }
 
-    pub fn tails(&self) -> impl Records {
+    pub fn tails(&self) -> impl Tail {
         Part::<NAME, DEEP, HEAD_LEN, true>(self)
     }
 
@@ -153,5 +156,53 @@ impl<const NAME: usize, const DEEP: bool, const FROM: usize, const TO_THE_END: b
             };
             name(a, in_a).cmp(&name(b, in_b))
         });
+    }
+}
+
+/// A wish has a bit for each name, but its last stands for two.
+#[inline(always)]
+fn wished_names(wish: u8) -> usize {
+    usize::from(wish) | usize::from(wish >> 7) << 8
+}
+
+/// The names go first, so that they can be picked without a branch: one that is not wanted is
+/// overwritten by what follows it.
+impl<const NAME: usize, const DEEP: bool> Tail for Part<'_, NAME, DEEP, HEAD_LEN, true> {
+    #[inline(always)]
+    fn wish(&self, ids: &[u64], wishes: &mut [u8]) {
+        let offset = |start: u64| 1 << (start % PERIOD as u64);
+        let (mut once, mut twice) = (0, 0);
+        for &start in ids {
+            (once, twice) = (once | offset(start), twice | once & offset(start));
+        }
+        for (wish, &start) in wishes.iter_mut().zip(ids) {
+            let names = self.0.cover.meetings(start, once & !offset(start) | twice);
+            *wish = (names as u8 | ((names >> 8) as u8) << 7).max(1);
+        }
+    }
+
+    #[inline(always)]
+    fn trimmed_len(&self, wish: u8) -> usize {
+        wished_names(wish).count_ones() as usize * NAME + self.key_len()
+    }
+
+    #[inline(always)]
+    fn trim(&self, record: &[u8], wish: u8, trimmed: &mut [u8]) {
+        let ((key, names), mut at) = (record.split_at(self.key_len()), 0);
+        for (sample, name) in names[..SAMPLES * NAME].chunks_exact(NAME).enumerate() {
+            trimmed[at..at + NAME].copy_from_slice(name);
+            at += NAME * (wished_names(wish) >> sample & 1);
+        }
+        trimmed[at..at + key.len()].copy_from_slice(key);
+    }
+
+    #[inline(always)]
+    fn restore(&self, trimmed: &[u8], wish: u8, record: &mut [u8]) {
+        let ((key, names), mut at) = (record.split_at_mut(self.key_len()), 0);
+        for (sample, name) in names[..SAMPLES * NAME].chunks_exact_mut(NAME).enumerate() {
+            name.copy_from_slice(&trimmed[at..at + NAME]);
+            at += NAME * (wished_names(wish) >> sample & 1);
+        }
+        key.copy_from_slice(&trimmed[at..at + key.len()]);
     }
 }
