@@ -4,38 +4,50 @@ use dptrie_rma::{Access, prefetch};
 
 use super::{Answer, Lookup};
 use crate::ids::{Position, entry};
-use crate::segment::{Segment, Segments};
-use crate::trie::{Cursor, GROUP, Task};
+use crate::segment::Segment;
+use crate::trie::{GROUP, Searches, Task};
 
-/// The tasks that are copied into their order together.
+/// The tasks that are searched between two pauses for the gets of other ranks.
 const STRETCH: usize = 1 << 11;
-/// Sorting tasks by piece pays from this many for a piece.
-const SORTED_FROM: usize = 4;
+/// The groups that take turns.
+const IN_FLIGHT: usize = 8;
 
 impl Lookup<'_> {
     /// Text that this rank cannot load is fetched for all tasks together, in one read.
     pub(super) fn search_direct(&mut self, tasks: &[Task<'_>], answers: &mut [Answer]) {
-        let (mut order, mut stretch) = (std::mem::take(&mut self.buffers.order), Vec::new());
-        let (access, mut deferred) = (self.reader.access(), Vec::new());
-        order_by_piece(self.segments, tasks, &mut order);
-        for numbers in order.chunks(STRETCH) {
-            stretch.clear();
-            stretch.extend(numbers.iter().map(|&number| tasks[number as usize]));
-            let mut numbers = numbers.iter().map(|&number| number as usize);
+        let (mut by_piece, mut deferred) = (std::mem::take(&mut self.buffers.by_piece), Vec::new());
+        let (access, segments, partners) = (self.reader.access(), self.segments, self.partners());
+        let mut search_stretch = |stretch: &[Task<'_>], numbers: &[u32]| {
+            let mut unsearched = numbers;
             for tasks in stretch.chunk_by(|a, b| a.segment == b.segment) {
+                let numbers = unsearched.split_off(..tasks.len()).expect("each task has a number");
                 let number = usize::from(tasks[0].segment);
-                let (segment, origin) = (&self.segments[number], self.segments.origin(number));
-                search(segment, access, tasks, |answer, unverified| {
-                    let task = numbers.next().expect("each task has a number");
+                let (segment, origin) = (&segments[number], segments.origin(number));
+                search(segment, access, tasks, |at, answer, unverified| {
+                    let task = numbers[at] as usize;
                     answers[task] = answer;
                     if let Some(start) = unverified {
                         deferred.push((task, origin.position_in(&segment.corpus, start)));
                     }
                 });
             }
-            self.partners().inspect(|comm| comm.progress());
+            partners.inspect(|comm| comm.progress());
+        };
+        if let Some((mut sorted, numbers)) = by_piece.sort(segments, tasks) {
+            let mut stretch = Vec::new();
+            for numbers in numbers.chunks(STRETCH) {
+                stretch.clear();
+                stretch.extend(sorted.by_ref().take(numbers.len()));
+                search_stretch(&stretch, numbers);
+            }
+        } else {
+            let numbers: Vec<u32> = (0..tasks.len() as u32).collect();
+            tasks
+                .chunks(STRETCH)
+                .zip(numbers.chunks(STRETCH))
+                .for_each(|(tasks, numbers)| search_stretch(tasks, numbers));
         }
-        self.buffers.order = order;
+        self.buffers.by_piece = by_piece;
         self.verify(tasks, answers, &deferred);
     }
 
@@ -54,77 +66,113 @@ impl Lookup<'_> {
     }
 }
 
-/// Lists the numbers of the tasks, by piece if they are many. Those of one piece then find its nodes
-/// in the cache, and its pages in the TLB.
-fn order_by_piece(segments: &Segments, tasks: &[Task<'_>], order: &mut Vec<u32>) {
-    order.clear();
-    order.extend(0..tasks.len() as u32);
-    let pieces_of = |segment: &Segment| segment.suffixes.deal.blocks();
-    if tasks.len() < SORTED_FROM * segments.iter().map(pieces_of).sum::<usize>() {
-        return;
-    }
-    let mut next: Vec<Vec<u32>> = segments.iter().map(|one| vec![0; pieces_of(one)]).collect();
-    tasks.iter().for_each(|task| next[usize::from(task.segment)][task.piece.index()] += 1);
-    let mut start = 0;
-    for count in next.iter_mut().flatten() {
-        start += std::mem::replace(count, start);
-    }
-    for (number, task) in (0..).zip(tasks) {
-        let place = &mut next[usize::from(task.segment)][task.piece.index()];
-        order[*place as usize] = number;
-        *place += 1;
-    }
-}
-
-/// Calls `found` for each task in turn, with its answer, and with its suffix if that has yet to be
+/// Calls `found` with the index of each task, its answer, and its suffix if that has yet to be
 /// compared with text that this rank cannot load.
 ///
-/// A bucket, a suffix and the text are each a miss to main memory, and mostly of the TLB too. A
-/// group of tasks takes each step together. Its prefetches stand in a loop of their own, since
-/// the processor walks the page tables only for those that are in flight at once.
+/// Nodes, a bucket, a suffix and the text are each a miss to main memory. So a few groups of tasks
+/// take a step in turn, and what one has prefetched arrives while the others work.
 #[inline(always)]
 fn search(
     segment: &Segment,
     access: Access,
     tasks: &[Task<'_>],
-    mut found: impl FnMut(Answer, Option<Position>),
+    mut found: impl FnMut(usize, Answer, Option<Position>),
 ) {
-    let (tries, text, suffixes) = (&segment.tries, &segment.corpus.text, &segment.suffixes);
-    let (width, mut cursors) = (suffixes.shape.width, [Cursor::default(); GROUP]);
-    let (mut next, mut starts): ([&[u8]; GROUP], _) = ([&[]; GROUP], [Position(0); GROUP]);
-    for tasks in tasks.chunks(GROUP) {
-        let (cursors, next) = (&mut cursors[..tasks.len()], &mut next[..tasks.len()]);
-        tries.search_group(tasks, cursors);
+    let mut waiting = (0..).step_by(GROUP).zip(tasks.chunks(GROUP));
+    let mut groups: Vec<Group<'_>> = Vec::new();
+    groups.resize_with(tasks.len().div_ceil(GROUP).min(IN_FLIGHT), Group::default);
+    while !groups.is_empty() {
+        groups.retain_mut(|group| {
+            match group.step {
+                Step::Begin => {
+                    let Some(next) = waiting.next() else { return false };
+                    (group.first, group.tasks, group.step) = (next.0, next.1, Step::Tries);
+                    segment.tries.begin(&mut group.searches, group.tasks);
+                }
+                Step::Tries => {
+                    if segment.tries.advance(&mut group.searches, group.tasks) {
+                        group.find_suffixes(segment);
+                    }
+                }
+                Step::Suffixes => group.find_text(segment, access),
+                Step::Text => group.compare(&mut found),
+            }
+            true
+        });
+    }
+}
 
-        for ((entries, task), cursor) in next.iter_mut().zip(tasks).zip(&*cursors) {
+/// Tasks that take each step together.
+#[derive(Default)]
+struct Group<'a> {
+    /// The index of the first.
+    first: usize,
+    tasks: &'a [Task<'a>],
+    step: Step,
+    searches: Searches<'a>,
+    /// For each task, what it reads in the next step, and its suffix.
+    next: [&'a [u8]; GROUP],
+    starts: [Position; GROUP],
+}
+
+#[derive(Clone, Copy, Default)]
+enum Step {
+    #[default]
+    Begin,
+    Tries,
+    Suffixes,
+    Text,
+}
+
+// Prefetches stand in loops of their own, since the processor walks the page tables together only
+// for those that are in flight at once.
+impl<'a> Group<'a> {
+    #[inline(always)]
+    fn find_suffixes(&mut self, Segment { suffixes, .. }: &'a Segment) {
+        let next = &mut self.next[..self.tasks.len()];
+        for ((entries, task), cursor) in next.iter_mut().zip(self.tasks).zip(&self.searches.cursors)
+        {
             let piece = suffixes.own_block(task.piece.index());
-            *entries = piece.get(cursor.start as usize * width..).unwrap_or_default();
+            *entries =
+                piece.get(cursor.start as usize * suffixes.shape.width..).unwrap_or_default();
         }
         for entries in &*next {
             prefetch(entries, 0);
+            prefetch(entries, 7);
         }
-        for (start, entries) in starts.iter_mut().zip(&*next) {
-            *start = Position(entry(entries, width, 0));
-        }
+        self.step = Step::Suffixes;
+    }
 
-        for ((bytes, start), task) in next.iter_mut().zip(starts).zip(tasks) {
+    #[inline(always)]
+    fn find_text(&mut self, segment: &'a Segment, access: Access) {
+        let (text, next) = (&segment.corpus.text, &mut self.next[..self.tasks.len()]);
+        for ((bytes, start), task) in next.iter_mut().zip(&mut self.starts).zip(self.tasks) {
+            *start = Position(entry(bytes, segment.suffixes.shape.width, 0));
             let (block, within) = text.shape.split(start.0.min(text.len() - 1));
             // Where the text is elsewhere, the pattern itself is prefetched in vain.
             *bytes = text.block(access, block).map_or(&task.pattern[..0], |block| &block[within..]);
         }
-        for (bytes, task) in next.iter().zip(tasks) {
+        for (bytes, task) in next.iter().zip(self.tasks) {
+            // A comparison waits for a whole vector, however short the pattern.
             prefetch(bytes, 0);
-            prefetch(bytes, task.pattern.len() - 1);
+            prefetch(bytes, task.pattern.len().max(32) - 1);
         }
-        for (((bytes, start), task), cursor) in next.iter().zip(starts).zip(tasks).zip(&*cursors) {
-            let answer = [cursor.start, cursor.end];
-            match bytes.get(..task.pattern.len()) {
+        self.step = Step::Text;
+    }
+
+    #[inline(always)]
+    fn compare(&mut self, found: &mut impl FnMut(usize, Answer, Option<Position>)) {
+        for (lane, task) in self.tasks.iter().enumerate().take(GROUP) {
+            let cursor = self.searches.cursors[lane];
+            let (at, answer) = (self.first + lane, [cursor.start, cursor.end]);
+            match self.next[lane].get(..task.pattern.len()) {
                 Some(text) => {
                     let occurs = (text == task.pattern) | !task.verify;
-                    found(std::hint::select_unpredictable(occurs, answer, [0; 2]), None)
+                    found(at, std::hint::select_unpredictable(occurs, answer, [0; 2]), None)
                 }
-                None => found(answer, task.verify.then_some(start)),
+                None => found(at, answer, task.verify.then_some(self.starts[lane])),
             }
         }
+        self.step = Step::Begin;
     }
 }

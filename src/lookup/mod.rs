@@ -15,6 +15,7 @@
 mod direct;
 mod intervals;
 mod long;
+mod packed;
 mod pulled;
 mod reads;
 mod routed;
@@ -22,6 +23,7 @@ mod routed;
 use dptrie_rma::{Access, Comm};
 
 pub(crate) use self::intervals::{Intervals, Longest, Match};
+use self::packed::ByPiece;
 use self::pulled::NodeCache;
 use self::routed::RoutingBuffers;
 use crate::array::{ReadBuffers, Reader, Team};
@@ -39,14 +41,13 @@ pub(crate) struct Workspace {
 struct SearchBuffers {
     routing: RoutingBuffers,
     cache: NodeCache,
-    /// The numbers of tasks, in the order in which they are searched.
-    order: Vec<u32>,
+    by_piece: ByPiece,
 }
 
 impl Workspace {
     pub fn new(cache_bytes: usize) -> Self {
         let (routing, cache) = (RoutingBuffers::default(), NodeCache::new(cache_bytes));
-        let searching = Box::new(SearchBuffers { routing, cache, order: Vec::new() });
+        let searching = Box::new(SearchBuffers { routing, cache, by_piece: ByPiece::default() });
         Self { reading: Box::default(), searching }
     }
 }

@@ -3,13 +3,10 @@
 
 use dptrie_rma::Parcels;
 
+use super::packed::{packed_len, read_task, write_task};
 use super::{Answer, Lookup};
 use crate::array::Team;
-use crate::ids::Piece;
 use crate::trie::Task;
-
-/// A task travels as its piece, its segment, its length and whether to verify it, and then its pattern.
-const HEAD: usize = 8;
 
 #[derive(Default)]
 pub(super) struct RoutingBuffers {
@@ -92,7 +89,7 @@ fn pack(
         if originals[number] as usize == number {
             let owner = owner(task);
             counts[owner] += 1;
-            lens[owner] += HEAD + task.pattern.len();
+            lens[owner] += packed_len(task);
         }
     }
     parcels.reshape(lens);
@@ -112,7 +109,7 @@ fn pack(
         let owner = owner(task);
         write_task(task, &mut bytes[next_byte[owner]..]);
         answer_places.push(next_answer[owner]);
-        next_byte[owner] += HEAD + task.pattern.len();
+        next_byte[owner] += packed_len(task);
         next_answer[owner] += 1;
     }
     answer_places
@@ -131,27 +128,4 @@ fn unpack<'a>(
         tasks.len() - before
     }));
     tasks
-}
-
-fn write_task(task: &Task<'_>, bytes: &mut [u8]) {
-    let ([a, b, c, d], [e, f]) = (task.piece.0.to_le_bytes(), task.segment.to_le_bytes());
-    bytes[..HEAD].copy_from_slice(&[
-        a,
-        b,
-        c,
-        d,
-        e,
-        f,
-        task.pattern.len() as u8,
-        task.verify.into(),
-    ]);
-    bytes[HEAD..][..task.pattern.len()].copy_from_slice(task.pattern);
-}
-
-fn read_task<'a>(bytes: &mut &'a [u8]) -> Option<Task<'a>> {
-    let (&[a, b, c, d, e, f, len, verify], rest) = bytes.split_first_chunk::<HEAD>()?;
-    let pattern;
-    (pattern, *bytes) = rest.split_at(len.into());
-    let (piece, segment) = (Piece(u32::from_le_bytes([a, b, c, d])), u16::from_le_bytes([e, f]));
-    Some(Task { segment, piece, pattern, verify: verify != 0 })
 }

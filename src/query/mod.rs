@@ -46,7 +46,7 @@ use crate::{Error, Result};
 
 /// The searches that a rank makes together. So many have several in each piece of a large index, and
 /// read a disk in long, sorted batches.
-const ROUND: usize = 1 << 17;
+const ROUND: usize = 1 << 18;
 
 /// Takes the number of a round's first pattern, and its needles: one for each pattern and strand.
 type Round<'a> = &'a mut dyn FnMut(&mut Lookup<'_>, usize, &[&[u8]]);

@@ -1,7 +1,7 @@
 //! The blind search, many patterns in lockstep.
 //!
-//! Every step of a search is a cache miss. A group of searches takes each step together, and
-//! prefetches for the next, so that the misses overlap.
+//! Every step of a search is a cache miss. A group of searches takes each step together, and ends it
+//! by prefetching for the next. The caller works on other groups meanwhile.
 
 use dptrie_rma::prefetch;
 
@@ -11,8 +11,8 @@ use crate::Layout;
 use crate::ids::Piece;
 use crate::simd::Scanner;
 
-/// Searches in lockstep: enough to hide the latency of memory, and few enough for the cache.
-pub(crate) const GROUP: usize = 64;
+/// Searches in lockstep: as many as the processor can prefetch for without waiting.
+pub(crate) const GROUP: usize = 8;
 
 /// The cache lines that the pairs of a node can touch.
 const PAIR_LINES: usize = 3;
@@ -26,6 +26,27 @@ pub(crate) struct Task<'a> {
     pub pattern: &'a [u8],
     /// Whether to compare with the text. The global trie may have proved that the pattern occurs.
     pub verify: bool,
+}
+
+/// The blind searches of up to a [`GROUP`] of tasks, in pieces that this rank can load.
+#[derive(Default)]
+pub(crate) struct Searches<'a> {
+    pub cursors: [Cursor; GROUP],
+    step: Step,
+    /// The first `open` lanes are those that take the next step.
+    lanes: [u8; GROUP],
+    open: usize,
+    /// For each lane its piece's trie, and in the last step its bucket.
+    bytes: [&'a [u8]; GROUP],
+    choices: [Choice<'a>; GROUP],
+}
+
+#[derive(Clone, Copy, Default)]
+enum Step {
+    #[default]
+    Choose,
+    Follow,
+    Buckets,
 }
 
 #[inline(always)]
@@ -60,61 +81,63 @@ impl Tries {
         })
     }
 
-    /// Makes the blind searches of up to a [`GROUP`] of tasks, in pieces that this rank can load.
-    pub fn search_group(&self, tasks: &[Task<'_>], cursors: &mut [Cursor]) {
+    /// Starts the searches of up to a [`GROUP`] of tasks.
+    #[inline(always)]
+    pub fn begin<'a>(&'a self, searches: &mut Searches<'a>, tasks: &[Task<'_>]) {
+        (searches.step, searches.open) = (Step::Choose, tasks.len());
+        for (lane, task) in tasks.iter().enumerate() {
+            searches.bytes[lane] = self.nodes.own(task.piece.index());
+            prefetch_lines(searches.bytes[lane], 0, PAIR_LINES);
+            prefetch(task.pattern, 0);
+            prefetch(task.pattern, 63);
+            (searches.cursors[lane], searches.lanes[lane]) = (Cursor::ROOT, lane as u8);
+        }
+    }
+
+    /// Takes the next step, and tells whether it was the last.
+    pub fn advance<'a>(&'a self, searches: &mut Searches<'a>, tasks: &[Task<'_>]) -> bool {
         self.scanner.inlined_in(
             #[inline(always)]
             |scanner| {
-                self.cross_nodes(scanner, tasks, cursors);
-                self.cross_buckets(scanner, tasks, cursors);
+                let step = searches.step;
+                match step {
+                    Step::Choose => searches.choose(scanner, tasks),
+                    Step::Follow => {
+                        searches.follow();
+                        if searches.open == 0 {
+                            self.find_buckets(searches, tasks);
+                        }
+                    }
+                    Step::Buckets => self.scan_buckets(scanner, searches, tasks),
+                }
+                matches!(step, Step::Buckets)
             },
         )
     }
 
     #[inline(always)]
-    fn cross_nodes(&self, scanner: Scanner, tasks: &[Task<'_>], cursors: &mut [Cursor]) {
-        let mut tries: [&[u8]; GROUP] = [&[]; GROUP];
-        let (mut at_node, mut choices) = ([0; GROUP], [Choice::default(); GROUP]);
-        for (lane, task) in tasks.iter().enumerate() {
-            tries[lane] = self.nodes.own(task.piece.index());
-            prefetch_lines(tries[lane], 0, PAIR_LINES);
-            prefetch(task.pattern, 0);
-            prefetch(task.pattern, 63);
-            (cursors[lane], at_node[lane]) = (Cursor::ROOT, lane);
+    fn find_buckets<'a>(&'a self, searches: &mut Searches<'a>, tasks: &[Task<'_>]) {
+        let Searches { cursors, step, lanes, open, bytes, .. } = searches;
+        for (lane, (task, &cursor)) in tasks.iter().zip(&*cursors).enumerate() {
+            (lanes[*open], bytes[lane]) = (lane as u8, self.bucket(task.piece, cursor));
+            *open += usize::from((cursor.next() == Next::Bucket) & !bytes[lane].is_empty());
         }
-        let mut nodes = tasks.len();
-        while nodes > 0 {
-            for (&lane, choice) in at_node[..nodes].iter().zip(&mut choices) {
-                let node = tries[lane].get(cursors[lane].offset()..).unwrap_or_default();
-                *choice = Choice::of(scanner, node, tasks[lane].pattern);
-                choice.prefetch();
-            }
-            for index in 0..std::mem::take(&mut nodes) {
-                let lane = at_node[index];
-                let cursor = cursors[lane].follow(choices[index]);
-                // Without a branch, which would be mispredicted.
-                let goes_on = cursor.next() == Next::Node;
-                prefetch_lines(tries[lane], cursor.offset() * usize::from(goes_on), PAIR_LINES);
-                (cursors[lane], at_node[nodes]) = (cursor, lane);
-                nodes += usize::from(goes_on);
+        for lane in first(lanes, *open) {
+            // A scan waits for 64 bytes at least. A succinct bucket is a little shorter than pairs.
+            let last = (2 * cursors[lane].len()).max(64) - 1;
+            for at in [0, 63, last.min(127), last] {
+                prefetch(bytes[lane], at);
             }
         }
+        *step = Step::Buckets;
     }
 
     #[inline(always)]
-    fn cross_buckets(&self, scanner: Scanner, tasks: &[Task<'_>], cursors: &mut [Cursor]) {
-        let (mut buckets, mut count): ([(usize, &[u8]); GROUP], _) = ([(0, &[]); GROUP], 0);
-        for (lane, (task, &cursor)) in tasks.iter().zip(&*cursors).enumerate() {
-            buckets[count] = (lane, self.bucket(task.piece, cursor));
-            count += usize::from(cursor.next() == Next::Bucket);
-        }
-        for &(lane, bucket) in &buckets[..count] {
-            // A succinct bucket is a little shorter than its pairs would be.
-            let last = (2 * cursors[lane].len()).min(bucket.len()).saturating_sub(1);
-            [0, last.min(63), last.min(127), last].into_iter().for_each(|at| prefetch(bucket, at));
-        }
-        for &(lane, bucket) in buckets[..count].iter().filter(|(_, bucket)| !bucket.is_empty()) {
-            cursors[lane] = self.scan_bucket(scanner, cursors[lane], bucket, tasks[lane].pattern);
+    fn scan_buckets(&self, scanner: Scanner, searches: &mut Searches<'_>, tasks: &[Task<'_>]) {
+        let Searches { cursors, lanes, open, bytes, .. } = searches;
+        for lane in first(lanes, *open) {
+            cursors[lane] =
+                self.scan_bucket(scanner, cursors[lane], bytes[lane], tasks[lane].pattern);
         }
     }
 
@@ -126,5 +149,37 @@ impl Tries {
             None => (self.nodes.own(piece.index()), cursor.offset()),
         };
         bytes.get(offset..).unwrap_or_default()
+    }
+}
+
+/// The remainder changes no lane, and spares the bounds checks.
+#[inline(always)]
+fn first(lanes: &[u8; GROUP], count: usize) -> impl Iterator<Item = usize> {
+    lanes[..count].iter().map(|&lane| usize::from(lane) % GROUP)
+}
+
+impl Searches<'_> {
+    #[inline(always)]
+    fn choose(&mut self, scanner: Scanner, tasks: &[Task<'_>]) {
+        for (lane, choice) in first(&self.lanes, self.open).zip(&mut self.choices) {
+            let node = self.bytes[lane].get(self.cursors[lane].offset()..).unwrap_or_default();
+            *choice = Choice::of(scanner, node, tasks[lane].pattern);
+            choice.prefetch();
+        }
+        self.step = Step::Follow;
+    }
+
+    #[inline(always)]
+    fn follow(&mut self) {
+        let (lanes, mut open) = (self.lanes, 0);
+        for (lane, &choice) in first(&lanes, self.open).zip(&self.choices) {
+            let cursor = self.cursors[lane].follow(choice);
+            // Without a branch, which would be mispredicted.
+            let goes_on = usize::from(cursor.next() == Next::Node);
+            prefetch_lines(self.bytes[lane], cursor.offset() * goes_on, PAIR_LINES);
+            (self.cursors[lane], self.lanes[open % GROUP]) = (cursor, lane as u8);
+            open += goes_on;
+        }
+        (self.step, self.open) = (Step::Choose, open);
     }
 }

@@ -188,6 +188,43 @@ fn deep_tries_in_every_layout() {
     }
 }
 
+/// Such a batch is sorted by piece. Rank 0 needs two rounds for it, and the other rank one.
+#[test]
+fn a_batch_that_is_sorted_by_piece_has_the_counts_of_a_scan() {
+    let text = cases::prose(100_000, 8);
+    let mut counts = std::collections::HashMap::<&[u8], u64>::new();
+    for window in [3, 11, 70].into_iter().flat_map(|len| text.windows(len)) {
+        *counts.entry(window).or_default() += 1;
+    }
+    let other = cases::prose(90_000, 9);
+    let patterns: Vec<&[u8]> =
+        [text.windows(70), other.windows(11), text.windows(3)].into_iter().flatten().collect();
+    let expected: Vec<u64> = patterns.iter().map(|it| *counts.get(it).unwrap_or(&0)).collect();
+    for (ranks, shared_memory) in [(1, true), (2, false)] {
+        on_threads(ranks, |world| {
+            let world = world.with_shared_memory(shared_memory);
+            let index = Builder::new().document("prose", &text).build(&world).unwrap();
+            let len = if world.is_root() { patterns.len() } else { 10 };
+            assert!(index.count_batch(&patterns[..len]).unwrap() == expected[..len]);
+            index.close();
+        });
+    }
+}
+
+#[test]
+fn the_sorter_trims_its_ties_where_memory_is_not_shared() {
+    let text = cases::prose(50_000, 2).repeat(2);
+    on_threads(3, |world| {
+        let [whole, trimmed] = [true, false].map(|shared_memory| {
+            let (builder, before) = (Builder::new().document("twice", &text), world.traffic());
+            let world = world.with_shared_memory(shared_memory);
+            builder.sorter(Sorter::Distributed).build(&world).unwrap().close();
+            world.sum((world.traffic() - before).remote_bytes)
+        });
+        assert!(10 * trimmed < 9 * whole, "{trimmed} against {whole}");
+    });
+}
+
 fn prose_index(world: &Comm, variant: Variant) -> Index {
     Builder::new()
         .document("prose", &cases::prose(400_000, 4))
