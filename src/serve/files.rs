@@ -5,12 +5,19 @@ use std::sync::{Mutex, MutexGuard};
 
 use dptrie::{Error, OpenOptions, Result, SharedIndex, Storage};
 
+/// The index at one time. A later one has a greater number, and never gives way to an earlier one.
+#[derive(Clone)]
+pub(super) struct Version {
+    pub number: u64,
+    pub index: SharedIndex,
+}
+
 pub struct Files {
     path: PathBuf,
     /// How the user wants the index opened.
     options: OpenOptions,
-    index: Mutex<SharedIndex>,
-    /// Held while the index is opened anew. It keeps the last failure, so that each is told once.
+    version: Mutex<Version>,
+    /// Held to replace the version. It keeps the last failure, so that each is told once.
     reopening: Mutex<Option<Error>>,
     tell: fn(&str),
 }
@@ -27,26 +34,27 @@ fn open_on_disk(options: &OpenOptions, path: &Path) -> Result<SharedIndex> {
 impl Files {
     /// Opens the index on disk. `tell` gets warnings.
     pub fn open(path: &Path, options: OpenOptions, tell: fn(&str)) -> Result<Self> {
-        let index = Mutex::new(open_on_disk(&options, path)?);
-        Ok(Self { path: path.into(), options, index, reopening: Mutex::default(), tell })
+        let version = Mutex::new(Version { number: 0, index: open_on_disk(&options, path)? });
+        Ok(Self { path: path.into(), options, version, reopening: Mutex::default(), tell })
     }
 
     /// The index as it was last opened.
-    pub fn last(&self) -> SharedIndex {
-        lock(&self.index).clone()
+    pub(super) fn last(&self) -> Version {
+        lock(&self.version).clone()
     }
 
     /// The index as it is on disk now, or the last one if that cannot be opened.
-    pub fn current(&self) -> SharedIndex {
+    pub(super) fn current(&self) -> Version {
         let last = self.last();
-        if !last.is_outdated() {
+        if !last.index.is_outdated() {
             return last;
         }
         let mut last_failure = lock(&self.reopening);
         // Another thread may have been quicker.
-        if self.last().is_outdated() {
-            let failure =
-                open_on_disk(&self.options, &self.path).map(|new| self.replace(new)).err();
+        let last = self.last();
+        if last.index.is_outdated() {
+            let replace = |index| self.replace(Version { number: last.number + 1, index });
+            let failure = open_on_disk(&self.options, &self.path).map(replace).err();
             if let Some(error) = &failure
                 && failure != *last_failure
             {
@@ -57,14 +65,21 @@ impl Files {
         self.last()
     }
 
-    /// Opens the index with the storage that the user chose, which may take long.
+    /// Opens the index with the storage that the user chose, which may take long. It is dropped if
+    /// a later version has been opened by then.
     pub fn load(&self) -> Result<()> {
-        self.options.open_shared(&self.path).map(|loaded| self.replace(loaded))
+        let number = self.last().number;
+        let index = self.options.open_shared(&self.path)?;
+        let _reopening = lock(&self.reopening);
+        if self.last().number == number {
+            self.replace(Version { number, index });
+        }
+        Ok(())
     }
 
-    fn replace(&self, new: SharedIndex) {
+    fn replace(&self, new: Version) {
         // The old one is released only after the lock.
-        let _old = std::mem::replace(&mut *lock(&self.index), new);
+        let _old = std::mem::replace(&mut *lock(&self.version), new);
     }
 
     pub fn warn(&self, warning: &str) {

@@ -22,10 +22,9 @@ use std::io;
 use std::net::TcpListener;
 use std::sync::Arc;
 
-use dptrie::SharedIndex;
-
 use self::connections::HttpThread;
 pub use self::files::Files;
+use self::files::Version;
 pub use self::guard::Guard;
 use self::queue::Queue;
 pub use self::ranks::Ranks;
@@ -36,7 +35,7 @@ pub struct Server {
     queue: Arc<Queue>,
     files: Arc<Files>,
     /// The index as it was on disk at the start.
-    version: SharedIndex,
+    version: Version,
     http: HttpThread,
 }
 

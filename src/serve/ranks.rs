@@ -11,7 +11,7 @@ use serde::{Deserialize, Serialize};
 
 use super::answer::{Prepare, answer, answer_patterns};
 use super::connections::HttpThread;
-use super::files::Files;
+use super::files::{Files, Version};
 use super::queue::{Pending, Queue};
 use super::request::Task;
 use crate::ask::{Question, Written, unpack};
@@ -65,19 +65,24 @@ impl Ranks<'_> {
         mut self,
         queue: &Queue,
         files: &Files,
-        mut version: SharedIndex,
+        mut version: Version,
         http: &HttpThread,
     ) {
         let (holds_index, mut beat) = (self.index.is_some(), Instant::now());
+        // If the index changes while the ranks open it, they may hold another version.
+        let mut ranks_agree = !version.index.is_outdated();
         while !http.has_ended() {
             let batch = queue.take_batch(HEARTBEAT / 2);
-            let changed =
-                version.is_outdated().then(|| files.current()).filter(|new| !new.is_outdated());
+            // The pool may have answered from a new version that is no longer on disk.
+            let changed = Some(files.current()).filter(|new| new.number != version.number);
             match changed {
-                None => answer_batch(batch, &|question| self.prepare(question, &version)),
+                None if ranks_agree => {
+                    answer_batch(batch, &|question| self.prepare(question, &version.index))
+                }
+                None => answer_batch(batch, &|_| version.index.queries()),
                 Some(new) => {
                     version = new;
-                    answer_batch(batch, &|_| version.queries());
+                    answer_batch(batch, &|_| version.index.queries());
                     // Meanwhile, requests are answered from the new files.
                     let loaded = if holds_index { self.reopen_all() } else { files.load() };
                     if let Err(error) = loaded {
@@ -85,6 +90,7 @@ impl Ranks<'_> {
                             "the changed index is answered from its files: {error}"
                         ));
                     }
+                    ranks_agree = !version.index.is_outdated();
                 }
             }
             if beat.elapsed() >= HEARTBEAT || self.is_signalled.load(Ordering::Relaxed) {

@@ -106,7 +106,7 @@ impl Routes {
         let files = self.files.clone();
         let thread = tokio::task::spawn_blocking(move || {
             let _place = place;
-            work(files.current())
+            work(files.current().index)
         });
         thread.await.unwrap_or_else(|_| Err(Refusal::unanswered()))
     }

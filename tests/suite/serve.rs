@@ -255,6 +255,41 @@ fn a_changed_index_is_picked_up_without_a_dropped_request() {
     }
 }
 
+/// `info` is answered from the files, so it finds a new index before the ranks look for one.
+#[test]
+fn an_index_that_has_answered_does_not_give_way_to_an_older_one() {
+    for (ranks, flags) in [(0, "--storage memory"), (2, ""), (2, "--comm collective")] {
+        let scratch = Scratch::new();
+        scratch.write("1", "needle");
+        for documents in 1..=5 {
+            scratch.run(0, &format!("build {}-o {documents}.idx", "1 ".repeat(documents))).ok();
+        }
+        let rename = |from: &str, to: &str| {
+            std::fs::rename(scratch.path(from), scratch.path(to)).unwrap();
+        };
+        rename("1.idx", "idx");
+        let server = serve(&scratch, ranks, flags);
+        rename("idx", "1.idx");
+        for (documents, is_damaged) in [(2, false), (3, true), (4, false), (5, true)] {
+            rename(&format!("{documents}.idx"), "idx");
+            assert_eq!(server.ok("GET /v1/info", Value::Null)["documents"], documents);
+            if is_damaged {
+                scratch.write("idx/broken", "{");
+                rename("idx/broken", "idx/dptrie.json");
+            } else {
+                std::fs::remove_dir_all(scratch.path("idx")).unwrap();
+            }
+            for _ in 0..5 {
+                let answer = server.ok("GET /v1/count?q=needle", Value::Null);
+                assert_eq!(answer["count"], documents, "{ranks} ranks {flags}");
+            }
+            if is_damaged {
+                std::fs::remove_dir_all(scratch.path("idx")).unwrap();
+            }
+        }
+    }
+}
+
 #[test]
 fn every_limit_has_a_clear_refusal() {
     let scratch = Scratch::new();
