@@ -100,7 +100,8 @@ if [ ! -d "$CARGO_TARGET_DIR" ]; then
     # Only what depends on MPI is built again.
     mkdir -p "$CARGO_TARGET_DIR/debug"
     cp -a --reflink=auto "$target/debug/"{.fingerprint,build,deps} "$CARGO_TARGET_DIR/debug"
-    cp "$target/CACHEDIR.TAG" "$CARGO_TARGET_DIR"
+    # Cargo cleans only a folder with this tag, and tags only a folder that it made itself.
+    echo 'Signature: 8a477f597d28d172789f06886806bc55' >"$CARGO_TARGET_DIR/CACHEDIR.TAG"
     cargo clean --quiet --package mpi-sys
 fi
 cargo test --locked --workspace --all-features --test transports --test suite -- \
