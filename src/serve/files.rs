@@ -5,7 +5,7 @@ use std::sync::{Mutex, MutexGuard};
 
 use dptrie::{Error, OpenOptions, Result, SharedIndex, Storage};
 
-/// The index at one time. A later one has a greater number, and never gives way to an earlier one.
+/// An opened index, and how many changes on disk had been picked up when it was opened.
 #[derive(Clone)]
 pub(super) struct Version {
     pub number: u64,

@@ -73,25 +73,23 @@ impl Ranks<'_> {
         let mut ranks_agree = !version.index.is_outdated();
         while !http.has_ended() {
             let batch = queue.take_batch(HEARTBEAT / 2);
-            // The pool may have answered from a new version that is no longer on disk.
-            let changed = Some(files.current()).filter(|new| new.number != version.number);
-            match changed {
-                None if ranks_agree => {
-                    answer_batch(batch, &|question| self.prepare(question, &version.index))
+            // The disk does not show every change: the pool may have answered from a new version
+            // that has been damaged or removed since.
+            let current = files.current();
+            let has_changed = current.number != version.number;
+            version = current;
+            if ranks_agree && !has_changed {
+                answer_batch(batch, &|question| self.prepare(question, &version.index));
+            } else {
+                answer_batch(batch, &|_| version.index.queries());
+            }
+            if has_changed {
+                // Meanwhile, requests are answered from the new files.
+                let loaded = if holds_index { self.reopen_all() } else { files.load() };
+                if let Err(error) = loaded {
+                    files.warn(&format!("the changed index is answered from its files: {error}"));
                 }
-                None => answer_batch(batch, &|_| version.index.queries()),
-                Some(new) => {
-                    version = new;
-                    answer_batch(batch, &|_| version.index.queries());
-                    // Meanwhile, requests are answered from the new files.
-                    let loaded = if holds_index { self.reopen_all() } else { files.load() };
-                    if let Err(error) = loaded {
-                        files.warn(&format!(
-                            "the changed index is answered from its files: {error}"
-                        ));
-                    }
-                    ranks_agree = !version.index.is_outdated();
-                }
+                ranks_agree = !version.index.is_outdated();
             }
             if beat.elapsed() >= HEARTBEAT || self.is_signalled.load(Ordering::Relaxed) {
                 self.call(Call::Heartbeat);

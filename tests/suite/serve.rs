@@ -258,7 +258,12 @@ fn a_changed_index_is_picked_up_without_a_dropped_request() {
 /// `info` is answered from the files, so it finds a new index before the ranks look for one.
 #[test]
 fn an_index_that_has_answered_does_not_give_way_to_an_older_one() {
-    for (ranks, flags) in [(0, "--storage memory"), (2, ""), (2, "--comm collective")] {
+    for (ranks, flags) in [
+        (0, "--storage memory"),
+        (RANKS[2], ""),
+        (RANKS[2], "--no-shared-memory"),
+        (RANKS[2], "--comm collective"),
+    ] {
         let scratch = Scratch::new();
         scratch.write("1", "needle");
         for documents in 1..=5 {
