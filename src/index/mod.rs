@@ -1,5 +1,6 @@
 //! The handles on an index.
 
+mod export;
 mod info;
 mod open;
 mod shared;

@@ -1,4 +1,4 @@
-//! The calls that read a whole index: to store it, to check it, and to export its arrays.
+//! The calls that read a whole index: to store it and to check it.
 //!
 //! Files that are mapped or on disk have not been checked when they were opened, so each of these
 //! calls compares what it reads with the manifest's checksums.
@@ -10,12 +10,11 @@ use dptrie_rma::Comm;
 use super::{Index, Info};
 use crate::array::{Array, ArrayMut, Team};
 use crate::error::{WithPath, agree, on_root, same_on_all_ranks};
-use crate::ids::{entries, width_of};
 use crate::monitor::Monitor;
 use crate::segment::{Segment, Segments};
-use crate::store::files::{SUFFIXES, TEXT, TOKENIZER, block_checksum};
+use crate::store::files::{SUFFIXES, TOKENIZER, block_checksum};
 use crate::store::{self, Destination, Existing, Holding, Listing, Manifest, SegmentEntry};
-use crate::suffix::{self, Chosen, FullLcps};
+use crate::suffix::{self, Chosen};
 use crate::{Error, Result, Starts, Variant};
 
 impl Index {
@@ -57,73 +56,9 @@ impl Index {
         Ok(Info::of(&Segments::new(opened.segments, None), &opened.manifest))
     }
 
-    /// Writes the suffix array, the full LCP array or both, as little-endian numbers of 4, 5 or 8
-    /// bytes. They are those of the documents joined by one separator each, and count symbols.
-    ///
-    /// An index of several segments has no such arrays, and one of words or tokens has only the
-    /// first. For the LCP array the ranks hold under two bytes for each byte of text. Collective.
-    pub fn export(&self, sa: Option<&Path>, lcp: Option<&Path>, width: usize) -> Result<()> {
-        let comm = &self.team.comm;
-        same_on_all_ranks(comm, &(sa, lcp, width))?;
-        let Segment { corpus, suffixes, .. } = self.exportable(sa, lcp, width)?;
-        self.compare_checksum(0, SUFFIXES, read_blocks(comm, suffixes, |_, _| ())?)?;
-        // The LCP array comes first, so that a damaged text leaves no file at all.
-        if let Some(path) = lcp {
-            self.export_lcps(path, width).inspect_err(|_| comm.free_dropped())?;
-        }
-        let Some(path) = sa else { return Ok(()) };
-        let (mut reader, symbol_width) = (self.team.reader(), corpus.scheme.width() as u64);
-        store::write_numbers(comm, path, suffixes.len(), width, &mut |ranks| {
-            let positions = entries(reader.range(suffixes, ranks), suffixes.shape.width);
-            let offsets = positions.map(|position| position / symbol_width).collect();
-            agree(comm, reader.take_failure().map_or(Ok(offsets), Err))
-        })
-    }
-
-    /// The segment to export, if that can be done as asked.
-    fn exportable(&self, sa: Option<&Path>, lcp: Option<&Path>, width: usize) -> Result<&Segment> {
-        let refuse = |message: String| Err(Error::Usage(message));
-        let [segment] = &self.segments()[..] else {
-            return refuse(format!(
-                "this index has {} segments, each with arrays of its own; make them one with dptrie merge first",
-                self.segments().len()
-            ));
-        };
-        let symbols = segment.corpus.text.len() / segment.corpus.scheme.width() as u64;
-        if ![4, 5, 8].contains(&width) || width < width_of(symbols.saturating_sub(1)) {
-            return refuse(format!(
-                "entries of {width} bytes cannot be exported for a text of {symbols} symbols; choose \
-                 4, 5 or 8, and enough to hold a position"
-            ));
-        }
-        if sa.is_some() && sa == lcp {
-            return refuse("the two arrays need two files; name different ones".into());
-        }
-        if lcp.is_some() && !has_every_byte(segment) {
-            return refuse(
-                "an index of words or tokens has no LCP array to export; leave out --lcp".into(),
-            );
-        }
-        Ok(segment)
-    }
-
-    /// Collective.
-    fn export_lcps(&self, path: &Path, width: usize) -> Result<()> {
-        let (team, segment) = (&self.team, &self.segments()[0]);
-        let (text, checksum) = into_windows(team, &segment.corpus.text)?;
-        self.compare_checksum(0, TEXT, checksum)?;
-        let (lcps, mut reader) = (FullLcps::new(team, &text, &segment.suffixes)?, team.reader());
-        store::write_numbers(&team.comm, path, text.len(), width, &mut |ranks| {
-            lcps.of(&mut reader, ranks)
-        })?;
-        lcps.free();
-        text.free();
-        Ok(())
-    }
-
     /// Fails if a file of a segment had another checksum when it was stored. An index that this run
     /// built has none to compare with.
-    fn compare_checksum(&self, segment: usize, name: &str, checksum: u64) -> Result<()> {
+    pub(super) fn compare_checksum(&self, segment: usize, name: &str, checksum: u64) -> Result<()> {
         let Some((folder, _)) = &self.provenance.watched else { return Ok(()) };
         let entry = &self.provenance.manifest.segments[segment];
         if entry.files.get(name).is_none_or(|stored| stored.checksum == checksum) {
@@ -133,7 +68,7 @@ impl Index {
     }
 }
 
-fn has_every_byte(segment: &Segment) -> bool {
+pub(super) fn has_every_byte(segment: &Segment) -> bool {
     segment.corpus.scheme.tokens.is_none() && segment.corpus.scheme.starts == Starts::All
 }
 
@@ -162,7 +97,11 @@ fn check_tokenizer(folder: &Path, entry: &SegmentEntry) -> Result<()> {
 
 /// Passes this rank's blocks to `take`, each with its slot, and returns the array's checksum.
 /// Collective.
-fn read_blocks(comm: &Comm, array: &Array, mut take: impl FnMut(usize, &[u8])) -> Result<u64> {
+pub(super) fn read_blocks(
+    comm: &Comm,
+    array: &Array,
+    mut take: impl FnMut(usize, &[u8]),
+) -> Result<u64> {
     let (own, mut bytes, mut checksum) = (array.deal.own(), Vec::new(), 0u64);
     // In steps, so that a rank with a slow disk is not taken for lost.
     let step = (64 << 20) / (array.shape.width << array.shape.bits) + 1;
@@ -179,7 +118,7 @@ fn read_blocks(comm: &Comm, array: &Array, mut take: impl FnMut(usize, &[u8])) -
 }
 
 /// A copy of an array in windows, and its checksum. Collective.
-fn into_windows(team: &Team, array: &Array) -> Result<(Array, u64)> {
+pub(super) fn into_windows(team: &Team, array: &Array) -> Result<(Array, u64)> {
     let mut copy = ArrayMut::dealt_like(team, array.shape, &array.deal)?;
     let checksum =
         read_blocks(&team.comm, array, |slot, bytes| copy.slot(slot).copy_from_slice(bytes))?;

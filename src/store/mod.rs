@@ -8,6 +8,7 @@ mod listing;
 mod load;
 mod manifest;
 mod save;
+mod shards;
 mod staging;
 mod stripes;
 
@@ -18,3 +19,4 @@ pub(crate) use self::listing::{Listing, stamp_of};
 pub(crate) use self::load::{Holding, Opened, check_sums, load_listed};
 pub(crate) use self::manifest::{MAX_SEGMENTS, Manifest, SegmentEntry};
 pub(crate) use self::save::{SegmentWriter, WRITE_ROUND, save};
+pub(crate) use self::shards::Shards;

@@ -5,6 +5,7 @@ mod arrays;
 mod cases;
 mod cli;
 mod disk;
+mod errors;
 #[cfg(feature = "mpi")]
 mod faults;
 mod formats;
@@ -18,6 +19,7 @@ mod launchers;
 mod naive;
 mod oracle;
 mod outputs;
+mod publishing;
 mod questions;
 mod run;
 #[cfg(feature = "serve")]

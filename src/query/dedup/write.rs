@@ -3,59 +3,33 @@
 //! The shards go into a hidden folder, which takes the output's name once all are on disk.
 
 use std::collections::VecDeque;
-use std::ffi::OsString;
-use std::fs::{self, File};
-use std::io::{self, BufWriter, Write};
 use std::ops::Range;
-use std::os::unix::ffi::{OsStrExt, OsStringExt};
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
-use dptrie_rma::{Comm, Rank};
+use dptrie_rma::Comm;
 use serde_json::value::RawValue;
 
 use super::ranges::{Marked, Ranges};
+use crate::Result;
 use crate::array::{Array, Team};
-use crate::error::{WithPath, agree, shown};
+use crate::error::agree;
 use crate::ids::{DocId, Position};
 use crate::lookup::Lookup;
 use crate::query::symbols::Symbols;
-use crate::{Error, Result};
+use crate::store::Shards;
 
 /// The bytes of text that are read together.
 const STEP: u64 = if cfg!(test) { 8 } else { 8 << 20 };
 
-/// The start of the hidden folder's name.
-const HIDDEN: &str = ".cleaned-shards.dptrie-partial-";
-
 pub(super) struct Output<'a> {
-    folder: &'a Path,
-    partial: PathBuf,
-    /// Set on rank 0, which removes the hidden folder unless it has been published.
-    is_owner: bool,
+    shards: Shards,
     symbols: Symbols<'a>,
 }
 
-impl Drop for Output<'_> {
-    fn drop(&mut self) {
-        if self.is_owner {
-            let _ = fs::remove_dir_all(&self.partial);
-        }
-    }
-}
-
 impl<'a> Output<'a> {
-    /// Fails at once if the shards could not be put there. Collective.
     pub fn reserve(comm: &Comm, folder: &'a Path, symbols: Symbols<'a>) -> Result<Self> {
         symbols.tokenizer()?;
-        let partial = agree(comm, comm.is_root().then(|| make_partial(folder)).transpose())?;
-        let partial =
-            comm.broadcast(Rank::ROOT, partial.unwrap_or_default().as_os_str().as_bytes());
-        Ok(Self {
-            folder,
-            partial: OsString::from_vec(partial).into(),
-            is_owner: comm.is_root(),
-            symbols,
-        })
+        Ok(Self { shards: Shards::reserve(comm, folder)?, symbols })
     }
 
     /// Writes this rank's share of the documents. It keeps reading after a failure, to stay in step.
@@ -66,13 +40,9 @@ impl<'a> Output<'a> {
         marks: &Array,
         window: usize,
     ) -> Result<()> {
-        let (docs, name) = (
-            share_of_documents(lookup, team),
-            format!("part-{:05}.jsonl", team.comm.rank().index()),
-        );
-        let mut file = (!docs.is_empty() || team.comm.is_root())
-            .then(|| File::create(self.partial.join(&name)).map(BufWriter::new))
-            .transpose();
+        let docs = share_of_documents(lookup, team);
+        let mut shard =
+            (!docs.is_empty() || team.comm.is_root()).then(|| self.shards.create()).transpose();
         let (mut ranges, mut records) =
             (Ranges::new(marks, window, docs), Records::new(self.symbols));
         while lookup.any_read(!ranges.is_done()) {
@@ -80,65 +50,23 @@ impl<'a> Output<'a> {
             let mut pieces = pieces(lookup, &batch);
             while lookup.any_read(!pieces.is_empty()) {
                 records.add_step(lookup, &mut pieces);
-                let written = file
-                    .as_mut()
-                    .ok()
-                    .and_then(Option::as_mut)
-                    .map(|file| file.write_all(&records.bytes));
-                if let Some(Err(cause)) = written {
-                    file = Err(cause);
+                if let Ok(Some(file)) = &mut shard
+                    && let Err(error) = file.write(&records.bytes)
+                {
+                    shard = Err(error);
                 }
                 records.bytes.clear();
             }
         }
-        let synced =
-            file.and_then(|file| file.map_or(Ok(()), |file| file.into_inner()?.sync_all()));
+        let synced = shard.and_then(|shard| shard.map_or(Ok(()), |shard| shard.finish()));
         lookup.wait_for_others();
-        synced.doing("write", &self.folder.join(name))
+        synced
     }
 
-    /// Collective.
     pub fn publish(self, comm: &Comm, written: Result<()>) -> Result<()> {
         agree(comm, written)?;
-        let moved = self.is_owner.then(|| move_into_place(&self.partial, self.folder));
-        agree(comm, moved.unwrap_or(Ok(())).doing("create", self.folder))
+        self.shards.publish(comm)
     }
-}
-
-/// The hidden folder lies inside an existing output, which may be private or a mount point, and else
-/// beside it. One that a killed run has left is not in the way, and no build reads it.
-fn make_partial(folder: &Path) -> Result<PathBuf> {
-    let name = format!("{HIDDEN}{:016x}", fastrand::u64(..));
-    let is_hidden = |entry: io::Result<fs::DirEntry>| {
-        entry.is_ok_and(|entry| entry.file_name().as_bytes().starts_with(HIDDEN.as_bytes()))
-    };
-    let partial = match fs::read_dir(folder).map(|mut entries| entries.all(is_hidden)) {
-        Ok(true) => folder.join(name),
-        Ok(false) => {
-            return Err(Error::Io(format!(
-                "{} is not empty, so it is never written; choose another folder",
-                shown(folder)
-            )));
-        }
-        Err(cause) if cause.kind() == io::ErrorKind::NotFound => folder.with_file_name(name),
-        Err(cause) => return Err(Error::io("read", folder, &cause)),
-    };
-    fs::create_dir_all(&partial)
-        .and_then(|()| std::path::absolute(&partial))
-        .doing("create", folder)
-}
-
-fn move_into_place(partial: &Path, folder: &Path) -> io::Result<()> {
-    if partial
-        .parent()
-        .is_none_or(|parent| parent.canonicalize().ok() != folder.canonicalize().ok())
-    {
-        return fs::rename(partial, folder);
-    }
-    let mut shards = fs::read_dir(partial)?;
-    shards.try_for_each(|shard| {
-        shard.and_then(|shard| fs::rename(shard.path(), folder.join(shard.file_name())))
-    })
 }
 
 /// The documents of this rank, so that all ranks have about as much text.

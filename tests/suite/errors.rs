@@ -1,0 +1,1 @@
+//! An error keeps its kind, whatever the words in it.
