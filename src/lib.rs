@@ -40,7 +40,9 @@ mod segment;
 #[cfg(feature = "serve")]
 mod serve;
 mod simd;
+mod snapshot;
 mod sort;
+mod source;
 mod store;
 mod suffix;
 mod trie;
@@ -61,6 +63,13 @@ pub use crate::query::{
     Line, Listed, Located, Next, NextOptions, Overlap, OverlapOptions, Pattern, Queries, Repeats,
     Span, Strand, Wanted,
 };
+
+/// What the command line, the server and the Python package use beside the API. It may change.
+#[doc(hidden)]
+pub mod internal {
+    pub use crate::query::OverlapStep;
+    pub use crate::snapshot::Budget;
+}
 
 /// The command line, for this package's program and for the Python package. It is no part of the
 /// API, and may change.

@@ -280,6 +280,7 @@ class Info(_Result):
     tokenizer: bool
     segments: int
     skipped_records: int
+    unchecked_segments: int = 0
 
     @staticmethod
     def _of(stored: str) -> Info:

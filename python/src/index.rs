@@ -85,19 +85,6 @@ fn agree<T>(comm: &Comm, converted: PyResult<T>) -> PyResult<T> {
     }
 }
 
-/// The library numbers the patterns of a part from 1, and Python those of the batch from 0.
-fn renumbered(error: dptrie::Error, first: usize) -> dptrie::Error {
-    let message = error.to_string();
-    match message.splitn(3, ' ').collect::<Vec<_>>()[..] {
-        [what @ ("pattern" | "text"), number, rest] => {
-            number.parse().map_or(error, |number: usize| {
-                dptrie::Error::Usage(format!("the {what} at index {} {rest}", first + number - 1))
-            })
-        }
-        _ => error,
-    }
-}
-
 /// Collects a streamed answer: each pattern's total and its entries. Ctrl-C ends it early, and leaves
 /// its exception in `interrupt`.
 fn listed<T>(
@@ -149,9 +136,10 @@ impl Index {
     ) -> PyResult<Vec<T>> {
         let (py, open, interrupt) = (patterns.py(), self.open()?, Mutex::new(None));
         let ask = |part: &Patterns, first: usize| {
-            let asked = py.detach(|| open.ask(way, |index| work(index, &part.views(), &interrupt)));
+            let work = |index: Queries<'_>| work(index.indexed_from(first), &part.views(), &interrupt);
+            let asked = py.detach(|| open.ask(way, work));
             let interrupt = interrupt.lock().unwrap_or_else(PoisonError::into_inner).take();
-            interrupt.map_or_else(|| asked.map_err(|error| raised(renumbered(error, first))), Err)
+            interrupt.map_or_else(|| asked.map_err(raised), Err)
         };
         if let Some(comm) = open.partners(way)? {
             let all = Batch::new(patterns).and_then(|mut all| all.take(usize::MAX, usize::MAX));

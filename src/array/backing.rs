@@ -1,78 +1,88 @@
 //! Where the bytes of an array are.
 
 use std::ops::Range;
+use std::path::Path;
 use std::rc::Rc;
 use std::sync::Arc;
 
 use dptrie_rma::{Access, Rank, Window};
 
-use super::file::ArrayFile;
 use crate::Result;
+use crate::source::Source;
 
 pub(crate) enum Backing {
     /// In the ranks' parts of a window, as dealt.
-    Window(Window),
+    Window(Rc<Window>),
     /// The same in a window that the like arrays of all segments share, so that one round of
     /// messages reads them all. `starts` tells where this array begins in each rank's part.
     Stacked { window: Rc<Window>, starts: Vec<usize> },
-    /// In a file that every rank can read.
-    File(Arc<ArrayFile>),
+    /// In order, in a source that every rank has.
+    Stored(Arc<dyn Source>),
 }
 
 impl Backing {
-    /// The window, and where the array begins in a rank's part of it.
-    #[inline(always)]
-    pub(super) fn window_at(&self, rank: Rank) -> Option<(&Window, usize)> {
+    pub(super) fn window(&self) -> Option<&Rc<Window>> {
         match self {
-            Self::Window(window) => Some((window, 0)),
-            Self::Stacked { window, starts } => Some((window, starts[rank.index()])),
-            Self::File(_) => None,
+            Self::Window(window) | Self::Stacked { window, .. } => Some(window),
+            Self::Stored(_) => None,
         }
     }
 
-    /// The bytes from a block's start on, if `access` lets this rank load them. `start` is the
-    /// block's offset in the file, and `address` gives its owner and its offset in the owner's share.
     #[inline(always)]
-    pub(super) fn bytes_from(
-        &self,
-        access: Access,
-        start: usize,
-        address: impl FnOnce() -> (Rank, usize),
-    ) -> Option<&[u8]> {
-        if let Self::File(file) = self {
-            return file.resident()?.get(start..);
+    pub(super) fn source(&self) -> Option<&dyn Source> {
+        match self {
+            Self::Stored(source) => Some(&**source),
+            _ => None,
         }
-        let (rank, offset) = address();
-        let (window, first) = self.window_at(rank)?;
+    }
+
+    /// What a message calls it.
+    pub(super) fn path(&self) -> &Path {
+        self.source().map_or(Path::new("the index"), Source::path)
+    }
+
+    /// Where the array begins in a rank's part of its window.
+    #[inline(always)]
+    pub(super) fn start_at(&self, rank: Rank) -> usize {
+        match self {
+            Self::Stacked { starts, .. } => starts[rank.index()],
+            _ => 0,
+        }
+    }
+
+    /// A rank's share from `offset` on, if it is in a window and `access` lets this rank load it.
+    #[inline(always)]
+    pub(super) fn share_from(&self, access: Access, (rank, offset): (Rank, usize)) -> Option<&[u8]> {
+        let (Self::Window(window) | Self::Stacked { window, .. }) = self else { return None };
         if access == Access::Collective && rank != window.comm().rank() {
             return None;
         }
-        window.direct(rank)?.get(first + offset..)
+        window.direct(rank)?.get(self.start_at(rank) + offset..)
     }
 
-    /// Replaces `copy` with an own block: `loaded` if it is in a window, else `bytes` of the file.
+    /// Replaces `copy` with an own block, which is at `address` in a window and `bytes` of a source.
     pub(super) fn copy_block(
         &self,
-        loaded: Option<&[u8]>,
+        address: (Rank, usize),
         bytes: Range<u64>,
         copy: &mut Vec<u8>,
     ) -> Result<()> {
-        copy.resize((bytes.end - bytes.start) as usize, 0);
-        match self {
-            Self::File(file) => return file.read(bytes.start, copy),
-            _ => copy.copy_from_slice(loaded.expect("a rank can load its own blocks")),
+        let len = (bytes.end - bytes.start) as usize;
+        copy.resize(len, 0);
+        if let Some(source) = self.source() {
+            return source.read(bytes.start, copy);
         }
+        let share = self.share_from(Access::OneSided, address);
+        copy.copy_from_slice(&share.expect("a rank can load its own blocks")[..len]);
         Ok(())
     }
 
     /// Collective.
     pub(super) fn free(self) {
-        match self {
-            Self::Window(window) => window.free(),
-            Self::Stacked { window, .. } => {
-                Rc::into_inner(window).into_iter().for_each(Window::free)
-            }
-            Self::File(_) => {}
+        if let Self::Window(window) | Self::Stacked { window, .. } = self
+            && let Some(window) = Rc::into_inner(window)
+        {
+            window.free();
         }
     }
 }

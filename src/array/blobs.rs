@@ -1,10 +1,11 @@
 //! One run of bytes for each block of a deal, of any length: the tries of the pieces.
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use dptrie_rma::{Access, Rank};
 
 use super::{Backing, Deal};
+use crate::source::View;
 
 pub(crate) struct Blobs {
     pub deal: Arc<Deal>,
@@ -13,6 +14,8 @@ pub(crate) struct Blobs {
     /// Where each blob starts in its owner's window.
     offsets: Vec<usize>,
     pub(super) backing: Backing,
+    /// Copies of the blobs that have been borrowed from a mapped file of pages.
+    copies: OnceLock<Box<[OnceLock<Box<[u8]>>]>>,
 }
 
 impl Blobs {
@@ -24,7 +27,7 @@ impl Blobs {
             std::mem::replace(used, *used + len as usize)
         };
         let offsets = lens.iter().enumerate().map(offset).collect();
-        Self { deal, starts: Self::starts(lens), offsets, backing }
+        Self { deal, starts: Self::starts(lens), offsets, backing, copies: OnceLock::new() }
     }
 
     /// Where blobs of these lengths start in a file, and last where they end.
@@ -55,39 +58,51 @@ impl Blobs {
         (self.deal.home(block).rank, self.offsets[block])
     }
 
-    /// One of this rank's blobs, or any if they are mapped.
+    /// A blob of a file of pages in one run of bytes, or nothing if it is damaged or memory is short.
+    /// It is copied at its first use: a checksum cuts one node in six, and a search needs them whole.
     #[inline(always)]
-    pub fn own(&self, block: usize) -> &[u8] {
-        self.direct(block).expect("a rank can load its own blobs")
+    pub(super) fn joined(&self, view: View<'_>, block: usize) -> &[u8] {
+        match self.copies.get().and_then(|copies| copies[block].get()) {
+            Some(copy) => copy,
+            None => self.copy_from(view, block).unwrap_or_default(),
+        }
     }
 
-    /// A blob, if this rank can load it.
-    #[inline(always)]
-    pub fn direct(&self, block: usize) -> Option<&[u8]> {
-        let start = self.starts[block] as usize;
-        self.backing
-            .bytes_from(Access::OneSided, start, || self.address(block))?
-            .get(..self.len_of(block))
+    #[cold]
+    fn copy_from(&self, view: View<'_>, block: usize) -> Option<&[u8]> {
+        let mut copy = Vec::new();
+        copy.try_reserve_exact(self.len_of(block)).ok()?;
+        copy.resize(self.len_of(block), 0);
+        if !view.copy(self.start(block), &mut copy) {
+            return None;
+        }
+        let copies = self.copies.get_or_init(|| self.offsets.iter().map(|_| OnceLock::new()).collect());
+        Some(copies[block].get_or_init(|| copy.into()))
     }
 
     /// Replaces `copy` with one of this rank's blobs, wherever they are.
     pub fn copy_block(&self, block: usize, copy: &mut Vec<u8>) -> crate::Result<()> {
-        self.backing.copy_block(
-            self.direct(block),
-            self.starts[block]..self.starts[block + 1],
-            copy,
-        )
+        self.backing.copy_block(self.address(block), self.starts[block]..self.starts[block + 1], copy)
     }
 
-    /// Whether the blobs are in a file that every rank can load from.
+    /// Whether the blobs are in a source, and not in windows.
+    pub fn is_stored(&self) -> bool {
+        self.backing.source().is_some()
+    }
+
+    /// Whether a blob is in memory that this rank can load from.
     #[inline]
-    pub fn is_resident(&self) -> bool {
-        matches!(&self.backing, Backing::File(file) if file.resident().is_some())
+    pub fn is_at_hand(&self, block: usize) -> bool {
+        match self.backing.source() {
+            Some(source) => source.view().is_some(),
+            None => self.backing.share_from(Access::OneSided, self.address(block)).is_some(),
+        }
     }
 
-    /// Whether the blobs are in a file, resident or not.
-    pub fn is_in_file(&self) -> bool {
-        matches!(self.backing, Backing::File(_))
+    /// For stored blobs, the bytes from an offset in one to the end of the page there.
+    pub fn rest_of_page(&self, block: usize, offset: usize) -> Option<usize> {
+        let page_len = self.backing.source()?.page_len();
+        Some((page_len - (self.start(block) + offset as u64) % page_len) as usize)
     }
 
     /// The bytes of the tables that every rank holds.

@@ -6,14 +6,14 @@
 mod backing;
 mod blobs;
 mod deal;
-mod disk;
-mod file;
 mod gather;
-mod mapped;
+mod loan;
 mod reader;
 mod team;
+mod turns;
 mod writer;
 
+use std::rc::Rc;
 use std::sync::Arc;
 
 use dptrie_rma::{Access, Rank, Window};
@@ -21,9 +21,9 @@ use dptrie_rma::{Access, Rank, Window};
 pub(crate) use self::backing::Backing;
 pub(crate) use self::blobs::Blobs;
 pub(crate) use self::deal::{Deal, Shape, slice_of};
-pub(crate) use self::disk::PAGE;
-pub(crate) use self::file::{ArrayFile, Promotion};
 pub(crate) use self::gather::ByteReader;
+pub(crate) use self::loan::{ArrayLoan, BlobsLoan};
+pub(crate) use self::turns::{Turn, Turns};
 pub(crate) use self::reader::{Fetched, ReadBuffers, Reader};
 pub(crate) use self::team::Team;
 pub(crate) use self::writer::ArrayMut;
@@ -49,16 +49,14 @@ impl Array {
         self.shape.len * self.shape.width as u64
     }
 
-    /// A block, if `access` lets this rank load it.
+    /// A block, if it is in a window and `access` lets this rank load it.
     #[inline(always)]
     pub fn block(&self, access: Access, block: usize) -> Option<&[u8]> {
-        let Shape { bits, width, .. } = self.shape;
-        let bytes =
-            self.backing.bytes_from(access, (block << bits) * width, || self.address(block, 0))?;
-        Some(&bytes[..bytes.len().min(self.shape.block_len(block) * width)])
+        let bytes = self.backing.share_from(access, self.address(block, 0))?;
+        Some(&bytes[..bytes.len().min(self.shape.block_len(block) * self.shape.width)])
     }
 
-    /// One of this rank's blocks, which must not be on disk.
+    /// One of this rank's blocks, of an array in windows.
     #[inline(always)]
     pub fn own_block(&self, block: usize) -> &[u8] {
         self.block(Access::OneSided, block).expect("a rank can load its own blocks")
@@ -66,11 +64,7 @@ impl Array {
 
     /// Replaces `copy` with one of this rank's blocks, wherever the array is.
     pub fn copy_block(&self, block: usize, copy: &mut Vec<u8>) -> crate::Result<()> {
-        self.backing.copy_block(
-            self.block(Access::OneSided, block),
-            self.shape.bytes_of(block),
-            copy,
-        )
+        self.backing.copy_block(self.address(block, 0), self.shape.bytes_of(block), copy)
     }
 
     /// The owner of an item, and the item's offset in the owner's window.
@@ -96,6 +90,7 @@ impl Array {
     pub fn edit(self) -> ArrayMut {
         let comm = self.window().comm().clone();
         let Backing::Window(window) = self.backing else { unreachable!("it has a window") };
+        let window = Rc::into_inner(window).expect("no call is under way");
         ArrayMut::from_window(comm, self.shape, self.deal, window.edit())
     }
 

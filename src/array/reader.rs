@@ -1,20 +1,21 @@
 //! Batched reads of distributed arrays. This is the only place where gets, exchanges and reads of
-//! a disk differ.
+//! a source differ.
 
 use std::ops::Range;
 
 use dptrie_rma::{Access, Batch, Comm, Rank};
 
-use super::disk::{self, FileRead};
-use super::{Array, Backing, Blobs};
-use crate::Error;
+use super::{Array, Backing, Blobs, Turn, Turns};
 use crate::ids::unpack;
+use crate::source::{self, Request};
+use crate::{Error, Result};
 
 /// The outcome of a read: the bytes of each range that was asked for.
 #[derive(Clone, Copy)]
 pub(crate) struct Fetched<'a> {
     bytes: &'a [u8],
     bounds: &'a [usize],
+    failure: Option<&'a Failure>,
 }
 
 impl<'a> Fetched<'a> {
@@ -27,6 +28,28 @@ impl<'a> Fetched<'a> {
     pub fn joined(self) -> &'a [u8] {
         self.bytes
     }
+
+    /// Fails if this read or an earlier one has.
+    #[inline]
+    pub fn checked(self) -> Result<Self> {
+        self.failure.map_or(Ok(self), |failure| Err(failure.error()))
+    }
+}
+
+/// Why what a reader gives is worthless.
+enum Failure {
+    Own(Error),
+    /// Another rank of a routed call has failed, and will tell why.
+    Elsewhere,
+}
+
+impl Failure {
+    fn error(&self) -> Error {
+        match self {
+            Self::Own(error) => error.clone(),
+            Self::Elsewhere => Error::Transport("another rank has failed".into()),
+        }
+    }
 }
 
 /// The memory of a reader, which is worth keeping from one query to the next.
@@ -35,39 +58,45 @@ pub(crate) struct ReadBuffers {
     batch: Batch,
     /// Where each range starts in the output, and last where they end.
     bounds: Vec<usize>,
-    from_files: Vec<u8>,
+    from_sources: Vec<u8>,
     extent: Vec<u8>,
+    /// The bytes of the largest read so far.
+    largest: usize,
 }
 
 /// Reads arrays for one rank.
 ///
-/// In the collective variant every read is collective, so all ranks must make the same number of
-/// them. A loop whose length depends on the data therefore runs `while reader.any(more)`.
+/// In the collective variant every read is collective. A reader with [`Turns`] sees to that itself.
+/// With any other, all ranks must make the same reads, so a loop whose length depends on the data
+/// runs `while reader.any(more)`.
 ///
 /// A read never fails by itself, so that the ranks stay in step. What it cannot read comes back as
-/// zeros, and whoever uses a reader on files asks for [`take_failure`](Self::take_failure) at the end.
+/// zeros, and whoever reads a stored index calls [`check`](Self::check) before trusting the bytes.
 pub(crate) struct Reader {
-    /// Set if reads are collective.
+    /// Set if reads are collective, and the caller keeps the ranks in step.
     partners: Option<Comm>,
+    turns: Option<Turns>,
+    /// Set during a turn, in which all ranks make the same reads.
+    pub is_in_turn: bool,
     access: Access,
     buffers: Box<ReadBuffers>,
-    damaged: bool,
-    failure: Option<Error>,
+    failure: Option<Failure>,
 }
 
 impl Reader {
     pub fn new(comm: &Comm, access: Access) -> Self {
-        Self::with_buffers(Some(comm), access, Box::default())
+        let partners = (access == Access::Collective).then(|| comm.clone());
+        Self { partners, ..Self::for_call(access, None, Box::default()) }
     }
 
-    /// Without ranks, it reads only files.
-    pub fn with_buffers(comm: Option<&Comm>, access: Access, buffers: Box<ReadBuffers>) -> Self {
-        let partners = comm.filter(|_| access == Access::Collective).cloned();
-        Self { partners, access, buffers, damaged: false, failure: None }
+    /// For one call of a question.
+    pub fn for_call(access: Access, turns: Option<Turns>, buffers: Box<ReadBuffers>) -> Self {
+        Self { partners: None, turns, is_in_turn: false, access, buffers, failure: None }
     }
 
+    /// Its buffers, unless one long line or document has made them too large to keep.
     pub fn into_buffers(self) -> Box<ReadBuffers> {
-        self.buffers
+        if self.buffers.largest > 32 << 20 { Box::default() } else { self.buffers }
     }
 
     #[inline]
@@ -80,29 +109,48 @@ impl Reader {
         self.partners.as_ref().map_or(more, |comm| comm.any(more))
     }
 
-    /// Records that an array holds a value which no build could have written.
-    pub fn report_damage(&mut self) {
-        self.damaged = true;
+    /// See [`Turns::next`]. A rank that is alone gets what it wants.
+    #[inline]
+    pub fn next_turn(&mut self, wanted: Turn) -> Turn {
+        let turn = self.turns.as_mut().map_or(wanted, |turns| turns.next(wanted));
+        if turn == Turn::Fail && wanted != Turn::Fail {
+            self.report_failure_elsewhere();
+        }
+        turn
     }
 
-    /// Records an error that makes the answers of this call worthless. The first one counts.
-    pub fn report_failure(&mut self, error: Error) {
-        self.failure.get_or_insert(error);
+    /// Records that an array holds a value which no build could have written.
+    #[cold]
+    pub fn report_damage(&mut self, array: &Array) {
+        let error = Error::damaged(array.backing.path(), "an entry points outside the index");
+        self.failure.get_or_insert(Failure::Own(error));
+    }
+
+    /// Records that another rank has failed, unless this one has too.
+    pub fn report_failure_elsewhere(&mut self) {
+        self.failure.get_or_insert(Failure::Elsewhere);
+    }
+
+    /// Whether the first failure that this reader has met was another rank's.
+    pub fn has_failed_elsewhere(&self) -> bool {
+        matches!(self.failure, Some(Failure::Elsewhere))
     }
 
     /// Whether what was read cannot be trusted.
+    #[inline]
     pub fn has_failed(&self) -> bool {
-        self.damaged || self.failure.is_some()
+        self.failure.is_some()
     }
 
-    /// Whether damage was seen since the last call.
-    pub fn take_damage(&mut self) -> bool {
-        std::mem::take(&mut self.damaged)
+    /// Fails if what was read cannot be trusted.
+    #[inline]
+    pub fn check(&self) -> Result<()> {
+        self.failure.as_ref().map_or(Ok(()), |failure| Err(failure.error()))
     }
 
     /// The first failure since the last call.
     pub fn take_failure(&mut self) -> Option<Error> {
-        self.failure.take()
+        self.failure.take().map(|failure| failure.error())
     }
 
     /// Reads ranges of items in one round trip. A range is cut off at the end of the array; one
@@ -119,28 +167,30 @@ impl Reader {
     pub fn read_each<'a>(
         &mut self,
         like: &Array,
-        requests: impl IntoIterator<Item = (&'a Array, Range<u64>)>,
+        ranges: impl IntoIterator<Item = (&'a Array, Range<u64>)>,
     ) -> Fetched<'_> {
-        let requests = requests.into_iter();
-        let mut file_reads = self.begin(&like.backing, requests.size_hint().0);
-        for (array, range) in requests {
+        let ranges = ranges.into_iter();
+        let mut requests = self.begin(&like.backing, ranges.size_hint().0);
+        for (array, range) in ranges {
             let mut items = range.start..range.end.min(array.len());
             if items.start > items.end {
-                (self.damaged, items) = (true, 0..0);
+                self.report_damage(array);
+                items = 0..0;
             }
             let width = array.shape.width;
             let len = (items.end - items.start) as usize * width;
             let to = self.add_range(len);
-            if let Backing::File(file) = &array.backing {
-                let read = FileRead { file, start: items.start * width as u64, len, to };
-                file_reads.extend((len > 0).then_some(read));
+            let Some(source) = array.backing.source() else {
+                for (block, first, count) in array.shape.parts(items) {
+                    self.add_get(&array.backing, array.address(block, first), count * width);
+                }
                 continue;
-            }
-            for (block, first, count) in array.shape.parts(items) {
-                self.add_get(&array.backing, array.address(block, first), count * width);
+            };
+            if len > 0 {
+                requests.push(Request { source, start: items.start * width as u64, len, to });
             }
         }
-        self.finish(&like.backing, file_reads)
+        self.finish(&like.backing, requests)
     }
 
     /// Reads one range of items.
@@ -154,32 +204,60 @@ impl Reader {
         self.read(array, ranges).iter().map(unpack).collect()
     }
 
-    /// Reads byte ranges of blobs, each cut off at the end of its blob.
+    /// Binary searches in an array of numbers that share their reads. For each range, the first of
+    /// its members whose `item` is not `is_before`. Both are also told the range's number.
+    pub fn partition_points(
+        &mut self,
+        array: &Array,
+        mut ranges: Vec<Range<u64>>,
+        item: impl Fn(usize, u64) -> u64,
+        is_before: impl Fn(usize, u64) -> bool,
+    ) -> Vec<u64> {
+        let middle = |range: &Range<u64>| range.start.midpoint(range.end);
+        let mut open: Vec<usize> = (0..ranges.len()).filter(|&at| !ranges[at].is_empty()).collect();
+        while self.any(!open.is_empty()) {
+            let values = self.numbers(array, open.iter().map(|&at| item(at, middle(&ranges[at]))));
+            for (&at, value) in open.iter().zip(values) {
+                let range = &mut ranges[at];
+                if is_before(at, value) {
+                    range.start = middle(range) + 1;
+                } else {
+                    range.end = middle(range);
+                }
+            }
+            open.retain(|&at| !ranges[at].is_empty());
+        }
+        ranges.into_iter().map(|range| range.start).collect()
+    }
+
+    /// Reads byte ranges of blobs, each cut off at the end of its blob. Never collective.
     pub fn read_blobs<'a>(
         &mut self,
         like: &Blobs,
-        requests: impl ExactSizeIterator<Item = (&'a Blobs, usize, Range<usize>)>,
+        ranges: impl ExactSizeIterator<Item = (&'a Blobs, usize, Range<usize>)>,
     ) -> Fetched<'_> {
-        let mut file_reads = self.begin(&like.backing, requests.len());
-        for (blobs, block, range) in requests {
+        let mut requests = self.begin(&like.backing, ranges.len());
+        for (blobs, block, range) in ranges {
             let end = range.end.min(blobs.len_of(block));
             let start = range.start.min(end);
-            let (len, to) = (end - start, self.add_range(end - start));
-            if let Backing::File(file) = &blobs.backing {
-                let read = FileRead { file, start: blobs.start(block) + start as u64, len, to };
-                file_reads.extend((len > 0).then_some(read));
-            } else {
+            let len = end - start;
+            let to = self.add_range(len);
+            let Some(source) = blobs.backing.source() else {
                 let (rank, offset) = blobs.address(block);
                 self.add_get(&blobs.backing, (rank, offset + start), len);
+                continue;
+            };
+            if len > 0 {
+                requests.push(Request { source, start: blobs.start(block) + start as u64, len, to });
             }
         }
-        self.finish(&like.backing, file_reads)
+        self.finish(&like.backing, requests)
     }
 
-    fn begin<'a>(&mut self, backing: &Backing, ranges: usize) -> Vec<FileRead<'a>> {
+    fn begin<'a>(&mut self, backing: &Backing, ranges: usize) -> Vec<Request<'a>> {
         self.buffers.bounds.clear();
         self.buffers.bounds.push(0);
-        Vec::with_capacity(if matches!(backing, Backing::File(_)) { ranges } else { 0 })
+        Vec::with_capacity(if backing.source().is_some() { ranges } else { 0 })
     }
 
     /// Makes room for a range in the output, and returns where it starts.
@@ -193,23 +271,40 @@ impl Reader {
 
     #[inline(always)]
     fn add_get(&mut self, backing: &Backing, (rank, offset): (Rank, usize), len: usize) {
-        let first = backing.window_at(rank).map_or(0, |(_, first)| first);
-        self.buffers.batch.push(rank, first + offset, len);
+        self.buffers.batch.push(rank, backing.start_at(rank) + offset, len);
     }
 
-    fn finish(&mut self, backing: &Backing, file_reads: Vec<FileRead<'_>>) -> Fetched<'_> {
-        let ReadBuffers { batch, bounds, from_files, extent } = &mut *self.buffers;
-        if let Some((window, _)) = backing.window_at(Rank::ROOT) {
-            let bytes = window.read(batch, self.access).expect("the ranges were cut to the array");
-            return Fetched { bytes, bounds };
+    /// Waits until the other ranks read the same window, where they must. Tells whether they will.
+    fn wait_for_turn(&mut self, backing: &Backing) -> bool {
+        match (&mut self.turns, backing.window()) {
+            (Some(turns), Some(window)) if self.access == Access::Collective && !self.is_in_turn => {
+                turns.wait_to_read(window)
+            }
+            _ => true,
         }
+    }
+
+    fn finish(&mut self, backing: &Backing, requests: Vec<Request<'_>>) -> Fetched<'_> {
+        let may_read = self.wait_for_turn(backing);
+        let ReadBuffers { batch, bounds, from_sources, extent, largest } = &mut *self.buffers;
         let len = bounds[bounds.len() - 1];
-        from_files.resize(from_files.len().max(len), 0);
-        let bytes = &mut from_files[..len];
-        if let Err(error) = disk::read_all(file_reads, bytes, extent) {
-            bytes.fill(0);
-            self.failure.get_or_insert(error);
+        *largest = len.max(*largest);
+        if may_read && let Some(window) = backing.window() {
+            let bytes = window.read(batch, self.access).expect("the ranges were cut to the array");
+            return Fetched { bytes, bounds, failure: self.failure.as_ref() };
         }
-        Fetched { bytes, bounds }
+        from_sources.resize(from_sources.len().max(len), 0);
+        let bytes = &mut from_sources[..len];
+        let outcome = if may_read {
+            source::read_all(requests, bytes, extent).map_err(Failure::Own)
+        } else {
+            *batch = Batch::new();
+            Err(Failure::Elsewhere)
+        };
+        if let Err(failure) = outcome {
+            bytes.fill(0);
+            self.failure.get_or_insert(failure);
+        }
+        Fetched { bytes, bounds, failure: self.failure.as_ref() }
     }
 }

@@ -127,7 +127,7 @@ impl ArrayMut {
         Array {
             shape: self.shape,
             deal: self.deal,
-            backing: Backing::Window(self.window.publish()),
+            backing: Backing::Window(self.window.publish().into()),
         }
     }
 }

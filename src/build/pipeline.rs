@@ -8,14 +8,15 @@ use std::path::{Path, PathBuf};
 
 use super::plan::{Order, Plan};
 use crate::array::{Array, ArrayMut, Shape, Team};
-use crate::corpus::Corpus;
+use crate::corpus::{Corpus, name_order};
 use crate::doc_counts::{DocCounter, DocCounts};
 use crate::error::agree;
 use crate::ids::{entry, pack};
 use crate::monitor::Monitor;
+use crate::segment::Segment;
 use crate::sort::{Limits, Spill};
 use crate::store::SegmentWriter;
-use crate::store::files::{DOC_COUNTS, PAIRS, SUFFIXES, corpus_arrays};
+use crate::store::files::{DOC_COUNTS, NAME_ORDER, PAIRS, SUFFIXES, corpus_arrays};
 use crate::suffix::{self, ArrayFiles, Chosen, Stretch, Stretches};
 use crate::trie::{self, Style, Tries};
 use crate::{Phase, Result};
@@ -33,6 +34,21 @@ pub(super) struct Pipeline<'a> {
     pub plan: &'a Plan,
     pub go_on: &'a dyn Fn() -> Result<()>,
     pub monitor: &'a Monitor<'a>,
+}
+
+/// What a segment has beside its corpus.
+pub(super) struct Structures {
+    suffixes: Array,
+    tries: Tries,
+    doc_counts: Option<DocCounts>,
+    name_order: Option<Array>,
+}
+
+impl Structures {
+    pub fn with(self, corpus: Corpus) -> Segment {
+        let Self { suffixes, tries, doc_counts, name_order } = self;
+        Segment { corpus, suffixes, tries, doc_counts, name_order }
+    }
 }
 
 impl Pipeline<'_> {
@@ -80,8 +96,7 @@ impl Pipeline<'_> {
         self.doc_counts.then(new).transpose()
     }
 
-    /// Returns the suffix array, the tries and the document counts.
-    pub fn in_memory(&self) -> Result<(Array, Tries, Option<DocCounts>)> {
+    pub fn in_memory(&self) -> Result<Structures> {
         let whole = self.sort(None, &mut |_| unreachable!("one stretch covers the array"))?;
         let (table, nodes, pairs) = self.tries(&whole, self.monitor)?;
         let count_docs = |mut counter: DocCounter<'_>| {
@@ -98,7 +113,12 @@ impl Pipeline<'_> {
             .map(|counter| self.monitor.phase(Phase::Docs, || count_docs(counter)));
         let doc_counts = doc_counts.transpose()?;
         whole.lcps.free();
-        Ok((whole.positions, Tries::new(self.style.clone(), table, nodes, pairs), doc_counts))
+        Ok(Structures {
+            suffixes: whole.positions,
+            tries: Tries::new(self.style.clone(), table, nodes, pairs),
+            doc_counts,
+            name_order: name_order::sort(self.team, &self.corpus.documents)?,
+        })
     }
 
     /// Writes all arrays of the segment. The phases of each stretch lie inside the sort, so they
@@ -160,6 +180,10 @@ impl Pipeline<'_> {
                 files.append(name, &array)?;
                 array.free();
             }
+        }
+        if let Some(order) = name_order::sort(self.team, &self.corpus.documents)? {
+            files.append(NAME_ORDER, &order)?;
+            order.free();
         }
         let mut corpus = corpus_arrays(self.corpus).into_iter();
         self.monitor

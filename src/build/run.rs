@@ -324,13 +324,12 @@ impl Build<'_> {
         let on_disk =
             self.destination.as_ref().zip(self.scratch()).filter(|_| plan.method.is_small);
         let Some((destination, scratch)) = on_disk else {
-            let (suffixes, tries, doc_counts) = pipeline.in_memory()?;
-            return Ok(Built::InMemory(Box::new(Segment { corpus, suffixes, tries, doc_counts })));
+            return Ok(Built::InMemory(Box::new(pipeline.in_memory()?.with(corpus))));
         };
-        let entry = SegmentEntry::new(&corpus, pipeline.shape);
-        let mut files = SegmentWriter::new(&team.comm, destination, number, entry);
+        let (shape, style) = (pipeline.shape, &pipeline.style);
+        let mut files = SegmentWriter::new(&team.comm, destination, number, &corpus, shape, style)?;
         pipeline.to_files(&mut files, scratch, &self.timer())?;
-        let entry = self.monitor.phase(Phase::Write, || files.finish(&corpus))?;
+        let entry = self.monitor.phase(Phase::Write, || files.finish())?;
         corpus.free();
         Ok(Built::InFiles(Box::new(entry)))
     }

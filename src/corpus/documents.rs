@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::Corpus;
-use crate::array::{Array, Fetched, Reader, Shape};
+use crate::array::{Array, Reader, Shape};
 use crate::ids::{DocId, Position, entry, width_of};
 
 /// The table knows the document at every multiple of this position.
@@ -65,20 +65,21 @@ impl Strings {
         [&self.starts, &self.bytes]
     }
 
-    /// Reads single strings of these or of the like of other segments. `None` stands for an empty one.
-    pub fn read<'r>(&self, reader: &'r mut Reader, wanted: &[Option<(&Self, u64)>]) -> Fetched<'r> {
-        let bounds_of = |wanted: &Option<(&'_ Self, u64)>| {
-            wanted.map_or(0..0, |(_, at)| at..at.saturating_add(2))
-        };
+    /// Where single strings of these, or of the like of other segments, lie in their `bytes`. `None`
+    /// stands for an empty one.
+    pub fn spans<'a>(
+        &'a self,
+        reader: &mut Reader,
+        wanted: &[Option<(&'a Self, u64)>],
+    ) -> Vec<(&'a Array, Range<u64>)> {
         let lists = || wanted.iter().map(|wanted| wanted.map_or(self, |(strings, _)| strings));
-        let requests = lists().map(|strings| &strings.starts).zip(wanted.iter().map(bounds_of));
-        let span = |(strings, bounds): (&Self, &[u8])| {
+        let bounds = wanted.iter().map(|wanted| wanted.map_or(0..0, |(_, at)| at..at.saturating_add(2)));
+        let fetched = reader.read_each(&self.starts, lists().map(|strings| &strings.starts).zip(bounds));
+        let span = |(strings, bounds): (&'a Self, &[u8])| {
             let width = strings.starts.shape.width;
-            entry(bounds, width, 0)..entry(bounds, width, 1)
+            (&strings.bytes, entry(bounds, width, 0)..entry(bounds, width, 1))
         };
-        let spans: Vec<Range<u64>> =
-            lists().zip(reader.read_each(&self.starts, requests).iter()).map(span).collect();
-        reader.read_each(&self.bytes, lists().map(|strings| &strings.bytes).zip(spans))
+        lists().zip(fetched.iter()).map(span).collect()
     }
 
     /// Collective.

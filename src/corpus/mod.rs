@@ -7,6 +7,7 @@ pub(crate) mod case;
 pub(crate) mod documents;
 mod fields;
 pub(crate) mod lines;
+pub(crate) mod name_order;
 pub(crate) mod normal;
 mod scheme;
 pub(crate) mod tokenizer;

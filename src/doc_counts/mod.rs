@@ -70,31 +70,6 @@ fn shorter_than(lcps: &[u8], len: u8) -> u64 {
     lcps.chunks(128).map(|lcps| u64::from(count(lcps))).sum()
 }
 
-/// For many ranges at once, the first item of each for which `is_before` fails.
-fn partition_points(
-    reader: &mut Reader,
-    array: &Array,
-    mut ranges: Vec<Range<u64>>,
-    item: impl Fn(usize, u64) -> u64,
-    is_before: impl Fn(usize, u64) -> bool,
-) -> Vec<u64> {
-    let mut open: Vec<usize> = (0..ranges.len()).filter(|&at| !ranges[at].is_empty()).collect();
-    while reader.any(!open.is_empty()) {
-        let middle = |range: &Range<u64>| range.start.midpoint(range.end);
-        let values = reader.numbers(array, open.iter().map(|&at| item(at, middle(&ranges[at]))));
-        for (&at, value) in open.iter().zip(values) {
-            let range = &mut ranges[at];
-            *range = if is_before(at, value) {
-                middle(range) + 1..range.end
-            } else {
-                range.start..middle(range)
-            };
-        }
-        open.retain(|&at| !ranges[at].is_empty());
-    }
-    ranges.into_iter().map(|range| range.start).collect()
-}
-
 impl DocCounts {
     /// A call takes at most this many patterns or documents, which bounds what it reads at once.
     pub const BATCH: usize = 4096;
@@ -178,7 +153,7 @@ impl DocCounts {
         let tally = |at: usize, row: u64| self.tally(row, wanted[at].0.len);
         let rows = wanted.iter().map(later_rows).collect();
         let mut rows =
-            partition_points(reader, &self.tallies, rows, tally, |at, tally| tally <= targets[at]);
+            reader.partition_points(&self.tallies, rows, tally, |at, tally| tally <= targets[at]);
         rows.iter_mut().for_each(|row| *row -= 1);
 
         let tallies =
@@ -210,8 +185,7 @@ impl DocCounts {
         let inside = |own: Range<u64>| own.start..own.end.min(self.ranks.len());
         let ranges = own.into_iter().map(inside).flat_map(|own| [own.clone(), own]).collect();
         let bound = |at: usize| [wanted[at / 2].0.start, wanted[at / 2].0.end][at % 2];
-        let ends = partition_points(
-            reader,
+        let ends = reader.partition_points(
             &self.ranks,
             ranges,
             |_, item| item,

@@ -2,7 +2,8 @@
 
 use crate::corpus::Case;
 use crate::segment::{Segment, Segments};
-use crate::store::Manifest;
+use crate::source::pages;
+use crate::store::{Manifest, SegmentEntry};
 use crate::store::files::{DOC_COUNTS, segment_arrays};
 use crate::{Layout, Starts, TokenType};
 
@@ -48,21 +49,33 @@ pub struct Info {
     pub segments: usize,
     /// The broken records that the build left out.
     pub skipped_records: u64,
+    /// The segments of formats 1 and 2, in which a question does not notice damage. Merging the
+    /// index rewrites them.
+    pub unchecked_segments: usize,
 }
 
 impl Info {
     pub(super) fn of(segments: &Segments, manifest: &Manifest) -> Self {
         let scheme = segments.scheme();
         let sum = |size: &dyn Fn(&Segment) -> u64| segments.iter().map(size).sum::<u64>();
-        let arrays = |segment: &Segment, is_chosen: fn(&str) -> bool| {
-            let chosen = segment_arrays(segment).into_iter().filter(|(name, _)| is_chosen(name));
-            chosen.map(|(_, array)| array.bytes()).sum::<u64>()
-        };
+        let mut index_bytes = 0;
+        let mut doc_counts_bytes = 0;
+        for (number, segment) in segments.iter().enumerate() {
+            let is_paged = manifest.segments.get(number).is_none_or(SegmentEntry::is_paged);
+            let file_len = |len: u64| if is_paged { pages::file_len(len) } else { len };
+            for (name, array) in segment_arrays(segment) {
+                index_bytes += file_len(array.bytes());
+                if DOC_COUNTS.contains(&name) {
+                    doc_counts_bytes += file_len(array.bytes());
+                }
+            }
+            index_bytes += file_len(segment.tries.nodes.total_len()) + segment.tries.table.stored_len();
+            index_bytes += scheme.tokenizer.as_ref().map_or(0, |json| json.len() as u64);
+        }
         let text_bytes = sum(&|Segment { corpus, .. }| {
             let separators = corpus.documents.count().saturating_sub(1) * corpus.documents.gap;
             corpus.text.len().saturating_sub(separators)
         });
-        let tokenizer_bytes = scheme.tokenizer.as_ref().map_or(0, |json| json.len() as u64);
         let trie_bits = 8.0 * sum(&|segment| segment.tries.bytes()) as f64;
         Self {
             format_version: manifest.format_version,
@@ -71,12 +84,9 @@ impl Info {
             documents: segments.end().doc,
             layout: manifest.layout,
             max_depth: segments.max_depth() / scheme.width(),
-            index_bytes: sum(&|segment| {
-                let tries = segment.tries.nodes.total_len() + segment.tries.table.stored_len();
-                arrays(segment, |_| true) + tries + tokenizer_bytes
-            }),
+            index_bytes,
             trie_bits_per_byte: if text_bytes == 0 { 0.0 } else { trie_bits / text_bytes as f64 },
-            doc_counts_bytes: sum(&|segment| arrays(segment, |name| DOC_COUNTS.contains(&name))),
+            doc_counts_bytes,
             replicated_bytes: sum(&|segment| segment.tries.replicated_bytes()),
             pieces: segments.iter().map(|segment| segment.suffixes.deal.blocks()).sum(),
             fold_case: scheme.case == Case::Folded,
@@ -87,6 +97,7 @@ impl Info {
             tokenizer: scheme.tokenizer.is_some(),
             segments: segments.len(),
             skipped_records: sum(&|segment| segment.corpus.skipped),
+            unchecked_segments: manifest.segments.iter().filter(|entry| !entry.is_paged()).count(),
         }
     }
 }

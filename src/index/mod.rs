@@ -15,7 +15,7 @@ pub use self::info::Info;
 pub use self::open::OpenOptions;
 pub use self::shared::SharedIndex;
 use crate::array::Team;
-use crate::query::Engine;
+use crate::snapshot::{Engine, Handle, Job};
 use crate::segment::{Segment, Segments};
 use crate::store::{self, Manifest};
 use crate::{
@@ -55,7 +55,7 @@ impl Index {
         let provenance = Provenance { manifest: Manifest::like(&segment), watched: None };
         Self {
             team,
-            engine: Engine::new(Segments::new(vec![segment], None), None, None),
+            engine: Engine::new(Segments::new(vec![segment], None), None),
             provenance,
         }
     }
@@ -86,12 +86,12 @@ impl Index {
     /// Collective queries: every rank brings its own patterns, or none, and gets their answers.
     /// The fastest way for large batches.
     pub fn routed(&self) -> Queries<'_> {
-        Queries::new(&self.engine, Some(&self.team))
+        Queries::new(Handle::new(&self.engine, Some(&self.team)))
     }
 
     /// One-sided queries: this rank reads what it needs with gets, and no other runs index code.
     pub fn pulled(&self) -> Queries<'_> {
-        Queries::new(&self.engine, None)
+        Queries::new(Handle::new(&self.engine, None))
     }
 
     /// Whether each of this rank's patterns occurs. Collective.
@@ -145,7 +145,7 @@ impl Index {
         options: &DedupOptions,
         mut sink: impl FnMut(Repeats) -> ControlFlow<()>,
     ) -> Result<DedupSummary> {
-        crate::query::dedup(self.routed(), &self.team, options, &mut sink)
+        crate::query::dedup(Job::start(&self.engine, &self.team, options)?, options, &mut sink)
     }
 
     /// Serves other ranks' one-sided queries until all ranks have called this. It sleeps while

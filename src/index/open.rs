@@ -7,7 +7,7 @@ use dptrie_rma::Comm;
 use super::{Index, Provenance, SharedIndex};
 use crate::array::Team;
 use crate::error::same_on_all_ranks;
-use crate::query::Engine;
+use crate::snapshot::Engine;
 use crate::segment::Segments;
 use crate::store::{self, Holding, Listing, Opened};
 use crate::{Error, Result, Storage, Variant, host};
@@ -138,7 +138,7 @@ impl OpenOptions {
 
     fn assemble(&self, listing: &Listing, opened: Opened) -> (Engine, Provenance) {
         let segments = Segments::new(opened.segments, opened.promotion);
-        let engine = Engine::new(segments, Some(listing.path.clone()), self.cache_bytes);
+        let engine = Engine::new(segments, self.cache_bytes);
         let watched = std::path::absolute(&listing.path).unwrap_or_else(|_| listing.path.clone());
         (engine, Provenance { manifest: opened.manifest, watched: Some((watched, listing.stamp)) })
     }

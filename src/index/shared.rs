@@ -4,7 +4,7 @@ use std::path::Path;
 use std::sync::Arc;
 
 use super::{Info, OpenOptions, Provenance};
-use crate::query::Engine;
+use crate::snapshot::{Engine, Handle};
 use crate::{Queries, Result};
 
 /// A stored index that one process has opened, without ranks. It is `Send` and `Sync`, a clone is
@@ -40,7 +40,7 @@ impl SharedIndex {
     pub(super) fn new(engine: Engine, provenance: Provenance) -> Self {
         let mut segments = engine.segments.iter();
         assert!(
-            segments.all(|segment| segment.tries.nodes.is_in_file()),
+            segments.all(|segment| segment.tries.nodes.is_stored()),
             "windows stay on their thread"
         );
         Self(Arc::new(InFiles { engine, provenance }))
@@ -53,7 +53,7 @@ impl SharedIndex {
 
     /// Asks the index, on the calling thread.
     pub fn queries(&self) -> Queries<'_> {
-        Queries::new(&self.0.engine, None)
+        Queries::new(Handle::new(&self.0.engine, None))
     }
 
     /// What the index is.

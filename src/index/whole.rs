@@ -1,7 +1,7 @@
 //! The calls that read a whole index: to store it and to check it.
 //!
-//! Files that are mapped or on disk have not been checked when they were opened, so each of these
-//! calls compares what it reads with the manifest's checksums.
+//! A segment of format 1 or 2 that is mapped or on disk is not checked as it is read, so these calls
+//! compare its files with the manifest's checksums.
 
 use std::path::Path;
 
@@ -12,8 +12,9 @@ use crate::array::{Array, ArrayMut, Team};
 use crate::error::{WithPath, agree, on_root, same_on_all_ranks};
 use crate::monitor::Monitor;
 use crate::segment::{Segment, Segments};
-use crate::store::files::{SUFFIXES, TOKENIZER, block_checksum};
-use crate::store::{self, Destination, Existing, Holding, Listing, Manifest, SegmentEntry};
+use crate::store::files::{SUFFIXES, NODES, TOKENIZER, block_checksum, segment_arrays};
+pub(super) use crate::store::files::read_blocks;
+use crate::store::{self, Destination, Existing, Holding, Listing, Manifest, Proof, SegmentEntry};
 use crate::suffix::{self, Chosen};
 use crate::{Error, Result, Starts, Variant};
 
@@ -26,12 +27,9 @@ impl Index {
         let destination = Destination::reserve(comm, path, Existing::forced(force))?;
         let mut manifest = Manifest { segments: Vec::new(), ..self.provenance.manifest.clone() };
         for (number, segment) in self.segments().iter().enumerate() {
-            let entry =
-                store::save(comm, segment, &destination, number, &Monitor::new(comm, None))?;
-            for (name, stored) in &entry.files {
-                self.compare_checksum(number, name, stored.checksum)?;
-            }
-            manifest.segments.push(entry);
+            self.check_unpaged(number)?;
+            let monitor = Monitor::new(comm, None);
+            manifest.segments.push(store::save(comm, segment, &destination, number, &monitor)?);
         }
         destination.publish(comm, &manifest)
     }
@@ -56,15 +54,36 @@ impl Index {
         Ok(Info::of(&Segments::new(opened.segments, None), &opened.manifest))
     }
 
-    /// Fails if a file of a segment had another checksum when it was stored. An index that this run
-    /// built has none to compare with.
+    /// Checks the files of a segment whose pages have no checksums. Collective.
+    fn check_unpaged(&self, number: usize) -> Result<()> {
+        if self.provenance.manifest.segments.get(number).is_none_or(SegmentEntry::is_paged) {
+            return Ok(());
+        }
+        let comm = &self.team.comm;
+        let segment = &self.segments()[number];
+        for (name, array) in segment_arrays(segment) {
+            self.compare_checksum(number, name, read_blocks(comm, array, |_, _| ())?)?;
+        }
+        let nodes = &segment.tries.nodes;
+        let mut trie = Vec::new();
+        let share = nodes.deal.own().iter().try_fold(0u64, |share, &piece| {
+            nodes.copy_block(piece, &mut trie)?;
+            Ok(share.wrapping_add(block_checksum(piece, &trie)))
+        });
+        self.compare_checksum(number, NODES, comm.sum(agree(comm, share)?))
+    }
+
+    /// Fails if a file of a segment had another checksum when it was stored. There is none to compare
+    /// with if this run built the index, or if the file's pages have their own.
     pub(super) fn compare_checksum(&self, segment: usize, name: &str, checksum: u64) -> Result<()> {
         let Some((folder, _)) = &self.provenance.watched else { return Ok(()) };
         let entry = &self.provenance.manifest.segments[segment];
-        if entry.files.get(name).is_none_or(|stored| stored.checksum == checksum) {
-            return Ok(());
+        match entry.files.get(name).map(|stored| stored.proof) {
+            Some(Proof::Checksum(stored)) if stored != checksum => {
+                Err(Error::damaged(&folder.join(entry.file_name(name)), "its checksum does not match"))
+            }
+            _ => Ok(()),
         }
-        Err(Error::damaged(&folder.join(entry.file_name(name)), "its checksum does not match"))
     }
 }
 
@@ -89,32 +108,10 @@ fn is_in_order(team: &Team, segment: &Segment) -> Result<bool> {
 fn check_tokenizer(folder: &Path, entry: &SegmentEntry) -> Result<()> {
     let Some(stored) = entry.files.get(TOKENIZER) else { return Ok(()) };
     let path = folder.join(entry.file_name(TOKENIZER));
-    match block_checksum(0, &std::fs::read(&path).doing("read", &path)?) == stored.checksum {
+    match Proof::Checksum(block_checksum(0, &std::fs::read(&path).doing("read", &path)?)) == stored.proof {
         true => Ok(()),
         false => Err(Error::damaged(&path, "its checksum does not match")),
     }
-}
-
-/// Passes this rank's blocks to `take`, each with its slot, and returns the array's checksum.
-/// Collective.
-pub(super) fn read_blocks(
-    comm: &Comm,
-    array: &Array,
-    mut take: impl FnMut(usize, &[u8]),
-) -> Result<u64> {
-    let (own, mut bytes, mut checksum) = (array.deal.own(), Vec::new(), 0u64);
-    // In steps, so that a rank with a slow disk is not taken for lost.
-    let step = (64 << 20) / (array.shape.width << array.shape.bits) + 1;
-    for first in (0..comm.max(own.len() as u64) as usize).step_by(step) {
-        let read = (first..own.len().min(first + step)).try_for_each(|slot| {
-            array.copy_block(own[slot], &mut bytes)?;
-            checksum = checksum.wrapping_add(block_checksum(own[slot], &bytes));
-            take(slot, &bytes);
-            Ok(())
-        });
-        agree(comm, read)?;
-    }
-    Ok(comm.sum(checksum))
 }
 
 /// A copy of an array in windows, and its checksum. Collective.

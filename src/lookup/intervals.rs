@@ -2,10 +2,11 @@
 
 use super::long::{Goal, LongSearch};
 use super::{Answer, Lookup};
+use crate::Result;
 use crate::ids::{Interval, Position};
 use crate::segment::Segments;
 use crate::simd::shared_len;
-use crate::trie::Task;
+use crate::trie::{Cursor, Task};
 
 /// For each pattern and segment, an interval.
 pub(crate) struct Intervals {
@@ -14,6 +15,11 @@ pub(crate) struct Intervals {
 }
 
 impl Intervals {
+    /// Adds those of further patterns.
+    pub fn append(&mut self, mut more: Self) {
+        self.all.append(&mut more.all);
+    }
+
     /// Those of one pattern, by segment.
     #[inline]
     pub fn of(&self, pattern: usize) -> &[Interval] {
@@ -64,9 +70,9 @@ impl Lookup<'_> {
     ///
     /// A suffix may reach from one document into the next only where
     /// [`Corpus::may_span`](crate::corpus::Corpus::may_span) says so.
-    pub fn intervals(&mut self, patterns: &[&[u8]], exact: bool) -> Intervals {
+    pub fn intervals(&mut self, patterns: &[&[u8]], exact: bool) -> Result<Intervals> {
         let (segments, max_depth) = (self.segments, self.segments.max_depth());
-        let mut all = self.search_tries(patterns, if exact { Depth::All } else { Depth::Some });
+        let mut all = self.search_tries(patterns, if exact { Depth::All } else { Depth::Some })?;
 
         let mut long = Vec::new();
         for (at, (pattern, intervals)) in
@@ -81,27 +87,27 @@ impl Lookup<'_> {
                 }
             }
         }
-        self.finish_long(long, |search| search.narrow(&mut all[search.slot]));
-        Intervals { all, segments: segments.len() }
+        self.finish_long(long, |search| search.narrow(&mut all[search.slot]))?;
+        Ok(Intervals { all, segments: segments.len() })
     }
 
     /// The longest prefix of each pattern that a suffix of one of the chosen segments starts with.
     pub fn longest(
         &mut self,
         patterns: &[&[u8]],
-        is_chosen: impl Fn(usize, usize) -> bool,
-    ) -> Vec<Longest> {
+        is_chosen: impl Fn(usize) -> bool,
+    ) -> Result<Vec<Longest>> {
         let (segments, max_depth) = (self.segments, self.segments.max_depth());
         let count = segments.len();
-        let intervals = self.search_tries(patterns, Depth::Blind);
+        let intervals = self.search_tries(patterns, Depth::Blind)?;
         let is_open =
-            |&slot: &usize| !intervals[slot].is_empty() && is_chosen(slot / count, slot % count);
+            |&slot: &usize| !intervals[slot].is_empty() && is_chosen(slot % count);
         let slots: Vec<usize> = (0..intervals.len()).filter(is_open).collect();
         let head = |slot: usize| head_of(patterns[slot / count], max_depth);
 
-        let starts = self.first_positions(slots.iter().map(|&slot| intervals[slot].start));
+        let starts = self.first_positions(slots.iter().map(|&slot| intervals[slot].start))?;
         let texts =
-            self.text(slots.iter().zip(&starts).map(|(&slot, start)| start.span(head(slot).len())));
+            self.text(slots.iter().zip(&starts).map(|(&slot, start)| start.span(head(slot).len())))?;
         let (mut matches, mut long) = (vec![Match::default(); intervals.len()], Vec::new());
         for ((&slot, &position), text) in slots.iter().zip(&starts).zip(texts.iter()) {
             let (pattern, len) = (patterns[slot / count], shared_len(head(slot), text));
@@ -116,7 +122,7 @@ impl Lookup<'_> {
                 ));
             }
         }
-        self.finish_long(long, |search| search.lengthen(&mut matches[search.slot]));
+        self.finish_long(long, |search| search.lengthen(&mut matches[search.slot]))?;
 
         let best = |(pattern, matches): (&&[u8], &[Match])| {
             let mut best = Longest::default();
@@ -129,11 +135,11 @@ impl Lookup<'_> {
             }
             best
         };
-        patterns.iter().zip(matches.chunks(count)).map(best).collect()
+        Ok(patterns.iter().zip(matches.chunks(count)).map(best).collect())
     }
 
     /// For each pattern and segment, the interval that the tries give for the pattern's head.
-    fn search_tries(&mut self, patterns: &[&[u8]], depth: Depth) -> Vec<Interval> {
+    fn search_tries(&mut self, patterns: &[&[u8]], depth: Depth) -> Result<Vec<Interval>> {
         let (segments, max_depth) = (self.segments, self.segments.max_depth());
         let searched =
             || segments.iter().enumerate().filter(|(_, segment)| segment.suffixes.len() > 0);
@@ -155,7 +161,7 @@ impl Lookup<'_> {
         }
         let first_tasks = tasks.len();
         tasks.append(&mut last_tasks);
-        let answers = self.answer(&tasks);
+        let answers = self.answer(&tasks)?;
 
         let mut intervals = vec![Interval::default(); patterns.len() * segments.len()];
         let mut found = tasks.iter().zip(answers).map(|(task, answer)| {
@@ -169,35 +175,43 @@ impl Lookup<'_> {
         let mut in_first_pieces = found.by_ref().take(first_tasks);
         for (number, _) in searched() {
             let slots = intervals.iter_mut().skip(number).step_by(segments.len());
-            slots.zip(&mut in_first_pieces).for_each(|(slot, interval)| *slot = interval);
+            for (slot, interval) in slots.zip(&mut in_first_pieces) {
+                *slot = interval;
+            }
         }
-        last_slots.into_iter().zip(found).for_each(|(slot, last)| intervals[slot].end = last.end);
-        intervals
+        for (slot, last) in last_slots.into_iter().zip(found) {
+            intervals[slot].end = last.end;
+        }
+        Ok(intervals)
     }
 
-    fn answer(&mut self, tasks: &[Task<'_>]) -> Vec<Answer> {
+    fn answer(&mut self, tasks: &[Task<'_>]) -> Result<Vec<Answer>> {
         if let Some(team) = self.team.filter(|team| team.comm.size() > 1) {
             return self.route(team, tasks);
         }
         let mut answers = vec![[0; 2]; tasks.len()];
-        self.answer_here(tasks, &mut answers);
-        answers
+        self.answer_here(tasks, &mut answers)?;
+        Ok(answers)
     }
 
     /// Answers tasks on this rank: by loads if it can load their pieces, and else by reads.
-    pub(super) fn answer_here(&mut self, tasks: &[Task<'_>], answers: &mut [Answer]) {
+    pub(super) fn answer_here(&mut self, tasks: &[Task<'_>], answers: &mut [Answer]) -> Result<()> {
         let segments = self.segments;
         segments.expect_reads(Segments::READS_OF_A_SEARCH * tasks.len());
         self.searched += if self.team.is_some() { tasks.len() as u64 } else { 0 };
         let can_load = |task: &Task<'_>| {
-            segments[usize::from(task.segment)].tries.nodes.direct(task.piece.index()).is_some()
+            segments[usize::from(task.segment)].tries.nodes.is_at_hand(task.piece.index())
         };
-        let is_direct = match segments[0].tries.nodes.is_in_file() {
-            true => segments.iter().all(|segment| segment.tries.nodes.is_resident()),
+        let is_direct = match segments[0].tries.nodes.is_stored() {
+            true => segments.iter().all(|segment| segment.tries.nodes.is_at_hand(0)),
             // Routed tasks have come to their owner.
             false => self.team.is_some() || tasks.iter().all(can_load),
         };
-        if is_direct { self.search_direct(tasks, answers) } else { self.pull(tasks, answers) }
+        if is_direct {
+            self.search_direct(tasks, answers)
+        } else {
+            self.pull(tasks, vec![Cursor::ROOT; tasks.len()], answers)
+        }
     }
 }
 

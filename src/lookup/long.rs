@@ -7,6 +7,7 @@
 use std::cmp::Ordering;
 
 use super::{Lookup, Match};
+use crate::Result;
 use crate::ids::{Interval, Position};
 use crate::simd::shared_len;
 
@@ -128,31 +129,35 @@ impl<'a> LongSearch<'a> {
 }
 
 impl Lookup<'_> {
-    /// Runs all searches in lockstep, and shows `finished` each as it ends.
+    /// Runs all searches side by side, and shows `finished` each as it ends.
     pub(super) fn finish_long(
         &mut self,
         mut open: Vec<LongSearch<'_>>,
         mut finished: impl FnMut(&LongSearch<'_>),
-    ) {
-        while self.any_read(!open.is_empty()) {
+    ) -> Result<()> {
+        while !open.is_empty() {
             let unknown = open.iter().filter(|search| search.probe.is_none());
-            let positions = self.first_positions(unknown.map(LongSearch::middle));
+            let positions = self.first_positions(unknown.map(LongSearch::middle))?;
             let unknown = open.iter_mut().filter(|search| search.probe.is_none());
-            unknown.zip(positions).for_each(|(search, position)| search.probe = Some(position));
+            for (search, position) in unknown.zip(positions) {
+ search.probe = Some(position);
+}
 
             let most = (ROUND_BYTES / open.len().max(1)).max(FIRST_READ);
             let texts = self.text(open.iter().map(|search| {
                 let start = search.probe.unwrap_or_default().0 + search.matched as u64;
                 Position(start).span(search.wanted(most).len())
-            }));
+            }))?;
             let mut splits = Vec::new();
             for (search, text) in open.iter_mut().zip(texts.iter()) {
                 let order = search.compare(search.wanted(most), text);
                 splits.extend(order.and_then(|order| search.step(order)));
             }
             open.append(&mut splits);
-            open.extract_if(.., |search| search.ranks.is_empty())
-                .for_each(|search| finished(&search));
+            for search in open.extract_if(.., |search| search.ranks.is_empty()) {
+                finished(&search);
+            }
         }
+        Ok(())
     }
 }

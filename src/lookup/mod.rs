@@ -1,17 +1,17 @@
-//! The one interface through which questions read an index.
+//! Searches and reads over all segments, in every layout, storage and way of asking.
 //!
 //! | From | To | Call |
 //! |---|---|---|
 //! | patterns | intervals of the suffix arrays | [`Lookup::intervals`], [`Lookup::longest`] |
 //! | intervals | positions | [`Lookup::positions`] |
 //! | positions | text | [`Lookup::text`], [`Lookup::original`] |
-//! | positions | documents | [`Lookup::places`], [`Lookup::names`], [`Lookup::meta`] |
+//! | positions | documents | [`Lookup::places`] |
 //!
-//! It hides the segments, the layout, the storage and the way of asking. Every call takes a batch,
-//! and all segments share its rounds of messages. The first row's calls are *searches*: if they are
-//! routed they are collective, and a loop over them runs `while lookup.any_search(more)`. The others
-//! are *reads*, and a loop over them runs `while lookup.any_read(more)`.
+//! Every call takes a batch, and all segments share its rounds of messages. A call that needs the
+//! other ranks waits for its [`Turn`](crate::array::Turn), so no caller keeps the ranks in step. Once a
+//! read has failed, on this rank or on one that it has heard from, every call fails.
 
+mod budget;
 mod direct;
 mod intervals;
 mod long;
@@ -22,11 +22,14 @@ mod routed;
 
 use dptrie_rma::{Access, Comm};
 
+pub(crate) use self::budget::Allowance;
+pub use self::budget::Budget;
 pub(crate) use self::intervals::{Intervals, Longest, Match};
 use self::packed::ByPiece;
 use self::pulled::NodeCache;
 use self::routed::RoutingBuffers;
-use crate::array::{ReadBuffers, Reader, Team};
+use crate::Result;
+use crate::array::{ReadBuffers, Reader, Team, Turns};
 use crate::segment::Segments;
 
 /// A task's answer: a range of its piece's suffixes, empty if the pattern is not there.
@@ -46,9 +49,12 @@ struct SearchBuffers {
 
 impl Workspace {
     pub fn new(cache_bytes: usize) -> Self {
-        let (routing, cache) = (RoutingBuffers::default(), NodeCache::new(cache_bytes));
-        let searching = Box::new(SearchBuffers { routing, cache, by_piece: ByPiece::default() });
-        Self { reading: Box::default(), searching }
+        let searching = SearchBuffers {
+            routing: RoutingBuffers::default(),
+            cache: NodeCache::new(cache_bytes),
+            by_piece: ByPiece::default(),
+        };
+        Self { reading: Box::default(), searching: Box::new(searching) }
     }
 }
 
@@ -56,20 +62,36 @@ impl Workspace {
 pub(crate) struct Lookup<'a> {
     pub segments: &'a Segments,
     pub reader: Reader,
+    pub allowance: Allowance<'a>,
     /// The blind searches that this rank has made for routed queries.
     pub searched: u64,
+    /// Set if what this rank searches for is then listed, which may take any length of time.
+    pub is_listing: bool,
     /// Set if searches are routed, and not pulled.
     team: Option<&'a Team>,
     buffers: Box<SearchBuffers>,
 }
 
 impl<'a> Lookup<'a> {
-    /// Searches are routed through `team` if there is one, and else pulled.
-    pub fn new(segments: &'a Segments, team: Option<&'a Team>, workspace: Workspace) -> Self {
-        let (comm, access) =
-            team.map_or((None, Access::Waking), |team| (Some(&team.comm), team.access));
-        let reader = Reader::with_buffers(comm, access, workspace.reading);
-        Self { segments, reader, searched: 0, team, buffers: workspace.searching }
+    /// Searches are routed through `team` if there is one, and else pulled. A team of several ranks
+    /// needs `turns`.
+    pub fn new(
+        segments: &'a Segments,
+        team: Option<&'a Team>,
+        turns: Option<Turns>,
+        allowance: Allowance<'a>,
+        workspace: Workspace,
+    ) -> Self {
+        let access = team.map_or(Access::Waking, |team| team.access);
+        Self {
+            segments,
+            reader: Reader::for_call(access, turns, workspace.reading),
+            allowance,
+            searched: 0,
+            is_listing: false,
+            team,
+            buffers: workspace.searching,
+        }
     }
 
     pub fn into_workspace(self) -> Workspace {
@@ -77,33 +99,29 @@ impl<'a> Lookup<'a> {
     }
 
     /// The ranks that make this call together, if there are several.
-    pub fn partners(&self) -> Option<&'a Comm> {
+    fn partners(&self) -> Option<&'a Comm> {
         self.team.map(|team| &team.comm).filter(|comm| comm.size() > 1)
     }
 
-    /// Whether this rank must take part in another search.
-    pub fn any_search(&self, more: bool) -> bool {
-        self.partners().map_or(more, |comm| comm.any(more))
-    }
-
-    /// Whether this rank must take part in another round of reads.
-    pub fn any_read(&self, more: bool) -> bool {
-        self.reader.any(more)
-    }
-
-    /// Ends a step in which one rank may have much more to do than the others. In a routed call
-    /// they serve its gets meanwhile.
-    pub fn wait_for_others(&self) {
-        self.partners().inspect(|comm| comm.idle());
-    }
-
-    /// The same items, with a pause now and then to serve the gets of the other ranks. Over TCP they
+    /// Serves the gets of the other ranks, and fails if the call is to end. Over TCP those ranks
     /// would otherwise wait for the end of a long loop, in each of their round trips.
+    pub fn go_on(&self) -> Result<()> {
+        if let Some(comm) = self.partners() {
+            comm.progress();
+        }
+        self.allowance.go_on()
+    }
+
+    /// The same items, with a pause now and then to serve the gets of the other ranks.
     #[inline]
     pub fn serving<I: Iterator>(&self, items: I) -> impl Iterator<Item = I::Item> + use<'a, I> {
         let partners = self.partners();
         items.enumerate().map(move |(at, item)| {
-            partners.filter(|_| at % 1024 == 1023).inspect(|comm| comm.progress());
+            if at % 1024 == 1023
+                && let Some(comm) = partners
+            {
+                comm.progress();
+            }
             item
         })
     }

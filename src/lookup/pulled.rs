@@ -8,7 +8,7 @@
 use std::collections::HashMap;
 
 use super::{Answer, Lookup};
-use crate::array::PAGE;
+use crate::Result;
 use crate::ids::{Piece, Position};
 use crate::segment::{Segment, Segments};
 use crate::simd::SCAN_WIDTH;
@@ -42,11 +42,6 @@ impl NodeCache {
         Self { newer: Nodes::new(), older: Nodes::new(), newer_bytes: 0, budget }
     }
 
-    /// Forgets all nodes, since those of a failed read are not what the trie holds.
-    fn clear(&mut self) {
-        *self = Self::new(self.budget);
-    }
-
     fn insert(&mut self, key: NodeKey, node: Box<[u8]>) {
         let bytes = node.len() + Self::OVERHEAD;
         if 2 * (self.newer_bytes + bytes) > self.budget {
@@ -66,29 +61,48 @@ impl NodeCache {
 }
 
 impl Lookup<'_> {
-    /// One-sided.
-    pub(super) fn pull(&mut self, tasks: &[Task<'_>], answers: &mut [Answer]) {
+    /// Takes each search on from its cursor. One-sided.
+    pub(super) fn pull(
+        &mut self,
+        tasks: &[Task<'_>],
+        mut cursors: Vec<Cursor>,
+        answers: &mut [Answer],
+    ) -> Result<()> {
         let segments = self.segments;
-        let mut cursors = vec![Cursor::ROOT; tasks.len()];
-        self.pull_tries(tasks, &mut cursors);
-        self.pull_pairs(tasks, &mut cursors);
-        answers
-            .iter_mut()
-            .zip(&cursors)
-            .for_each(|(answer, cursor)| *answer = [cursor.start, cursor.end]);
+        self.pull_tries(tasks, &mut cursors)?;
+        self.pull_pairs(tasks, &mut cursors)?;
+        for (answer, cursor) in answers.iter_mut().zip(&cursors) {
+            *answer = [cursor.start, cursor.end];
+        }
 
         let unsure = (0..tasks.len()).filter(|&task| tasks[task].verify);
         let first = |task: usize| {
             let origin = segments.origin(tasks[task].segment.into());
             origin.suffix + first_rank(segments, &tasks[task], cursors[task])
         };
-        let starts = self.first_positions(unsure.clone().map(first));
+        let starts = self.first_positions(unsure.clone().map(first))?;
         let listed: Vec<(usize, Position)> = unsure.zip(starts).collect();
-        self.verify(tasks, answers, &listed);
+        self.verify(tasks, answers, &listed)
+    }
+
+    /// Empties the answer of each listed task unless its pattern stands at the position. It makes
+    /// one read, even if none is listed.
+    pub(super) fn verify(
+        &mut self,
+        tasks: &[Task<'_>],
+        answers: &mut [Answer],
+        listed: &[(usize, Position)],
+    ) -> Result<()> {
+        let spans = listed.iter().map(|&(task, start)| start.span(tasks[task].pattern.len()));
+        for (&(task, _), text) in listed.iter().zip(self.text(spans)?.iter()) {
+            let occurs = text == tasks[task].pattern;
+            answers[task] = std::hint::select_unpredictable(occurs, answers[task], [0; 2]);
+        }
+        Ok(())
     }
 
     /// Takes every search as far as its piece's nodes, and succinct buckets, lead.
-    fn pull_tries(&mut self, tasks: &[Task<'_>], cursors: &mut [Cursor]) {
+    fn pull_tries(&mut self, tasks: &[Task<'_>], cursors: &mut [Cursor]) -> Result<()> {
         let (segments, cache) = (self.segments, &mut self.buffers.cache);
         let tries_of = |task: usize| &segment_of(segments, &tasks[task]).tries;
         let mut open: Vec<usize> = (0..tasks.len()).collect();
@@ -98,28 +112,25 @@ impl Lookup<'_> {
             }
             open.retain(|&task| is_in_trie(tries_of(task), cursors[task]));
             if open.is_empty() {
-                return;
+                return Ok(());
             }
             let page_of = |&task: &usize| {
                 let (tries, piece, cursor) = (tries_of(task), tasks[task].piece, cursors[task]);
                 let len = page_len(tries, piece, cursor, open.len());
                 (&tries.nodes, piece.index(), cursor.offset()..cursor.offset() + len)
             };
-            let pages = self.reader.read_blobs(&segments[0].tries.nodes, open.iter().map(page_of));
+            let pages = self.reader.read_blobs(&segments[0].tries.nodes, open.iter().map(page_of)).checked()?;
             for (&task, page) in open.iter().zip(pages.iter()) {
                 cursors[task] =
                     cross_page(tries_of(task), &tasks[task], cursors[task], page, cache);
-            }
-            if self.reader.has_failed() {
-                cache.clear();
             }
         }
     }
 
     /// Searches the buckets of the pointer layout.
-    fn pull_pairs(&mut self, tasks: &[Task<'_>], cursors: &mut [Cursor]) {
+    fn pull_pairs(&mut self, tasks: &[Task<'_>], cursors: &mut [Cursor]) -> Result<()> {
         let segments = self.segments;
-        let Some(like) = &segments[0].tries.pairs else { return };
+        let Some(like) = &segments[0].tries.pairs else { return Ok(()) };
         let open: Vec<usize> =
             (0..tasks.len()).filter(|&task| cursors[task].next() == Next::Bucket).collect();
         let bucket = |&task: &usize| {
@@ -127,11 +138,12 @@ impl Lookup<'_> {
             let first = first_rank(segments, &tasks[task], cursors[task]);
             (pairs, first..first + cursors[task].len().min(SCAN_WIDTH) as u64)
         };
-        let buckets = self.reader.read_each(like, open.iter().map(bucket));
+        let buckets = self.read(like, open.iter().map(bucket))?;
         for (&task, bucket) in open.iter().zip(buckets.iter()) {
             let tries = &segment_of(segments, &tasks[task]).tries;
             cursors[task] = tries.search_bucket(cursors[task], bucket, tasks[task].pattern);
         }
+        Ok(())
     }
 }
 
@@ -154,10 +166,9 @@ fn is_in_trie(tries: &Tries, cursor: Cursor) -> bool {
 fn page_len(tries: &Tries, piece: Piece, cursor: Cursor, searches: usize) -> usize {
     if cursor.next() != Next::Node {
         MAX_BUCKET_BYTES
-    } else if tries.nodes.is_in_file() {
+    } else if let Some(rest) = tries.nodes.rest_of_page(piece.index(), cursor.offset()) {
         // The disk's page comes whole anyway, and the next one would cost as much again.
-        let start = tries.nodes.start(piece.index()) + cursor.offset() as u64;
-        ((PAGE - start % PAGE) as usize).max(LONGEST_NODE)
+        rest.max(LONGEST_NODE)
     } else {
         (BYTES_IN_FLIGHT / searches).clamp(SMALLEST_PAGE, LARGEST_PAGE)
     }
@@ -190,7 +201,7 @@ fn cross_page(
     cache: &mut NodeCache,
 ) -> Cursor {
     let (base, piece) = (cursor.offset(), task.piece.index());
-    let is_worth_caching = tries.nodes.direct(piece).is_none();
+    let is_worth_caching = !tries.nodes.is_at_hand(piece);
     // Nothing is missing from a page that reaches the end of its trie.
     let is_last = base + page.len() >= tries.nodes.len_of(piece);
     while is_in_trie(tries, cursor) {

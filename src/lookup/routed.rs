@@ -5,8 +5,12 @@ use dptrie_rma::Parcels;
 
 use super::packed::{packed_len, read_task, write_task};
 use super::{Answer, Lookup};
-use crate::array::Team;
+use crate::Result;
+use crate::array::{Team, Turn};
 use crate::trie::Task;
+
+/// What an owner answers if it cannot read its pieces.
+const FAILED: Answer = [u32::MAX; 2];
 
 #[derive(Default)]
 pub(super) struct RoutingBuffers {
@@ -19,8 +23,22 @@ pub(super) struct RoutingBuffers {
 }
 
 impl Lookup<'_> {
+    /// Waits until all ranks search, and has the owners answer the tasks.
+    pub(super) fn route(&mut self, team: &Team, tasks: &[Task<'_>]) -> Result<Vec<Answer>> {
+        self.reader.check()?;
+        self.reader.next_turn(if self.is_listing { Turn::SearchToList } else { Turn::Search });
+        self.reader.check()?;
+        self.exchange_tasks(team, tasks)
+    }
+
+    /// Answers the other ranks' tasks in a turn that they have asked for. Collective.
+    pub fn serve_search(&mut self) -> Result<()> {
+        let team = self.team.expect("only a team takes turns");
+        self.exchange_tasks(team, &[]).map(drop)
+    }
+
     /// Collective.
-    pub(super) fn route(&mut self, team: &Team, tasks: &[Task<'_>]) -> Vec<Answer> {
+    fn exchange_tasks(&mut self, team: &Team, tasks: &[Task<'_>]) -> Result<Vec<Answer>> {
         let (mut buffers, segments) = (std::mem::take(&mut self.buffers.routing), self.segments);
         let RoutingBuffers { sent_tasks, received_tasks, sent_answers, received_answers, seen } =
             &mut buffers;
@@ -35,13 +53,22 @@ impl Lookup<'_> {
         team.comm.exchange_into(sent_tasks, received_tasks);
 
         let received = unpack(received_tasks, sent_answers, tasks.len());
-        self.answer_here(&received, sent_answers.items_mut());
+        self.reader.is_in_turn = true;
+        let served = self.answer_here(&received, sent_answers.items_mut());
+        self.reader.is_in_turn = false;
+        if served.is_err() {
+            sent_answers.items_mut().fill(FAILED);
+        }
         team.comm.exchange_into(sent_answers, received_answers);
 
+        served?;
+        if received_answers.items().contains(&FAILED) {
+            self.reader.report_failure_elsewhere();
+        }
         let answers =
             answer_places.iter().map(|&place| received_answers.items()[place as usize]).collect();
         self.buffers.routing = buffers;
-        answers
+        self.reader.check().map(|()| answers)
     }
 }
 

@@ -3,9 +3,9 @@
 use std::ops::Deref;
 
 use super::Segment;
-use crate::array::Promotion;
 use crate::corpus::{CELL, Origin, Scheme};
 use crate::ids::{DocId, Position};
+use crate::source::Promotion;
 
 /// One segment or more, in the order of their documents.
 ///
@@ -84,13 +84,9 @@ impl Segments {
     /// See [`Promotion::expect`].
     #[inline]
     pub fn expect_reads(&self, reads: usize) {
-        self.promotion.iter().for_each(|promotion| promotion.expect(reads as u64));
-    }
-
-    /// The same on all ranks.
-    #[inline]
-    pub fn may_be_mapped(&self) -> bool {
-        self.promotion.is_some()
+        if let Some(promotion) = &self.promotion {
+ promotion.expect(reads as u64);
+}
     }
 
     /// See [`Promotion::check`].
@@ -102,10 +98,9 @@ impl Segments {
     /// Maps the files at once if a batch of this many patterns will make that pay.
     pub fn expect_batch(&self, patterns: usize) {
         let reads = (patterns * self.list.len() * Self::READS_OF_A_SEARCH) as u64;
-        self.promotion
-            .iter()
-            .filter(|promotion| promotion.is_due(reads))
-            .for_each(|promotion| promotion.expect(reads));
+        if let Some(promotion) = &self.promotion && promotion.is_due(reads) {
+ promotion.expect(reads);
+}
     }
 
     /// Collective.

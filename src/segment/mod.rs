@@ -4,7 +4,7 @@ mod list;
 
 pub(crate) use self::list::Segments;
 use crate::array::Array;
-use crate::corpus::Corpus;
+use crate::corpus::{Corpus, Strings};
 use crate::doc_counts::DocCounts;
 use crate::trie::Tries;
 
@@ -15,14 +15,29 @@ pub(crate) struct Segment {
     pub suffixes: Array,
     pub tries: Tries,
     pub doc_counts: Option<DocCounts>,
+    /// See [`name_order`](crate::corpus::name_order).
+    pub name_order: Option<Array>,
 }
 
 impl Segment {
+    /// All that a question may read with exchanges, in the same order on all ranks.
+    pub fn arrays(&self) -> impl Iterator<Item = &Array> {
+        let Corpus { text, documents, lines, spelling, .. } = &self.corpus;
+        let optional = [lines, spelling, &self.tries.pairs, &self.name_order];
+        [text, &self.suffixes, &documents.starts, &documents.cells]
+            .into_iter()
+            .chain(optional.into_iter().flatten())
+            .chain(documents.names.arrays())
+            .chain(documents.meta.iter().flat_map(Strings::arrays))
+            .chain(self.doc_counts.iter().flat_map(DocCounts::arrays))
+    }
+
     /// Collective.
     pub fn free(self) {
         self.corpus.free();
         self.suffixes.free();
         self.tries.free();
         self.doc_counts.into_iter().for_each(DocCounts::free);
+        self.name_order.into_iter().for_each(Array::free);
     }
 }

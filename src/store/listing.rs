@@ -4,22 +4,20 @@
 //! been opened, and if it has changed, all starts over. Open files outlive their names.
 
 use std::collections::BTreeMap;
-use std::fs::File;
 use std::io::{self, Read};
-use std::ops::Range;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use dptrie_rma::Comm;
-use rustix::fs::{Mode, OFlags};
-use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 
+use super::blocks::{Blocks, Cuts};
 use super::files::*;
 use super::manifest::{Manifest, SegmentEntry};
-use crate::array::{ArrayFile, Blobs, Shape};
-use crate::corpus::{Case, Corpus, Documents, Strings};
+use crate::array::{Blobs, Shape};
+use crate::corpus::{Case, Corpus, Documents, Strings, name_order};
 use crate::doc_counts::DocCounts;
 use crate::error::{WithPath, agree, shown};
+use crate::source::{OpenFile, Source, open_without_blocking};
 use crate::suffix::position_width;
 use crate::trie::PieceTable;
 use crate::{Error, Layout, Result};
@@ -27,47 +25,6 @@ use crate::{Error, Layout, Result};
 /// How often opening starts over because the index has changed meanwhile.
 const ATTEMPTS: usize = 20;
 const LONGEST_MANIFEST: u64 = 256 << 20;
-
-/// How a file is cut into blocks.
-enum Cuts {
-    Even(Shape),
-    /// Where each block starts, and last where they end.
-    Listed(Vec<u64>),
-}
-
-/// An open file of the right size, whose blocks are dealt to the ranks.
-pub(super) struct Blocks {
-    pub file: Arc<ArrayFile>,
-    cuts: Cuts,
-    checksum: u64,
-}
-
-impl Blocks {
-    pub fn shape(&self) -> Option<Shape> {
-        if let Cuts::Even(shape) = self.cuts { Some(shape) } else { None }
-    }
-
-    pub fn count(&self) -> usize {
-        match &self.cuts {
-            Cuts::Even(shape) => shape.blocks(),
-            Cuts::Listed(starts) => starts.len() - 1,
-        }
-    }
-
-    pub fn bytes_of(&self, block: usize) -> Range<u64> {
-        match &self.cuts {
-            Cuts::Even(shape) => shape.bytes_of(block),
-            Cuts::Listed(starts) => starts[block]..starts[block + 1],
-        }
-    }
-
-    pub fn check(&self, checksum: u64) -> Result<()> {
-        if checksum == self.checksum {
-            return Ok(());
-        }
-        Err(Error::damaged(&self.file.path, "its checksum does not match"))
-    }
-}
 
 pub(super) struct SegmentFiles {
     /// All files but those that every rank reads whole, by their names without the segment's number.
@@ -102,7 +59,7 @@ impl Listing {
     /// The size of all files that are dealt to the ranks.
     pub fn bytes(&self) -> u64 {
         let arrays = self.segments.iter().flat_map(|files| files.arrays.values());
-        arrays.map(|blocks| blocks.file.len).sum()
+        arrays.map(Blocks::len).sum()
     }
 
     fn of(path: &Path, manifest_bytes: &[u8]) -> Result<Self> {
@@ -124,23 +81,10 @@ pub(crate) fn stamp_of(path: &Path) -> Option<u64> {
     read_manifest(path).ok().map(|bytes| block_checksum(0, &bytes))
 }
 
-/// Never blocks, even on a pipe. An index of many segments may need more files than are allowed
-/// by default, and then the limit is raised as far as a process may.
-fn open_file(path: &Path) -> io::Result<File> {
-    let flags = OFlags::RDONLY | OFlags::CLOEXEC | OFlags::NONBLOCK;
-    let mut opened = rustix::fs::open(path, flags, Mode::empty());
-    if opened.as_ref().is_err_and(|&cause| cause == rustix::io::Errno::MFILE) {
-        let maximum = getrlimit(Resource::Nofile).maximum;
-        let _ = setrlimit(Resource::Nofile, Rlimit { current: maximum, maximum });
-        opened = rustix::fs::open(path, flags, Mode::empty());
-    }
-    Ok(opened?.into())
-}
-
 fn read_manifest(folder: &Path) -> Result<Vec<u8>> {
     let (path, mut bytes) = (folder.join(MANIFEST), Vec::new());
     let is_folder = folder.metadata().doing("open the index", folder)?.is_dir();
-    match open_file(&path) {
+    match open_without_blocking(&path) {
         Err(cause) if !is_folder || cause.kind() == io::ErrorKind::NotFound => {
             Err(Error::Index(format!(
                 "{} is no index: it has no {MANIFEST}; make one with dptrie build",
@@ -167,6 +111,9 @@ fn shapes(manifest: &Manifest, entry: &SegmentEntry) -> Vec<(&'static str, Shape
     shapes.extend(NAMES.into_iter().zip(Strings::shapes(documents, entry.name_bytes)));
     if let Some(meta) = entry.files.get(META[1]) {
         shapes.extend(META.into_iter().zip(Strings::shapes(documents, meta.bytes)));
+    }
+    if entry.files.contains_key(NAME_ORDER) {
+        shapes.push((NAME_ORDER, name_order::shape(documents)));
     }
     if entry.files.contains_key(LINES) {
         shapes.push((LINES, Corpus::lines_shape(len)));
@@ -215,27 +162,26 @@ impl Opener<'_> {
         let path = self.path(name);
         let stored = self.entry.files.get(name).filter(|stored| stored.bytes == bytes);
         let stored =
-            stored.ok_or_else(|| Error::damaged(&path, "the manifest does not describe it"))?;
-        let file = open_file(&path).map_err(|cause| match cause.kind() {
+            *stored.ok_or_else(|| Error::damaged(&path, "the manifest does not describe it"))?;
+        let file = OpenFile::open(&path).map_err(|cause| match cause.kind() {
             io::ErrorKind::NotFound => Error::damaged(&path, "it is missing"),
             _ => Error::io("open", &path, &cause),
         })?;
-        let len = file.metadata().doing("read", &path)?.len();
+        let (len, bytes) = (file.len(), stored.file_len());
         if len != bytes {
             let how = if len < bytes { "truncated" } else { "too long" };
             let what = format!("it is {how}, with {len} bytes instead of {bytes}");
             return Err(Error::damaged(&path, what));
         }
-        let file = Arc::new(ArrayFile::new(file, path, len));
-        Ok(Blocks { file, cuts, checksum: stored.checksum })
+        Ok(Blocks { file, cuts, stored })
     }
 
     /// Reads and checks a file that is one block.
     fn whole(&self, name: &str) -> Result<Vec<u8>> {
         let len = self.entry.files.get(name).map_or(0, |stored| stored.bytes);
         let blocks = self.blocks(name, len, Cuts::Listed(vec![0, len]))?;
-        let mut bytes = vec![0; len as usize];
-        blocks.file.read(0, &mut bytes)?;
-        blocks.check(block_checksum(0, &bytes)).map(|()| bytes)
+        let mut bytes = Vec::new();
+        blocks.check(blocks.read(&[0], &mut bytes)?)?;
+        Ok(bytes)
     }
 }

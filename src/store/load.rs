@@ -5,17 +5,19 @@ use std::ops::Range;
 use std::rc::Rc;
 use std::sync::Arc;
 
-use dptrie_rma::Comm;
+use dptrie_rma::{Comm, Pages};
 
+use super::blocks::Blocks;
 use super::files::*;
-use super::listing::{Blocks, Listing, SegmentFiles};
+use super::listing::{Listing, SegmentFiles};
 use super::manifest::{Manifest, SegmentEntry};
 use crate::Result;
-use crate::array::{Array, ArrayFile, Backing, Blobs, Deal, Promotion, Team};
+use crate::array::{Array, Backing, Blobs, Deal, Team, slice_of};
 use crate::corpus::{Corpus, Documents, Strings};
 use crate::doc_counts::DocCounts;
 use crate::error::agree;
 use crate::segment::Segment;
+use crate::source::{InMemory, MappedFile, Promotion, Source};
 use crate::trie::{Style, Tries};
 
 /// Where the arrays of an open index are.
@@ -40,9 +42,10 @@ pub(crate) struct Opened {
 
 /// Collective.
 pub(crate) fn load_listed(team: &Team, listing: &Listing, holding: Holding) -> Result<Opened> {
-    let mut loader = Loader { team, holding, deals: HashMap::new() };
+    let mut loader = Loader { team, holding, deals: HashMap::new(), mapped: Vec::new() };
     let mut backings: Vec<Backings> = listing.segments.iter().map(|_| BTreeMap::new()).collect();
-    for name in segment_files() {
+    // The nodes come last, since a search that finds them mapped expects the rest to be.
+    for name in segment_files().filter(|&name| name != NODES).chain([NODES]) {
         let (holders, files): (Vec<usize>, Vec<&Blocks>) = (listing.segments.iter().enumerate())
             .filter_map(|(segment, files)| Some((segment, files.arrays.get(name)?)))
             .unzip();
@@ -54,11 +57,7 @@ pub(crate) fn load_listed(team: &Team, listing: &Listing, holding: Holding) -> R
     let segments = (manifest.segments.iter().zip(&listing.segments).zip(backings))
         .map(|((entry, files), backings)| loader.segment(&manifest, entry, files, backings))
         .collect();
-    let promotion = (holding == Holding::Promoted).then(|| {
-        let mut files: Vec<_> = listing.segments.iter().flat_map(|files| &files.arrays).collect();
-        files.sort_by_key(|&(&name, _)| name == NODES);
-        Promotion::new(files.into_iter().map(|(_, blocks)| blocks.file.clone()).collect())
-    });
+    let promotion = (holding == Holding::Promoted).then(|| Promotion::new(loader.mapped));
     Ok(Opened { manifest, segments, promotion })
 }
 
@@ -71,16 +70,9 @@ pub(crate) fn check_sums(
 ) -> Result<()> {
     let files = listing.segments.iter().flat_map(|files| &files.arrays);
     for (_, blocks) in files.filter(|(name, _)| chosen(name)) {
-        let own = crate::array::slice_of(blocks.count() as u64, comm.rank().index(), comm.size());
-        let read = || {
-            let mut bytes = Vec::new();
-            (own.start as usize..own.end as usize).try_fold(0u64, |sum, block| {
-                let range = blocks.bytes_of(block);
-                bytes.resize((range.end - range.start) as usize, 0);
-                blocks.file.read(range.start, &mut bytes)?;
-                Ok(sum.wrapping_add(block_checksum(block, &bytes)))
-            })
-        };
+        let own = slice_of(blocks.count() as u64, comm.rank().index(), comm.size());
+        let own: Vec<usize> = (own.start as usize..own.end as usize).collect();
+        let read = || blocks.read(&own, &mut Vec::new());
         blocks.check(comm.sum(agree(comm, comm.compute(read))?))?;
     }
     Ok(())
@@ -94,6 +86,7 @@ struct Loader<'a> {
     holding: Holding,
     /// By their number of blocks, which is all that a deal depends on.
     deals: HashMap<usize, Arc<Deal>>,
+    mapped: Vec<Arc<MappedFile>>,
 }
 
 impl Loader<'_> {
@@ -105,15 +98,22 @@ impl Loader<'_> {
 
     /// Gives the like files of all segments their backings. Collective.
     fn hold(&mut self, files: &[&Blocks]) -> Result<Vec<Backing>> {
-        match self.holding {
-            Holding::Windows if !files.is_empty() => return self.fill_window(files),
-            Holding::Windows => {}
-            Holding::Loaded => files.iter().try_for_each(|blocks| load_whole(blocks))?,
-            Holding::Disk | Holding::Promoted => {
-                files.iter().for_each(|blocks| blocks.file.expect_scattered_reads())
-            }
+        if self.holding == Holding::Windows && !files.is_empty() {
+            return self.fill_window(files);
         }
-        Ok(files.iter().map(|blocks| Backing::File(blocks.file.clone())).collect())
+        files.iter().map(|blocks| self.source(blocks).map(Backing::Stored)).collect()
+    }
+
+    fn source(&mut self, blocks: &Blocks) -> Result<Arc<dyn Source>> {
+        Ok(match self.holding {
+            Holding::Loaded => Arc::new(load_whole(blocks)?),
+            Holding::Promoted => {
+                let file = Arc::new(MappedFile::new(blocks.file.clone()));
+                self.mapped.push(file.clone());
+                blocks.content(file)
+            }
+            Holding::Disk | Holding::Windows => blocks.content(Arc::new(blocks.file.clone())),
+        })
     }
 
     /// Reads each rank's blocks of the files into one window. Collective.
@@ -131,13 +131,13 @@ impl Loader<'_> {
         let mut window = comm.allocate(used[comm.rank().index()])?;
         let mut unfilled = &mut window[..];
         for (blocks, deal) in files.iter().zip(&deals) {
-            let read = || read_blocks(blocks, deal.own(), &mut unfilled);
+            let read = || blocks.read(deal.own(), &mut unfilled);
             blocks.check(comm.sum(agree(comm, comm.compute(read))?))?;
         }
-        if files.len() == 1 {
-            return Ok(vec![Backing::Window(window.publish())]);
-        }
         let window = Rc::new(window.publish());
+        if files.len() == 1 {
+            return Ok(vec![Backing::Window(window)]);
+        }
         Ok(starts
             .into_iter()
             .map(|starts| Backing::Stacked { window: window.clone(), starts })
@@ -185,7 +185,7 @@ impl Loader<'_> {
         let table = files.pieces.clone();
         let nodes = Blobs::new(suffixes.deal.clone(), ranks, &table.trie_lens, nodes);
         let tries = Tries::new(style, table, nodes, array(PAIRS));
-        Segment { corpus, suffixes, tries, doc_counts }
+        Segment { corpus, suffixes, tries, doc_counts, name_order: array(NAME_ORDER) }
     }
 }
 
@@ -193,23 +193,9 @@ fn len_of(bytes: Range<u64>) -> usize {
     (bytes.end - bytes.start) as usize
 }
 
-/// Reads some blocks to the front of `unfilled`, and returns their share of the checksum.
-fn read_blocks(blocks: &Blocks, own: &[usize], unfilled: &mut &mut [u8]) -> Result<u64> {
-    own.iter().try_fold(0u64, |sum, &block| {
-        let range = blocks.bytes_of(block);
-        let bytes = unfilled.split_off_mut(..len_of(range.clone())).expect("the window holds it");
-        blocks.file.read(range.start, bytes)?;
-        Ok(sum.wrapping_add(block_checksum(block, bytes)))
-    })
-}
-
-fn load_whole(blocks: &Blocks) -> Result<()> {
-    let file: &ArrayFile = &blocks.file;
-    file.load()?;
-    let checksum = |block: usize| {
-        let range = blocks.bytes_of(block);
-        let bytes = file.resident().unwrap_or_default();
-        block_checksum(block, &bytes[range.start as usize..range.end as usize])
-    };
-    blocks.check((0..blocks.count()).map(checksum).fold(0, u64::wrapping_add))
+fn load_whole(blocks: &Blocks) -> Result<InMemory> {
+    let mut bytes = Pages::zeroed(blocks.len() as usize)?;
+    let all: Vec<usize> = (0..blocks.count()).collect();
+    blocks.check(blocks.read(&all, &mut &mut bytes[..])?)?;
+    Ok(InMemory::new(blocks.file.path(), bytes))
 }

@@ -1,4 +1,4 @@
-//! The manifest: what an index is, its segments, and the size and checksum of each of their files.
+//! The manifest: what an index is, its segments, and how to check each of their files.
 
 use std::collections::BTreeMap;
 use std::path::Path;
@@ -11,11 +11,15 @@ use crate::array::Shape;
 use crate::corpus::{Case, Corpus, Fields, Scheme, Separator};
 use crate::error::{shown, to_json};
 use crate::segment::Segment;
+use crate::source::pages;
 use crate::trie::Alphabet;
 use crate::{Error, Layout, Result};
 
 /// The version that this release writes, and the newest that it reads.
-pub(crate) const FORMAT_VERSION: u32 = 2;
+pub(crate) const FORMAT_VERSION: u32 = 3;
+
+/// The first version whose files are pages with checksums.
+const PAGED_VERSION: u32 = 3;
 
 /// More text than any file system holds, and little enough that no size overflows.
 const MAX_LEN: u64 = 1 << 50;
@@ -25,8 +29,30 @@ pub(crate) const MAX_SEGMENTS: usize = u16::MAX as usize;
 
 #[derive(Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct Stored {
+    /// Without the checksums of its pages.
     pub bytes: u64,
-    pub checksum: u64,
+    #[serde(flatten)]
+    pub proof: Proof,
+}
+
+/// How a file is checked.
+#[derive(Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub(crate) enum Proof {
+    /// As a whole; see [`block_checksum`](super::files::block_checksum).
+    Checksum(u64),
+    /// A page at a time, with checksums that were made from this.
+    PageSeed(u64),
+}
+
+impl Stored {
+    /// The size of the file.
+    pub fn file_len(self) -> u64 {
+        match self.proof {
+            Proof::Checksum(_) => self.bytes,
+            Proof::PageSeed(_) => pages::file_len(self.bytes),
+        }
+    }
 }
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -50,6 +76,13 @@ pub(crate) struct SegmentEntry {
     /// Tells its files from those of other segments; see [`file_name`](Self::file_name).
     #[serde(default)]
     pub number: u64,
+    /// The format of its files. Before format 3 it is the manifest's.
+    #[serde(default)]
+    pub version: u32,
+    /// What a reader must understand to answer rightly, beyond that format. This release knows of
+    /// nothing; it passes over any other key or file.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub requires: Vec<String>,
     /// With the separators.
     pub joined_bytes: u64,
     #[serde(default)]
@@ -106,6 +139,41 @@ pub(super) fn version_of(bytes: &[u8]) -> Option<u64> {
     value["format_version"].as_u64().filter(|_| value["format"] == "dptrie")
 }
 
+fn refuse_newer(version: u64, path: &Path) -> Result<()> {
+    if version <= FORMAT_VERSION.into() {
+        return Ok(());
+    }
+    Err(Error::Index(format!(
+        "{} has format version {version}, which is newer than the {FORMAT_VERSION} that this dptrie \
+         reads; upgrade dptrie",
+        shown(path)
+    )))
+}
+
+/// It looks at two keys only, since a later release may give a segment's others another form.
+fn refuse_newer_segments(bytes: &[u8], path: &Path) -> Result<()> {
+    #[derive(Default, Deserialize)]
+    #[serde(default)]
+    struct Needs {
+        version: u64,
+        requires: Vec<String>,
+    }
+    #[derive(Default, Deserialize)]
+    struct Outline {
+        segments: Vec<Needs>,
+    }
+    for needs in serde_json::from_slice::<Outline>(bytes).unwrap_or_default().segments {
+        refuse_newer(needs.version, path)?;
+        if let Some(unknown) = needs.requires.first() {
+            return Err(Error::Index(format!(
+                "{} requires {unknown:?}, which this dptrie does not know; upgrade dptrie",
+                shown(path)
+            )));
+        }
+    }
+    Ok(())
+}
+
 /// Segment 0 has a file `text`, segment 1 has `text.1`, and so on.
 pub(super) fn file_name(name: &str, number: u64) -> String {
     if number == 0 { name.into() } else { format!("{name}.{number}") }
@@ -116,6 +184,8 @@ impl SegmentEntry {
     pub fn new(corpus: &Corpus, suffixes: Shape) -> Self {
         Self {
             number: 0,
+            version: FORMAT_VERSION,
+            requires: Vec::new(),
             joined_bytes: corpus.text.len(),
             suffixes: suffixes.len,
             documents: corpus.documents.count(),
@@ -131,6 +201,11 @@ impl SegmentEntry {
 
     pub fn file_name(&self, name: &str) -> String {
         file_name(name, self.number)
+    }
+
+    /// Whether a question checks each page that it reads.
+    pub fn is_paged(&self) -> bool {
+        self.version >= PAGED_VERSION
     }
 
     fn is_possible(&self) -> bool {
@@ -193,22 +268,22 @@ impl Manifest {
     pub fn parse(bytes: &[u8], path: &Path) -> Result<Self> {
         // Before the checksum, which a later format may compute in another way.
         let version = version_of(bytes);
-        if let Some(version) = version.filter(|&version| version > FORMAT_VERSION.into()) {
-            return Err(Error::Index(format!(
-                "{} has format version {version}, which is newer than the {FORMAT_VERSION} that \
-                 this dptrie reads; upgrade dptrie",
-                shown(path)
-            )));
-        }
+        refuse_newer(version.unwrap_or(0), path)?;
         let (key, rest) = bytes.split_at_checked(checksum_key(&[]).len()).unwrap_or_default();
         if key != checksum_key(rest).as_bytes() {
             return Err(Error::damaged(path, "its checksum does not match"));
         }
+        refuse_newer_segments(bytes, path)?;
         let manifest = match version {
             Some(1) => serde_json::from_slice::<FirstFormat>(bytes).map(Self::from),
             _ => serde_json::from_slice::<Self>(bytes),
         };
-        let manifest = manifest.map_err(|cause| Error::damaged(path, cause))?;
+        let mut manifest = manifest.map_err(|cause| Error::damaged(path, cause))?;
+        if manifest.format_version < PAGED_VERSION {
+            for entry in &mut manifest.segments {
+                entry.version = manifest.format_version;
+            }
+        }
         let segments = &manifest.segments;
         let is_possible = (1..=MAX_SEGMENTS).contains(&segments.len())
             && segments.iter().all(SegmentEntry::is_possible)

@@ -1,5 +1,6 @@
 //! How does an index live on disk? `docs/format.md` describes the files.
 
+mod blocks;
 mod destination;
 mod export;
 pub(crate) mod files;
@@ -7,6 +8,7 @@ mod folder;
 mod listing;
 mod load;
 mod manifest;
+mod paged;
 mod save;
 mod shards;
 mod staging;
@@ -17,6 +19,6 @@ pub(crate) use self::export::write_numbers;
 pub(crate) use self::folder::is_ours;
 pub(crate) use self::listing::{Listing, stamp_of};
 pub(crate) use self::load::{Holding, Opened, check_sums, load_listed};
-pub(crate) use self::manifest::{MAX_SEGMENTS, Manifest, SegmentEntry};
+pub(crate) use self::manifest::{MAX_SEGMENTS, Manifest, Proof, SegmentEntry};
 pub(crate) use self::save::{SegmentWriter, WRITE_ROUND, save};
 pub(crate) use self::shards::Shards;

@@ -11,18 +11,21 @@ use std::path::Path;
 
 use dptrie_rma::Comm;
 
-const STRIPE: u64 = 1 << 20;
+pub(super) const STRIPE: u64 = 1 << 20;
 
-/// Cuts a range of bytes into parts that each have one writer, and names that rank.
+/// Cuts a range of bytes into parts that each have one writer, and names that rank. A stripe holds
+/// `stripe_len` of these bytes.
 pub(super) fn by_writer(
     bytes: Range<u64>,
+    stripe_len: u64,
     ranks: usize,
 ) -> impl Iterator<Item = (usize, Range<u64>)> {
     let part = move |stripe: u64| {
-        let inside = bytes.start.max(stripe * STRIPE)..bytes.end.min((stripe + 1) * STRIPE);
+        let inside = bytes.start.max(stripe * stripe_len)..bytes.end.min((stripe + 1) * stripe_len);
         ((stripe % ranks as u64) as usize, inside)
     };
-    (bytes.start / STRIPE..bytes.end.div_ceil(STRIPE)).map(part).filter(|part| !part.1.is_empty())
+    let stripes = bytes.start / stripe_len..bytes.end.div_ceil(stripe_len);
+    stripes.map(part).filter(|part| !part.1.is_empty())
 }
 
 /// One rank's stripes of a file of `len` bytes. All ranks get as many, so the last may be empty.
@@ -49,7 +52,7 @@ impl StripedFile {
     }
 
     pub fn write(&mut self, offset: u64, bytes: &[u8]) -> io::Result<()> {
-        let mut parts = by_writer(offset..offset + bytes.len() as u64, self.ranks);
+        let mut parts = by_writer(offset..offset + bytes.len() as u64, STRIPE, self.ranks);
         assert!(parts.all(|(writer, _)| writer == self.rank), "a stripe has one writer");
         self.has_written |= !bytes.is_empty();
         self.file.write_all_at(bytes, offset)
@@ -91,7 +94,7 @@ mod tests {
             cuts.sort();
             check(
                 len,
-                cuts.windows(2).flat_map(|ends| by_writer(ends[0]..ends[1], ranks)).collect(),
+                cuts.windows(2).flat_map(|ends| by_writer(ends[0]..ends[1], STRIPE, ranks)).collect(),
             );
 
             let of_rank =

@@ -13,7 +13,7 @@ mod succinct;
 pub(crate) use self::build::build;
 pub(crate) use self::global::{GlobalTrie, PieceTable};
 pub(crate) use self::node::{Cursor, Next, node_len};
-pub(crate) use self::search::{GROUP, Searches, Task};
+pub(crate) use self::search::{GROUP, LentTries, Searches, Task};
 pub(crate) use self::succinct::{Alphabet, MAX_BUCKET_BYTES};
 use crate::Layout;
 use crate::array::{Array, Blobs};

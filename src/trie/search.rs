@@ -8,8 +8,9 @@ use dptrie_rma::prefetch;
 use super::node::Choice;
 use super::{Cursor, Next, Tries, succinct};
 use crate::Layout;
+use crate::array::{ArrayLoan, BlobsLoan, Reader};
 use crate::ids::Piece;
-use crate::simd::Scanner;
+use crate::simd::{SCAN_WIDTH, Scanner};
 
 /// Searches in lockstep: as many as the processor can prefetch for without waiting.
 pub(crate) const GROUP: usize = 8;
@@ -28,11 +29,20 @@ pub(crate) struct Task<'a> {
     pub verify: bool,
 }
 
-/// The blind searches of up to a [`GROUP`] of tasks, in pieces that this rank can load.
+/// The tries of a segment, as far as a reader lends them.
+#[derive(Clone, Copy)]
+pub(crate) struct LentTries<'a> {
+    tries: &'a Tries,
+    nodes: BlobsLoan<'a>,
+    pairs: Option<ArrayLoan<'a>>,
+}
+
+/// The blind searches of up to a [`GROUP`] of tasks. One whose next bytes are not lent stops there,
+/// with a cursor that is not done.
 #[derive(Default)]
 pub(crate) struct Searches<'a> {
     pub cursors: [Cursor; GROUP],
-    step: Step,
+    stage: Stage,
     /// The first `open` lanes are those that take the next step.
     lanes: [u8; GROUP],
     open: usize,
@@ -42,7 +52,7 @@ pub(crate) struct Searches<'a> {
 }
 
 #[derive(Clone, Copy, Default)]
-enum Step {
+enum Stage {
     #[default]
     Choose,
     Follow,
@@ -81,46 +91,67 @@ impl Tries {
         })
     }
 
+    #[inline]
+    pub fn lent_by(&self, reader: &Reader) -> LentTries<'_> {
+        let pairs = self.pairs.as_ref().map(|pairs| reader.lend(pairs));
+        LentTries { tries: self, nodes: reader.lend_blobs(&self.nodes), pairs }
+    }
+}
+
+impl<'a> LentTries<'a> {
     /// Starts the searches of up to a [`GROUP`] of tasks.
     #[inline(always)]
-    pub fn begin<'a>(&'a self, searches: &mut Searches<'a>, tasks: &[Task<'_>]) {
-        (searches.step, searches.open) = (Step::Choose, tasks.len());
+    pub fn begin(&self, searches: &mut Searches<'a>, tasks: &[Task<'_>]) {
+        let mut open = 0;
         for (lane, task) in tasks.iter().enumerate() {
-            searches.bytes[lane] = self.nodes.own(task.piece.index());
-            prefetch_lines(searches.bytes[lane], 0, PAIR_LINES);
+            let trie = self.nodes.of(task.piece.index());
+            prefetch_lines(trie, 0, PAIR_LINES);
             prefetch(task.pattern, 0);
             prefetch(task.pattern, 63);
-            (searches.cursors[lane], searches.lanes[lane]) = (Cursor::ROOT, lane as u8);
+            searches.bytes[lane] = trie;
+            searches.cursors[lane] = Cursor::ROOT;
+            searches.lanes[open % GROUP] = lane as u8;
+            open += usize::from(!trie.is_empty());
         }
+        searches.stage = Stage::Choose;
+        searches.open = open;
     }
 
     /// Takes the next step, and tells whether it was the last.
-    pub fn advance<'a>(&'a self, searches: &mut Searches<'a>, tasks: &[Task<'_>]) -> bool {
-        self.scanner.inlined_in(
+    pub fn advance(&self, searches: &mut Searches<'a>, tasks: &[Task<'_>]) -> bool {
+        self.tries.scanner.inlined_in(
             #[inline(always)]
             |scanner| {
-                let step = searches.step;
-                match step {
-                    Step::Choose => searches.choose(scanner, tasks),
-                    Step::Follow => {
+                let stage = searches.stage;
+                match stage {
+                    Stage::Choose => searches.choose(scanner, tasks),
+                    Stage::Follow => {
                         searches.follow();
                         if searches.open == 0 {
                             self.find_buckets(searches, tasks);
                         }
                     }
-                    Step::Buckets => self.scan_buckets(scanner, searches, tasks),
+                    Stage::Buckets => self.scan_buckets(scanner, searches, tasks),
                 }
-                matches!(step, Step::Buckets)
+                matches!(stage, Stage::Buckets)
             },
         )
     }
 
     #[inline(always)]
-    fn find_buckets<'a>(&'a self, searches: &mut Searches<'a>, tasks: &[Task<'_>]) {
-        let Searches { cursors, step, lanes, open, bytes, .. } = searches;
+    fn find_buckets(&self, searches: &mut Searches<'a>, tasks: &[Task<'_>]) {
+        let Searches { cursors, stage, lanes, open, bytes, .. } = searches;
         for (lane, (task, &cursor)) in tasks.iter().zip(&*cursors).enumerate() {
-            (lanes[*open], bytes[lane]) = (lane as u8, self.bucket(task.piece, cursor));
-            *open += usize::from((cursor.next() == Next::Bucket) & !bytes[lane].is_empty());
+            let (bucket, needed) = match self.pairs {
+                Some(pairs) => {
+                    let bucket = pairs.from(task.piece.index(), cursor.start as usize).unwrap_or_default();
+                    (bucket, 2 * cursor.len().min(SCAN_WIDTH))
+                }
+                None => (bytes[lane].get(cursor.offset()..).unwrap_or_default(), 1),
+            };
+            bytes[lane] = bucket;
+            lanes[*open] = lane as u8;
+            *open += usize::from((cursor.next() == Next::Bucket) & (bucket.len() >= needed));
         }
         for lane in first(lanes, *open) {
             // A scan waits for 64 bytes at least. A succinct bucket is a little shorter than pairs.
@@ -129,7 +160,7 @@ impl Tries {
                 prefetch(bytes[lane], at);
             }
         }
-        *step = Step::Buckets;
+        *stage = Stage::Buckets;
     }
 
     #[inline(always)]
@@ -137,18 +168,8 @@ impl Tries {
         let Searches { cursors, lanes, open, bytes, .. } = searches;
         for lane in first(lanes, *open) {
             cursors[lane] =
-                self.scan_bucket(scanner, cursors[lane], bytes[lane], tasks[lane].pattern);
+                self.tries.scan_bucket(scanner, cursors[lane], bytes[lane], tasks[lane].pattern);
         }
-    }
-
-    /// The bytes from a cursor's bucket on, in a piece that this rank can load.
-    #[inline(always)]
-    fn bucket(&self, piece: Piece, cursor: Cursor) -> &[u8] {
-        let (bytes, offset) = match &self.pairs {
-            Some(pairs) => (pairs.own_block(piece.index()), 2 * cursor.start as usize),
-            None => (self.nodes.own(piece.index()), cursor.offset()),
-        };
-        bytes.get(offset..).unwrap_or_default()
     }
 }
 
@@ -166,7 +187,7 @@ impl Searches<'_> {
             *choice = Choice::of(scanner, node, tasks[lane].pattern);
             choice.prefetch();
         }
-        self.step = Step::Follow;
+        self.stage = Stage::Follow;
     }
 
     #[inline(always)]
@@ -180,6 +201,6 @@ impl Searches<'_> {
             (self.cursors[lane], self.lanes[open % GROUP]) = (cursor, lane as u8);
             open += goes_on;
         }
-        (self.step, self.open) = (Step::Choose, open);
+        (self.stage, self.open) = (Stage::Choose, open);
     }
 }

@@ -1,15 +1,17 @@
-//! Marks the windows that also occur in another segment: an earlier one, or any if no copy stays.
+//! Marks the windows that also occur in another neighbourhood: an earlier one, or any if no copy
+//! stays.
 //!
-//! Each rank takes a slice of a segment's text, cuts it at the ends of documents, and finds the
-//! maximal spans of those stretches in the other segments.
+//! Each rank takes its share of the text, cuts it at the ends of documents, and finds the maximal
+//! spans of those stretches in the others.
 
-use super::marks::Marker;
-use crate::Keep;
-use crate::array::Team;
+use std::ops::Range;
+
+use crate::corpus::Place;
 use crate::corpus::words::LONGEST_CHARACTER;
 use crate::ids::{DocId, Position};
-use crate::lookup::Lookup;
-use crate::query::spans::{self, Text};
+use crate::query::texts::spans::{self, Text};
+use crate::snapshot::{Job, Marker, Neighbourhood, Scope, Snapshot};
+use crate::{Keep, Result};
 
 /// The window starts of a step, in bytes, unless a window is longer.
 const STEP: u64 = if cfg!(test) { 64 } else { 1 << 20 };
@@ -18,64 +20,48 @@ const MARGIN: u64 = LONGEST_CHARACTER as u64;
 
 /// Collective.
 pub(super) fn mark(
-    lookup: &mut Lookup<'_>,
-    team: &Team,
+    job: Job<'_>,
+    marker: &mut Marker,
+    neighbourhood: Neighbourhood,
     window: usize,
     keep: Keep,
-    marker: &mut Marker,
-) {
-    let (segments, width) = (lookup.segments, lookup.width() as u64);
-    for (number, segment) in segments.iter().enumerate() {
-        let is_other = |other: usize| other < number || (other > number && keep == Keep::None);
-        if !(0..segments.len()).any(is_other) {
-            continue;
+) -> Result<()> {
+    let scope = if keep == Keep::None { neighbourhood.others() } else { neighbourhood.earlier() };
+    let Some(scope) = scope else { return Ok(()) };
+    job.mark(marker, |snapshot| {
+        let own = snapshot.own_positions(job, neighbourhood);
+        let step_len = STEP.max(window as u64);
+        for start in own.clone().step_by(step_len as usize) {
+            let repeated = repeated_in(snapshot, start..own.end.min(start + step_len), window, scope)?;
+            snapshot.mark(&repeated)?;
         }
-        let (first, slice) =
-            (segments.origin(number).position, team.slice(segment.corpus.text.len() / width));
-        let (mut from, end) = (first + slice.start * width, first + slice.end * width);
-        while team.comm.any(from < end) {
-            let until = end.min(from + STEP.max(window as u64));
-            mark_step(lookup, from..until, window, &is_other, marker);
-            marker.flush();
-            from = until;
-        }
-    }
+        Ok(())
+    })
 }
 
-/// Marks the windows that start in `step`. A search.
-fn mark_step(
-    lookup: &mut Lookup<'_>,
-    step: std::ops::Range<u64>,
-    window: usize,
-    is_other: &dyn Fn(usize) -> bool,
-    marker: &mut Marker,
-) {
-    let ends: Vec<Position> =
-        if step.is_empty() { vec![] } else { vec![Position(step.start), Position(step.end - 1)] };
-    let docs = match lookup.places(&ends)[..] {
-        [first, last] => (first.doc.0..=last.doc.0).map(DocId).collect(),
-        _ => Vec::new(),
-    };
-    let stretch = |place: crate::corpus::Place| {
+/// The positions of `step` at which a window starts that also occurs in `scope`.
+fn repeated_in(snapshot: &mut Snapshot<'_>, step: Range<u64>, window: usize, scope: Scope) -> Result<Vec<Position>> {
+    let ends = snapshot.places(&[Position(step.start), Position(step.end - 1)])?;
+    let docs: Vec<DocId> = (ends[0].doc.0..=ends[1].doc.0).map(DocId).collect();
+    let stretch = |place: Place| {
         let end = place.end.min(step.end + window as u64 + MARGIN);
         place.start.max(step.start.saturating_sub(MARGIN)).min(end)..end
     };
-    let stretches: Vec<_> = lookup.places_of(&docs).into_iter().map(stretch).collect();
-    let bytes: Vec<Vec<u8>> =
-        lookup.text(stretches.iter().cloned()).iter().map(Vec::from).collect();
-    let texts: Vec<Text<'_>> = bytes.iter().map(|bytes| Text::new(lookup, bytes)).collect();
+    let stretches: Vec<Range<u64>> = snapshot.places_of(&docs)?.into_iter().map(stretch).collect();
+    let bytes: Vec<Vec<u8>> = snapshot.text(stretches.iter().cloned())?.map(Vec::from).collect();
+    let texts: Vec<Text<'_>> = bytes.iter().map(|bytes| Text::new(snapshot.scheme(), bytes)).collect();
 
-    let found = spans::maximal(lookup, &texts, window, &|_, segment| is_other(segment));
+    let found = spans::maximal(snapshot, &texts, window, scope)?;
+    let mut repeated = Vec::new();
     for ((stretch, text), spans) in stretches.iter().zip(&texts).zip(found) {
         // Spans overlap, and each start is marked once.
         let mut unmarked = 0;
         for span in spans {
             let starts = text.starts_in(span.start.max(unmarked)..span.end - window + 1);
             let positions = starts.map(|at| stretch.start + at as u64);
-            positions
-                .filter(|position| step.contains(position))
-                .for_each(|position| marker.mark(position));
+            repeated.extend(positions.filter(|position| step.contains(position)).map(Position));
             unmarked = span.end - window + 1;
         }
     }
+    Ok(repeated)
 }

@@ -1,13 +1,12 @@
 //! Which parts of the corpus repeat?
 //!
-//! A *window* is the minimum length of symbols inside one document. Equal windows of one segment are
-//! neighbours in its suffix array, which `groups` walks. Those of different segments are found as
-//! the maximal spans of one segment's documents in the others, by `across`. Both set a bit for the
-//! start of each window that goes, in `marks`, and `ranges` turns the bits into ranges of documents.
+//! A *window* is the minimum length of symbols inside one document. Equal windows of one neighbourhood
+//! follow each other in the order of its suffixes, which `groups` walks. Those of different ones are
+//! found as the maximal spans of one's documents in the others, by `across`. Both mark the start of
+//! each window that goes, and `ranges` turns the marks into ranges of documents.
 
 mod across;
 mod groups;
-mod marks;
 mod ranges;
 mod write;
 
@@ -15,14 +14,10 @@ use std::ops::{ControlFlow, Range};
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use self::marks::Marker;
-use self::ranges::{Marked, Ranges};
-use self::write::Output;
-use super::Queries;
-use super::overlap::min_bytes;
-use crate::array::{Array, Team};
-use crate::error::same_on_all_ranks;
-use crate::lookup::Lookup;
+use self::ranges::{Marked, Ranges, label_first};
+use super::queries::Queries;
+use super::texts::min_bytes;
+use crate::snapshot::{Job, Marker, Marks, Snapshot};
 use crate::{DocId, Keep, Result};
 
 /// How many of the longest repeats a summary names.
@@ -110,65 +105,72 @@ impl DedupSummary {
 
 /// Collective.
 pub(crate) fn dedup(
-    queries: Queries<'_>,
-    team: &Team,
+    job: Job<'_>,
     options: &DedupOptions,
     sink: &mut dyn FnMut(Repeats) -> ControlFlow<()>,
 ) -> Result<DedupSummary> {
-    same_on_all_ranks(&team.comm, options)?;
-    let symbols = queries.engine.symbols();
+    let symbols = Queries::new(job.handle()).symbols();
     let window = min_bytes(options.min_length, [200, 50], symbols.scheme.width())?;
-    let output = options
-        .write
-        .as_deref()
-        .map(|folder| Output::reserve(&team.comm, folder, symbols))
-        .transpose()?;
+    let mut shards = None;
+    if let Some(folder) = &options.write {
+        symbols.tokenizer()?;
+        shards = Some(job.reserve_shards(folder)?);
+    }
 
-    let mut marker = Marker::new(team, &queries.engine.segments)?;
-    let marked = queries.run(|lookup| {
-        groups::mark(lookup, team, window, options.keep, &mut marker);
-        across::mark(lookup, team, window, options.keep, &mut marker);
-    });
-    let marks = marker.publish();
+    let mut marker = job.new_marker()?;
+    let marked = mark(job, &mut marker, window, options.keep);
+    let marks = marker.finish();
     let outcome = marked.and_then(|()| {
-        let summary = queries.run(|lookup| report(lookup, team, &marks, window, sink))?;
-        let Some(output) = output else { return Ok(summary) };
-        let written = queries.run(|lookup| output.write_shard(lookup, team, &marks, window))?;
-        output.publish(&team.comm, written).map(|()| summary)
+        let summary = job.read_marks(&marks, |snapshot| match job.is_first() {
+            true => report(snapshot, &marks, window, sink),
+            false => Ok(DedupSummary::default()),
+        })?;
+        if let Some(shards) = shards {
+            job.read_marks(&marks, |snapshot| write::shard(snapshot, job, symbols, &marks, window, &shards))?;
+            job.publish_shards(shards)?;
+        }
+        Ok(summary)
     });
     marks.free();
     outcome
 }
 
-/// Rank 0 goes through all documents, and shows `sink` those with repeats for as long as it wants more.
+/// Collective.
+fn mark(job: Job<'_>, marker: &mut Marker, window: usize, keep: Keep) -> Result<()> {
+    for neighbourhood in job.neighbourhoods() {
+        groups::mark(job, marker, neighbourhood, window, keep)?;
+        across::mark(job, marker, neighbourhood, window, keep)?;
+    }
+    Ok(())
+}
+
+/// Goes through all documents, and shows `sink` those with repeats for as long as it wants more.
 fn report(
-    lookup: &mut Lookup<'_>,
-    team: &Team,
-    marks: &Array,
+    snapshot: &mut Snapshot<'_>,
+    marks: &Marks,
     window: usize,
     sink: &mut dyn FnMut(Repeats) -> ControlFlow<()>,
-) -> DedupSummary {
-    let docs = 0..if team.comm.is_root() { lookup.segments.end().doc } else { 0 };
-    let (mut summary, mut is_wanted) = (DedupSummary::default(), true);
-    let (mut ranges, width) = (Ranges::new(marks, window, docs), lookup.width() as u64);
-    while lookup.any_read(!ranges.is_done()) {
-        let mut batch = ranges.next_documents(lookup);
+) -> Result<DedupSummary> {
+    let width = snapshot.width() as u64;
+    let mut summary = DedupSummary::default();
+    let mut is_wanted = true;
+    let mut documents = Ranges::new(marks, window, 0..snapshot.document_count());
+    while let mut batch = documents.next(snapshot)?
+        && !batch.is_empty()
+    {
         summary.symbols += batch.iter().map(|marked| marked.place.len() / width).sum::<u64>();
         batch.retain(|marked| !marked.ranges.is_empty());
-        let names = lookup.names(&batch.iter().map(|marked| marked.place.doc).collect::<Vec<_>>());
-        for (Marked { place, ranges }, name) in batch.into_iter().zip(names) {
-            let in_symbols = |range: Range<u64>| {
-                (range.start - place.start) / width..(range.end - place.start) / width
-            };
-            let repeats = Repeats {
-                doc: place.doc,
-                name,
-                ranges: ranges.into_iter().map(in_symbols).collect(),
-            };
-            summary.add(&repeats);
-            is_wanted = is_wanted && !lookup.reader.has_failed() && sink(repeats).is_continue();
+        while !batch.is_empty() {
+            for (Marked { place, ranges }, label) in label_first(snapshot, &mut batch, false)? {
+                let in_symbols = |range: Range<u64>| {
+                    (range.start - place.start) / width..(range.end - place.start) / width
+                };
+                let ranges = ranges.into_iter().map(in_symbols).collect();
+                let repeats = Repeats { doc: place.doc, name: label.name, ranges };
+                summary.add(&repeats);
+                is_wanted = is_wanted && sink(repeats).is_continue();
+            }
         }
     }
-    lookup.wait_for_others();
-    summary
+    Ok(summary)
 }

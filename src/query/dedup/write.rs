@@ -1,89 +1,48 @@
 //! Writes the corpus without its repeats: every rank one shard of JSONL.
-//!
-//! The shards go into a hidden folder, which takes the output's name once all are on disk.
 
 use std::collections::VecDeque;
 use std::ops::Range;
-use std::path::Path;
 
-use dptrie_rma::Comm;
 use serde_json::value::RawValue;
 
-use super::ranges::{Marked, Ranges};
+use super::ranges::{Marked, Ranges, label_first};
 use crate::Result;
-use crate::array::{Array, Team};
-use crate::error::agree;
-use crate::ids::{DocId, Position};
-use crate::lookup::Lookup;
-use crate::query::symbols::Symbols;
+use crate::query::patterns::Symbols;
+use crate::snapshot::{Job, Label, Marks, Snapshot};
 use crate::store::Shards;
 
 /// The bytes of text that are read together.
 const STEP: u64 = if cfg!(test) { 8 } else { 8 << 20 };
 
-pub(super) struct Output<'a> {
-    shards: Shards,
-    symbols: Symbols<'a>,
-}
-
-impl<'a> Output<'a> {
-    pub fn reserve(comm: &Comm, folder: &'a Path, symbols: Symbols<'a>) -> Result<Self> {
-        symbols.tokenizer()?;
-        Ok(Self { shards: Shards::reserve(comm, folder)?, symbols })
+/// Writes this rank's share of the documents.
+pub(super) fn shard(
+    snapshot: &mut Snapshot<'_>,
+    job: Job<'_>,
+    symbols: Symbols<'_>,
+    marks: &Marks,
+    window: usize,
+    shards: &Shards,
+) -> Result<()> {
+    let docs = snapshot.own_documents(job)?;
+    if docs.is_empty() && !job.is_first() {
+        return Ok(());
     }
-
-    /// Writes this rank's share of the documents. It keeps reading after a failure, to stay in step.
-    pub fn write_shard(
-        &self,
-        lookup: &mut Lookup<'_>,
-        team: &Team,
-        marks: &Array,
-        window: usize,
-    ) -> Result<()> {
-        let docs = share_of_documents(lookup, team);
-        let mut shard =
-            (!docs.is_empty() || team.comm.is_root()).then(|| self.shards.create()).transpose();
-        let (mut ranges, mut records) =
-            (Ranges::new(marks, window, docs), Records::new(self.symbols));
-        while lookup.any_read(!ranges.is_done()) {
-            let batch = ranges.next_documents(lookup);
-            let mut pieces = pieces(lookup, &batch);
-            while lookup.any_read(!pieces.is_empty()) {
-                records.add_step(lookup, &mut pieces);
-                if let Ok(Some(file)) = &mut shard
-                    && let Err(error) = file.write(&records.bytes)
-                {
-                    shard = Err(error);
-                }
+    let mut shard = shards.create()?;
+    let mut documents = Ranges::new(marks, window, docs);
+    let mut records = Records::new(symbols);
+    while let mut batch = documents.next(snapshot)?
+        && !batch.is_empty()
+    {
+        while !batch.is_empty() {
+            let mut pieces = pieces(label_first(snapshot, &mut batch, true)?);
+            while !pieces.is_empty() {
+                records.add_step(snapshot, &mut pieces)?;
+                shard.write(&records.bytes)?;
                 records.bytes.clear();
             }
         }
-        let synced = shard.and_then(|shard| shard.map_or(Ok(()), |shard| shard.finish()));
-        lookup.wait_for_others();
-        synced
     }
-
-    pub fn publish(self, comm: &Comm, written: Result<()>) -> Result<()> {
-        agree(comm, written)?;
-        self.shards.publish(comm)
-    }
-}
-
-/// The documents of this rank, so that all ranks have about as much text.
-fn share_of_documents(lookup: &mut Lookup<'_>, team: &Team) -> Range<u64> {
-    let (segments, end) = (lookup.segments, lookup.segments.end());
-    let slice = team.slice(end.position);
-    let in_text = |position: u64| {
-        let (segment, origin) = segments.at_position(Position(position));
-        origin.position_in(&segment.corpus, Position(position - origin.position))
-    };
-    let places = lookup.places(&[in_text(slice.start), in_text(slice.end)]);
-    let bound = |at: usize, position: u64| match position {
-        0 => 0,
-        _ if position == end.position => end.doc,
-        _ => places[at].doc.0.min(end.doc),
-    };
-    bound(0, slice.start)..bound(1, slice.end)
+    shard.finish()
 }
 
 /// What a record is made of, in order.
@@ -94,10 +53,9 @@ enum Piece {
     End,
 }
 
-fn pieces(lookup: &mut Lookup<'_>, batch: &[Marked]) -> VecDeque<Piece> {
-    let docs: Vec<DocId> = batch.iter().map(|marked| marked.place.doc).collect();
-    let (names, metas, mut pieces) = (lookup.names(&docs), lookup.meta(&docs), VecDeque::new());
-    for ((Marked { place, ranges }, name), meta) in batch.iter().zip(names).zip(metas) {
+fn pieces(documents: Vec<(Marked, Label)>) -> VecDeque<Piece> {
+    let mut pieces = VecDeque::new();
+    for (Marked { place, ranges }, Label { name, meta }) in documents {
         if ranges.first() == Some(&(place.start..place.end)) {
             continue;
         }
@@ -152,8 +110,10 @@ impl<'a> Records<'a> {
     }
 
     /// Takes the first pieces, with as much text as is read together.
-    fn add_step(&mut self, lookup: &mut Lookup<'_>, pieces: &mut VecDeque<Piece>) {
-        let (mut step, mut reads, mut room) = (Vec::new(), Vec::new(), STEP);
+    fn add_step(&mut self, snapshot: &mut Snapshot<'_>, pieces: &mut VecDeque<Piece>) -> Result<()> {
+ let mut step = Vec::new();
+ let mut reads = Vec::new();
+ let mut room = STEP;
         while room > 0 {
             let Some(piece) = pieces.pop_front() else { break };
             if let Piece::Text(range) = &piece {
@@ -166,7 +126,7 @@ impl<'a> Records<'a> {
             }
             step.push(piece);
         }
-        let mut texts = lookup.original(&reads).into_iter();
+        let mut texts = snapshot.original(&reads)?.into_iter();
         for piece in step {
             match piece {
                 Piece::Head(head) => self.begin(&head),
@@ -174,6 +134,7 @@ impl<'a> Records<'a> {
                 Piece::End => self.end(),
             }
         }
+        Ok(())
     }
 
     fn begin(&mut self, head: &[u8]) {

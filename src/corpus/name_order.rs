@@ -1,0 +1,93 @@
+//! The documents in the order of their names' hashes, so that a name is found by binary search.
+//!
+//! An entry is a document's number in its low bits, under as many bits of the hash as fit in 64.
+//! Space: 8 bytes for each document.
+
+use std::ops::Range;
+
+use super::{Documents, Strings};
+use crate::Result;
+use crate::array::{Array, ArrayMut, Reader, Shape, Team};
+use crate::ids::entries;
+
+/// The names of fewer documents are read in about the time of a search, and get no order.
+const FEWEST_DOCUMENTS: u64 = 1 << 12;
+/// The most documents of a round, and the bytes of their names unless there is only one.
+const ROUND_DOCUMENTS: u64 = 1 << 16;
+const ROUND_BYTES: u64 = 1 << 20;
+
+pub(crate) fn shape(documents: u64) -> Shape {
+    Shape::new(documents, size_of::<u64>())
+}
+
+/// The bits of an entry that hold its document.
+fn document_bits(documents: u64) -> u64 {
+    documents.next_power_of_two() - 1
+}
+
+fn least_entry(name: &[u8], documents: u64) -> u64 {
+    xxhash_rust::xxh3::xxh3_64(name) & !document_bits(documents)
+}
+
+/// Makes the array for a table that this run built, if it has enough documents. Collective.
+pub(crate) fn sort(team: &Team, table: &Documents) -> Result<Option<Array>> {
+    let comm = &team.comm;
+    if table.count() < FEWEST_DOCUMENTS {
+        return Ok(None);
+    }
+    let mut reader = team.reader();
+    let mut unread = team.slice(table.count());
+    let mut own: Vec<u64> = Vec::new();
+    while comm.any(!unread.is_empty()) {
+        let mut outgoing = vec![Vec::new(); comm.size()];
+        for entry in next_entries(&mut reader, &table.names, &mut unread) {
+            outgoing[((u128::from(entry) * comm.size() as u128) >> 64) as usize].push(entry);
+        }
+        own.extend(comm.exchange(&outgoing).items());
+    }
+    comm.compute(|| own.sort_unstable());
+
+    let lens = comm.all_gather_one(own.len() as u64);
+    let mut first: u64 = lens[..comm.rank().index()].iter().sum();
+    let mut order = ArrayMut::new(team, shape(table.count()))?;
+    let mut parts = own.chunks(ROUND_DOCUMENTS as usize);
+    while comm.any(parts.len() > 0) {
+        let part = parts.next().unwrap_or_default();
+        let bytes: Vec<u8> = part.iter().flat_map(|entry| entry.to_le_bytes()).collect();
+        order.put([(first, &bytes[..])]);
+        first += part.len() as u64;
+    }
+    Ok(Some(order.publish()))
+}
+
+/// The entries of the first of the `unread` documents. It makes two reads.
+fn next_entries(reader: &mut Reader, names: &Strings, unread: &mut Range<u64>) -> Vec<u64> {
+    let documents = names.starts.len() - 1;
+    let end = unread.end.min(unread.start + ROUND_DOCUMENTS);
+    let packed = reader.range(&names.starts, unread.start..end + 1);
+    let mut starts: Vec<u64> = entries(packed, names.starts.shape.width).collect();
+    let first = starts[0];
+    starts.truncate(starts.partition_point(|&start| start <= first + ROUND_BYTES).max(2));
+
+    let bytes = reader.range(&names.bytes, first..starts[starts.len() - 1]);
+    let entry = |(ends, doc): (&[u64], u64)| {
+        let name = &bytes[(ends[0] - first) as usize..(ends[1] - first) as usize];
+        least_entry(name, documents) | doc
+    };
+    starts.windows(2).zip(unread).map(entry).collect()
+}
+
+/// The entries of `order` whose documents may have this name. Those documents rise.
+pub(crate) fn candidates(reader: &mut Reader, order: &Array, name: &[u8]) -> Range<u64> {
+    let least = least_entry(name, order.len());
+    let greatest = least | document_bits(order.len());
+    let is_before = |end: usize, entry: u64| if end == 0 { entry < least } else { entry <= greatest };
+    let ends = reader.partition_points(order, vec![0..order.len(); 2], |_, item| item, is_before);
+    ends[0]..ends[1]
+}
+
+/// The documents of some entries of `order`.
+pub(crate) fn documents_at(reader: &mut Reader, order: &Array, items: Range<u64>) -> Vec<u64> {
+    let packed = reader.range(order, items);
+    entries(packed, order.shape.width).map(|entry| entry & document_bits(order.len())).collect()
+}

@@ -1,0 +1,167 @@
+//! What follows a pattern?
+
+mod backoff;
+
+use std::collections::HashMap;
+use std::ops::ControlFlow;
+use std::sync::Arc;
+
+use super::patterns::{AsPattern, Symbols};
+use super::queries::{Flow, GO_ON, Queries};
+use crate::Result;
+use crate::snapshot::{Follower, Snapshot};
+
+/// The patterns of a round. Each may have as many continuations as there are symbols.
+const ROUND: usize = 1 << 10;
+
+/// How [`Queries::next`] answers.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+pub struct NextOptions {
+    limit: Option<u64>,
+    backoff: bool,
+}
+
+impl NextOptions {
+    /// Every continuation of the whole pattern.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Lists only this many continuations, the most frequent. The counts stay exact.
+    pub fn limit(self, limit: u64) -> Self {
+        Self { limit: Some(limit), ..self }
+    }
+
+    /// Uses the longest suffix of each pattern that occurs, down to the empty one. That occurs before
+    /// every symbol and at the end of every document, or in an index of words before every word.
+    pub fn backoff(self, backoff: bool) -> Self {
+        Self { backoff, ..self }
+    }
+}
+
+/// The distribution of the symbol after a pattern.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Next {
+    /// The occurrences of the pattern, or of the suffix that backing off has left.
+    pub count: u64,
+    /// The symbols of that pattern or suffix.
+    pub context_length: u64,
+    /// The occurrences at the end of a document. With all continuations, they sum to `count`.
+    pub ends: u64,
+    /// By falling count, and then by symbol. Equal patterns of a batch may share the list.
+    pub next: Arc<[Continuation]>,
+}
+
+/// A symbol that follows a pattern.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Continuation {
+    /// The byte, as folded if case is, or the token.
+    pub symbol: u32,
+    /// How often it follows.
+    pub count: u64,
+    /// What it stands for, if that is whole characters.
+    pub text: Option<String>,
+}
+
+impl Queries<'_> {
+    /// The exact distribution of the symbol after each pattern. The time grows with the number of
+    /// distinct continuations, and hardly with that of occurrences.
+    pub fn next(self, patterns: &[impl AsPattern], options: NextOptions) -> Result<Vec<Next>> {
+        let mut all = Vec::with_capacity(patterns.len());
+        self.next_each(patterns, options, |next| {
+            all.push(next);
+            ControlFlow::Continue(())
+        })?;
+        Ok(all)
+    }
+
+    /// The same in bounded memory: `sink` gets the answer to each pattern, until it breaks. It is no
+    /// part of the API, and may change.
+    #[doc(hidden)]
+    pub fn next_each(
+        self,
+        patterns: &[impl AsPattern],
+        options: NextOptions,
+        mut sink: impl FnMut(Next) -> ControlFlow<()>,
+    ) -> Result<()> {
+        self.run(|snapshot| {
+            self.check_one_strand("what follows a pattern")?;
+            self.in_rounds(snapshot, patterns, &mut |snapshot, round| {
+                for needles in round.needles.chunks(ROUND) {
+                    let contexts = match options.backoff {
+                        true => backoff::longest_suffixes(snapshot, needles)?,
+                        false => needles.to_vec(),
+                    };
+                    if send(snapshot, self.symbols(), &contexts, options, &mut sink)?.is_break() {
+                        return Ok(ControlFlow::Break(()));
+                    }
+                }
+                GO_ON
+            })
+        })
+    }
+}
+
+/// Gives `sink` the answer for each context.
+fn send(
+    snapshot: &mut Snapshot<'_>,
+    symbols: Symbols<'_>,
+    mut contexts: &[&[u8]],
+    options: NextOptions,
+    sink: &mut dyn FnMut(Next) -> ControlFlow<()>,
+) -> Flow {
+    while !contexts.is_empty() {
+        // Frequent contexts are both the dearest and the likeliest to come twice.
+        let (distinct, numbers) = distinct(contexts);
+        let mut answers = Vec::new();
+        for (context, followers) in distinct.iter().zip(snapshot.followers(&distinct)?) {
+            let answer = summarise(symbols, context, followers, options);
+            snapshot.charge(size_of_val(&answer.next[..]))?;
+            snapshot.go_on()?;
+            answers.push(answer);
+        }
+        for answer in numbers.into_iter().map_while(|number| answers.get(number)) {
+            if sink(answer.clone()).is_break() {
+                return Ok(ControlFlow::Break(()));
+            }
+            contexts = &contexts[1..];
+        }
+    }
+    GO_ON
+}
+
+/// The contexts that equal no earlier one, and for every context, which of those it equals.
+fn distinct<'a>(contexts: &[&'a [u8]]) -> (Vec<&'a [u8]>, Vec<usize>) {
+    let mut known = HashMap::new();
+    let mut distinct = Vec::new();
+    let mut numbers = Vec::with_capacity(contexts.len());
+    for &context in contexts {
+        let number = *known.entry(context).or_insert(distinct.len());
+        if number == distinct.len() {
+            distinct.push(context);
+        }
+        numbers.push(number);
+    }
+    (distinct, numbers)
+}
+
+fn summarise(
+    symbols: Symbols<'_>,
+    context: &[u8],
+    followers: Vec<Follower>,
+    options: NextOptions,
+) -> Next {
+    let count = followers.iter().map(|&(_, count)| count).sum();
+    let ends =
+        followers.first().filter(|(symbol, _)| symbol.is_none()).map_or(0, |&(_, count)| count);
+    let mut next: Vec<(u32, u64)> =
+        followers.into_iter().filter_map(|(symbol, count)| Some((symbol?, count))).collect();
+    next.sort_by_key(|&(_, count)| std::cmp::Reverse(count));
+    next.truncate(options.limit.map_or(usize::MAX, |limit| limit as usize));
+    let continuation =
+        |(symbol, count)| Continuation { symbol, count, text: symbols.text_of(symbol) };
+    let context_length = (context.len() / symbols.scheme.width()) as u64;
+    Next { count, context_length, ends, next: next.into_iter().map(continuation).collect() }
+}

@@ -1,0 +1,265 @@
+//! Brings patterns into the form of an index's text, and text back into the form that users read.
+
+use std::ops::Range;
+
+use super::pattern::{AsPattern, Pattern};
+use super::strands::reverse_complement;
+use crate::corpus::tokenizer::Tokenizer;
+use crate::corpus::{Case, MAX_RECORD_BYTES, Scheme, case, normal, symbol_of, words};
+use crate::snapshot::Handle;
+use crate::{Error, Result, Starts};
+
+/// Why a pattern is refused, worded to follow its name.
+type Refusal = String;
+
+#[derive(Clone, Copy)]
+pub(in crate::query) struct Symbols<'a> {
+    pub scheme: &'a Scheme,
+    handle: Handle<'a>,
+    numbering: Numbering,
+}
+
+/// How errors name the patterns of a batch.
+#[derive(Clone, Copy)]
+pub(in crate::query) enum Numbering {
+    /// As in "pattern 1".
+    FromOne,
+    /// As in "the pattern at index 0", for a batch that starts at this index.
+    Indexes { first: usize },
+}
+
+/// A needle for each pattern of a batch and each strand.
+pub(in crate::query) enum Needles {
+    /// The patterns need no change, and are not copied.
+    Unchanged,
+    /// `bounds` holds where each starts in `bytes`, and last where they end.
+    Converted { bytes: Vec<u8>, bounds: Vec<usize> },
+}
+
+impl Needles {
+    /// Those of a part of the `patterns` that they were made from.
+    pub fn of<'a>(
+        &'a self,
+        patterns: &'a [impl AsPattern],
+        part: Range<usize>,
+        strands: usize,
+    ) -> Vec<&'a [u8]> {
+        match self {
+            Self::Unchanged => {
+                patterns[part].iter().map(|pattern| bytes_of(pattern.as_pattern())).collect()
+            }
+            Self::Converted { bytes, bounds } => {
+                let bounds = &bounds[part.start * strands..=part.end * strands];
+                bounds.windows(2).map(|ends| &bytes[ends[0]..ends[1]]).collect()
+            }
+        }
+    }
+}
+
+/// Tokens have none.
+#[inline]
+fn bytes_of(pattern: Pattern<'_>) -> &[u8] {
+    if let Pattern::Bytes(bytes) | Pattern::Characters(bytes) = pattern { bytes } else { &[] }
+}
+
+impl<'a> Symbols<'a> {
+    pub fn new(handle: Handle<'a>, numbering: Numbering) -> Self {
+        Self { scheme: handle.scheme(), handle, numbering }
+    }
+
+    /// The error for the pattern or text at this place of a batch.
+    pub fn refuse(self, what: &str, at: usize, cause: &str) -> Error {
+        Error::Usage(match self.numbering {
+            Numbering::FromOne => format!("{what} {} {cause}", at + 1),
+            Numbering::Indexes { first } => format!("the {what} at index {} {cause}", first + at),
+        })
+    }
+
+    pub fn are_tokens(self) -> bool {
+        self.scheme.tokens.is_some()
+    }
+
+    pub fn are_words(self) -> bool {
+        self.scheme.starts == Starts::Words
+    }
+
+    /// The index's tokenizer, if it has one.
+    pub fn tokenizer(self) -> Result<Option<&'a Tokenizer>> {
+        self.handle.tokenizer()
+    }
+
+    pub fn needles(self, patterns: &[impl AsPattern], strands: usize) -> Result<Needles> {
+        let is_plain = strands == 1
+            && self.scheme.case == Case::Exact
+            && !self.scheme.nfc
+            && !self.are_tokens();
+        let is_fine = |pattern: &_| match bytes_of(AsPattern::as_pattern(pattern)) {
+            needle if self.are_words() => self.check_needle(needle).is_ok(),
+            needle => (1..=MAX_RECORD_BYTES).contains(&needle.len()),
+        };
+        if is_plain && patterns.iter().all(is_fine) {
+            return Ok(Needles::Unchanged);
+        }
+        let (mut bytes, mut bounds) =
+            (Vec::new(), Vec::with_capacity(patterns.len() * strands + 1));
+        bounds.push(0);
+        for (at, pattern) in patterns.iter().enumerate() {
+            let start = bytes.len();
+            let refuse = |cause: Refusal| self.refuse("pattern", at, &cause);
+            self.append_needle(pattern.as_pattern(), &mut bytes).map_err(refuse)?;
+            bounds.push(bytes.len());
+            if strands == 2 {
+                bytes.extend_from_within(start..);
+                let other = &mut bytes[bounds[bounds.len() - 1]..];
+                reverse_complement(other);
+                self.check_needle(other).map_err(refuse)?;
+                bounds.push(bytes.len());
+            }
+        }
+        Ok(Needles::Converted { bytes, bounds })
+    }
+
+    pub fn append_needle(self, pattern: Pattern<'_>, needles: &mut Vec<u8>) -> Result<(), Refusal> {
+        let start = needles.len();
+        self.append(pattern, needles)?;
+        self.check_needle(&needles[start..])
+    }
+
+    #[inline]
+    fn check_needle(self, needle: &[u8]) -> Result<(), Refusal> {
+        match needle.len() {
+            0 if self.are_tokens() => Err("is empty; give it one token or more".into()),
+            0 => Err("is empty; give it one byte or more".into()),
+            len if len > MAX_RECORD_BYTES => {
+                Err(format!("is longer than the limit of {} MiB", MAX_RECORD_BYTES >> 20))
+            }
+            _ if self.are_words() && words::first_word(needle).is_none() => {
+                Err("has no word in it, or begins inside a character, and this index finds only \
+                 patterns with a word; add one, or build an index with --starts all"
+                    .into())
+            }
+            _ => Ok(()),
+        }
+    }
+
+    /// Whole texts, which may be empty, as the index's text would hold them.
+    pub fn texts(self, texts: &[impl AsPattern]) -> Result<Vec<Vec<u8>>> {
+        let convert = |(at, text): (usize, &_)| {
+            let mut bytes = Vec::new();
+            let appended = self.append(AsPattern::as_pattern(text), &mut bytes);
+            appended.map(|()| bytes).map_err(|cause| self.refuse("text", at, &cause))
+        };
+        texts.iter().enumerate().map(convert).collect()
+    }
+
+    /// Turns ranges of the symbols that `text` has become into ranges of `text` itself.
+    pub fn trace_back<'r>(
+        self,
+        text: Pattern<'_>,
+        ranges: impl Iterator<Item = &'r mut Range<usize>>,
+    ) {
+        let (Pattern::Bytes(text) | Pattern::Characters(text)) = text else { return };
+        let normal = if self.scheme.nfc { normal::nfc(text) } else { text.into() };
+        let tokens =
+            self.encoder().ok().and_then(|tokenizer| tokenizer.encode_with_offsets(&normal).ok());
+        let cuts = if *normal == *text { Vec::new() } else { common_cuts(text) };
+        for range in ranges {
+            if let Some((_, offsets)) = &tokens {
+                *range = offsets[range.start].start..offsets[range.end - 1].end;
+            }
+            if !cuts.is_empty() {
+                let start = cuts[cuts.partition_point(|cut| cut[1] <= range.start) - 1][0];
+                *range = start..cuts[cuts.partition_point(|cut| cut[1] < range.end)][0];
+            }
+        }
+    }
+
+    /// Appends a pattern or a text of any length, as the index's text would hold it.
+    fn append(self, pattern: Pattern<'_>, output: &mut Vec<u8>) -> Result<(), Refusal> {
+        let text = match pattern {
+            Pattern::Tokens(ids) => return self.append_tokens(ids, output),
+            _ if self.scheme.nfc => normal::nfc(bytes_of(pattern)),
+            _ => bytes_of(pattern).into(),
+        };
+        if self.are_tokens() {
+            let ids = self.encoder()?.encode(&text).map_err(cannot_encode)?;
+            return self.append_tokens(&ids, output);
+        }
+        let start = output.len();
+        output.extend_from_slice(&text);
+        match self.scheme.case {
+            Case::Exact => {}
+            Case::Folded => output[start..].make_ascii_uppercase(),
+            Case::Ignored => case::fold(&mut output[start..]),
+        }
+        Ok(())
+    }
+
+    fn encoder(self) -> Result<&'a Tokenizer, Refusal> {
+        let none = "is text, but the index holds tokens and no tokenizer; give token numbers \
+                    (--ids), or build the index with --tokenizer";
+        self.tokenizer().map_err(cannot_encode)?.ok_or_else(|| none.into())
+    }
+
+    fn append_tokens(self, ids: &[u32], output: &mut Vec<u8>) -> Result<(), Refusal> {
+        let Some(kind) = self.scheme.tokens else {
+            return Err("is tokens, but the index holds bytes; give it as text".into());
+        };
+        for id in ids {
+            let bytes = id.to_be_bytes();
+            let (surplus, kept) = bytes.split_at(bytes.len() - kind.width());
+            if surplus.iter().any(|&byte| byte != 0) {
+                let name = kind.name();
+                return Err(format!(
+                    "has the token {id}, which is too large for this index of {name} tokens"
+                ));
+            }
+            output.extend_from_slice(kept);
+        }
+        Ok(())
+    }
+
+    /// The symbols in some bytes of the text.
+    pub fn values(self, bytes: &[u8]) -> Vec<u32> {
+        bytes.chunks_exact(self.scheme.width()).map(symbol_of).collect()
+    }
+
+    /// What a symbol stands for, if that is whole characters.
+    pub fn text_of(self, symbol: u32) -> Option<String> {
+        if !self.are_tokens() {
+            return char::from_u32(symbol).filter(char::is_ascii).map(String::from);
+        }
+        let text = self.tokenizer().ok()??.decode(&[symbol]);
+        (!text.contains(char::REPLACEMENT_CHARACTER)).then_some(text)
+    }
+
+    /// Some of the text as users read it: bytes as they are, and tokens decoded, or else as
+    /// numbers between blanks.
+    pub fn readable(self, bytes: &[u8]) -> Vec<u8> {
+        if !self.are_tokens() {
+            return bytes.into();
+        }
+        let ids = self.values(bytes);
+        match self.tokenizer() {
+            Ok(Some(tokenizer)) => tokenizer.decode(&ids).into(),
+            _ => ids.iter().map(u32::to_string).collect::<Vec<_>>().join(" ").into(),
+        }
+    }
+}
+
+/// The places where a text may be cut without a change to its normal form, from its start to its
+/// end, each as an offset in the text and one in that form.
+fn common_cuts(text: &[u8]) -> Vec<[usize; 2]> {
+    let mut cuts = vec![[0, 0]];
+    for at in (1..=text.len()).filter(|&at| at == text.len() || normal::may_cut_before(&text[at..]))
+    {
+        let [from, normal_from] = cuts[cuts.len() - 1];
+        cuts.push([at, normal_from + normal::nfc(&text[from..at]).len()]);
+    }
+    cuts
+}
+
+fn cannot_encode(cause: Error) -> Refusal {
+    format!("cannot be encoded: {cause}")
+}
+

@@ -1,0 +1,78 @@
+//! Answers about a [`Pattern::Characters`], whose positions count characters and not symbols.
+
+use std::ops::Range;
+
+use super::overlap_answers::{Overlap, Span};
+use super::spans;
+use crate::query::patterns::{Pattern, Symbols};
+use crate::corpus::words::character_around;
+
+/// Where each character of a text starts, and last where the text ends.
+struct Bounds(Vec<usize>);
+
+impl Bounds {
+    fn of(text: &[u8]) -> Self {
+        let is_bound = |&at: &usize| character_around(text, at).is_empty();
+        Self((0..=text.len()).filter(is_bound).collect())
+    }
+
+    /// The characters that end at or before a byte offset.
+    fn before(&self, offset: usize) -> usize {
+        self.0.partition_point(|&bound| bound <= offset) - 1
+    }
+}
+
+impl Symbols<'_> {
+    /// The text of a pattern that counts characters, unless each of them is one symbol anyway.
+    #[inline]
+    pub fn counted_apart<'p>(self, pattern: Pattern<'p>) -> Option<&'p [u8]> {
+        match pattern {
+            Pattern::Characters(text) if self.are_tokens() || !text.is_ascii() => Some(text),
+            _ => None,
+        }
+    }
+
+    /// Turns the length of the match at each of the first symbols of a text into that at each of
+    /// its characters. It is 0 for a character at which no symbol starts.
+    pub fn matches_in_characters(self, text: &[u8], symbols: usize, lens: &[u64]) -> Vec<u64> {
+        let mut origins: Vec<Range<usize>> = (0..symbols).map(|at| at..at + 1).collect();
+        self.trace_back(Pattern::Bytes(text), origins.iter_mut());
+        let bounds = Bounds::of(text);
+        let mut in_characters = vec![0; bounds.0.len() - 1];
+        for (at, &len) in lens.iter().enumerate().filter(|(_, len)| **len > 0) {
+            let (start, after) = (origins[at].start, at + len as usize);
+            let first = bounds.before(start);
+            if bounds.0[first] < start || (at > 0 && origins[at - 1].end > start) {
+                continue;
+            }
+            // The next symbol may stand for a part of the last character.
+            let end =
+                origins[after - 1].end.min(origins.get(after).map_or(text.len(), |it| it.start));
+            if let Some(slot) = in_characters.get_mut(first) {
+                *slot = bounds.before(end).saturating_sub(first) as u64;
+            }
+        }
+        in_characters
+    }
+}
+
+/// Shrinks the spans of a text to whole characters, and keeps those that are still long and maximal.
+pub(super) fn keep_whole(text: &[u8], spans: &mut Vec<spans::Span>, min_len: usize) {
+    for span in &mut *spans {
+        let start = character_around(text, span.start).end;
+        let end = character_around(text, span.end).start.max(start);
+        *span = spans::Span { start, end, like: span.like + (start - span.start) };
+    }
+    spans.retain(|span| span.len() >= min_len);
+    spans::keep_maximal(spans);
+}
+
+/// Makes all figures of an overlap count the characters of its text, going by its spans' bytes.
+pub(super) fn recount(text: &[u8], overlap: &mut Overlap) {
+    let (bounds, spans) = (Bounds::of(text), std::mem::take(&mut overlap.spans));
+    *overlap = Overlap::without_spans(bounds.before(text.len()) as u64);
+    for span in spans {
+        let [start, end] = [span.bytes.start, span.bytes.end].map(|at| bounds.before(at) as u64);
+        overlap.push(Span { start, end, ..span });
+    }
+}

@@ -1,0 +1,60 @@
+//! A text that is searched, and the positions in it at which a match may start.
+
+use std::ops::Range;
+
+use crate::Starts;
+use crate::corpus::words::{LONGEST_CHARACTER, starts_word};
+use crate::corpus::Scheme;
+
+/// Positions count bytes.
+#[derive(Clone, Copy)]
+pub(in crate::query) struct Text<'a> {
+    pub bytes: &'a [u8],
+    width: usize,
+    is_words: bool,
+}
+
+impl<'a> Text<'a> {
+    /// `bytes` are in the form of the index's text.
+    pub fn new(scheme: &Scheme, bytes: &'a [u8]) -> Self {
+        Self {
+            bytes,
+            width: scheme.width(),
+            is_words: scheme.starts == Starts::Words,
+        }
+    }
+
+    #[inline]
+    fn is_start(self, at: usize) -> bool {
+        if self.is_words { starts_word(self.bytes, at) } else { at & (self.width - 1) == 0 }
+    }
+
+    pub fn starts(self) -> impl Iterator<Item = usize> {
+        self.starts_in(0..self.bytes.len())
+    }
+
+    #[inline]
+    pub fn starts_in(self, within: Range<usize>) -> impl DoubleEndedIterator<Item = usize> {
+        within.filter(move |&at| self.is_start(at))
+    }
+
+    #[inline]
+    pub(super) fn first_start(self, within: Range<usize>) -> Option<usize> {
+        self.starts_in(within).next()
+    }
+
+    #[inline]
+    pub(super) fn last_start(self, within: Range<usize>) -> Option<usize> {
+        self.starts_in(within).next_back()
+    }
+
+    /// The bytes of a symbol.
+    pub(super) fn width(self) -> usize {
+        self.width
+    }
+
+    /// Whether a match may start at a position depends on fewer than this many bytes on either side.
+    pub(super) fn reach(self) -> usize {
+        if self.is_words { LONGEST_CHARACTER } else { 0 }
+    }
+}

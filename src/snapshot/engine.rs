@@ -1,0 +1,60 @@
+//! What all calls on an open index share.
+
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::{Mutex, OnceLock};
+
+use crate::corpus::tokenizer::Tokenizer;
+use crate::lookup::{Lookup, Workspace};
+use crate::segment::Segments;
+use crate::{Error, Result};
+
+pub(crate) struct Engine {
+    pub segments: Segments,
+    cache_bytes: usize,
+    /// Parsed at its first use, since that takes longer than opening the index.
+    tokenizer: OnceLock<Result<Tokenizer>>,
+    /// A call takes one out while it runs, so that other threads, and its own sink, may ask too.
+    /// Nobody waits for the lock: a forked process would wait for ever.
+    idle: Mutex<Vec<Workspace>>,
+    searched: AtomicU64,
+}
+
+impl Engine {
+    /// By default a rank caches 1% of the tries, and at most 256 MiB.
+    pub fn new(segments: Segments, cache_bytes: Option<usize>) -> Self {
+        let tries: u64 = segments.iter().map(|segment| segment.tries.bytes()).sum();
+        Self {
+            segments,
+            cache_bytes: cache_bytes.unwrap_or((tries / 100).min(256 << 20) as usize),
+            tokenizer: OnceLock::new(),
+            idle: Mutex::default(),
+            searched: AtomicU64::new(0),
+        }
+    }
+
+    /// The blind searches that this rank has made for routed queries.
+    pub fn searched(&self) -> u64 {
+        self.searched.load(Ordering::Relaxed)
+    }
+
+    pub(super) fn tokenizer(&self) -> Result<Option<&Tokenizer>> {
+        let Some(json) = &self.segments.scheme().tokenizer else { return Ok(None) };
+        let parsed = self.tokenizer.get_or_init(|| Tokenizer::parse(json));
+        parsed.as_ref().map(Some).map_err(Error::clone)
+    }
+
+    pub(super) fn take_workspace(&self) -> Workspace {
+        let idle = self.idle.try_lock().ok().and_then(|mut idle| idle.pop());
+        idle.unwrap_or_else(|| Workspace::new(self.cache_bytes))
+    }
+
+    /// Keeps what a call that has ended leaves to the next.
+    pub(super) fn give_back(&self, lookup: Lookup<'_>) {
+        if lookup.searched > 0 {
+            self.searched.fetch_add(lookup.searched, Ordering::Relaxed);
+        }
+        if let Ok(mut idle) = self.idle.try_lock() {
+            idle.push(lookup.into_workspace());
+        }
+    }
+}

@@ -1,0 +1,167 @@
+//! Runs a question on a snapshot, and gives all ranks of a routed call the same error.
+
+use std::ops::Range;
+use std::path::Path;
+
+use bytemuck::Pod;
+use dptrie_rma::{Access, Comm};
+
+use super::Snapshot;
+use super::engine::Engine;
+use super::marks::{Marker, Marks};
+use crate::Result;
+use crate::array::{Team, Turn, Turns};
+use crate::corpus::Scheme;
+use crate::corpus::tokenizer::Tokenizer;
+use crate::error::{agree, same_on_all_ranks};
+use crate::lookup::{Allowance, Budget, Lookup};
+use crate::store::Shards;
+
+/// A way to ask an open index.
+#[derive(Clone, Copy)]
+pub(crate) struct Handle<'a> {
+    engine: &'a Engine,
+    /// Set if the queries are routed.
+    team: Option<&'a Team>,
+    budget: Option<Budget<'a>>,
+}
+
+impl<'a> Handle<'a> {
+    pub fn new(engine: &'a Engine, team: Option<&'a Team>) -> Self {
+        Self { engine, team, budget: None }
+    }
+
+    pub fn within(self, budget: Budget<'a>) -> Self {
+        Self { budget: Some(budget), ..self }
+    }
+
+    pub fn scheme(self) -> &'a Scheme {
+        self.engine.segments.scheme()
+    }
+
+    /// The index's tokenizer, if it has one.
+    pub fn tokenizer(self) -> Result<Option<&'a Tokenizer>> {
+        self.engine.tokenizer()
+    }
+
+    /// Runs a question. If the queries are routed it is collective, and one rank's error is everyone's.
+    #[inline]
+    pub fn run<T>(self, question: impl FnOnce(&mut Snapshot<'_>) -> Result<T>) -> Result<T> {
+        self.run_with(self.turns(None), None, question)
+    }
+
+    /// The ranks that make a call together, if there are several.
+    fn partners(self) -> Option<&'a Comm> {
+        self.team.map(|team| &team.comm).filter(|comm| comm.size() > 1)
+    }
+
+    fn turns(self, marks: Option<&Marks>) -> Option<Turns> {
+        let comm = self.partners()?;
+        if self.team?.access != Access::Collective {
+            return Some(Turns::new(comm, std::iter::empty()));
+        }
+        let arrays = self.engine.segments.iter().flat_map(|segment| segment.arrays());
+        Some(Turns::new(comm, arrays.chain(marks.map(Marks::array))))
+    }
+
+    fn run_with<T>(
+        self,
+        turns: Option<Turns>,
+        marker: Option<&mut Marker>,
+        question: impl FnOnce(&mut Snapshot<'_>) -> Result<T>,
+    ) -> Result<T> {
+        let segments = &self.engine.segments;
+        let allowance = Allowance::new(self.budget);
+        let lookup = Lookup::new(segments, self.team, turns, allowance, self.engine.take_workspace());
+        let mut snapshot = Snapshot { lookup, marker };
+        let mut outcome = segments
+            .check_mappings()
+            .and_then(|()| question(&mut snapshot))
+            .and_then(|answer| snapshot.wait_for(Turn::End).map(|()| answer));
+
+        let mut lookup = snapshot.lookup;
+        if let (Err(error), Some(comm)) = (&mut outcome, self.partners()) {
+            lookup.reader.next_turn(Turn::Fail);
+            let own = if lookup.reader.has_failed_elsewhere() { Ok(()) } else { Err(error.clone()) };
+            if let Err(first) = agree(comm, own) {
+                *error = first;
+            }
+        }
+        self.engine.give_back(lookup);
+        outcome
+    }
+}
+
+/// A pass over the whole index, which all ranks share. Each of its calls is collective.
+#[derive(Clone, Copy)]
+pub(crate) struct Job<'a> {
+    handle: Handle<'a>,
+    team: &'a Team,
+}
+
+impl<'a> Job<'a> {
+    /// Fails unless all ranks pass the same `options`.
+    pub fn start(engine: &'a Engine, team: &'a Team, options: &impl std::hash::Hash) -> Result<Self> {
+        same_on_all_ranks(&team.comm, options)?;
+        Ok(Self { handle: Handle::new(engine, Some(team)), team })
+    }
+
+    pub fn handle(self) -> Handle<'a> {
+        self.handle
+    }
+
+    /// Whether this is the rank that reports. Local.
+    pub fn is_first(self) -> bool {
+        self.team.comm.is_root()
+    }
+
+    pub(super) fn segment_count(self) -> usize {
+        self.handle.engine.segments.len()
+    }
+
+    /// This rank's share of `0..len`. Local.
+    pub(super) fn share(self, len: u64) -> Range<u64> {
+        self.team.slice(len)
+    }
+
+    /// Every rank's value, in the order of their shares.
+    pub fn gather<T: Pod>(self, value: T) -> Vec<T> {
+        self.team.comm.all_gather_one(value)
+    }
+
+    /// Reserves a folder in which each rank writes a file.
+    pub fn reserve_shards(self, folder: &Path) -> Result<Shards> {
+        Shards::reserve(&self.team.comm, folder)
+    }
+
+    pub fn publish_shards(self, shards: Shards) -> Result<()> {
+        shards.publish(&self.team.comm)
+    }
+
+    /// A mark for each position of the text, none of them set.
+    pub fn new_marker(self) -> Result<Marker> {
+        Marker::new(self.team, &self.handle.engine.segments)
+    }
+
+    /// Runs a step that may call [`Snapshot::mark`].
+    pub fn mark<T>(
+        self,
+        marker: &mut Marker,
+        step: impl FnOnce(&mut Snapshot<'_>) -> Result<T>,
+    ) -> Result<T> {
+        self.handle.run_with(self.handle.turns(None), Some(marker), step)
+    }
+
+    /// Runs a step that may call [`Snapshot::marked`], and may take any length of time on some ranks.
+    pub fn read_marks<T>(
+        self,
+        marks: &Marks,
+        step: impl FnOnce(&mut Snapshot<'_>) -> Result<T>,
+    ) -> Result<T> {
+        let mut turns = self.handle.turns(Some(marks));
+        if let Some(turns) = &mut turns {
+            turns.be_patient();
+        }
+        self.handle.run_with(turns, None, step)
+    }
+}

@@ -1,0 +1,160 @@
+//! The three ways to list the documents of entries, each in order.
+
+use std::collections::VecDeque;
+
+use super::tallies::{self, Tally};
+use super::{Holder, scan};
+use crate::Result;
+use crate::ids::DocId;
+use crate::lookup::Lookup;
+use crate::snapshot::matches::Matches;
+use crate::snapshot::occurrences::{Entry, Occurrence, Occurrences};
+
+/// The occurrences, or the documents, of one step.
+const STEP: usize = 1 << 16;
+/// Entries with fewer occurrences are walked, since many of them then share their reads.
+const FEWEST_SCANNED: u64 = if cfg!(test) { 2000 } else { 1 << 16 };
+
+pub(super) trait Stream {
+    /// The next documents, by entry and document. There are none only at the end.
+    fn next(&mut self, lookup: &mut Lookup<'_>) -> Result<Vec<Holder>>;
+}
+
+/// Documents that have been found already.
+impl Stream for Vec<Holder> {
+    fn next(&mut self, _: &mut Lookup<'_>) -> Result<Vec<Holder>> {
+        Ok(std::mem::take(self))
+    }
+}
+
+pub(super) struct Picked<'a> {
+    matches: &'a Matches<'a>,
+    /// By pattern, each with the number of its documents that are wanted.
+    waiting: VecDeque<Tally>,
+}
+
+impl<'a> Picked<'a> {
+    pub fn new(matches: &'a Matches<'a>, tallies: Vec<Tally>) -> Self {
+        Self { matches, waiting: tallies.into() }
+    }
+}
+
+impl Stream for Picked<'_> {
+    fn next(&mut self, lookup: &mut Lookup<'_>) -> Result<Vec<Holder>> {
+        // The parts of a pattern come in the order of their documents, so a step may end at any.
+        let mut step = Vec::new();
+        let mut documents = 0;
+        while documents < STEP as u64
+            && let Some(tally) = self.waiting.pop_front()
+        {
+            documents += tally.documents;
+            step.push(tally);
+        }
+        tallies::pick(lookup, self.matches, &step)
+    }
+}
+
+pub(super) struct Walked<'a> {
+    occurrences: Occurrences<'a>,
+    limit: u64,
+    /// The last document of a step may go on in the next.
+    open: Option<Holder>,
+    /// The documents of its entry before it.
+    earlier: u64,
+}
+
+impl<'a> Walked<'a> {
+    pub fn new(matches: &'a Matches<'a>, entries: Vec<Entry>, limit: u64) -> Self {
+        Self { occurrences: Occurrences::new(matches, entries, u64::MAX), limit, open: None, earlier: 0 }
+    }
+
+    /// Ends the open document, and returns it if it is within the limit.
+    fn close(&mut self) -> Option<Holder> {
+        self.open.take().filter(|_| self.earlier < self.limit)
+    }
+}
+
+impl Stream for Walked<'_> {
+    fn next(&mut self, lookup: &mut Lookup<'_>) -> Result<Vec<Holder>> {
+        let mut complete = Vec::new();
+        while complete.is_empty() {
+            let occurrences = self.occurrences.next_in(lookup, STEP)?;
+            if occurrences.is_empty() {
+                return Ok(self.close().into_iter().collect());
+            }
+            for Occurrence { entry, place, .. } in occurrences {
+                match &mut self.open {
+                    Some(open) if (open.entry, open.place.doc) == (entry, place.doc) => open.count += 1,
+                    open => {
+                        let is_same_entry = open.is_some_and(|open| open.entry == entry);
+                        complete.extend(self.close());
+                        self.earlier = if is_same_entry { self.earlier + 1 } else { 0 };
+                        self.open = Some(Holder { entry, place, count: 1 });
+                    }
+                }
+            }
+            if let Some(open) = self.open.filter(|_| self.earlier >= self.limit) {
+                self.occurrences.skip(open.entry);
+            }
+        }
+        Ok(complete)
+    }
+}
+
+pub(super) struct Scanned<'a> {
+    matches: &'a Matches<'a>,
+    waiting: VecDeque<Entry>,
+    limit: u64,
+    /// For the first of those, the next document to scan, and how many have been given.
+    next_doc: u64,
+    given: u64,
+}
+
+impl<'a> Scanned<'a> {
+    pub fn new(matches: &'a Matches<'a>, entries: Vec<Entry>, limit: u64) -> Self {
+        Self { matches, waiting: entries.into(), limit, next_doc: 0, given: 0 }
+    }
+
+    /// Whether scanning all documents for an entry is faster than walking its occurrences.
+    pub fn pays(matches: &Matches<'_>, entry: &Entry) -> bool {
+        let suffixes = matches.suffixes(entry.patterns.clone());
+        if suffixes < FEWEST_SCANNED {
+            return false;
+        }
+        let end = matches.segments.end();
+        let cost = |needle| scan::cost(matches, needle, end.position, end.doc);
+        let needles = matches.found_needles(entry.patterns.clone());
+        needles.map(cost).fold(0, u64::saturating_add) < suffixes.saturating_mul(scan::WALK_COST)
+    }
+}
+
+impl Stream for Scanned<'_> {
+    fn next(&mut self, lookup: &mut Lookup<'_>) -> Result<Vec<Holder>> {
+        let documents = lookup.segments.end().doc;
+        let mut found = Vec::new();
+        while found.is_empty()
+            && let Some(entry) = self.waiting.front()
+        {
+            // The steps grow, so that a small limit scans little.
+            let end = documents.min(self.next_doc + (self.next_doc + 16).min(STEP as u64));
+            let docs: Vec<DocId> = (self.next_doc..end).map(DocId).collect();
+            let places = lookup.places_of(&docs)?;
+            let needles: Vec<usize> = self.matches.found_needles(entry.patterns.clone()).collect();
+            let mut counts = vec![0; places.len()];
+            scan::count(lookup, self.matches, &needles, &places, &mut counts)?;
+            for (place, count) in places.into_iter().zip(counts) {
+                if count > 0 && self.given < self.limit {
+                    found.push(Holder { entry: entry.number, place, count });
+                    self.given += 1;
+                }
+            }
+            self.next_doc = end;
+            if end == documents || self.given == self.limit {
+                self.waiting.pop_front();
+                self.next_doc = 0;
+                self.given = 0;
+            }
+        }
+        Ok(found)
+    }
+}

@@ -1,0 +1,149 @@
+//! The line of an occurrence: its number, and where it lies.
+
+use std::ops::Range;
+
+use super::Snapshot;
+use super::occurrences::Occurrence;
+use crate::Result;
+use crate::corpus::lines::line_feeds;
+use crate::corpus::{CELL, Place};
+use crate::ids::{Position, unpack};
+use crate::lookup::Lookup;
+
+const FIRST_READ: u64 = 128;
+/// The bytes that are read together.
+const ROUND_BYTES: u64 = 8 << 20;
+
+#[derive(Clone)]
+pub(crate) struct LineSpan {
+    /// In its document, from 1.
+    pub number: u64,
+    /// Without the line feed.
+    pub bytes: Range<u64>,
+}
+
+/// The last occurrence that was asked about, and the number of its line. The next one in the same
+/// document counts on from there.
+#[derive(Default)]
+pub(crate) struct LineCounter(Option<(Position, u64)>);
+
+impl Snapshot<'_> {
+    /// The line that each occurrence starts in.
+    pub fn lines(&mut self, counter: &mut LineCounter, occurrences: &[Occurrence]) -> Result<Vec<LineSpan>> {
+        let numbers = counter.numbers(&mut self.lookup, occurrences)?;
+        let numbered: Vec<(&Occurrence, u64)> = occurrences.iter().zip(numbers).collect();
+        let by_line = || numbered.chunk_by(|a, b| a.0.place.doc == b.0.place.doc && a.1 == b.1);
+        let firsts: Vec<&Occurrence> = by_line().map(|on_line| on_line[0].0).collect();
+        let mut lines = Vec::with_capacity(occurrences.len());
+        for (on_line, bytes) in by_line().zip(line_spans(&mut self.lookup, &firsts)?) {
+            lines.extend(std::iter::repeat_n(LineSpan { number: on_line[0].1, bytes }, on_line.len()));
+        }
+        Ok(lines)
+    }
+}
+
+impl LineCounter {
+    fn numbers(&mut self, lookup: &mut Lookup<'_>, occurrences: &[Occurrence]) -> Result<Vec<u64>> {
+        // Each counts on from the one before it, or else from the start of its document.
+        let mut previous = self.0.map(|(position, _)| position.0);
+        let mut counts_on = Vec::new();
+        let mut between = Vec::new();
+        for &Occurrence { position: Position(position), place, .. } in occurrences {
+            let anchor = previous.filter(|previous| (place.start..=position).contains(previous));
+            counts_on.push(anchor.is_some());
+            between.push(anchor.unwrap_or(place.start)..position);
+            previous = Some(position);
+        }
+        let feeds = line_feeds_in(lookup, between)?;
+        let mut numbers = Vec::with_capacity(occurrences.len());
+        for ((occurrence, counts_on), feeds) in occurrences.iter().zip(counts_on).zip(feeds) {
+            let first = self.0.filter(|_| counts_on).map_or(1, |(_, number)| number);
+            numbers.push(first.wrapping_add(feeds));
+            self.0 = Some((occurrence.position, first.wrapping_add(feeds)));
+        }
+        Ok(numbers)
+    }
+}
+
+/// The line feeds in ranges of the text. The table of lines answers for the whole cells of a long
+/// range. An index of format 1 has no such table, and then all of the range is read.
+fn line_feeds_in(lookup: &mut Lookup<'_>, ranges: Vec<Range<u64>>) -> Result<Vec<u64>> {
+    let (segments, mut counts) = (lookup.segments, vec![0u64; ranges.len()]);
+    let (mut tabled, mut requests, mut unread) = (Vec::new(), Vec::new(), Vec::new());
+    for (at, range) in ranges.into_iter().enumerate() {
+        let (segment, origin) = segments.at_position(Position(range.start));
+        let cells = range.start.next_multiple_of(CELL)..range.end / CELL * CELL;
+        match &segment.corpus.lines {
+            Some(table) if !cells.is_empty() => {
+                let entries =
+                    [cells.start, cells.end].map(|position| (position - origin.position) / CELL);
+                requests.extend(entries.map(|entry| (table, entry..entry + 1)));
+                unread.extend([(at, range.start..cells.start), (at, cells.end..range.end)]);
+                tabled.push(at);
+            }
+            _ => unread.push((at, range)),
+        }
+    }
+    if let Some(like) = segments.iter().find_map(|segment| segment.corpus.lines.as_ref()) {
+        let before: Vec<u64> = lookup.read(like, requests)?.iter().map(unpack).collect();
+        for (at, ends) in tabled.into_iter().zip(before.chunks(2)) {
+            counts[at] = ends[1].saturating_sub(ends[0]);
+        }
+    }
+    while !unread.is_empty() {
+        let most = (ROUND_BYTES / unread.len().max(1) as u64).max(2 * CELL);
+        let texts = lookup
+            .text(unread.iter().map(|(_, range)| range.start..range.end.min(range.start + most)))?;
+        for ((at, range), text) in unread.iter_mut().zip(texts.iter()) {
+            counts[*at] += line_feeds(text);
+            range.start += most;
+        }
+        unread.retain(|(_, range)| !range.is_empty());
+    }
+    Ok(counts)
+}
+
+/// One end of a line that is looked for.
+struct Edge {
+    line: usize,
+    is_start: bool,
+    /// The bytes of the document on that side that have not been looked at.
+    unseen: Range<u64>,
+}
+
+/// The line that each occurrence starts in, without its line feed.
+fn line_spans(lookup: &mut Lookup<'_>, occurrences: &[&Occurrence]) -> Result<Vec<Range<u64>>> {
+    let (mut spans, mut open) = (Vec::new(), Vec::new());
+    for (line, &&Occurrence { position, place: Place { start, end, .. }, .. }) in
+        occurrences.iter().enumerate()
+    {
+        spans.push(start..end);
+        open.push(Edge { line, is_start: true, unseen: start..position.0 });
+        open.push(Edge { line, is_start: false, unseen: position.0..end });
+    }
+    let mut len = FIRST_READ;
+    while !open.is_empty() {
+        let nearest = |Edge { is_start, unseen, .. }: &Edge| match is_start {
+            true => unseen.end.saturating_sub(len).max(unseen.start)..unseen.end,
+            false => unseen.start..unseen.end.min(unseen.start + len),
+        };
+        let texts = lookup.text(open.iter().map(nearest))?;
+        for (edge, text) in open.iter_mut().zip(texts.iter()) {
+            let (seen, span) = (nearest(edge), &mut spans[edge.line]);
+            let feed = if edge.is_start {
+                memchr::memrchr(b'\n', text)
+            } else {
+                memchr::memchr(b'\n', text)
+            };
+            match (feed.map(|at| seen.start + at as u64), edge.is_start) {
+                (Some(feed), true) => (span.start, edge.unseen) = (feed + 1, 0..0),
+                (Some(feed), false) => (span.end, edge.unseen) = (feed, 0..0),
+                (None, true) => edge.unseen.end = seen.start,
+                (None, false) => edge.unseen.start = seen.end,
+            }
+        }
+        open.retain(|edge| !edge.unseen.is_empty());
+        len = (8 * len).min(ROUND_BYTES / open.len().max(1) as u64).max(FIRST_READ);
+    }
+    Ok(spans)
+}

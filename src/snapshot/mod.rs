@@ -1,0 +1,132 @@
+//! What may a question do with an index?
+//!
+//! A question gets a [`Snapshot`], and nothing else of the index. Its fields are private to this
+//! folder, so no question can see a segment, a file, a window or another rank.
+//!
+//! | Operation | Calls |
+//! |---|---|
+//! | Search | [`Snapshot::search`], which gives the [`Matches`] that the cursors take |
+//! | Count | [`Snapshot::exists`], [`Snapshot::count`], [`Snapshot::totals`], [`Snapshot::followers`] |
+//! | Longest match, extend | [`Snapshot::longest`], [`Snapshot::extend_left`] |
+//! | Occurrences | The cursor [`Occurrences`] |
+//! | Documents that hold them | The cursor [`Holders`], and [`Snapshot::counts_in`] |
+//! | Text | [`Snapshot::text`], [`Snapshot::original`], [`Snapshot::lines`] |
+//! | Documents | [`Snapshot::places_of`], [`Snapshot::labels`], [`Snapshot::documents_named`] |
+//! | Neighbours | The cursor [`Neighbours`], and [`Marks`] to note what it finds |
+//!
+//! Each takes a batch, and holds memory for that batch alone, however often its patterns occur. A
+//! question may call them in any order and any number of times, whatever the other ranks do, and may
+//! return at any point. One that fails has read damage, passed its budget, or met another rank's
+//! failure; the question passes that on with `?`.
+
+mod count;
+mod documents;
+mod engine;
+mod extend;
+mod followers;
+mod handle;
+mod holders;
+mod lines;
+mod longest;
+mod marks;
+mod matches;
+mod neighbours;
+mod occurrences;
+
+use std::ops::Range;
+
+pub(crate) use self::documents::Label;
+pub(crate) use self::engine::Engine;
+pub(crate) use self::followers::Follower;
+pub(crate) use self::handle::{Handle, Job};
+pub(crate) use self::holders::{Holder, Holders};
+pub(crate) use self::lines::{LineCounter, LineSpan};
+pub(crate) use self::longest::Scope;
+pub(crate) use self::marks::{Marker, Marks};
+pub(crate) use self::matches::Matches;
+pub(crate) use self::neighbours::{Neighbourhood, Neighbours};
+pub(crate) use self::occurrences::{Entry, Occurrence, Occurrences};
+use crate::Result;
+use crate::array::Turn;
+use crate::corpus::Scheme;
+pub use crate::lookup::Budget;
+use crate::lookup::Lookup;
+pub(crate) use crate::lookup::Match;
+
+/// The searches that a rank makes together. So many have several in each piece of a large index, and
+/// read a disk in long, sorted batches.
+const ROUND: usize = 1 << 18;
+
+/// An index as one call of a question sees it, on one rank.
+pub(crate) struct Snapshot<'a> {
+    lookup: Lookup<'a>,
+    marker: Option<&'a mut Marker>,
+}
+
+impl<'a> Snapshot<'a> {
+    /// What the symbols are.
+    pub fn scheme(&self) -> &'a Scheme {
+        self.lookup.segments.scheme()
+    }
+
+    /// The bytes of a symbol.
+    #[inline]
+    pub fn width(&self) -> usize {
+        self.lookup.width()
+    }
+
+    /// A pattern of up to this many bytes takes a constant number of rounds.
+    pub fn max_depth(&self) -> usize {
+        self.lookup.segments.max_depth()
+    }
+
+    /// How many patterns are best searched together, on this many strands each.
+    pub fn batch_len(&self, strands: usize) -> usize {
+        (ROUND / (self.lookup.segments.len() * strands)).max(256)
+    }
+
+    /// Says that the call will make about this many searches.
+    pub fn expect_searches(&self, searches: usize) {
+        self.lookup.segments.expect_batch(searches);
+    }
+
+    /// Fails if the call is to end. A long loop that calls nothing else calls this now and then.
+    pub fn go_on(&self) -> Result<()> {
+        self.lookup.go_on()
+    }
+
+    /// Fails if the call's budget does not cover this many more bytes of answer.
+    pub fn charge(&mut self, bytes: usize) -> Result<()> {
+        self.lookup.allowance.charge(bytes as u64)
+    }
+
+    /// Ranges of documents as they are searched.
+    pub fn text(
+        &mut self,
+        ranges: impl IntoIterator<Item = Range<u64>>,
+    ) -> Result<impl Iterator<Item = &[u8]>> {
+        Ok(self.lookup.text(ranges)?.iter())
+    }
+
+    /// The same in their original spelling, for an answer.
+    pub fn original(&mut self, ranges: &[Range<u64>]) -> Result<Vec<Vec<u8>>> {
+        if ranges.is_empty() {
+            return Ok(Vec::new());
+        }
+        self.lookup.allowance.charge(ranges.iter().map(|range| range.end - range.start).sum())?;
+        self.lookup.original(ranges)
+    }
+
+    /// Joins in what the other ranks do, until this rank's turn has come.
+    fn wait_for(&mut self, wanted: Turn) -> Result<()> {
+        loop {
+            self.lookup.reader.check()?;
+            match self.lookup.reader.next_turn(wanted) {
+                turn if turn == wanted => return Ok(()),
+                Turn::Search | Turn::SearchToList => self.lookup.serve_search()?,
+                Turn::Mark => self.marker.as_mut().expect("all ranks mark").flush(),
+                Turn::End | Turn::Fail => {}
+            }
+        }
+    }
+}

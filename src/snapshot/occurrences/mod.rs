@@ -1,0 +1,211 @@
+//! The occurrences of patterns in the order of the text, in bounded memory.
+
+mod sorted;
+mod unread;
+
+use std::collections::VecDeque;
+use std::ops::Range;
+
+use self::sorted::{HELD, KeySorter, SortedKeys};
+pub(super) use self::unread::{Unread, each_occurrence, witnesses};
+use super::Snapshot;
+use super::matches::{Matches, Part};
+use crate::corpus::Place;
+use crate::ids::Position;
+use crate::lookup::Lookup;
+use crate::{Error, Result};
+
+/// An occurrence is sorted as one number: its entry's place in the group, its position in this
+/// many bits, and one bit for its strand.
+const POSITION_BITS: u32 = 50;
+const GROUP_ENTRIES: usize = 1 << (63 - POSITION_BITS);
+
+/// One list that a cursor gives: that of a pattern, or of several together.
+#[derive(Clone)]
+pub(crate) struct Entry {
+    /// What the cursor calls it. Numbers rise from one entry to the next.
+    pub number: usize,
+    pub patterns: Range<usize>,
+}
+
+impl Entry {
+    /// That of one pattern, under the pattern's own number.
+    pub fn of(pattern: usize) -> Self {
+        Self { number: pattern, patterns: pattern..pattern + 1 }
+    }
+}
+
+#[derive(Clone, Copy)]
+pub(crate) struct Occurrence {
+    /// The number of its entry, and that entry's first pattern.
+    pub entry: usize,
+    pub pattern: usize,
+    pub is_reverse: bool,
+    pub position: Position,
+    pub place: Place,
+}
+
+/// A cursor over occurrences, by entry, position and strand.
+pub(crate) struct Occurrences<'a> {
+    matches: &'a Matches<'a>,
+    limit: u64,
+    waiting: VecDeque<Entry>,
+    /// The entries that were sorted together, and what is left of their keys.
+    group: Vec<Entry>,
+    sorted: SortedKeys,
+    /// The place in the group of the last key that was taken, and how many it has had.
+    last_slot: usize,
+    taken: u64,
+}
+
+impl<'a> Occurrences<'a> {
+    /// Gives at most `limit` for each entry. Which ones depends on the index alone.
+    pub fn new(matches: &'a Matches<'a>, entries: Vec<Entry>, limit: u64) -> Self {
+        let waiting = if limit > 0 { entries.into() } else { VecDeque::new() };
+        let sorted = SortedKeys::default();
+        Self { matches, limit, waiting, group: Vec::new(), sorted, last_slot: 0, taken: 0 }
+    }
+
+    /// The next ones, at most `most`. There are none only at the end.
+    pub fn next(&mut self, snapshot: &mut Snapshot<'_>, most: usize) -> Result<Vec<Occurrence>> {
+        self.next_in(&mut snapshot.lookup, most)
+    }
+
+    pub(super) fn next_in(&mut self, lookup: &mut Lookup<'_>, most: usize) -> Result<Vec<Occurrence>> {
+        let mut found = Vec::new();
+        while found.is_empty() {
+            if !self.sorted.is_empty() {
+                found = self.take(lookup, most)?;
+            } else if !self.waiting.is_empty() {
+                self.sort_group(lookup)?;
+            } else {
+                break;
+            }
+        }
+        Ok(found)
+    }
+
+    /// Says that no more of an entry is wanted. The cursor may still give some.
+    pub(super) fn skip(&mut self, entry: usize) {
+        // Only the last of a group can have more keys than fit in memory.
+        if self.group.last().is_some_and(|last| last.number == entry) {
+            self.sorted = SortedKeys::default();
+        }
+    }
+
+    /// Sorts the occurrences of the next entry, and of as many more as fit in memory with them.
+    fn sort_group(&mut self, lookup: &mut Lookup<'_>) -> Result<()> {
+        let matches = self.matches;
+        let mut parts = Vec::new();
+        let mut suffixes = 0;
+        self.group.clear();
+        while let Some(entry) = self.waiting.front() {
+            let own = || limited(matches.parts_of(entry.patterns.clone()), self.limit);
+            suffixes += own().map(|part| part.suffixes.len()).sum::<u64>();
+            let slot = self.group.len();
+            if slot > 0 && (suffixes > HELD as u64 || slot == GROUP_ENTRIES) {
+                break;
+            }
+            parts.extend(own().map(|part| Part { pattern: slot, ..part }));
+            self.group.extend(self.waiting.pop_front());
+        }
+
+        let mut sorter = KeySorter::default();
+        each_occurrence(lookup, matches, parts, |found| {
+            let keys = found.iter().map(|it| {
+                let strand = (it.needle & (matches.strands - 1)) as u64;
+                ((it.pattern as u64) << POSITION_BITS | it.position.0) << 1 | strand
+            });
+            sorter.extend(keys).map_err(no_room)
+        })?;
+        self.sorted = sorter.finish().map_err(no_room)?;
+        self.last_slot = 0;
+        self.taken = 0;
+        Ok(())
+    }
+
+    /// Takes some keys, and finds the documents of those that are within the limit.
+    fn take(&mut self, lookup: &mut Lookup<'_>, most: usize) -> Result<Vec<Occurrence>> {
+        let slot_of = |key: u64| (key >> (POSITION_BITS + 1)) as usize;
+        let position_of = |&key: &u64| Position(key >> 1 & ((1 << POSITION_BITS) - 1));
+        let mut keys = self.sorted.take(most).map_err(no_room)?;
+        keys.retain(|&key| {
+            if slot_of(key) != self.last_slot {
+                self.last_slot = slot_of(key);
+                self.taken = 0;
+            }
+            self.taken += 1;
+            self.taken <= self.limit
+        });
+        if self.taken >= self.limit {
+            self.skip(self.group[self.last_slot].number);
+        }
+
+        let positions: Vec<Position> = keys.iter().map(position_of).collect();
+        let places = lookup.places(&positions)?;
+        let mut found = Vec::with_capacity(keys.len());
+        for ((key, position), place) in lookup.serving(keys.into_iter().zip(positions).zip(places)) {
+            if !place.holds(position, 1) {
+                lookup.reader.report_damage(&lookup.segments.at_position(position).0.corpus.documents.starts);
+            }
+            let Entry { number, patterns } = &self.group[slot_of(key)];
+            let is_reverse = key & 1 == 1;
+            found.push(Occurrence { entry: *number, pattern: patterns.start, is_reverse, position, place });
+        }
+        lookup.checked(found)
+    }
+}
+
+/// A limit keeps an entry's first suffixes. A part that is not sure is kept whole, since it is not
+/// known which of its suffixes count.
+fn limited(parts: impl Iterator<Item = Part>, mut room: u64) -> impl Iterator<Item = Part> {
+    parts.map_while(move |mut part| {
+        let has_room = room > 0;
+        if part.is_sure {
+            part.suffixes = part.suffixes.take(room);
+            room -= part.suffixes.len();
+        }
+        has_room.then_some(part)
+    })
+}
+
+fn no_room(cause: std::io::Error) -> Error {
+    if cause.kind() == std::io::ErrorKind::NotFound {
+        return Error::io("sort the hits of a frequent pattern in TMPDIR,", &std::env::temp_dir(), &cause);
+    }
+    Error::Io(format!(
+        "cannot sort the hits of a frequent pattern in {}: {cause}; set TMPDIR to a folder with \
+         room, or set a limit",
+        crate::error::shown(&std::env::temp_dir())
+    ))
+}
+
+#[cfg(test)]
+mod tests {
+    use crate::{Builder, Variant, Wanted};
+
+    #[test]
+    fn more_hits_than_a_rank_holds_come_in_order_and_are_read_once() {
+        let text: Vec<u8> = (0..2000u32).map(|at| b"aab"[(at * at % 7 % 3) as usize]).collect();
+        let patterns = [&b"b"[..], b"zz", b"a", b"aab"];
+        for &variant in Variant::ALL {
+            crate::threads(3, |world| {
+                let world = &world.with_shared_memory(false);
+                let index = Builder::new().document("t", &text).variant(variant).build(world)?;
+                let own = &patterns[world.rank().index()..];
+                for (pattern, located) in own.iter().zip(index.routed().locate(own, Wanted::all())?)
+                {
+                    let expected = (0..text.len() as u64)
+                        .filter(|&at| text[at as usize..].starts_with(pattern));
+                    assert!(located.hits.iter().map(|hit| hit.offset).eq(expected));
+                }
+                let before = world.traffic().remote_bytes;
+                let hits = index.locate("a")?.count;
+                assert!(hits > 1000 && world.traffic().remote_bytes - before < 4 * hits);
+                index.close();
+                Ok::<_, crate::Error>(())
+            })
+            .unwrap();
+        }
+    }
+}

@@ -1,0 +1,133 @@
+//! Walks the occurrences of patterns as the suffix arrays have them, a bounded number at a time.
+
+use std::collections::VecDeque;
+
+use crate::Result;
+use crate::corpus::Place;
+use crate::ids::Position;
+use crate::lookup::Lookup;
+use crate::snapshot::extend::shared_before;
+use crate::snapshot::matches::{Matches, Part};
+
+/// The suffixes of one read.
+const READ: u64 = if cfg!(test) { 30 } else { 1 << 17 };
+
+/// A suffix that a search has found. Once confirmed, it is where its needle starts.
+#[derive(Clone, Copy)]
+pub(in crate::snapshot) struct Candidate {
+    pub pattern: usize,
+    pub needle: usize,
+    pub position: Position,
+}
+
+/// The suffixes of some parts that have not been read yet.
+pub(in crate::snapshot) struct Unread(VecDeque<Part>);
+
+impl Unread {
+    pub fn new(parts: Vec<Part>) -> Self {
+        Self(parts.into())
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
+    /// Reads some more suffixes, at most `each` of a part.
+    fn candidates(&mut self, lookup: &mut Lookup<'_>, each: u64) -> Result<Vec<Candidate>> {
+        let mut taken = Vec::new();
+        let mut room = READ;
+        while room > 0 {
+            let Some(mut part) = self.0.pop_front() else { break };
+            let suffixes = part.suffixes.take(room.min(each));
+            room -= suffixes.len();
+            taken.push((Part { suffixes, ..part }, part));
+        }
+        self.0.extend(taken.iter().map(|&(_, rest)| rest).filter(|rest| !rest.suffixes.is_empty()));
+
+        let positions = lookup.positions(taken.iter().map(|(part, _)| part.suffixes))?;
+        let mut candidates = Vec::with_capacity(positions.len());
+        let mut positions = positions.into_iter();
+        for (Part { pattern, needle, suffixes, .. }, _) in lookup.serving(taken.into_iter()) {
+            let own = positions.by_ref().take(suffixes.len() as usize);
+            candidates.extend(own.map(|position| Candidate { pattern, needle, position }));
+        }
+        Ok(candidates)
+    }
+
+    /// The same, but only those that have their needle's lead and lie inside a document.
+    pub fn confirmed(
+        &mut self,
+        lookup: &mut Lookup<'_>,
+        matches: &Matches<'_>,
+        each: u64,
+    ) -> Result<Vec<(Candidate, Place)>> {
+        let mut candidates = self.candidates(lookup, each)?;
+        if candidates.iter().any(|candidate| matches.lead(candidate.needle) > 0) {
+            candidates = with_leads(lookup, matches, candidates)?;
+        }
+        let positions: Vec<Position> = candidates.iter().map(|candidate| candidate.position).collect();
+        let places = lookup.places(&positions)?;
+        let is_inside = |(candidate, place): &(Candidate, Place)| {
+            place.holds(candidate.position, matches.needles[candidate.needle].len())
+        };
+        Ok(lookup.serving(candidates.into_iter().zip(places)).filter(is_inside).collect())
+    }
+}
+
+/// Keeps the candidates that have their needle's lead before them, and moves them to its start.
+fn with_leads(
+    lookup: &mut Lookup<'_>,
+    matches: &Matches<'_>,
+    candidates: Vec<Candidate>,
+) -> Result<Vec<Candidate>> {
+    let lead = |needle: usize| &matches.needles[needle][..matches.lead(needle)];
+    let wanted: Vec<_> = candidates.iter().map(|it| (it.position, lead(it.needle))).collect();
+    let mut led = Vec::new();
+    for (candidate, equal) in candidates.into_iter().zip(shared_before(lookup, &wanted, false)?) {
+        if equal == matches.lead(candidate.needle) {
+            let position = Position(candidate.position.0 - equal as u64);
+            led.push(Candidate { position, ..candidate });
+        }
+    }
+    Ok(led)
+}
+
+/// Shows `visit` all occurrences in some parts, in no order.
+pub(in crate::snapshot) fn each_occurrence(
+    lookup: &mut Lookup<'_>,
+    matches: &Matches<'_>,
+    parts: Vec<Part>,
+    mut visit: impl FnMut(&[Candidate]) -> Result<()>,
+) -> Result<()> {
+    let (sure, unsure): (Vec<Part>, Vec<Part>) = parts.into_iter().partition(|part| part.is_sure);
+    let mut unread = Unread::new(sure);
+    while !unread.is_empty() {
+        visit(&unread.candidates(lookup, u64::MAX)?)?;
+    }
+    let mut unread = Unread::new(unsure);
+    while !unread.is_empty() {
+        let confirmed = unread.confirmed(lookup, matches, u64::MAX)?;
+        visit(&confirmed.into_iter().map(|(candidate, _)| candidate).collect::<Vec<_>>())?;
+    }
+    Ok(())
+}
+
+/// For each pattern, where any one of its occurrences in these parts starts. It looks at a few
+/// suffixes of each part, then at ever more, and stops at the first that is an occurrence.
+pub(in crate::snapshot) fn witnesses(
+    lookup: &mut Lookup<'_>,
+    matches: &Matches<'_>,
+    parts: Vec<Part>,
+) -> Result<Vec<Option<Position>>> {
+    let mut witnesses = vec![None; matches.patterns().len()];
+    let mut unread = Unread::new(parts);
+    let mut each = 4u64;
+    while !unread.is_empty() {
+        for (found, _) in unread.confirmed(lookup, matches, each)? {
+            witnesses[found.pattern].get_or_insert(found.position);
+        }
+        unread.0.retain(|part| witnesses[part.pattern].is_none());
+        each = each.saturating_mul(4);
+    }
+    Ok(witnesses)
+}

@@ -1,0 +1,52 @@
+//! Where do the bytes of a stored file come from?
+//!
+//! A [`Source`] is an open file, a mapped one or a copy in memory. [`Checked`] wraps any of them, and
+//! hands out only the bytes of pages that match their checksums.
+
+mod batch;
+mod checked;
+mod file;
+mod mapped;
+mod memory;
+pub(crate) mod pages;
+mod view;
+
+use std::ops::Range;
+use std::path::Path;
+
+pub(crate) use self::batch::{Request, read_all};
+pub(crate) use self::checked::Checked;
+pub(crate) use self::file::{OpenFile, open_without_blocking};
+pub(crate) use self::mapped::{MappedFile, Promotion};
+pub(crate) use self::memory::InMemory;
+pub(crate) use self::view::View;
+use crate::Result;
+
+/// Bytes that never change. Every range that is passed lies inside them.
+pub(crate) trait Source: Send + Sync {
+    /// What messages call it.
+    fn path(&self) -> &Path;
+
+    fn len(&self) -> u64;
+
+    /// Fills `bytes` with those from `offset` on.
+    fn read(&self, offset: u64, bytes: &mut [u8]) -> Result<()>;
+
+    /// The same if that takes no wait for a disk. Tells whether it did.
+    fn read_if_cached(&self, offset: u64, bytes: &mut [u8]) -> Result<bool> {
+        self.read(offset, bytes).map(|()| true)
+    }
+
+    /// Starts to fetch bytes that will be read soon, and does not wait for them.
+    fn announce(&self, _bytes: Range<u64>) {}
+
+    /// A read of any byte fetches all between the multiples of this on either side.
+    fn page_len(&self) -> u64 {
+        pages::PAGE as u64
+    }
+
+    /// All bytes, if they can be used where they are.
+    fn view(&self) -> Option<View<'_>> {
+        None
+    }
+}
