@@ -45,17 +45,27 @@ impl From<dptrie_rma::Error> for Error {
     }
 }
 
+/// Ends the message about a missing file, and no other.
+///
+/// Programs construct and match [`Error::Io`] with nothing but a string, so only that string can
+/// carry the cause, to the caller and to other ranks. The mark is at its end because no message of
+/// that variant ends in a path or a text of the user's, which could imitate it.
+const NOT_FOUND_REMEDY: &str = "check the path, and that every host sees it";
+
 impl Error {
     /// Whether the cause is that a file or a folder does not exist.
     pub fn is_not_found(&self) -> bool {
-        let cause = std::io::Error::from_raw_os_error(libc::ENOENT).to_string();
-        matches!(self, Self::Io(message) if message.contains(&cause))
+        let Self::Io(message) = self else { return false };
+        // A program may have wrapped the system's error itself, in an iterator of documents.
+        let bare_cause = std::io::Error::from_raw_os_error(libc::ENOENT).to_string();
+        message.ends_with(NOT_FOUND_REMEDY) || message.ends_with(&bare_cause)
     }
 
+    /// A missing file must be reported through this, or [`is_not_found`](Self::is_not_found) fails.
     pub(crate) fn io(action: &str, path: &Path, cause: &std::io::Error) -> Self {
         use std::io::ErrorKind::*;
         let remedy = match cause.kind() {
-            NotFound => "check the path, and that every host sees it",
+            NotFound => NOT_FOUND_REMEDY,
             PermissionDenied | ReadOnlyFilesystem => "check its permissions",
             StorageFull | QuotaExceeded | FileTooLarge => "free some space or choose another disk",
             _ => "check the path and its file system",
@@ -64,7 +74,8 @@ impl Error {
     }
 
     pub(crate) fn damaged(path: &Path, what: impl std::fmt::Display) -> Self {
-        let remedy = "restore the index from a copy or build it again";
+        let remedy =
+            "check the index with dptrie verify, and restore it from a copy or build it again";
         Self::Index(format!("{} is damaged: {what}; {remedy}", shown(path)))
     }
 }

@@ -8,7 +8,7 @@ use super::bytes::decompress::Compression;
 use super::bytes::fault::{Fault, Outcome, too_long};
 use super::bytes::lines::Lines;
 use super::bytes::stream::BUFFER_BYTES;
-use super::formats::json_record;
+use super::formats::json_record::{self, Flaw};
 use super::formats::sequences::{self, FastaPiece, first_word};
 use super::names;
 use super::rules::FieldPaths;
@@ -247,9 +247,7 @@ impl PatternLines {
             return sequences::parse_fastq(&mut self.lines, &mut self.record).map(|()| true);
         }
         let parsed = json_record::parse(&self.lines.line, &self.fields, &mut self.record);
-        parsed.map_err(|cause| {
-            Fault::Record(cause.replace(" (name another with --text-field)", ""))
-        })?;
+        parsed.map_err(|(Flaw::LacksText(cause) | Flaw::Malformed(cause))| Fault::Record(cause))?;
         if self.is_tokens() {
             let numbers: Vec<String> = self.record.tokens.iter().map(i64::to_string).collect();
             self.record.text = numbers.join(",").into();

@@ -243,14 +243,14 @@ impl<'a> Sink<'a> {
         }
     }
 
-    /// Ends a file with the outcome of reading it. Only a fatal fault is left.
+    /// Ends a file with the outcome of reading it. Only a fault that ends all reading is left.
     pub fn settle(&mut self, outcome: Outcome) -> Outcome {
         let fault = match outcome.and_then(|()| self.writer.end()) {
             Ok(()) => return Ok(()),
             Err(fault) => fault,
         };
         match &fault {
-            Fault::Fatal(_) => Err(fault),
+            Fault::Broken(_) | Fault::Fatal(_) => Err(fault),
             Fault::Stream(cause) if cause.raw_os_error().is_some() => {
                 Err(Error::io("read", &self.label.path, cause).into())
             }
@@ -288,13 +288,9 @@ impl<'a> Sink<'a> {
     fn report(&mut self, fault: &Fault) -> Outcome {
         let message = self.placed(fault);
         if !self.rules.settings.skip_broken {
-            return Err(Error::Input(format!("{message}{SKIP_BROKEN}")).into());
+            return Err(Fault::Broken(message));
         }
         self.findings.remark(Remark::Broken, || message);
         Ok(())
     }
 }
-
-/// The end of every message about broken input.
-pub(super) const SKIP_BROKEN: &str =
-    "; mend the file, or pass --skip-broken to leave out what is broken";

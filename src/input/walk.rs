@@ -18,7 +18,7 @@ use super::formats::{
 use super::names::LARGEST_FIXTURE;
 use super::rules::Rules;
 use super::settings::Input;
-use super::sink::{Label, SKIP_BROKEN, Sink, shown_name};
+use super::sink::{Label, Sink, shown_name};
 use super::sniff::{self, Opened};
 use super::unit::{Origin, Part, Source, Unit};
 use super::writer::{Signals, Writer};
@@ -67,7 +67,8 @@ impl Walk<'_> {
     /// Sends the share to `output` in chunks, or as much of it as comes before a failure.
     pub fn run(self, output: SyncSender<Chunk>) -> Result<Walked> {
         let writer = Writer::new(self.rules, self.signals, output, self.chunk_bytes);
-        let (mut sink, mut bytes_read) = (Sink::new(self.rules, writer), 0);
+        let mut sink = Sink::new(self.rules, writer);
+        let mut bytes_read = 0;
         let walked = self.units.iter().try_for_each(|unit| {
             let outcome = self.read_unit(unit, &mut sink);
             bytes_read += unit.size;
@@ -77,11 +78,8 @@ impl Walk<'_> {
         sink.book();
         sink.findings.used_eos = sink.writer.has_met_eos;
         let handed_over = sink.writer.hand_over();
-        match walked.and(handed_over) {
-            Ok(()) => Ok(Walked { findings: sink.findings, name_hashes: sink.name_hashes }),
-            Err(Fault::Fatal(error)) => Err(error),
-            Err(other) => unreachable!("a fault was not settled: {other}"),
-        }
+        walked.and(handed_over).map_err(Fault::into_error)?;
+        Ok(Walked { findings: sink.findings, name_hashes: sink.name_hashes })
     }
 
     fn read_unit(&self, unit: &Unit, sink: &mut Sink<'_>) -> Outcome {
@@ -236,16 +234,15 @@ fn read_fixture(mut stream: Stream<'_>, label: &Label, sink: &mut Sink<'_>) -> O
         return read_file(stream, None, sink);
     }
     let bytes = stream.peek(LARGEST_FIXTURE as usize);
-    let (findings, names) = (sink.findings.clone(), sink.name_hashes.len());
+    let findings = sink.findings.clone();
+    let names = sink.name_hashes.len();
     let outcome = read_file(Stream::new(bytes), None, sink);
     match sink.settle(outcome) {
-        Err(Fault::Fatal(Error::Input(message)))
-            if message.ends_with(SKIP_BROKEN) && sink.writer.rewind() =>
-        {
+        Err(Fault::Broken(placed)) if sink.writer.rewind() => {
             sink.enter(label);
             sink.findings = findings;
             sink.name_hashes.truncate(names);
-            sink.findings.remark(Remark::BrokenFixture, || message.replace(SKIP_BROKEN, ""));
+            sink.findings.remark(Remark::BrokenFixture, || placed);
             sink.read_as(if bytes.contains(&0) { Kind::Binary } else { Kind::Text }, true);
             sink.begin(&[], &[]);
             sink.writer.text(bytes)

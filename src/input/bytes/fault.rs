@@ -16,8 +16,24 @@ pub(in crate::input) enum Fault {
     Stream(io::Error),
     /// The file is of a kind that cannot be read. `kind` groups such files in a warning.
     Unreadable { kind: &'static str, cause: String },
+    /// What is broken and where, if the user has not allowed skipping it. All reading ends, unless
+    /// it lies in a fixture.
+    Broken(String),
     /// All reading ends, with a message that is complete.
     Fatal(Error),
+}
+
+impl Fault {
+    /// What the caller is told of a fault that has ended all reading.
+    pub fn into_error(self) -> Error {
+        match self {
+            Self::Fatal(error) => error,
+            Self::Broken(placed) => Error::Input(format!(
+                "{placed}; mend the file, or pass --skip-broken to leave out what is broken"
+            )),
+            other => unreachable!("a fault was not settled: {other}"),
+        }
+    }
 }
 
 /// The cause of an [`io::Error`] that needs no further words.
@@ -48,9 +64,10 @@ impl From<Error> for Fault {
 impl fmt::Display for Fault {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
-            Self::Record(cause) | Self::File(cause) | Self::Unreadable { cause, .. } => {
-                f.write_str(cause)
-            }
+            Self::Record(cause)
+            | Self::File(cause)
+            | Self::Unreadable { cause, .. }
+            | Self::Broken(cause) => f.write_str(cause),
             Self::Fatal(error) => error.fmt(f),
             Self::Stream(error) if error.kind() == io::ErrorKind::UnexpectedEof => {
                 f.write_str("the archive is truncated")

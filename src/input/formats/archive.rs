@@ -23,7 +23,7 @@ pub(in crate::input) const TAR_BLOCK: usize = 512;
 /// The most bytes of headers and long names before a member of a tar file.
 const LONGEST_HEADERS: u64 = 1 << 20;
 
-/// Reads one member to its end, and leaves only a fatal fault.
+/// Reads one member to its end, and leaves only a fault that ends all reading.
 pub(in crate::input) type ReadMember = fn(Stream<'_>, &Label, &mut Sink<'_>) -> Outcome;
 
 /// Whether a block is a tar header, by its checksum.

@@ -8,6 +8,7 @@ use std::fmt;
 use serde::de::{Deserialize, Deserializer, MapAccess, Visitor};
 use serde_json::value::RawValue;
 
+use crate::input::bytes::fault::Fault;
 use crate::input::findings::listed;
 use crate::input::rules::FieldPaths;
 use crate::input::sink::Record;
@@ -16,6 +17,23 @@ use crate::input::sink::Record;
 const MESSAGE_TEXTS: [&str; 3] = ["content", "value", "text"];
 /// How deep lists and messages may be nested in a text field.
 const DEEPEST_TEXT: u32 = 6;
+
+/// Why some JSON is no record.
+pub(in crate::input) enum Flaw {
+    /// It has no text field. The remedy is left out, since a file of patterns has none to offer.
+    LacksText(String),
+    Malformed(String),
+}
+
+/// The fault of a record in a corpus.
+impl From<Flaw> for Fault {
+    fn from(flaw: Flaw) -> Self {
+        Self::Record(match flaw {
+            Flaw::LacksText(cause) => format!("{cause} (name another with --text-field)"),
+            Flaw::Malformed(cause) => cause,
+        })
+    }
+}
 
 /// A JSON string as bytes, the only form in which serde_json accepts lone surrogates.
 struct Unescaped<'j>(Cow<'j, [u8]>);
@@ -269,29 +287,31 @@ pub(super) fn keep_fields(
     meta.push(b'}');
 }
 
-fn with_object<T>(
-    json: &[u8],
-    take: impl FnOnce(&Object<'_>) -> Result<T, String>,
-) -> Result<T, String> {
+fn syntax_error(error: &serde_json::Error) -> String {
+    // serde_json gives its cause only with the place appended, in which a line is not the file's.
+    let message = error.to_string();
+    let place = format!(" at line {} column {}", error.line(), error.column());
+    let cause = message.strip_suffix(&place).unwrap_or(&message);
+    // It quotes the value that it did not expect, which may be the whole record.
+    let cause: String = cause.chars().take(120).collect();
+    match error.line() {
+        ..=1 => format!("{cause} at column {}", error.column()),
+        line => format!("{cause} in its line {line}"),
+    }
+}
+
+/// What `take` makes of a JSON object, or why this is none.
+fn with_object<T>(json: &[u8], take: impl FnOnce(&Object<'_>) -> T) -> Result<T, String> {
     let json = std::str::from_utf8(json).map_err(|error| {
         let byte = error.valid_up_to() + 1;
         format!("byte {byte} is not UTF-8 (name the file's encoding with --encoding)")
     })?;
     if let Ok(object) = serde_json::from_str(json) {
-        return take(&object);
+        return Ok(take(&object));
     }
     let json = mended(json);
-    let object = serde_json::from_str(&json).map_err(|error| {
-        let message = error.to_string();
-        let cause = message.rsplit_once(" at line ").map_or(&message[..], |(cause, _)| cause);
-        // serde quotes the value that it did not expect, which may be the whole record.
-        let cause: String = cause.chars().take(120).collect();
-        match error.line() {
-            ..=1 => format!("{cause} at column {}", error.column()),
-            line => format!("{cause} in its line {line}"),
-        }
-    })?;
-    take(&object)
+    let object = serde_json::from_str(&json).map_err(|error| syntax_error(&error))?;
+    Ok(take(&object))
 }
 
 fn take_labels(object: &Object<'_>, paths: &FieldPaths, record: &mut Record) {
@@ -313,23 +333,24 @@ pub(in crate::input) fn lacks_text(paths: &FieldPaths, fields: &[String]) -> Str
     format!("no {:?} field, but {}", paths.text[0], listed(fields))
 }
 
+fn take_all(object: &Object<'_>, paths: &FieldPaths, record: &mut Record) -> Result<(), Flaw> {
+    let found = paths.text.iter().find_map(|path| Some((path, object.field(path)?)));
+    let Some((path, value)) = found else {
+        return Err(Flaw::LacksText(format!("it has {}", lacks_text(paths, &object.paths()))));
+    };
+    record.found = 1;
+    take_labels(object, paths, record);
+    take_content(&value, path, record).map_err(Flaw::Malformed)
+}
+
 /// Fills `record` from a JSON object.
 pub(in crate::input) fn parse(
     json: &[u8],
     paths: &FieldPaths,
     record: &mut Record,
-) -> Result<(), String> {
+) -> Result<(), Flaw> {
     record.clear();
-    with_object(json, |object| {
-        let found = paths.text.iter().find_map(|path| Some((path, object.field(path)?)));
-        let Some((path, value)) = found else {
-            let lack = lacks_text(paths, &object.paths());
-            return Err(format!("it has {lack} (name another with --text-field)"));
-        };
-        record.found = 1;
-        take_labels(object, paths, record);
-        take_content(&value, path, record)
-    })
+    with_object(json, |object| take_all(object, paths, record)).map_err(Flaw::Malformed)?
 }
 
 /// The same for only the id and the kept fields.
@@ -340,23 +361,19 @@ pub(super) fn parse_labels(
     record: &mut Record,
 ) -> Result<(), String> {
     record.clear();
-    with_object(json, |object| {
-        take_labels(object, paths, record);
-        Ok(())
-    })
+    with_object(json, |object| take_labels(object, paths, record))
 }
 
 /// If this is an object, in whatever code page: whether it has the text field.
 pub(super) fn has_text(json: &[u8], paths: &FieldPaths) -> Option<bool> {
-    let has_text =
-        |object: &Object<'_>| Ok(paths.text.iter().any(|path| object.field(path).is_some()));
+    let has_text = |object: &Object<'_>| paths.text.iter().any(|path| object.field(path).is_some());
     json.starts_with(b"{")
         .then(|| with_object(String::from_utf8_lossy(json).as_bytes(), has_text).ok())?
 }
 
 /// The fields of an object, or none.
 pub(super) fn fields_of(json: &[u8]) -> Vec<String> {
-    with_object(String::from_utf8_lossy(json).as_bytes(), |object| Ok(object.paths()))
+    with_object(String::from_utf8_lossy(json).as_bytes(), |object| object.paths())
         .unwrap_or_default()
 }
 

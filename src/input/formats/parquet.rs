@@ -278,8 +278,7 @@ impl RowWriter<'_, '_> {
             self.sink.spot = Spot::Row(self.rows);
             let parsed =
                 json_record::parse(labels.next()?, &self.sink.rules.paths, &mut self.record);
-            let written =
-                parsed.map_err(Fault::Record).and_then(|()| self.sink.record(&self.record));
+            let written = parsed.map_err(Fault::from).and_then(|()| self.sink.record(&self.record));
             self.sink.tolerate(written)?;
         }
         Ok(())
