@@ -3,18 +3,18 @@
 use std::io::{BufRead, BufReader, Cursor, Read};
 use std::path::{Path, PathBuf};
 
-use super::bytes::decode::{self, BOM, Mark, ReturnsAsFeeds, Transcoder};
-use super::bytes::decompress::Compression;
-use super::bytes::fault::{Fault, Outcome, too_long};
-use super::bytes::lines::Lines;
-use super::bytes::stream::BUFFER_BYTES;
-use super::formats::json_record::{self, Flaw};
-use super::formats::sequences::{self, FastaPiece, first_word};
-use super::names;
-use super::rules::FieldPaths;
-use super::sink::Record;
 use crate::corpus::MAX_RECORD_BYTES;
 use crate::error::{WithPath, shown};
+use crate::input::bytes::decode::{self, BOM, Mark, ReturnsAsFeeds, Transcoder};
+use crate::input::bytes::decompress::Compression;
+use crate::input::bytes::fault::{Fault, Outcome, too_long};
+use crate::input::bytes::lines::Lines;
+use crate::input::bytes::stream::BUFFER_BYTES;
+use crate::input::documents::sink::Record;
+use crate::input::formats::json_record::{self, Flaw};
+use crate::input::formats::sequences::{self, FastaPiece, first_word};
+use crate::input::options::rules::FieldPaths;
+use crate::input::sources::names;
 use crate::{Error, Format, Result};
 
 type Text = Box<dyn BufRead + Send>;

@@ -14,10 +14,10 @@ use zip::result::ZipError;
 use crate::error::shown;
 use crate::input::bytes::fault::{Fault, Outcome, explained};
 use crate::input::bytes::stream::Stream;
-use crate::input::findings::Remark;
-use crate::input::names::{self, Census};
-use crate::input::sink::{Label, Sink};
-use crate::input::unit::{Origin, Part, items_of};
+use crate::input::documents::sink::{Label, Sink};
+use crate::input::sources::findings::Remark;
+use crate::input::sources::names::{self, Census};
+use crate::input::sources::unit::{Origin, Split, items_of};
 
 pub(in crate::input) const TAR_BLOCK: usize = 512;
 /// The most bytes of headers and long names before a member of a tar file.
@@ -153,7 +153,7 @@ pub(in crate::input) fn zip_member_sizes(file: File) -> Option<Vec<u64>> {
 
 pub(in crate::input) fn read_zip(
     file: File,
-    part: Option<Part>,
+    split: Option<Split>,
     sink: &mut Sink<'_>,
     read_member: ReadMember,
 ) -> Outcome {
@@ -164,7 +164,7 @@ pub(in crate::input) fn read_zip(
         .filter(|path| !path.ancestors().any(names::is_clutter))
         .for_each(|path| census.count(&path));
 
-    for number in items_of(part, archive.len() as u64) {
+    for number in items_of(split, archive.len() as u64) {
         let entry = archive.by_index_data(number as usize).map_err(zip_fault)?;
         // Some writers use backslashes, and some use UTF-8 without saying so.
         let name =

@@ -9,9 +9,9 @@ use crate::input::bytes::decode::BOM;
 use crate::input::bytes::fault::{Fault, Outcome, too_long};
 use crate::input::bytes::lines::Lines;
 use crate::input::bytes::stream::Stream;
-use crate::input::findings::Kind;
-use crate::input::rules::FieldPaths;
-use crate::input::sink::{Record, Sink, Spot};
+use crate::input::documents::sink::{Record, Sink, Spot};
+use crate::input::options::rules::FieldPaths;
+use crate::input::sources::findings::Kind;
 
 /// How far a file is searched for a record that has the text field.
 const LONGEST_HEAD: usize = 16 << 20;

@@ -9,9 +9,9 @@ use serde::de::{Deserialize, Deserializer, MapAccess, Visitor};
 use serde_json::value::RawValue;
 
 use crate::input::bytes::fault::Fault;
-use crate::input::findings::listed;
-use crate::input::rules::FieldPaths;
-use crate::input::sink::Record;
+use crate::input::documents::sink::Record;
+use crate::input::options::rules::FieldPaths;
+use crate::input::sources::findings::listed;
 
 /// The fields in which chat messages, and the parts of those, have their text.
 const MESSAGE_TEXTS: [&str; 3] = ["content", "value", "text"];

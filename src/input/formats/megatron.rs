@@ -11,9 +11,9 @@ use std::sync::atomic::Ordering;
 use super::tokens::{Integer, TokenReader};
 use crate::error::shown;
 use crate::input::bytes::fault::{Fault, Outcome};
-use crate::input::names::extension;
-use crate::input::sink::{Sink, Spot};
-use crate::input::unit::{Part, items_of};
+use crate::input::documents::sink::{Sink, Spot};
+use crate::input::sources::names::extension;
+use crate::input::sources::unit::{Split, items_of};
 
 pub(in crate::input) const MAGIC: &[u8] = b"MMIDIDX\0\0";
 const HEADER_BYTES: u64 = 34;
@@ -124,10 +124,10 @@ impl Index {
 pub(in crate::input) fn read(
     mut file: File,
     index: &Index,
-    part: Option<Part>,
+    split: Option<Split>,
     sink: &mut Sink<'_>,
 ) -> Outcome {
-    let (bytes, documents) = (file.metadata()?.len(), items_of(part, index.documents));
+    let (bytes, documents) = (file.metadata()?.len(), items_of(split, index.documents));
     index.check_ends(bytes)?;
     let out_of_order = || index.disagreement("its documents or sequences are not in order".into());
     let mut bounds = index.bounds_from(documents.start)?;

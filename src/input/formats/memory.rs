@@ -5,18 +5,18 @@ use super::tokens::{Integer, TokenReader};
 use crate::Error;
 use crate::corpus::MAX_RECORD_BYTES;
 use crate::input::bytes::fault::{Fault, Outcome, too_long};
-use crate::input::encode::context_of;
-use crate::input::findings::Kind;
-use crate::input::settings::{Content, InputDocument, Memory, Supplied, Supply};
-use crate::input::sink::{Record, Sink, Spot};
-use crate::input::unit::{Part, items_of};
+use crate::input::documents::encode::context_of;
+use crate::input::documents::sink::{Record, Sink, Spot};
+use crate::input::options::settings::{Content, InputDocument, Memory, Supplied, Supply};
+use crate::input::sources::findings::Kind;
+use crate::input::sources::unit::{Split, items_of};
 
 pub(in crate::input) fn read(
     memory: &Memory<'_>,
-    part: Option<Part>,
+    split: Option<Split>,
     sink: &mut Sink<'_>,
 ) -> Outcome {
-    let range = items_of(part, memory.bytes.len() as u64);
+    let range = items_of(split, memory.bytes.len() as u64);
     let mut bytes = &memory.bytes[range.start as usize..range.end as usize];
     sink.read_as(Kind::Memory, range.start == 0);
     match range.start {

@@ -29,14 +29,14 @@ pub(super) mod parquet {
     use std::fs::File;
 
     use crate::input::bytes::fault::{Fault, Outcome};
-    use crate::input::sink::Sink;
-    use crate::input::unit::Part;
+    use crate::input::documents::sink::Sink;
+    use crate::input::sources::unit::Split;
 
     pub fn row_group_sizes(_: File) -> Option<Vec<u64>> {
         None
     }
 
-    pub fn read(_: File, _: Option<Part>, _: &mut Sink<'_>) -> Outcome {
+    pub fn read(_: File, _: Option<Split>, _: &mut Sink<'_>) -> Outcome {
         let cause = "it is Parquet, and this dptrie was built without the feature \"parquet\"; \
                      install it with that feature";
         Err(Fault::Unreadable { kind: "Parquet file", cause: cause.into() })

@@ -24,8 +24,8 @@ use super::json_record::{self, lacks_text};
 use super::parquet_json::{JsonRows, Projection};
 use crate::corpus::MAX_RECORD_BYTES;
 use crate::input::bytes::fault::{Fault, Outcome, too_long};
-use crate::input::sink::{Record, Sink, Spot};
-use crate::input::unit::{Part, items_of};
+use crate::input::documents::sink::{Record, Sink, Spot};
+use crate::input::sources::unit::{Split, items_of};
 
 /// A page, or the footer, may take half of a rank's memory, or this much.
 const ALWAYS_ALLOWED: u64 = 32 << 20;
@@ -292,7 +292,7 @@ fn leads_to(path: &str, leaf: &Leaf) -> bool {
         || names.zip(leaf.path.split('.')).all(|(name, own)| name == own || own == "key_value")
 }
 
-fn read_groups(file: File, part: Option<Part>, sink: &mut Sink<'_>) -> Outcome {
+fn read_groups(file: File, split: Option<Split>, sink: &mut Sink<'_>) -> Outcome {
     let limit = ALWAYS_ALLOWED.max(sink.rules.memory / 2);
     let reader = Pages::open(file, limit)?;
     let (schema, paths) = (reader.metadata().file_metadata().schema_descr(), &sink.rules.paths);
@@ -322,7 +322,7 @@ fn read_groups(file: File, part: Option<Part>, sink: &mut Sink<'_>) -> Outcome {
     let labels: Vec<&str> = labels.map(String::as_str).collect();
     let projection = Projection::of(schema.root_schema(), &labels)?;
 
-    let groups = items_of(part, reader.num_row_groups() as u64);
+    let groups = items_of(split, reader.num_row_groups() as u64);
     let earlier = &reader.metadata().row_groups()[..groups.start as usize];
     let rows = earlier.iter().fold(0u64, |rows, group| rows.wrapping_add(group.num_rows() as u64));
     let mut writer = RowWriter { sink, labels: None, record: Record::default(), path, rows };
@@ -359,9 +359,9 @@ fn read_groups(file: File, part: Option<Part>, sink: &mut Sink<'_>) -> Outcome {
     Ok(())
 }
 
-pub(in crate::input) fn read(file: File, part: Option<Part>, sink: &mut Sink<'_>) -> Outcome {
+pub(in crate::input) fn read(file: File, split: Option<Split>, sink: &mut Sink<'_>) -> Outcome {
     // The crate panics on some damage.
-    catch_unwind(AssertUnwindSafe(|| read_groups(file, part, sink))).unwrap_or_else(|_| {
+    catch_unwind(AssertUnwindSafe(|| read_groups(file, split, sink))).unwrap_or_else(|_| {
         Err(Fault::File("it is damaged, or uses a type that cannot be read".into()))
     })
 }

@@ -6,7 +6,7 @@ use super::lines_of;
 use crate::corpus::MAX_RECORD_BYTES;
 use crate::input::bytes::fault::{Fault, Outcome, too_long};
 use crate::input::bytes::lines::Lines;
-use crate::input::sink::{Record, Sink, Spot};
+use crate::input::documents::sink::{Record, Sink, Spot};
 
 /// Under a name that does not say FASTA, a protein needs a line of this many residues.
 const SHORTEST_PROTEIN_LINE: usize = 20;

@@ -11,8 +11,8 @@ use crate::array::{Array, Reader, Team};
 use crate::corpus::{Corpus, Fields, Scheme, Strings, case};
 use crate::error::shown;
 use crate::input::bytes::fault::Outcome;
-use crate::input::sink::Sink;
-use crate::input::unit::{Part, items_of};
+use crate::input::documents::sink::Sink;
+use crate::input::sources::unit::{Split as Part, items_of};
 use crate::store::{self, Holding, Listing, files};
 use crate::{Error, Result, Variant};
 

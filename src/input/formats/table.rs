@@ -14,9 +14,9 @@ use crate::corpus::MAX_RECORD_BYTES;
 use crate::input::bytes::decode::BOM;
 use crate::input::bytes::fault::{Fault, Outcome, explained, too_long};
 use crate::input::bytes::stream::Stream;
-use crate::input::findings::Remark;
-use crate::input::rules::FieldPaths;
-use crate::input::sink::{Record, Sink, Spot};
+use crate::input::documents::sink::{Record, Sink, Spot};
+use crate::input::options::rules::FieldPaths;
+use crate::input::sources::findings::Remark;
 
 /// The last is preferred.
 const DELIMITERS: [u8; 4] = [b'|', b';', b',', b'\t'];

@@ -4,7 +4,7 @@ use std::io::BufRead;
 
 use crate::input::bytes::fault::Outcome;
 use crate::input::bytes::lines::Lines;
-use crate::input::sink::{Sink, Spot};
+use crate::input::documents::sink::{Sink, Spot};
 
 /// Appends all of a stream to the document.
 pub(in crate::input) fn append_all(mut stream: impl BufRead, sink: &mut Sink<'_>) -> Outcome {

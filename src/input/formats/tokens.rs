@@ -5,9 +5,9 @@ use std::io::Read;
 use crate::TokenType;
 use crate::input::bytes::fault::{Fault, Outcome};
 use crate::input::bytes::stream::Stream;
-use crate::input::rules::Rules;
-use crate::input::sink::{Sink, Spot};
-use crate::input::unit::Part;
+use crate::input::documents::sink::{Sink, Spot};
+use crate::input::options::rules::Rules;
+use crate::input::sources::unit::Split;
 
 pub(in crate::input) const NUMPY: &[u8] = b"\x93NUMPY";
 /// More than any header takes.
@@ -228,20 +228,20 @@ pub(in crate::input) fn read(mut stream: Stream<'_>, sink: &mut Sink<'_>) -> Out
     layout.check_len(bytes)
 }
 
-/// Reads a part of a file that is one run of tokens. `bytes_from` opens the part at an offset.
-pub(in crate::input) fn read_part<'s>(
+/// Reads a split of a file that is one run of tokens. `bytes_from` opens the split at an offset.
+pub(in crate::input) fn read_split<'s>(
     bytes_from: impl FnOnce(u64) -> Outcome<Stream<'s>>,
     layout: Layout,
-    part: Part,
+    split: Split,
     sink: &mut Sink<'_>,
 ) -> Outcome {
     let (width, mut reader) = (layout.integer.width, TokenReader::new(layout.integer));
-    // The token before the part tells whether the part starts a document.
-    let mut before = vec![0; if part.is_first { 0 } else { width }];
-    let mut stream = bytes_from(part.start - before.len() as u64)?;
+    // The token before the split tells whether the split starts a document.
+    let mut before = vec![0; if split.is_first { 0 } else { width }];
+    let mut stream = bytes_from(split.start - before.len() as u64)?;
     stream.read_exact(&mut before)?;
     layout.integer.convert(&before, &mut reader.tokens);
-    begin_at((part.start - layout.start) / width as u64, sink);
+    begin_at((split.start - layout.start) / width as u64, sink);
     if reader.tokens.first().is_some_and(|&token| Some(token) != sink.writer.eos.map(i64::from)) {
         sink.writer.resume();
     }

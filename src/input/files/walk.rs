@@ -6,27 +6,27 @@ use std::path::Path;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::mpsc::SyncSender;
 
-use super::bytes::fault::{Fault, Outcome};
-use super::bytes::lines::Lines;
-use super::bytes::stream::Stream;
-use super::chunk::Chunk;
-use super::encode::{CONTEXT, context_of};
-use super::findings::{Findings, Kind, Remark};
-use super::formats::{
+use super::sniff::{self, Opened};
+use crate::error::{WithPath, shown};
+use crate::input::bytes::fault::{Fault, Outcome};
+use crate::input::bytes::lines::Lines;
+use crate::input::bytes::stream::Stream;
+use crate::input::documents::chunk::Chunk;
+use crate::input::documents::encode::{CONTEXT, context_of};
+use crate::input::documents::sink::{Label, Sink, shown_name};
+use crate::input::documents::writer::{Signals, Writer};
+use crate::input::formats::{
     archive, json, megatron, memory, parquet, sequences, stored, table, text, tokens,
 };
-use super::names::LARGEST_FIXTURE;
-use super::rules::Rules;
-use super::settings::Input;
-use super::sink::{Label, Sink, shown_name};
-use super::sniff::{self, Opened};
-use super::unit::{Origin, Part, Source, Unit};
-use super::writer::{Signals, Writer};
-use crate::error::{WithPath, shown};
+use crate::input::options::rules::Rules;
+use crate::input::options::settings::Input;
+use crate::input::sources::findings::{Findings, Kind, Remark};
+use crate::input::sources::names::LARGEST_FIXTURE;
+use crate::input::sources::unit::{Origin, Source, Split, Unit};
 use crate::{Error, Format, Result};
 
 /// One rank's work.
-pub(super) struct Walk<'a> {
+pub(in crate::input) struct Walk<'a> {
     pub inputs: &'a [Input<'a>],
     pub units: &'a [Unit],
     /// The lines of the first unit's file that earlier ranks read.
@@ -38,7 +38,7 @@ pub(super) struct Walk<'a> {
 
 /// What is left of a walk besides its chunks.
 #[derive(Default)]
-pub(super) struct Walked {
+pub(in crate::input) struct Walked {
     pub findings: Findings,
     pub name_hashes: Vec<u64>,
 }
@@ -53,7 +53,7 @@ impl<R: Read> Read for Counted<'_, R> {
 }
 
 /// A file, from `start` on. It must reach to `end`.
-pub(super) fn open_range(path: &Path, start: u64, end: u64) -> Result<io::Take<File>> {
+pub(in crate::input) fn open_range(path: &Path, start: u64, end: u64) -> Result<io::Take<File>> {
     let mut file = File::open(path).doing("open", path)?;
     if file.metadata().doing("read", path)?.len() < end {
         let cause = "it is shorter here than where rank 0 saw it; make sure that all hosts see the same file";
@@ -87,20 +87,20 @@ impl Walk<'_> {
         match &unit.source {
             Source::File(path, origin) => {
                 sink.enter(&Label { origin: *origin, ..named(path.as_ref()) });
-                match unit.part {
-                    Some(part) => self.read_part(path.as_ref(), part, sink),
+                match unit.split {
+                    Some(split) => self.read_split(path.as_ref(), split, sink),
                     None => read_whole(path.as_ref(), sink),
                 }
             }
             Source::Index(path, stamp) => {
                 sink.enter(&named(path.as_ref()));
-                sink.read_as(Kind::Index, unit.part.is_none_or(|part| part.is_first));
-                stored::read(path.as_ref(), *stamp, unit.part, sink)
+                sink.read_as(Kind::Index, unit.split.is_none_or(|split| split.is_first));
+                stored::read(path.as_ref(), *stamp, unit.split, sink)
             }
             Source::Memory(number) => {
                 let memory = self.inputs[*number].memory().expect("all ranks have the same inputs");
                 sink.enter(&named(format!("the document {:?}", shown_name(&memory.name)).as_ref()));
-                memory::read(memory, unit.part, sink)
+                memory::read(memory, unit.split, sink)
             }
             Source::Supplied(number) => {
                 let Input::Supplied(supply) = &self.inputs[*number] else {
@@ -112,55 +112,55 @@ impl Walk<'_> {
         }
     }
 
-    /// Reads a part of a file that rank 0 has looked into.
-    fn read_part(&self, path: &Path, part: Part, sink: &mut Sink<'_>) -> Outcome {
+    /// Reads a split of a file that rank 0 has looked into.
+    fn read_split(&self, path: &Path, split: Split, sink: &mut Sink<'_>) -> Outcome {
         let open = || File::open(path).doing("open", path);
         let bytes = |start: u64| {
             Ok::<_, Fault>(Stream::new(Counted(
-                open_range(path, start, part.end)?,
+                open_range(path, start, split.end)?,
                 &self.signals.bytes_read,
             )))
         };
         let lines = || {
             Ok::<_, Fault>(Lines::new(
-                bytes(part.start)?,
-                if part.is_first { 0 } else { self.lines_before },
+                bytes(split.start)?,
+                if split.is_first { 0 } else { self.lines_before },
             ))
         };
-        if part.kind.is_whole() {
+        if split.kind.is_whole() {
             let opened = sniff::open(Stream::new(open()?), sink.label(), self.rules)?;
-            announce(&opened, part.is_first, sink);
+            announce(&opened, split.is_first, sink);
         } else {
-            sink.read_as(part.kind, part.is_first);
+            sink.read_as(split.kind, split.is_first);
         }
-        match part.kind {
-            Kind::Parquet => parquet::read(open()?, Some(part), sink),
-            Kind::Zip => archive::read_zip(open()?, Some(part), sink, read_member),
-            Kind::Megatron => read_megatron(path, Some(part), sink),
+        match split.kind {
+            Kind::Parquet => parquet::read(open()?, Some(split), sink),
+            Kind::Zip => archive::read_zip(open()?, Some(split), sink, read_member),
+            Kind::Megatron => read_megatron(path, Some(split), sink),
             Kind::Tokens => {
                 let layout =
                     tokens::layout_of(Stream::new(open()?).peek(tokens::HEADER_BYTES), self.rules)?;
-                tokens::read_part(bytes, layout, part, sink)
+                tokens::read_split(bytes, layout, split, sink)
             }
             Kind::Lines => text::read_lines(lines()?, sink),
             Kind::Jsonl => json::read_lines(lines()?, sink),
             Kind::Fastq => sequences::read_fastq(lines()?, sink),
             Kind::Fasta => {
-                if !part.is_first {
+                if !split.is_first {
                     sink.writer.resume();
                 }
-                sequences::read_fasta(lines()?, !part.is_first, sink)
+                sequences::read_fasta(lines()?, !split.is_first, sink)
             }
-            _ if part.is_first => {
+            _ if split.is_first => {
                 sink.begin(&[], &[]);
-                text::append_all(bytes(part.start)?, sink)
+                text::append_all(bytes(split.start)?, sink)
             }
             _ => {
                 let mut before = Vec::new();
-                open_range(path, part.start.saturating_sub(CONTEXT as u64), part.start)?
+                open_range(path, split.start.saturating_sub(CONTEXT as u64), split.start)?
                     .read_to_end(&mut before)?;
                 sink.writer.resume_after(context_of(&before))?;
-                text::append_all(bytes(part.start)?, sink)
+                text::append_all(bytes(split.start)?, sink)
             }
         }
     }
@@ -188,13 +188,13 @@ fn announce(opened: &Opened<'_>, is_first: bool, sink: &mut Sink<'_>) {
     }
 }
 
-fn read_megatron(path: &Path, part: Option<Part>, sink: &mut Sink<'_>) -> Outcome {
+fn read_megatron(path: &Path, split: Option<Split>, sink: &mut Sink<'_>) -> Outcome {
     let index = megatron::Index::open(path.with_extension("idx"))?;
-    megatron::read(File::open(path).doing("open", path)?, &index, part, sink)
+    megatron::read(File::open(path).doing("open", path)?, &index, split, sink)
 }
 
 /// Whether a file is read with the `.idx` beside it.
-pub(super) fn is_megatron(path: &Path, rules: &Rules) -> bool {
+pub(in crate::input) fn is_megatron(path: &Path, rules: &Rules) -> bool {
     rules.scheme.tokens.is_some()
         && rules.settings.format != Format::Raw
         && megatron::index_beside(path).is_some()

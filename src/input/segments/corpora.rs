@@ -2,17 +2,14 @@
 
 use std::path::Path;
 
-use super::chunk::{Chunk, Extent};
-use super::findings::{Findings, Remark};
 use super::place::Placing;
-use super::report;
-use super::rules::Rules;
-use super::shelf::Shelf;
-use super::sink::shown_name;
+use super::spool::{Spool, Spooled};
 use crate::array::Team;
 use crate::corpus::{CELL, Case, Corpus, Fields, Scheme};
 use crate::error::agree;
 use crate::ids::width_of;
+use crate::input::documents::chunk::{Chunk, Extent};
+use crate::input::documents::sink::shown_name;
 use crate::monitor::Monitor;
 use crate::{Error, Result, Starts};
 
@@ -28,7 +25,7 @@ pub(crate) struct Size {
 }
 
 impl Size {
-    pub(super) fn of(extent: Extent, scheme: &Scheme) -> Self {
+    pub(in crate::input) fn of(extent: Extent, scheme: &Scheme) -> Self {
         let (text, width) =
             (extent.stream.saturating_sub(scheme.width() as u64), width_of(extent.bytes()) as u64);
         let starts = (2 + u64::from(extent.meta > 0)) * (extent.documents + 1) * width;
@@ -57,7 +54,7 @@ pub(crate) struct Room<'a> {
     pub piece_bits: Option<u32>,
 }
 
-pub(super) fn too_large(name: &str, refusal: Error) -> Error {
+pub(in crate::input) fn too_large(name: &str, refusal: Error) -> Error {
     match refusal {
         Error::Memory(cause) => Error::Memory(format!(
             "the document {name} does not fit a segment by itself, and a document is never cut: {cause}"
@@ -66,30 +63,36 @@ pub(super) fn too_large(name: &str, refusal: Error) -> Error {
     }
 }
 
+/// What was read and what was left out.
+pub(in crate::input) struct Account {
+    pub lines: Vec<String>,
+    /// The broken records.
+    pub skipped: u64,
+}
+
 /// The documents of all inputs.
 pub(crate) struct Corpora {
     team: Team,
-    shelf: Shelf,
+    spool: Spool,
     /// Where each segment starts, and last where they end.
     bounds: Vec<Extent>,
     given: usize,
     scheme: Scheme,
     fields: Fields,
     piece_bits: Option<u32>,
-    skipped: u64,
-    account: Vec<String>,
+    account: Account,
 }
 
-/// The last start of a document on this rank's shelf up to which a segment from `start` fits.
-fn furthest_cut(shelf: &Shelf, start: Extent, fits: &dyn Fn(Extent) -> bool) -> Result<Extent> {
+/// The last start of a document in this rank's spool up to which a segment from `start` fits.
+fn furthest_cut(spool: &Spool, start: Extent, fits: &dyn Fn(Extent) -> bool) -> Result<Extent> {
     let reaches = |place: Extent| place.stream <= start.stream || fits(place - start);
-    let reached = shelf.chunks.partition_point(|chunk| reaches(chunk.origin));
+    let reached = spool.chunks.partition_point(|chunk| reaches(chunk.origin));
     let mut chunk = Chunk::default();
     // Every start fits in all of these but the last.
     for number in
-        (0..reached).rev().filter(|&number| shelf.chunks[number].extent.documents > 0).take(2)
+        (0..reached).rev().filter(|&number| spool.chunks[number].extent.documents > 0).take(2)
     {
-        let origin = shelf.load(number, &mut chunk)?;
+        let origin = spool.load(number, &mut chunk)?;
         let places: Vec<Extent> =
             (0..chunk.starts.len()).map(|document| origin + chunk.place_of(document)).collect();
         if let Some(&place) = places[..places.partition_point(|&place| reaches(place))].last() {
@@ -100,20 +103,20 @@ fn furthest_cut(shelf: &Shelf, start: Extent, fits: &dyn Fn(Extent) -> bool) -> 
 }
 
 /// The name of a document, if this rank holds it.
-fn name_at(shelf: &Shelf, start: Extent) -> Result<Option<String>> {
-    let Some(number) = shelf.between(start, Extent { stream: start.stream + 1, ..start }).next()
+fn name_at(spool: &Spool, start: Extent) -> Result<Option<String>> {
+    let Some(number) = spool.between(start, Extent { stream: start.stream + 1, ..start }).next()
     else {
         return Ok(None);
     };
     let mut chunk = Chunk::default();
-    let origin = shelf.load(number, &mut chunk)?;
+    let origin = spool.load(number, &mut chunk)?;
     Ok(Some(shown_name(chunk.name_of((start - origin).documents as usize))))
 }
 
 /// Makes each segment as large as it can be. Collective.
 fn find_bounds(
     team: &Team,
-    shelf: &Shelf,
+    spool: &Spool,
     total: Extent,
     fits: &dyn Fn(Extent) -> Result<()>,
 ) -> Result<Vec<Extent>> {
@@ -125,20 +128,20 @@ fn find_bounds(
             Err(refusal @ Error::Memory(_)) if total.documents > 0 => refusal,
             Err(other) => return Err(other),
         };
-        let own = agree(comm, furthest_cut(shelf, start, &|extent| fits(extent).is_ok()))?;
+        let own = agree(comm, furthest_cut(spool, start, &|extent| fits(extent).is_ok()))?;
         let cuts =
             comm.all_gather_one(own).into_iter().filter(|cut| cut.documents > start.documents);
         match cuts.max_by_key(|cut| cut.documents) {
             Some(cut) => bounds.push(cut),
             None => {
                 // The refusal is for all that is left, which may be much more than this document.
-                let end = agree(comm, next_start(shelf, start))?.unwrap_or(total);
+                let end = agree(comm, next_start(spool, start))?.unwrap_or(total);
                 let end = comm
                     .all_gather_one(end)
                     .into_iter()
                     .min_by_key(|end| end.stream)
                     .unwrap_or(total);
-                let name = agree(comm, name_at(shelf, start))?;
+                let name = agree(comm, name_at(spool, start))?;
                 let name = comm.first_of(name.as_deref().map(str::as_bytes)).unwrap_or_default();
                 let refusal = agree(comm, fits(end - start)).err().unwrap_or(refusal);
                 return Err(too_large(&String::from_utf8_lossy(&name), refusal));
@@ -147,14 +150,14 @@ fn find_bounds(
     }
 }
 
-/// The first start of a document after `start` on this rank's shelf.
-fn next_start(shelf: &Shelf, start: Extent) -> Result<Option<Extent>> {
-    let has_later = |chunk: &super::shelf::Shelved| {
+/// The first start of a document after `start` in this rank's spool.
+fn next_start(spool: &Spool, start: Extent) -> Result<Option<Extent>> {
+    let has_later = |chunk: &Spooled| {
         chunk.extent.documents > 0 && (chunk.origin + chunk.extent).documents > start.documents + 1
     };
-    let Some(number) = shelf.chunks.iter().position(has_later) else { return Ok(None) };
+    let Some(number) = spool.chunks.iter().position(has_later) else { return Ok(None) };
     let mut chunk = Chunk::default();
-    let origin = shelf.load(number, &mut chunk)?;
+    let origin = spool.load(number, &mut chunk)?;
     Ok(Some(
         origin + chunk.place_of((start.documents + 1).saturating_sub(origin.documents) as usize),
     ))
@@ -162,27 +165,25 @@ fn next_start(shelf: &Shelf, start: Extent) -> Result<Option<Extent>> {
 
 impl Corpora {
     /// Collective.
-    pub(super) fn new(
+    pub(in crate::input) fn new(
         team: &Team,
-        shelf: Shelf,
+        spool: Spool,
         total: Extent,
         scheme: Scheme,
-        findings: &Findings,
-        rules: &Rules,
+        fields: Fields,
+        account: Account,
         room: &Room<'_>,
     ) -> Result<Self> {
         let fits = |extent: Extent| (room.fits)(&scheme, Size::of(extent, &scheme));
-        let broken = findings.remarks.get(&Remark::Broken).map_or(0, |cases| cases.count);
         Ok(Self {
             team: team.clone(),
-            bounds: find_bounds(team, &shelf, total, &fits)?,
-            shelf,
+            bounds: find_bounds(team, &spool, total, &fits)?,
+            spool,
             given: 0,
             scheme,
-            fields: rules.fields.clone(),
+            fields,
             piece_bits: room.piece_bits,
-            skipped: broken + findings.skipped_before,
-            account: report::account(findings, rules),
+            account,
         })
     }
 
@@ -211,13 +212,15 @@ impl Corpora {
         };
         self.given += 1;
         let keeps_fields = !self.fields.kept.is_empty();
-        let placing = Placing::new(&self.team, &mut self.shelf, start..end, &self.scheme);
+        let placing = Placing::new(&self.team, &mut self.spool, start..end, &self.scheme);
         let corpus = placing.place(self.piece_bits, keeps_fields)?;
-        Ok(Some(Corpus { skipped: std::mem::take(&mut self.skipped), ..corpus }))
+        Ok(Some(Corpus { skipped: std::mem::take(&mut self.account.skipped), ..corpus }))
     }
 
     /// Tells what was read and what was left out.
     pub fn tell_account(&self, monitor: &Monitor<'_>) {
-        self.account.iter().for_each(|line| monitor.note(line));
+        for line in &self.account.lines {
+            monitor.note(line);
+        }
     }
 }

@@ -1,7 +1,7 @@
 //! The kinds of file that are recognised and cannot be read, each with its remedy.
 
-use super::bytes::fault::Fault;
-use super::formats::{megatron, tokens};
+use crate::input::bytes::fault::Fault;
+use crate::input::formats::{megatron, tokens};
 
 const TO_PARQUET: &str = "convert it to Parquet or JSONL";
 const UNPACK: &str = "unpack it first";

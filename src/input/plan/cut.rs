@@ -1,54 +1,54 @@
-//! Cuts one source into parts that ranks can read by themselves.
+//! Cuts one source into splits that ranks can read by themselves.
 
 use std::collections::VecDeque;
 use std::fs::File;
 use std::io::{self, BufRead, BufReader, Cursor, Read, Seek, SeekFrom};
 use std::path::Path;
 
-use super::bytes::stream::{BUFFER_BYTES, Stream};
-use super::encode::{CONTEXT, seam_in};
-use super::findings::Kind;
-use super::formats::sequences::is_fastq_record;
-use super::formats::{archive, megatron, parquet, stored, tokens};
-use super::rules::Rules;
-use super::settings::Input;
-use super::sink::Label;
-use super::sniff;
-use super::unit::{Origin, Part, Source, Unit};
-use super::walk::is_megatron;
 use crate::Result;
 use crate::corpus::MAX_RECORD_BYTES;
 use crate::corpus::normal::may_cut_before;
 use crate::error::WithPath;
+use crate::input::bytes::stream::{BUFFER_BYTES, Stream};
+use crate::input::documents::encode::{CONTEXT, seam_in};
+use crate::input::documents::sink::Label;
+use crate::input::files::sniff;
+use crate::input::files::walk::{is_megatron, open_range};
+use crate::input::formats::sequences::is_fastq_record;
+use crate::input::formats::{archive, megatron, parquet, stored, tokens};
+use crate::input::options::rules::Rules;
+use crate::input::options::settings::Input;
+use crate::input::sources::findings::Kind;
+use crate::input::sources::unit::{Origin, Source, Split, Unit};
 
 /// Stands for the end of a source, where there is no place to cut.
 const NOWHERE: u64 = u64::MAX;
 
-/// The parts between `start`, the `bounds` and `end`. Some may be empty.
-fn parts(
+/// The splits between `start`, the `bounds` and `end`. Some may be empty.
+fn splits(
     kind: Kind,
     start: u64,
     bounds: impl IntoIterator<Item = u64>,
     end: u64,
-) -> Option<Vec<Part>> {
+) -> Option<Vec<Split>> {
     let mut before = start;
-    let part = |bound: u64| {
+    let split = |bound: u64| {
         let bound = bound.clamp(before, end);
         let from = std::mem::replace(&mut before, bound);
-        Part { start: from, end: bound, kind, is_first: from == start, is_last: bound == end }
+        Split { start: from, end: bound, kind, is_first: from == start, is_last: bound == end }
     };
-    (start < end).then(|| bounds.into_iter().chain([end]).map(part).collect())
+    (start < end).then(|| bounds.into_iter().chain([end]).map(split).collect())
 }
 
 /// Cuts between `count` items that are taken to be of one size.
-fn between_equals(kind: Kind, count: u64, size: u64, offsets: &[u64]) -> Option<Vec<Part>> {
+fn between_equals(kind: Kind, count: u64, size: u64, offsets: &[u64]) -> Option<Vec<Split>> {
     let bound =
         |&offset: &u64| (u128::from(offset) * u128::from(count) / u128::from(size.max(1))) as u64;
-    parts(kind, 0, offsets.iter().map(bound), count)
+    splits(kind, 0, offsets.iter().map(bound), count)
 }
 
 /// Cuts between items of known sizes, at the nearest place.
-fn between_items(kind: Kind, sizes: &[u64], size: u64, offsets: &[u64]) -> Option<Vec<Part>> {
+fn between_items(kind: Kind, sizes: &[u64], size: u64, offsets: &[u64]) -> Option<Vec<Split>> {
     let mut total = 0;
     let middle = |&own: &u64| {
         total += u128::from(own) + 1;
@@ -59,7 +59,7 @@ fn between_items(kind: Kind, sizes: &[u64], size: u64, offsets: &[u64]) -> Optio
         let offset = u128::from(offset).saturating_mul(total) / u128::from(size.max(1));
         middles.partition_point(|&middle| middle <= offset) as u64
     };
-    parts(kind, 0, offsets.iter().map(bound), sizes.len() as u64)
+    splits(kind, 0, offsets.iter().map(bound), sizes.len() as u64)
 }
 
 /// Cuts a source near byte `offsets`, if it can be cut. Whatever is wrong with it is left for the
@@ -69,7 +69,7 @@ pub(super) fn cut(
     offsets: &[u64],
     inputs: &[Input<'_>],
     rules: &Rules,
-) -> Result<Option<Vec<Part>>> {
+) -> Result<Option<Vec<Split>>> {
     match &unit.source {
         Source::File(path, origin @ (Origin::Named | Origin::Found)) => {
             let label = Label { path: path.into(), origin: *origin, depth: 0 };
@@ -86,9 +86,9 @@ pub(super) fn cut(
             else {
                 return Ok(None);
             };
-            let parts =
+            let splits =
                 cut_bytes(Cursor::new(&text.bytes), Kind::Text, 0..unit.size, offsets, rules);
-            Ok(parts.expect("memory can be read"))
+            Ok(splits.expect("memory can be read"))
         }
         _ => Ok(None),
     }
@@ -99,7 +99,7 @@ fn cut_file(
     size: u64,
     offsets: &[u64],
     rules: &Rules,
-) -> io::Result<Option<Vec<Part>>> {
+) -> io::Result<Option<Vec<Split>>> {
     let (path, open) = (&label.path, || File::open(&label.path));
     if is_megatron(path, rules) {
         let index = megatron::Index::open(path.with_extension("idx")).ok();
@@ -129,7 +129,7 @@ fn cut_file(
     })
 }
 
-fn cut_tokens(head: &[u8], size: u64, offsets: &[u64], rules: &Rules) -> Option<Vec<Part>> {
+fn cut_tokens(head: &[u8], size: u64, offsets: &[u64], rules: &Rules) -> Option<Vec<Split>> {
     let layout = tokens::layout_of(head, rules).ok()?;
     let (start, width) = (layout.start, layout.integer.width as u64);
     layout.check_len(size.checked_sub(start)?).ok()?;
@@ -138,7 +138,7 @@ fn cut_tokens(head: &[u8], size: u64, offsets: &[u64], rules: &Rules) -> Option<
         return None;
     }
     let bound = |offset: &u64| start + offset.saturating_sub(start) / width * width;
-    parts(Kind::Tokens, start, offsets.iter().map(bound), size)
+    splits(Kind::Tokens, start, offsets.iter().map(bound), size)
 }
 
 fn cut_bytes(
@@ -147,7 +147,7 @@ fn cut_bytes(
     range: std::ops::Range<u64>,
     offsets: &[u64],
     rules: &Rules,
-) -> io::Result<Option<Vec<Part>>> {
+) -> io::Result<Option<Vec<Split>>> {
     let is_one_document = kind.is_whole() || kind == Kind::Fasta;
     let may_be_refused =
         !rules.takes_text() || (rules.tokenizer.is_some() && rules.settings.skip_broken);
@@ -164,7 +164,7 @@ fn cut_bytes(
             _ => start_of_line(&mut source, offset)?,
         });
     }
-    Ok(parts(kind, range.start, bounds, range.end))
+    Ok(splits(kind, range.start, bounds, range.end))
 }
 
 /// A place soon after `offset` at which the halves of a text give the symbols of the whole.
@@ -209,18 +209,19 @@ fn start_of_read(source: &mut (impl BufRead + Seek), offset: u64) -> io::Result<
 
 /// If a later rank goes on with this rank's last file: how many of its lines this rank reads, and
 /// whether they are its first.
-pub(super) fn lines_handed_on(units: &[Unit]) -> Result<(u64, bool)> {
-    let Some(Unit { source: Source::File(path, _), part: Some(part), .. }) = units.last() else {
+pub(in crate::input) fn lines_handed_on(units: &[Unit]) -> Result<(u64, bool)> {
+    let Some(Unit { source: Source::File(path, _), split: Some(split), .. }) = units.last() else {
         return Ok((0, !units.is_empty()));
     };
     let (path, mut lines) = (Path::new(path), 0);
-    if !part.is_last && matches!(part.kind, Kind::Lines | Kind::Jsonl | Kind::Fasta | Kind::Fastq) {
-        let mut file = Stream::new(super::walk::open_range(path, part.start, part.end)?);
+    if !split.is_last && matches!(split.kind, Kind::Lines | Kind::Jsonl | Kind::Fasta | Kind::Fastq)
+    {
+        let mut file = Stream::new(open_range(path, split.start, split.end)?);
         while let bytes @ [_, ..] = file.fill_buf().doing("read", path)? {
             lines += memchr::memchr_iter(b'\n', bytes).count() as u64;
             let len = bytes.len();
             file.consume(len);
         }
     }
-    Ok((lines, part.is_first))
+    Ok((lines, split.is_first))
 }

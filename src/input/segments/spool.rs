@@ -7,8 +7,8 @@ use std::path::{Path, PathBuf};
 
 use dptrie_rma::Pages;
 
-use super::chunk::{Chunk, Extent};
 use crate::error::WithPath;
+use crate::input::documents::chunk::{Chunk, Extent};
 use crate::{Error, Result};
 
 enum Location {
@@ -19,10 +19,10 @@ enum Location {
     Released,
 }
 
-pub(super) struct Shelved {
+pub(in crate::input) struct Spooled {
     /// The rank that parsed it.
     producer: usize,
-    /// Its place in that rank's share, and in the corpus after [`Shelf::arrange`].
+    /// Its place in that rank's share, and in the corpus after [`Spool::arrange`].
     pub origin: Extent,
     pub extent: Extent,
     location: Location,
@@ -47,8 +47,8 @@ impl ScratchFile {
 }
 
 #[derive(Default)]
-pub(super) struct Shelf {
-    pub chunks: Vec<Shelved>,
+pub(in crate::input) struct Spool {
+    pub chunks: Vec<Spooled>,
     scratch: Option<ScratchFile>,
 }
 
@@ -63,7 +63,7 @@ fn in_memory(parts: &[&[u8]], len: u64) -> Result<Location> {
     Ok(Location::Memory(memory))
 }
 
-impl Shelf {
+impl Spool {
     /// Takes the [`parts`](Chunk::parts) of a chunk, joined or not.
     pub fn put(
         &mut self,
@@ -76,7 +76,7 @@ impl Shelf {
             Some(scratch) => scratch.append(parts)?,
             None => in_memory(parts, extent.bytes())?,
         };
-        self.chunks.push(Shelved { producer, origin, extent, location });
+        self.chunks.push(Spooled { producer, origin, extent, location });
         Ok(())
     }
 
@@ -110,7 +110,7 @@ impl Shelf {
 
     /// The numbers of the chunks that hold something between two places.
     pub fn between(&self, start: Extent, end: Extent) -> std::ops::Range<usize> {
-        let lies_before = |chunk: &Shelved| (chunk.origin + chunk.extent).stream <= start.stream;
+        let lies_before = |chunk: &Spooled| (chunk.origin + chunk.extent).stream <= start.stream;
         self.chunks.partition_point(lies_before)
             ..self.chunks.partition_point(|chunk| chunk.origin.stream < end.stream)
     }

@@ -2,14 +2,14 @@
 
 use std::path::Path;
 
-use super::bytes::decompress::Compression;
 use super::cut::cut;
-use super::names;
-use super::rules::Rules;
-use super::settings::Input;
-use super::unit::{Origin, Source, Unit};
 use crate::Result;
 use crate::array::slice_of;
+use crate::input::bytes::decompress::Compression;
+use crate::input::options::rules::Rules;
+use crate::input::options::settings::Input;
+use crate::input::sources::names;
+use crate::input::sources::unit::{Origin, Source, Unit};
 
 /// Opening a file costs about as much as reading this many bytes.
 const OPENING_COST: u64 = 1024;
@@ -33,7 +33,7 @@ fn cost(unit: &Unit) -> u64 {
 }
 
 /// The units of each rank. A source that spans several shares is cut if it can be.
-pub(super) fn share(
+pub(in crate::input) fn share(
     mut wholes: Vec<Unit>,
     ranks: usize,
     inputs: &[Input<'_>],
@@ -60,19 +60,19 @@ pub(super) fn share(
             (share_end(rank) - start).saturating_sub(OPENING_COST) / cost_of_byte(&unit)
         };
         let offsets: Vec<u64> = (rank..last).map(offset).collect();
-        let parts = if offsets.is_empty() { None } else { cut(&unit, &offsets, inputs, rules)? };
-        let Some(parts) = parts else {
+        let splits = if offsets.is_empty() { None } else { cut(&unit, &offsets, inputs, rules)? };
+        let Some(splits) = splits else {
             rank = (rank..last).find(|&rank| share_end(rank) > start + cost / 2).unwrap_or(last);
             units[rank].push(unit);
             continue;
         };
-        let items = parts.last().map_or(1, |part| part.end);
-        for (owner, part) in (rank..).zip(parts).filter(|(_, part)| part.start < part.end) {
+        let items = splits.last().map_or(1, |split| split.end);
+        for (owner, split) in (rank..).zip(splits).filter(|(_, split)| split.start < split.end) {
             let size =
-                u128::from(unit.size) * u128::from(part.end - part.start) / u128::from(items);
+                u128::from(unit.size) * u128::from(split.end - split.start) / u128::from(items);
             units[owner].push(Unit {
                 source: unit.source.clone(),
-                part: Some(part),
+                split: Some(split),
                 size: size as u64,
             });
         }

@@ -6,23 +6,26 @@ use std::path::Path;
 
 use encoding_rs::{Encoding, UTF_8};
 
-use super::bytes::decode::{BOM, Mark, ReturnsAsFeeds, Transcoder, has_bare_returns, is_text_in};
-use super::bytes::decompress::{Compression, MAGIC_BYTES};
-use super::bytes::fault::{Fault, Outcome};
-use super::bytes::stream::Stream;
-use super::findings::{Kind, Remark};
-use super::formats::json_record::lacks_text;
-use super::formats::{HEAD_BYTES, archive, json, sequences, table};
-use super::rules::Rules;
-use super::sink::Label;
-use super::unit::Origin;
-use super::{magic, names};
+use super::magic;
 use crate::Format;
+use crate::input::bytes::decode::{
+    BOM, Mark, ReturnsAsFeeds, Transcoder, has_bare_returns, is_text_in,
+};
+use crate::input::bytes::decompress::{Compression, MAGIC_BYTES};
+use crate::input::bytes::fault::{Fault, Outcome};
+use crate::input::bytes::stream::Stream;
+use crate::input::documents::sink::Label;
+use crate::input::formats::json_record::lacks_text;
+use crate::input::formats::{HEAD_BYTES, archive, json, sequences, table, tokens};
+use crate::input::options::rules::Rules;
+use crate::input::sources::findings::{Kind, Remark};
+use crate::input::sources::names;
+use crate::input::sources::unit::Origin;
 
 /// The most compressions and archives that may lie around a file.
 const DEEPEST: u32 = 8;
 
-pub(super) struct Opened<'a> {
+pub(in crate::input) struct Opened<'a> {
     pub stream: Stream<'a>,
     pub kind: Kind,
     /// The archives and compressions around the stream.
@@ -107,7 +110,7 @@ fn binary_kind(
     rules: &Rules,
 ) -> Outcome<Option<Kind>> {
     let settings = &rules.settings;
-    let has_numpy_header = head.starts_with(super::formats::tokens::NUMPY);
+    let has_numpy_header = head.starts_with(tokens::NUMPY);
     let is_tokens =
         is_named_tokens(extension, rules) || (rules.scheme.tokens.is_some() && has_numpy_header);
     if is_tokens && !magic::is_lfs_pointer(head) {
@@ -261,7 +264,11 @@ impl Opened<'_> {
     }
 }
 
-pub(super) fn open<'a>(stream: Stream<'a>, label: &Label, rules: &Rules) -> Outcome<Opened<'a>> {
+pub(in crate::input) fn open<'a>(
+    stream: Stream<'a>,
+    label: &Label,
+    rules: &Rules,
+) -> Outcome<Opened<'a>> {
     let (stream, extension, depth) = unpack(stream, label, rules)?;
     let (asked, offset) = (rules.settings.format, (depth == label.depth).then_some(0));
     let stated = if asked == Format::Auto { names::format_of(&extension) } else { asked };

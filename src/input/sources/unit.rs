@@ -8,7 +8,7 @@ use super::findings::Kind;
 
 /// How a file came to be read.
 #[derive(Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
-pub(super) enum Origin {
+pub(in crate::input) enum Origin {
     /// The user named it.
     #[default]
     Named,
@@ -27,7 +27,7 @@ impl Origin {
 }
 
 #[derive(Clone, Serialize, Deserialize)]
-pub(super) enum Source {
+pub(in crate::input) enum Source {
     /// Standard input if the path is `-`.
     File(OsString, Origin),
     /// With the stamp of its manifest.
@@ -40,7 +40,7 @@ pub(super) enum Source {
 /// A range of a source that is cut: of its row groups, members or documents if it has a table of
 /// those, and else of its bytes.
 #[derive(Clone, Copy, Serialize, Deserialize)]
-pub(super) struct Part {
+pub(in crate::input) struct Split {
     pub start: u64,
     pub end: u64,
     pub kind: Kind,
@@ -49,21 +49,21 @@ pub(super) struct Part {
 }
 
 #[derive(Clone, Serialize, Deserialize)]
-pub(super) struct Unit {
+pub(in crate::input) struct Unit {
     pub source: Source,
     /// `None` for a whole source.
-    pub part: Option<Part>,
+    pub split: Option<Split>,
     /// About the bytes that will be read, or 0 if that is not known.
     pub size: u64,
 }
 
 impl Unit {
     pub fn whole(source: Source, size: u64) -> Self {
-        Self { source, part: None, size }
+        Self { source, split: None, size }
     }
 }
 
-/// The items of a part, or all `len` for a whole source.
-pub(super) fn items_of(part: Option<Part>, len: u64) -> std::ops::Range<u64> {
-    part.map_or(0..len, |part| part.start.min(len)..part.end.min(len))
+/// The items of a split, or all `len` for a whole source.
+pub(in crate::input) fn items_of(split: Option<Split>, len: u64) -> std::ops::Range<u64> {
+    split.map_or(0..len, |split| split.start.min(len)..split.end.min(len))
 }

@@ -9,7 +9,7 @@ const MOST_FIELDS: usize = 40;
 
 /// What a file was read as.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
-pub(super) enum Kind {
+pub(in crate::input) enum Kind {
     Tar,
     Zip,
     Parquet,
@@ -40,14 +40,15 @@ impl Kind {
     }
 }
 
+/// How much was read.
 #[derive(Clone, Copy, Default, Serialize, Deserialize)]
-pub(super) struct Tally {
+pub(in crate::input) struct Volume {
     pub files: u64,
     pub documents: u64,
     pub bytes: u64,
 }
 
-impl std::ops::AddAssign for Tally {
+impl std::ops::AddAssign for Volume {
     fn add_assign(&mut self, other: Self) {
         self.files += other.files;
         self.documents += other.documents;
@@ -56,7 +57,7 @@ impl std::ops::AddAssign for Tally {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
-pub(super) enum Remark {
+pub(in crate::input) enum Remark {
     // What a folder holds that is no file to read.
     IndexFolder,
     Repeat,
@@ -91,16 +92,16 @@ pub(super) enum Remark {
 
 /// How often something was met, and the first case in input order.
 #[derive(Clone, Serialize, Deserialize)]
-pub(super) struct Cases {
+pub(in crate::input) struct Cases {
     pub count: u64,
     pub first: String,
 }
 
 #[derive(Clone, Default, Serialize, Deserialize)]
-pub(super) struct Findings {
-    pub read: BTreeMap<Kind, Tally>,
+pub(in crate::input) struct Findings {
+    pub read: BTreeMap<Kind, Volume>,
     /// What was read of files that are data: no README, and no records that lack the text field.
-    pub data: Tally,
+    pub data: Volume,
     pub remarks: BTreeMap<Remark, Cases>,
     /// By the kind of file.
     pub unreadable: BTreeMap<String, Cases>,
@@ -133,6 +134,11 @@ impl Findings {
         self.remarks.get(&remark).map(|cases| &cases.first[..])
     }
 
+    /// The broken records that were left out, now or by the builds of input indexes.
+    pub fn skipped_records(&self) -> u64 {
+        self.skipped_before + self.remarks.get(&Remark::Broken).map_or(0, |cases| cases.count)
+    }
+
     pub fn saw_fields(&mut self, fields: impl IntoIterator<Item = String>) {
         for field in fields {
             if self.fields.len() < MOST_FIELDS && !self.fields.contains(&field) {
@@ -143,8 +149,8 @@ impl Findings {
 
     /// Adds what was found later in the input.
     pub fn merge(&mut self, later: Self) {
-        for (kind, tally) in later.read {
-            *self.read.entry(kind).or_default() += tally;
+        for (kind, volume) in later.read {
+            *self.read.entry(kind).or_default() += volume;
         }
         for (remark, cases) in later.remarks {
             add(&mut self.remarks, remark, cases.count, || cases.first);
@@ -162,7 +168,7 @@ impl Findings {
 }
 
 /// Names of fields, as a message lists them.
-pub(super) fn listed(fields: &[String]) -> String {
+pub(in crate::input) fn listed(fields: &[String]) -> String {
     let quoted = |field: &String| format!("{:?}", field.chars().take(60).collect::<String>());
     let quoted: Vec<String> = fields.iter().take(MOST_FIELDS).map(quoted).collect();
     if quoted.is_empty() { "none".into() } else { quoted.join(", ") }

@@ -7,15 +7,15 @@ use std::thread::JoinHandle;
 
 use dptrie_rma::Comm;
 
-use super::chunk::{Chunk, TEXT_AMONG_TOKENS};
-use super::formats::stored;
-use super::list::Listing;
 use super::report;
-use super::rules::Rules;
-use super::settings::{Content, Input, InputDocument, Settings};
-use super::unit::{Source, Unit};
-use super::walk::Walk;
-use super::writer::Signals;
+use crate::input::documents::chunk::{Chunk, TEXT_AMONG_TOKENS};
+use crate::input::documents::writer::Signals;
+use crate::input::files::walk::Walk;
+use crate::input::formats::stored;
+use crate::input::options::rules::Rules;
+use crate::input::options::settings::{Content, Input, InputDocument, Settings};
+use crate::input::plan::list::Listing;
+use crate::input::sources::unit::{Source, Unit};
 use crate::{Error, Result, TokenType};
 
 /// Small, so that the first documents come soon.

@@ -11,12 +11,12 @@ use bytemuck::{Pod, Zeroable, cast_slice, cast_slice_mut};
 
 /// The last byte of the placeholder of a document that stays text although others are tokens. That
 /// happens only to queries, which are never placed.
-pub(super) const TEXT_AMONG_TOKENS: u8 = 1;
+pub(in crate::input) const TEXT_AMONG_TOKENS: u8 = 1;
 
 /// An amount of corpus, or a place in it.
 #[derive(Clone, Copy, Default, Pod, Zeroable)]
 #[repr(C)]
-pub(super) struct Extent {
+pub(in crate::input) struct Extent {
     pub stream: u64,
     pub documents: u64,
     pub names: u64,
@@ -59,19 +59,19 @@ impl Sub for Extent {
 /// Where a document's placeholder, name and kept fields are in its chunk.
 #[derive(Clone, Copy, Default, Pod, Zeroable)]
 #[repr(C)]
-pub(super) struct Start {
+pub(in crate::input) struct Start {
     pub stream: u32,
     pub name: u32,
     pub meta: u32,
 }
 
 #[derive(Default)]
-pub(super) struct Chunk {
+pub(in crate::input) struct Chunk {
     pub stream: Vec<u8>,
     pub names: Vec<u8>,
     pub meta: Vec<u8>,
     pub starts: Vec<Start>,
-    /// Set by the writer if the last document may go on. It is not kept on the shelf.
+    /// Set by the writer if the last document may go on. It is not kept in the spool.
     pub ends_inside_document: bool,
 }
 

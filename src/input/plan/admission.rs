@@ -5,24 +5,24 @@ use std::fs::File;
 use dptrie_rma::{Comm, Rank};
 use serde::{Deserialize, Serialize};
 
-use super::bytes::stream::Stream;
-use super::chunk::Extent;
-use super::corpora::{Room, Size, too_large};
-use super::rules::Rules;
-use super::settings::Input;
-use super::sink::{Label, shown_name};
-use super::sniff;
-use super::unit::{Origin, Source, Unit};
 use crate::Result;
 use crate::corpus::Scheme;
 use crate::error::{agree, from_json, to_json};
+use crate::input::bytes::stream::Stream;
+use crate::input::documents::chunk::Extent;
+use crate::input::documents::sink::{Label, shown_name};
+use crate::input::files::sniff;
+use crate::input::options::rules::Rules;
+use crate::input::options::settings::Input;
+use crate::input::segments::corpora::{Room, Size, too_large};
+use crate::input::sources::unit::{Origin, Source, Unit};
 
 /// Only so many sources, the largest, are looked into.
 const MOST_SOURCES: usize = 16;
 
 /// A source that is one document of a known length.
 #[derive(Serialize, Deserialize)]
-pub(super) struct Certain {
+pub(in crate::input) struct Certain {
     name: String,
     bytes: u64,
 }
@@ -41,7 +41,11 @@ fn certain(unit: &Unit, inputs: &[Input<'_>], rules: &Rules) -> Option<Certain> 
 }
 
 /// The largest documents whose length is known, the largest first. It runs on rank 0.
-pub(super) fn largest(wholes: &[Unit], inputs: &[Input<'_>], rules: &Rules) -> Vec<Certain> {
+pub(in crate::input) fn largest(
+    wholes: &[Unit],
+    inputs: &[Input<'_>],
+    rules: &Rules,
+) -> Vec<Certain> {
     if rules.scheme.tokens.is_some() || rules.scheme.nfc {
         return Vec::new();
     }
@@ -51,7 +55,7 @@ pub(super) fn largest(wholes: &[Unit], inputs: &[Input<'_>], rules: &Rules) -> V
 }
 
 /// Fails unless rank 0's `largest` fit: each a segment, or all one if there can be no more. Collective.
-pub(super) fn admit(
+pub(in crate::input) fn admit(
     comm: &Comm,
     largest: &[Certain],
     scheme: &Scheme,

@@ -4,13 +4,13 @@ use std::path::Path;
 
 use globset::{GlobBuilder, GlobSet, GlobSetBuilder};
 
-use super::findings::{Findings, Remark};
-use super::names;
 use super::settings::Settings;
 use crate::error::shown;
+use crate::input::sources::findings::{Findings, Remark};
+use crate::input::sources::names;
 use crate::{Error, Result};
 
-pub(super) struct Filter {
+pub(in crate::input) struct Filter {
     include: GlobSet,
     exclude: GlobSet,
     all_files: bool,

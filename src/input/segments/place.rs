@@ -4,30 +4,30 @@ use std::ops::Range;
 
 use dptrie_rma::Reduce;
 
-use super::chunk::{Chunk, Extent, Start};
 use super::separator;
-use super::shelf::Shelf;
+use super::spool::Spool;
 use crate::Result;
 use crate::array::{ArrayMut, Shape, Team};
 use crate::corpus::{CELL, Case, Corpus, Documents, Scheme, Strings, case, lines};
 use crate::error::agree;
 use crate::ids::pack;
+use crate::input::documents::chunk::{Chunk, Extent, Start};
 
 pub(super) struct Placing<'a> {
     team: &'a Team,
-    shelf: &'a mut Shelf,
+    spool: &'a mut Spool,
     segment: Range<Extent>,
     scheme: &'a Scheme,
 }
 
 /// Loads the part of a chunk that lies in a segment, and returns its place in the segment.
 fn load(
-    shelf: &Shelf,
+    spool: &Spool,
     number: usize,
     segment: &Range<Extent>,
     chunk: &mut Chunk,
 ) -> Result<Extent> {
-    let origin = shelf.load(number, chunk)?;
+    let origin = spool.load(number, chunk)?;
     chunk.keep(segment.start - origin..segment.end - origin);
     Ok(origin - segment.start)
 }
@@ -164,21 +164,23 @@ impl SpellingMut {
 impl<'a> Placing<'a> {
     pub fn new(
         team: &'a Team,
-        shelf: &'a mut Shelf,
+        spool: &'a mut Spool,
         segment: Range<Extent>,
         scheme: &'a Scheme,
     ) -> Self {
-        Self { team, shelf, segment, scheme }
+        Self { team, spool, segment, scheme }
     }
 
     /// Sums a count of `len` numbers over the folded chunks of all ranks. Collective.
     fn survey(&self, len: usize, count: &(dyn Fn(&[u8], &mut [u64]) + Sync)) -> Result<Vec<u64>> {
-        let (comm, shelf, segment, case) =
-            (&self.team.comm, &*self.shelf, &self.segment, self.scheme.case);
+        let comm = &self.team.comm;
+        let spool = &*self.spool;
+        let segment = &self.segment;
+        let case = self.scheme.case;
         let count_own = || {
             let (mut chunk, mut counts) = (Chunk::default(), vec![0; len]);
-            for number in shelf.between(segment.start, segment.end) {
-                load(shelf, number, segment, &mut chunk)?;
+            for number in spool.between(segment.start, segment.end) {
+                load(spool, number, segment, &mut chunk)?;
                 match case {
                     Case::Exact => {}
                     Case::Folded => chunk.stream.make_ascii_uppercase(),
@@ -216,14 +218,16 @@ impl<'a> Placing<'a> {
             .map(|bits| SpellingMut { bits, edges: vec![Vec::new(); team.comm.size()] });
 
         // Each round frees a chunk as it fills the text, so that the two are never held whole.
-        let (mut chunk, mut own) =
-            (Chunk::default(), self.shelf.between(self.segment.start, self.segment.end));
+        let mut chunk = Chunk::default();
+        let mut own = self.spool.between(self.segment.start, self.segment.end);
         for _ in 0..team.comm.max(own.len() as u64) {
             chunk.truncate(Extent::default());
             let number = own.next();
-            let loaded = number.map(|number| load(self.shelf, number, &self.segment, &mut chunk));
+            let loaded = number.map(|number| load(self.spool, number, &self.segment, &mut chunk));
             let base = agree(&team.comm, loaded.transpose())?.unwrap_or_default();
-            number.inspect(|&number| self.shelf.release(number, self.segment.end));
+            if let Some(number) = number {
+                self.spool.release(number, self.segment.end);
+            }
 
             // The text has no separator before its first document.
             let dropped = if base.stream == 0 { gap.min(chunk.stream.len()) } else { 0 };

@@ -5,12 +5,12 @@ use std::path::{Path, PathBuf};
 use encoding_rs::Encoding;
 use serde::{Deserialize, Serialize};
 
-use super::bytes::decode::encoding_named;
 use super::filter::Filter;
 use super::settings::Settings;
 use crate::corpus::tokenizer::Tokenizer;
 use crate::corpus::{Case, Fields, Scheme};
 use crate::error::shown;
+use crate::input::bytes::decode::encoding_named;
 use crate::{Error, Format, Result, Starts, TokenType};
 
 /// A record tells which of its fields it has in the bits of one number.
@@ -18,7 +18,7 @@ const MOST_KEPT_FIELDS: usize = 62;
 
 /// What rank 0 has learnt from the files that bears on the rules.
 #[derive(Default, Serialize, Deserialize)]
-pub(super) struct Basis {
+pub(in crate::input) struct Basis {
     /// Those of the first input that is an index.
     pub first_index: Option<(Scheme, Fields)>,
     /// The type of the inputs' tokens, if all of them state it.
@@ -29,14 +29,14 @@ pub(super) struct Basis {
 }
 
 /// The dotted paths of the fields that are taken from a record.
-pub(super) struct FieldPaths {
+pub(in crate::input) struct FieldPaths {
     /// The first of these that a record has holds its text.
     pub text: Vec<String>,
     pub id: String,
     pub kept: Vec<String>,
 }
 
-pub(super) struct Rules {
+pub(in crate::input) struct Rules {
     pub settings: Settings,
     /// Sequences may yet turn `Case::Exact` into `Case::Folded`.
     pub scheme: Scheme,

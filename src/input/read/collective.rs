@@ -6,25 +6,25 @@ use std::time::Duration;
 
 use dptrie_rma::{Comm, Rank, Reduce};
 
-use super::chunk::{Chunk, Extent};
-use super::corpora::{Corpora, Room, Size};
-use super::cut::lines_handed_on;
-use super::findings::Findings;
-use super::foresee;
-use super::formats::stored;
-use super::list::Listing;
 use super::report;
-use super::rules::{Basis, Rules};
-use super::settings::{Input, Settings};
-use super::share::share;
-use super::shelf::Shelf;
-use super::sink::{hash_of_name, shown_name};
-use super::unit::{Source, Unit};
-use super::walk::{Walk, Walked};
-use super::writer::Signals;
 use crate::array::Team;
 use crate::corpus::Scheme;
 use crate::error::{agree, from_json, same_on_all_ranks, to_json};
+use crate::input::documents::chunk::{Chunk, Extent};
+use crate::input::documents::sink::{hash_of_name, shown_name};
+use crate::input::documents::writer::Signals;
+use crate::input::files::walk::{Walk, Walked};
+use crate::input::formats::stored;
+use crate::input::options::rules::{Basis, Rules};
+use crate::input::options::settings::{Input, Settings};
+use crate::input::plan::admission;
+use crate::input::plan::cut::lines_handed_on;
+use crate::input::plan::list::Listing;
+use crate::input::plan::share::share;
+use crate::input::segments::corpora::{Account, Corpora, Room, Size, too_large};
+use crate::input::segments::spool::Spool;
+use crate::input::sources::findings::Findings;
+use crate::input::sources::unit::{Source, Unit};
 use crate::monitor::Monitor;
 use crate::{Error, Result, TokenType};
 
@@ -53,14 +53,14 @@ pub(crate) fn read_all(
     };
     let mut rounds = Rounds::new(comm, &rules.scheme, &room);
     let walked = rounds.run(walk, monitor)?;
-    let Rounds { mut shelf, produced, .. } = rounds;
+    let Rounds { mut spool, produced, .. } = rounds;
 
     findings.merge(walked.findings);
     let findings = merge_all(comm, &findings);
     report::verdict(&findings, &rules)?;
     let (case, mixed_case) = report::settle_case(&findings, &rules)?;
-    let total = shelf.arrange(&produced);
-    let repeated = repeated_names(comm, walked.name_hashes, &shelf)?;
+    let total = spool.arrange(&produced);
+    let repeated = repeated_names(comm, walked.name_hashes, &spool)?;
     let empty = (total.documents == 0)
         .then(|| "the input holds no documents, so the index is empty".into());
     let warnings = report::warnings(&findings, &rules).into_iter();
@@ -71,7 +71,9 @@ pub(crate) fn read_all(
         .for_each(|warning| monitor.warn(&warning));
 
     let scheme = Scheme { case, ..rules.scheme.clone() };
-    Corpora::new(team, shelf, total, scheme, &findings, &rules, &room)
+    let account =
+        Account { lines: report::account(&findings, &rules), skipped: findings.skipped_records() };
+    Corpora::new(team, spool, total, scheme, rules.fields, account, &room)
 }
 
 /// Collective.
@@ -124,12 +126,12 @@ fn plan(comm: &Comm, inputs: &[Input<'_>], settings: &Settings, room: &Room<'_>)
     let settle = || {
         let rules = Rules::new(settings, basis, scratch, memory)?;
         indexes.iter().try_for_each(|(path, scheme)| rules.check_index(path, scheme))?;
-        let largest = foresee::largest(&units, inputs, &rules);
+        let largest = admission::largest(&units, inputs, &rules);
         let shares = if is_root { share(units, ranks, inputs, &rules)? } else { Vec::new() };
         Ok((rules, largest, shares))
     };
     let (rules, largest, shares) = agree(comm, comm.compute(settle))?;
-    foresee::admit(comm, &largest, &rules.scheme, room)?;
+    admission::admit(comm, &largest, &rules.scheme, room)?;
     let paths: Vec<&std::ffi::OsStr> = indexes.iter().map(|(path, _)| path.as_os_str()).collect();
     for path in from_json::<Vec<std::ffi::OsString>>(&comm.broadcast(Rank::ROOT, &to_json(&paths)))
     {
@@ -163,7 +165,7 @@ struct Rounds<'a> {
     comm: &'a Comm,
     scheme: &'a Scheme,
     room: &'a Room<'a>,
-    shelf: Shelf,
+    spool: Spool,
     /// What each rank has parsed, and the bytes that each holds.
     produced: Vec<Extent>,
     loads: Vec<u64>,
@@ -179,7 +181,7 @@ impl<'a> Rounds<'a> {
             comm,
             scheme,
             room,
-            shelf: Shelf::default(),
+            spool: Spool::default(),
             produced,
             loads,
             last_name: String::new(),
@@ -255,7 +257,7 @@ impl<'a> Rounds<'a> {
         holders
     }
 
-    /// Puts this round's chunks on the shelves. Collective, but the ranks' results may differ.
+    /// Puts this round's chunks into the spools. Collective, but the ranks' results may differ.
     fn hold(&mut self, chunk: &Chunk) -> Result<()> {
         let (comm, me) = (self.comm, self.comm.rank().index());
         let extents = comm.all_gather_one(chunk.extent());
@@ -272,13 +274,13 @@ impl<'a> Rounds<'a> {
         for rank in (0..comm.size()).filter(|&rank| holders[rank] == me && extents[rank].stream > 0)
         {
             match received.as_ref().filter(|_| rank != me) {
-                Some(received) => self.shelf.put(
+                Some(received) => self.spool.put(
                     rank,
                     origins[rank],
                     extents[rank],
                     &[received.of(Rank::new(rank))],
                 ),
-                None => self.shelf.put(rank, origins[rank], extents[rank], &chunk.parts()),
+                None => self.spool.put(rank, origins[rank], extents[rank], &chunk.parts()),
             }?;
         }
         Ok(())
@@ -297,8 +299,8 @@ impl<'a> Rounds<'a> {
             (Err(Error::Memory(_)), Some(folder)) => {
                 let alone =
                     fits(Extent { stream: self.last_len, documents: 1, ..Extent::default() });
-                alone.map_err(|error| super::corpora::too_large(&self.last_name, error))?;
-                self.shelf.spill(folder)
+                alone.map_err(|error| too_large(&self.last_name, error))?;
+                self.spool.spill(folder)
             }
             (other, _) => other,
         }
@@ -324,7 +326,7 @@ fn merge_all(comm: &Comm, own: &Findings) -> Findings {
 }
 
 /// A warning if sequences share a name. Collective.
-fn repeated_names(comm: &Comm, hashes: Vec<u64>, shelf: &Shelf) -> Result<Option<String>> {
+fn repeated_names(comm: &Comm, hashes: Vec<u64>, spool: &Spool) -> Result<Option<String>> {
     if !comm.any(!hashes.is_empty()) {
         return Ok(None);
     }
@@ -341,8 +343,8 @@ fn repeated_names(comm: &Comm, hashes: Vec<u64>, shelf: &Shelf) -> Result<Option
     }
     let find_name = || {
         let mut chunk = Chunk::default();
-        for number in 0..shelf.chunks.len() {
-            shelf.load(number, &mut chunk)?;
+        for number in 0..spool.chunks.len() {
+            spool.load(number, &mut chunk)?;
             let mut names = (0..chunk.starts.len()).map(|document| chunk.name_of(document));
             if let Some(name) = names.find(|name| hash_of_name(name) == example) {
                 return Ok(Some(shown_name(name)));

@@ -5,7 +5,7 @@ use std::path::Path;
 use crate::Format;
 
 /// The largest file in a source tree that is taken for a fixture.
-pub(super) const LARGEST_FIXTURE: u64 = 1 << 20;
+pub(in crate::input) const LARGEST_FIXTURE: u64 = 1 << 20;
 
 const SOURCE_CODE: &[&str] = &[
     "c", "cc", "clj", "cpp", "cs", "css", "cu", "cxx", "dart", "erl", "ex", "f90", "go", "h",
@@ -21,12 +21,12 @@ const GENOME_INDEXES: &[&str] = &[
 ];
 
 /// In lower case, and empty if there is none.
-pub(super) fn extension(path: &Path) -> String {
+pub(in crate::input) fn extension(path: &Path) -> String {
     path.extension().unwrap_or_default().to_string_lossy().to_ascii_lowercase()
 }
 
 /// `Auto` if the extension says nothing.
-pub(super) fn format_of(extension: &str) -> Format {
+pub(in crate::input) fn format_of(extension: &str) -> Format {
     match extension {
         "jsonl" | "ndjson" | "jsonlines" => Format::Jsonl,
         "fasta" | "fa" | "fna" | "faa" | "ffn" | "frn" | "fas" | "fsa" | "mfa" => Format::Fasta,
@@ -38,12 +38,12 @@ pub(super) fn format_of(extension: &str) -> Format {
     }
 }
 
-pub(super) fn is_token_file(extension: &str) -> bool {
+pub(in crate::input) fn is_token_file(extension: &str) -> bool {
     matches!(extension, "bin" | "npy")
 }
 
 /// Whether a file describes the data beside it, and is none itself.
-pub(super) fn is_card(path: &Path) -> bool {
+pub(in crate::input) fn is_card(path: &Path) -> bool {
     let name = path.file_name().unwrap_or_default().to_string_lossy().to_ascii_lowercase();
     let stem = name.split('.').next().unwrap_or_default();
     let stems = ["", "readme", "license", "licence", "copying", "notice", "citation", "_success"];
@@ -54,7 +54,7 @@ pub(super) fn is_card(path: &Path) -> bool {
 
 /// Whether a file or folder belongs to a tool, and not to the user: version control, the sidecars
 /// of macOS, the checksums of Spark, and the bookkeeping of a download from Hugging Face.
-pub(super) fn is_clutter(path: &Path) -> bool {
+pub(in crate::input) fn is_clutter(path: &Path) -> bool {
     let name = path.file_name().unwrap_or_default().as_encoded_bytes();
     matches!(name, b".git" | b".hg" | b".svn" | b".DS_Store" | b"__MACOSX" | [b'.', b'_', ..])
         || (name.starts_with(b".") && name.ends_with(b".crc"))
@@ -62,7 +62,7 @@ pub(super) fn is_clutter(path: &Path) -> bool {
 }
 
 /// Whether a file is an index of sequences for which `is_listed` holds.
-pub(super) fn is_genome_index(path: &Path, is_listed: impl Fn(&Path) -> bool) -> bool {
+pub(in crate::input) fn is_genome_index(path: &Path, is_listed: impl Fn(&Path) -> bool) -> bool {
     let own = extension(path);
     if !GENOME_INDEXES.contains(&&own[..]) {
         return false;
@@ -82,7 +82,7 @@ pub(super) fn is_genome_index(path: &Path, is_listed: impl Fn(&Path) -> bool) ->
 
 /// Tells a source tree by the share of code among its files.
 #[derive(Default)]
-pub(super) struct Census {
+pub(in crate::input) struct Census {
     code: u64,
     others: u64,
 }

@@ -4,12 +4,12 @@ use std::io::Write;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::sync::mpsc::SyncSender;
 
-use super::bytes::fault::{Fault, Outcome};
 use super::chunk::{Chunk, Extent, TEXT_AMONG_TOKENS};
 use super::encode::Encoder;
-use super::findings::Tally;
-use super::rules::Rules;
 use crate::corpus::normal::{may_cut_before, nfc};
+use crate::input::bytes::fault::{Fault, Outcome};
+use crate::input::options::rules::Rules;
+use crate::input::sources::findings::Volume;
 use crate::{Error, TokenType};
 
 /// Text is handled this many bytes at a time, so that no buffer grows with a document.
@@ -19,7 +19,7 @@ const LARGEST_HELD_BACK: u64 = 16 << 20;
 
 /// What the reading thread and the one that takes its chunks tell each other besides those.
 #[derive(Default)]
-pub(super) struct Signals {
+pub(in crate::input) struct Signals {
     pub bytes_read: AtomicU64,
     pub is_unwanted: AtomicBool,
 }
@@ -34,7 +34,7 @@ enum State {
     Open,
 }
 
-pub(super) struct Writer<'a> {
+pub(in crate::input) struct Writer<'a> {
     rules: &'a Rules,
     pub signals: &'a Signals,
     output: SyncSender<Chunk>,
@@ -54,7 +54,7 @@ pub(super) struct Writer<'a> {
     pending: Vec<u8>,
     encoder: Option<Encoder<'a>>,
     /// What has been written since this was last taken.
-    pub written: Tally,
+    pub written: Volume,
 }
 
 fn unwanted() -> Fault {
@@ -83,7 +83,7 @@ impl<'a> Writer<'a> {
             has_met_eos: false,
             pending: Vec::new(),
             encoder: rules.tokenizer.as_ref().map(Encoder::new),
-            written: Tally::default(),
+            written: Volume::default(),
         }
     }
 

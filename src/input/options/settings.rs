@@ -71,14 +71,14 @@ pub(crate) struct Memory<'a> {
 }
 
 impl Input<'_> {
-    pub(super) fn memory(&self) -> Option<&Memory<'_>> {
+    pub(in crate::input) fn memory(&self) -> Option<&Memory<'_>> {
         match self {
             Self::Shared(memory) | Self::Local(memory) => Some(memory),
             _ => None,
         }
     }
 
-    pub(super) fn to_static(&self) -> Input<'static> {
+    pub(in crate::input) fn to_static(&self) -> Input<'static> {
         let owned = |memory: &Memory<'_>| Memory {
             name: memory.name.clone(),
             bytes: memory.bytes.to_vec().into(),

@@ -8,15 +8,15 @@ use std::path::{Path, PathBuf};
 
 use unicode_normalization::char::compose;
 
-use super::bytes::decode::looks_legacy;
-use super::bytes::fault::{Fault, Outcome, too_long};
-use super::findings::{Findings, Kind, Remark, Tally};
-use super::names;
-use super::rules::Rules;
-use super::unit::Origin;
 use super::writer::Writer;
 use crate::corpus::MAX_RECORD_BYTES;
 use crate::error::shown;
+use crate::input::bytes::decode::looks_legacy;
+use crate::input::bytes::fault::{Fault, Outcome, too_long};
+use crate::input::options::rules::Rules;
+use crate::input::sources::findings::{Findings, Kind, Remark, Volume};
+use crate::input::sources::names;
+use crate::input::sources::unit::Origin;
 use crate::{Error, Format};
 
 /// The names of sequences that a rank compares with all others.
@@ -24,7 +24,7 @@ const MOST_COMPARED_NAMES: usize = 1 << 20;
 
 /// A file, or a member of an archive.
 #[derive(Clone, Default)]
-pub(super) struct Label {
+pub(in crate::input) struct Label {
     /// A member's is that of its archive, a slash, and its own.
     pub path: PathBuf,
     pub origin: Origin,
@@ -34,7 +34,7 @@ pub(super) struct Label {
 
 /// A place in a file, counted from 1.
 #[derive(Clone, Copy)]
-pub(super) enum Spot {
+pub(in crate::input) enum Spot {
     Nowhere,
     Line(u64),
     Row(u64),
@@ -43,7 +43,7 @@ pub(super) enum Spot {
 
 /// One record, parsed. Its buffers are used again for the next.
 #[derive(Default)]
-pub(super) struct Record {
+pub(in crate::input) struct Record {
     pub name: Vec<u8>,
     pub meta: Vec<u8>,
     /// A record has text or tokens, never both.
@@ -61,7 +61,7 @@ impl Record {
     }
 }
 
-pub(super) struct Sink<'a> {
+pub(in crate::input) struct Sink<'a> {
     pub rules: &'a Rules,
     pub writer: Writer<'a>,
     pub findings: Findings,
@@ -77,12 +77,12 @@ pub(super) struct Sink<'a> {
     name: Vec<u8>,
 }
 
-pub(super) fn hash_of_name(name: &[u8]) -> u64 {
+pub(in crate::input) fn hash_of_name(name: &[u8]) -> u64 {
     xxhash_rust::xxh3::xxh3_64(name)
 }
 
 /// A document's name, as a message shows it.
-pub(super) fn shown_name(name: &[u8]) -> String {
+pub(in crate::input) fn shown_name(name: &[u8]) -> String {
     shown(Path::new(OsStr::from_bytes(&name[..name.len().min(1000)])))
 }
 
@@ -129,7 +129,7 @@ impl<'a> Sink<'a> {
     pub fn read_as(&mut self, kind: Kind, is_first: bool) {
         let is_data = self.label.origin.is_named() || !names::is_card(&self.label.path);
         self.reading = Some((kind, is_data));
-        self.writer.written = Tally { files: is_first.into(), ..Tally::default() };
+        self.writer.written = Volume { files: is_first.into(), ..Volume::default() };
         let is_prose = self.rules.settings.format != Format::Raw
             && !matches!(kind, Kind::Binary | Kind::Index | Kind::Fasta | Kind::Fastq);
         self.watches_encoding = is_prose

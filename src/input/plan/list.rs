@@ -7,20 +7,20 @@ use std::rc::Rc;
 
 use ignore::gitignore::{Gitignore, GitignoreBuilder};
 
-use super::bytes::stream::Stream;
-use super::filter::Filter;
-use super::findings::{Findings, Remark};
-use super::formats::{megatron, stored, tokens};
-use super::names::{self, Census};
-use super::rules::Basis;
-use super::settings::{Input, Settings};
-use super::unit::{Origin, Source, Unit};
 use crate::corpus::Scheme;
 use crate::error::{WithPath, shown};
+use crate::input::bytes::stream::Stream;
+use crate::input::formats::{megatron, stored, tokens};
+use crate::input::options::filter::Filter;
+use crate::input::options::rules::Basis;
+use crate::input::options::settings::{Input, Settings};
+use crate::input::sources::findings::{Findings, Remark};
+use crate::input::sources::names::{self, Census};
+use crate::input::sources::unit::{Origin, Source, Unit};
 use crate::{Format, Result, TokenType, store};
 
 #[derive(Default)]
-pub(super) struct Listing {
+pub(in crate::input) struct Listing {
     pub units: Vec<Unit>,
     /// The inputs that are indexes.
     pub indexes: Vec<(PathBuf, Scheme)>,

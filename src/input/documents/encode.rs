@@ -5,18 +5,18 @@
 //! the same whether or not the text goes on. The next window starts with some text before the seam,
 //! whose tokens are dropped, so that the tokenizer does not treat the seam as the start of a text.
 
-use super::bytes::fault::{Fault, Outcome};
 use crate::corpus::normal::may_cut_before;
 use crate::corpus::tokenizer::Tokenizer;
+use crate::input::bytes::fault::{Fault, Outcome};
 
 /// The bytes on either side of a seam that are looked at.
-pub(super) const CONTEXT: usize = 2048;
+pub(in crate::input) const CONTEXT: usize = 2048;
 const WINDOW: usize = 128 << 10;
 const LARGEST_WINDOW: usize = 4 << 20;
 /// The places of each kind that are tried as a window's seam.
 const TRIES: usize = 32;
 
-pub(super) struct Encoder<'a> {
+pub(in crate::input) struct Encoder<'a> {
     tokenizer: &'a Tokenizer,
     text: Vec<u8>,
     /// The tokens at the start of `text` that have been given out.
@@ -31,7 +31,7 @@ fn start_of_character(text: &[u8], at: usize) -> usize {
 }
 
 /// The context of a seam at the end of `text`.
-pub(super) fn context_of(text: &[u8]) -> &[u8] {
+pub(in crate::input) fn context_of(text: &[u8]) -> &[u8] {
     let context = &text[text.len().saturating_sub(CONTEXT)..];
     &context[context.iter().take(3).take_while(|&&byte| byte & 0xc0 == 0x80).count()..]
 }
@@ -55,7 +55,7 @@ fn try_seam(tokenizer: &Tokenizer, text: &[u8], at: usize) -> Option<(usize, Vec
 }
 
 /// A seam in an excerpt of a text, at which two ranks can share it.
-pub(super) fn seam_in(tokenizer: &Tokenizer, excerpt: &[u8]) -> Option<usize> {
+pub(in crate::input) fn seam_in(tokenizer: &Tokenizer, excerpt: &[u8]) -> Option<usize> {
     let excerpt = &excerpt[..start_of_character(excerpt, excerpt.len().saturating_sub(1))];
     word_ends(excerpt).find(|&at| try_seam(tokenizer, excerpt, at).is_some())
 }

@@ -2,9 +2,9 @@
 
 use indicatif::{HumanBytes, HumanCount};
 
-use super::findings::{Cases, Findings, Kind, Remark, Tally, listed};
-use super::rules::Rules;
 use crate::corpus::Case;
+use crate::input::options::rules::Rules;
+use crate::input::sources::findings::{Cases, Findings, Kind, Remark, Volume, listed};
 use crate::{Error, Result, Starts};
 
 fn counted(count: u64, one: &str) -> String {
@@ -85,7 +85,7 @@ pub(super) fn settle_case(findings: &Findings, rules: &Rules) -> Result<(Case, O
         )));
     }
     let read = findings.read.iter().filter(|(kind, _)| kind.is_sequences());
-    let bases: u64 = read.map(|(_, tally)| tally.bytes).sum();
+    let bases: u64 = read.map(|(_, volume)| volume.bytes).sum();
     let prevail = findings.first(Remark::Sequences).is_some() && 2 * bases >= findings.data.bytes;
     Ok(match findings.remarks.get(&Remark::OtherText) {
         None if !is_fixed => (Case::Folded, None),
@@ -170,10 +170,10 @@ pub(super) fn warnings(findings: &Findings, rules: &Rules) -> Vec<String> {
     remarks.chain(unreadable).chain(unused_eos).chain(one_word).collect()
 }
 
-fn what_was_read(kind: Kind, tally: Tally, rules: &Rules) -> String {
+fn what_was_read(kind: Kind, volume: Volume, rules: &Rules) -> String {
     let (one, remedy) = match kind {
-        Kind::Tar => return format!("opened {}", counted(tally.files, "tar archive")),
-        Kind::Zip => return format!("opened {}", counted(tally.files, "zip archive")),
+        Kind::Tar => return format!("opened {}", counted(volume.files, "tar archive")),
+        Kind::Zip => return format!("opened {}", counted(volume.files, "zip archive")),
         Kind::Parquet => ("Parquet file", ""),
         Kind::Jsonl => ("JSONL file", ""),
         Kind::Json => ("JSON file", ""),
@@ -190,10 +190,11 @@ fn what_was_read(kind: Kind, tally: Tally, rules: &Rules) -> String {
         Kind::Memory => ("input", ", from memory"),
     };
     let size = match rules.scheme.tokens.filter(|_| !rules.settings.are_queries) {
-        Some(tokens) => counted(tally.bytes / tokens.width() as u64, "token"),
-        None => HumanBytes(tally.bytes).to_string(),
+        Some(tokens) => counted(volume.bytes / tokens.width() as u64, "token"),
+        None => HumanBytes(volume.bytes).to_string(),
     };
-    let (files, documents) = (counted(tally.files, one), counted(tally.documents, "document"));
+    let files = counted(volume.files, one);
+    let documents = counted(volume.documents, "document");
     format!("read {files}: {documents}, {size}{remedy}")
 }
 
@@ -214,7 +215,7 @@ fn what_was_left_out(remark: Remark, cases: &Cases) -> Option<String> {
 
 /// A line for each kind of file that was read, and for each that was left out.
 pub(super) fn account(findings: &Findings, rules: &Rules) -> Vec<String> {
-    let read = findings.read.iter().map(|(&kind, &tally)| what_was_read(kind, tally, rules));
+    let read = findings.read.iter().map(|(&kind, &volume)| what_was_read(kind, volume, rules));
     let remarks = findings.remarks.iter();
     let left_out = remarks.filter_map(|(&remark, cases)| what_was_left_out(remark, cases));
     let unreadable = findings.unreadable.iter();

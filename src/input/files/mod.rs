@@ -1,0 +1,5 @@
+//! What is each file of a share, inside its archives and compressions, and which format reads it?
+
+mod magic;
+pub(super) mod sniff;
+pub(super) mod walk;

@@ -1,0 +1,6 @@
+//! Where do chunks wait until all is read, and how do they become the texts of segments?
+
+pub(super) mod corpora;
+mod place;
+mod separator;
+pub(super) mod spool;

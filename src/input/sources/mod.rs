@@ -1,0 +1,6 @@
+//! What is known of a source: what its name suggests, which split of it is to be read, and what
+//! reading has found in it?
+
+pub(super) mod findings;
+pub(super) mod names;
+pub(super) mod unit;
