@@ -55,7 +55,9 @@ pub(in crate::input) struct Record {
 
 impl Record {
     pub fn clear(&mut self) {
-        [&mut self.name, &mut self.meta, &mut self.text].into_iter().for_each(Vec::clear);
+        self.name.clear();
+        self.meta.clear();
+        self.text.clear();
         self.tokens.clear();
         self.found = 0;
     }

@@ -220,7 +220,9 @@ impl<'a> Writer<'a> {
     /// Drops what has not been written of the document.
     pub fn abandon(&mut self) {
         self.pending.clear();
-        self.encoder.iter_mut().for_each(Encoder::reset);
+        if let Some(encoder) = &mut self.encoder {
+            encoder.reset();
+        }
         self.state = State::Closed;
     }
 

@@ -1,11 +1,12 @@
 //! Opens a file: finds its compressions, its encoding and its format. Content decides, and the name
 //! is a hint.
 
-use std::io::BufRead;
+use std::io::{self, BufRead, Read};
 use std::path::Path;
 
 use encoding_rs::{Encoding, UTF_8};
 
+use super::classify::{Verdict, classify};
 use super::magic;
 use crate::Format;
 use crate::input::bytes::decode::{
@@ -16,7 +17,7 @@ use crate::input::bytes::fault::{Fault, Outcome};
 use crate::input::bytes::stream::Stream;
 use crate::input::documents::sink::Label;
 use crate::input::formats::json_record::lacks_text;
-use crate::input::formats::{HEAD_BYTES, archive, json, sequences, table, tokens};
+use crate::input::formats::{HEAD_BYTES, archive, sequences, tokens};
 use crate::input::options::rules::Rules;
 use crate::input::sources::findings::{Kind, Remark};
 use crate::input::sources::names;
@@ -51,18 +52,10 @@ impl Opened<'_> {
         };
         has_clear_records && self.offset.is_some()
     }
-}
 
-fn kind_of(format: Format) -> Kind {
-    match format {
-        Format::Auto | Format::Raw => Kind::Text,
-        Format::Lines => Kind::Lines,
-        Format::Jsonl => Kind::Jsonl,
-        Format::Fasta => Kind::Fasta,
-        Format::Fastq => Kind::Fastq,
-        Format::Json => Kind::Json,
-        Format::Csv | Format::Tsv => Kind::Table,
-        Format::Parquet => Kind::Parquet,
+    /// Why the file is read as plain text, for a remark on its fields.
+    pub fn lack(&self, rules: &Rules) -> String {
+        lacks_text(&rules.paths, &self.fields)
     }
 }
 
@@ -71,20 +64,17 @@ fn is_named_tokens(extension: &str, rules: &Rules) -> bool {
     rules.scheme.tokens.is_some() && names::is_token_file(extension)
 }
 
-/// Undoes all compressions, and returns the extension that is left of the name.
-fn unpack<'a>(
-    mut stream: Stream<'a>,
-    label: &Label,
-    rules: &Rules,
-) -> Outcome<(Stream<'a>, String, u32)> {
-    let (mut name, mut depth) = (label.path.as_path(), label.depth);
+fn unpack<'a>(mut stream: Stream<'a>, label: &Label, rules: &Rules) -> Outcome<Unpacked<'a>> {
+    let mut name = label.path.as_path();
+    let mut depth = label.depth;
     loop {
         if depth > DEEPEST {
             return Err(Fault::File(format!(
                 "it lies in more than {DEEPEST} archives and compressions"
             )));
         }
-        let (extension, named) = (names::extension(name), Compression::of_name(name));
+        let extension = names::extension(name);
+        let named = Compression::of_name(name);
         let is_wanted = match rules.settings.format {
             _ if rules.settings.no_decompress || is_named_tokens(&extension, rules) => false,
             Format::Raw => named.is_some() && depth == 0,
@@ -96,9 +86,11 @@ fn unpack<'a>(
             name = Path::new(name.file_stem().unwrap_or_default());
         }
         let Some(compression) = compression else {
-            return Ok((stream, names::extension(name), depth));
+            let offset = (depth == label.depth).then_some(0);
+            return Ok(Unpacked { stream, extension: names::extension(name), depth, offset });
         };
-        (stream, depth) = (Stream::new(compression.undo(stream)?), depth + 1);
+        stream = Stream::new(compression.undo(stream)?);
+        depth += 1;
     }
 }
 
@@ -157,7 +149,8 @@ fn binary_kind(
 
 /// The encoding of a text, and whether it is kept as it is although it seems to have another.
 fn encoding_of(head: &[u8], stated: Format, rules: &Rules) -> Outcome<(&'static Encoding, bool)> {
-    let (mark, chosen) = (Mark::of(head), rules.encoding);
+    let mark = Mark::of(head);
+    let chosen = rules.encoding;
     Ok(match (stated, mark) {
         // The file may be binary, and then it stays as it is.
         (Format::Auto, Mark::Bom(encoding))
@@ -176,91 +169,73 @@ fn encoding_of(head: &[u8], stated: Format, rules: &Rules) -> Outcome<(&'static 
     })
 }
 
-impl Opened<'_> {
-    /// For records without the text field. The file fails on its first if the user asked for them,
-    /// and is else plain text.
-    fn lacks_field(
-        &mut self,
-        kind: Kind,
-        fields: Vec<String>,
-        origin: Origin,
-        rules: &Rules,
-    ) -> Kind {
-        let is_jsonl = self.stated == Format::Jsonl;
-        if origin.is_named() && (is_jsonl || rules.settings.fields.text.is_some()) {
-            return kind;
-        }
-        self.fields = fields;
-        self.remark = Some(if is_jsonl { Remark::FieldlessJsonl } else { Remark::Fieldless });
-        Kind::Text
+/// The bytes of a file, with its compressions undone.
+struct Unpacked<'a> {
+    stream: Stream<'a>,
+    /// What is left of its name.
+    extension: String,
+    /// These two as in [`Opened`].
+    depth: u32,
+    offset: Option<u64>,
+}
+
+impl<'a> Unpacked<'a> {
+    /// Puts a converter before the stream, which then no longer has the file's bytes.
+    fn convert<R: Read + 'a>(&mut self, converter: impl FnOnce(Stream<'a>) -> R) {
+        let stream = std::mem::replace(&mut self.stream, Stream::new(io::empty()));
+        self.stream = Stream::new(converter(stream));
+        self.offset = None;
     }
 
-    fn kind_of_json(&mut self, records: json::Records, origin: Origin, rules: &Rules) -> Kind {
-        let (kind, is_jsonl) = (records.kind(), self.stated == Format::Jsonl);
-        let is_asked_for =
-            rules.fields.text.is_some() || origin == Origin::Piped || !rules.takes_text();
-        let may_be_data = is_jsonl || !(records.is_one_object() || origin == Origin::Fixture);
-        match records.has_text {
-            true if may_be_data || is_asked_for => kind,
-            false if may_be_data => self.lacks_field(kind, records.fields, origin, rules),
-            _ => {
-                let has_records = records.has_text && !records.is_one_object();
-                self.remark = has_records.then_some(Remark::FixtureRecords);
-                self.fields = records.fields;
-                Kind::JsonText
-            }
+    /// Makes a text UTF-8 without a byte-order mark. It tells whether the text is kept as it is
+    /// although it seems to have another encoding.
+    fn decode(&mut self, stated: Format, rules: &Rules) -> Outcome<bool> {
+        let head = self.stream.peek(HEAD_BYTES);
+        // A `.json` file must be converted before its content can show what it is.
+        let is_wide_json = self.extension == "json" && matches!(Mark::of(head), Mark::Unmarked(_));
+        let format = if is_wide_json { Format::Json } else { stated };
+        let (encoding, is_doubtful) = encoding_of(head, format, rules)?;
+        if encoding != UTF_8 {
+            self.convert(|stream| Transcoder::new(stream, encoding));
+        } else if head.starts_with(BOM)
+            && (stated != Format::Auto || is_text_in(UTF_8, head, head.len() < HEAD_BYTES))
+        {
+            self.stream.consume(BOM.len());
+            self.offset = self.offset.map(|_| BOM.len() as u64);
         }
+        Ok(is_doubtful)
     }
 
-    fn kind_of_table(&mut self, head: &[u8], origin: Origin, rules: &Rules) -> Kind {
-        let header = table::Header::find(head, false, &rules.paths);
-        if origin == Origin::Fixture && rules.fields.text.is_none() {
-            self.remark = header.text.map(|_| Remark::FixtureRecords);
-            self.fields = header.columns;
-            return Kind::Text;
-        }
-        match header.text {
-            None if !header.columns.is_empty() => {
-                self.lacks_field(Kind::Table, header.columns, origin, rules)
-            }
-            _ => Kind::Table,
-        }
-    }
-
-    /// What a text is under `--format auto`.
-    fn kind_of_text(&mut self, origin: Origin, rules: &Rules) -> Kind {
-        if let Some(records) = json::Records::find(&mut self.stream, &rules.paths) {
-            return self.kind_of_json(records, origin, rules);
+    /// Finds what the file is read as, and leaves the stream as that format wants it.
+    fn identify(&mut self, stated: Format, origin: Origin, rules: &Rules) -> Outcome<Verdict> {
+        let asked = rules.settings.format;
+        if asked == Format::Raw {
+            let is_tokens = !rules.takes_text() || is_named_tokens(&self.extension, rules);
+            return Ok(Verdict::of(if is_tokens { Kind::Tokens } else { Kind::Text }));
         }
         let head = self.stream.peek(HEAD_BYTES);
-        let (is_whole, is_piped) = (head.len() < HEAD_BYTES, origin == Origin::Piped);
-        let with_feeds = has_bare_returns(head).then(|| {
-            head.iter().map(|&byte| if byte == b'\r' { b'\n' } else { byte }).collect::<Vec<u8>>()
-        });
-        let head = with_feeds.as_deref().unwrap_or(head);
-        let may_be_narrow = rules.settings.fields.text.is_some();
-        match self.stated {
-            _ if sequences::is_fasta(head, is_piped) => Kind::Fasta,
-            _ if sequences::is_fastq(head, is_whole) => Kind::Fastq,
-            Format::Fastq if sequences::starts_like_fasta(head) => Kind::Fasta,
-            Format::Csv | Format::Tsv => {
-                let head = head.to_vec();
-                self.kind_of_table(&head, origin, rules)
+        match binary_kind(&head[..head.len().min(4096)], &self.extension, origin, rules) {
+            Ok(None) => {}
+            Ok(Some(kind)) => return Ok(Verdict::of(kind)),
+            Err(fault) => {
+                // A damaged compression is the better explanation.
+                self.stream.check()?;
+                return Err(fault);
             }
-            Format::Auto if head.contains(&0) => Kind::Binary,
-            Format::Auto
-                if origin != Origin::Fixture
-                    && table::is_table(head, is_whole, may_be_narrow, &rules.paths) =>
-            {
-                Kind::Table
-            }
-            stated => kind_of(stated),
         }
-    }
 
-    /// Why the file is read as plain text, for a remark on its fields.
-    pub fn lack(&self, rules: &Rules) -> String {
-        lacks_text(&rules.paths, &self.fields)
+        let is_doubtful = self.decode(stated, rules)?;
+        let verdict = if is_doubtful {
+            Verdict { remark: Some(Remark::Legacy), ..Verdict::of(Kind::Text) }
+        } else if asked == Format::Auto {
+            classify(&mut self.stream, &self.extension, origin, rules)
+        } else {
+            Verdict::stated(asked)
+        };
+        if !verdict.kind.is_whole() && has_bare_returns(self.stream.peek(HEAD_BYTES)) {
+            self.convert(ReturnsAsFeeds);
+        }
+        Ok(verdict)
     }
 }
 
@@ -269,66 +244,12 @@ pub(in crate::input) fn open<'a>(
     label: &Label,
     rules: &Rules,
 ) -> Outcome<Opened<'a>> {
-    let (stream, extension, depth) = unpack(stream, label, rules)?;
-    let (asked, offset) = (rules.settings.format, (depth == label.depth).then_some(0));
-    let stated = if asked == Format::Auto { names::format_of(&extension) } else { asked };
-    let mut opened = Opened {
-        stream,
-        kind: kind_of(asked),
-        depth,
-        offset,
-        stated,
-        fields: Vec::new(),
-        remark: None,
+    let mut file = unpack(stream, label, rules)?;
+    let stated = match rules.settings.format {
+        Format::Auto => names::format_of(&file.extension),
+        asked => asked,
     };
-    if asked == Format::Raw {
-        let is_tokens = !rules.takes_text() || is_named_tokens(&extension, rules);
-        return Ok(Opened { kind: if is_tokens { Kind::Tokens } else { Kind::Text }, ..opened });
-    }
-    let head = opened.stream.peek(HEAD_BYTES);
-    match binary_kind(&head[..head.len().min(4096)], &extension, label.origin, rules) {
-        Ok(None) => {}
-        Ok(Some(kind)) => return Ok(Opened { kind, ..opened }),
-        // A damaged compression is the better explanation.
-        Err(fault) => return Err(opened.stream.check().map_or_else(Fault::from, |()| fault)),
-    }
-
-    // A `.json` file must be converted before its content can show what it is.
-    let for_encoding = if extension == "json" && matches!(Mark::of(head), Mark::Unmarked(_)) {
-        Format::Json
-    } else {
-        stated
-    };
-    let (encoding, is_doubtful) = encoding_of(head, for_encoding, rules)?;
-    if encoding != UTF_8 {
-        opened = Opened {
-            stream: Stream::new(Transcoder::new(opened.stream, encoding)),
-            offset: None,
-            ..opened
-        };
-    } else if head.starts_with(BOM)
-        && (stated != Format::Auto || is_text_in(UTF_8, head, head.len() < HEAD_BYTES))
-    {
-        opened.stream.consume(BOM.len());
-        opened.offset = offset.map(|_| BOM.len() as u64);
-    }
-    if is_doubtful {
-        return Ok(Opened { remark: Some(Remark::Legacy), ..opened });
-    }
-    if asked == Format::Auto {
-        opened.kind = opened.kind_of_text(label.origin, rules);
-    }
-    if opened.kind == Kind::Text && extension == "json" && opened.remark.is_none() {
-        opened.kind = Kind::JsonText;
-        let is_empty = matches!(opened.stream.peek(8).trim_ascii(), b"" | b"[]");
-        opened.remark = (label.origin != Origin::Fixture && !is_empty).then_some(Remark::NoRecords);
-    }
-    if opened.kind == Kind::Binary && label.origin.is_named() {
-        opened.remark = Some(Remark::NamedBinary);
-    }
-    if !opened.kind.is_whole() && has_bare_returns(opened.stream.peek(HEAD_BYTES)) {
-        opened =
-            Opened { stream: Stream::new(ReturnsAsFeeds(opened.stream)), offset: None, ..opened };
-    }
-    Ok(opened)
+    let Verdict { kind, fields, remark } = file.identify(stated, label.origin, rules)?;
+    let Unpacked { stream, depth, offset, .. } = file;
+    Ok(Opened { stream, kind, depth, offset, stated, fields, remark })
 }

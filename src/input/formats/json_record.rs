@@ -276,7 +276,9 @@ pub(super) fn keep_fields(
     meta.push(b'{');
     for (number, path) in kept.iter().enumerate() {
         let before = meta.len();
-        meta.extend((before > 1).then_some(b','));
+        if before > 1 {
+            meta.push(b',');
+        }
         append_string(path.as_bytes(), meta);
         meta.push(b':');
         match value_of(number, meta) {

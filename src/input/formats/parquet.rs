@@ -46,7 +46,9 @@ struct Tail {
 
 impl Read for Tail {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        self.file.read_at(buffer, self.offset).inspect(|&len| self.offset += len as u64)
+        let len = self.file.read_at(buffer, self.offset)?;
+        self.offset += len as u64;
+        Ok(len)
     }
 }
 
@@ -154,7 +156,9 @@ fn collect_leaves(field: &Type, mut way: Descent, leaves: &mut Vec<Leaf>) {
             repeated.is_group() && repeated.get_fields().len() == 1 && repeated.name() != "array";
         way.wrappers = 1 + u8::from(wraps_one);
     }
-    field.get_fields().iter().for_each(|inner| collect_leaves(inner, way.clone(), leaves));
+    for inner in field.get_fields() {
+        collect_leaves(inner, way.clone(), leaves);
+    }
 }
 
 /// The one column that is the text field.
@@ -175,7 +179,8 @@ fn for_each_row<T: DataType>(
 ) -> Outcome {
     let (mut levels, mut repeats, mut values) = (Vec::new(), Vec::new(), Vec::new());
     loop {
-        [&mut levels, &mut repeats].into_iter().for_each(Vec::clear);
+        levels.clear();
+        repeats.clear();
         values.clear();
         let (rows, _, entries) =
             reader.read_records(BATCH, Some(&mut levels), Some(&mut repeats), &mut values)?;

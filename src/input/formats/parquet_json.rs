@@ -80,7 +80,9 @@ fn append_all<T>(
 ) {
     json.push(brackets[0]);
     for (number, item) in items.into_iter().enumerate() {
-        json.extend((number > 0).then_some(b','));
+        if number > 0 {
+            json.push(b',');
+        }
         append(item, json);
     }
     json.push(brackets[1]);

@@ -61,13 +61,21 @@ fn refuse<T>(message: impl Into<String>) -> Result<T> {
 /// The flags that make a scheme.
 fn flags_of(scheme: &Scheme) -> String {
     let mut flags = vec![format!("--starts {}", scheme.starts.name())];
-    flags.extend(scheme.tokens.map(|tokens| format!("--token-type {}", tokens.name())));
-    flags.extend(scheme.tokenizer.as_ref().map(|json| {
-        format!("--tokenizer (checksum {:08x})", xxhash_rust::xxh3::xxh3_64(json) as u32)
-    }));
-    flags.extend((scheme.case == Case::Folded).then(|| "--fold-case".into()));
-    flags.extend((scheme.case == Case::Ignored).then(|| "--ignore-case".into()));
-    flags.extend(scheme.nfc.then(|| "--normalize nfc".into()));
+    if let Some(tokens) = scheme.tokens {
+        flags.push(format!("--token-type {}", tokens.name()));
+    }
+    if let Some(json) = &scheme.tokenizer {
+        let checksum = xxhash_rust::xxh3::xxh3_64(json) as u32;
+        flags.push(format!("--tokenizer (checksum {checksum:08x})"));
+    }
+    match scheme.case {
+        Case::Exact => {}
+        Case::Folded => flags.push("--fold-case".into()),
+        Case::Ignored => flags.push("--ignore-case".into()),
+    }
+    if scheme.nfc {
+        flags.push("--normalize nfc".into());
+    }
     flags.join(" ")
 }
 

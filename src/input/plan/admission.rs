@@ -22,7 +22,7 @@ const MOST_SOURCES: usize = 16;
 
 /// A source that is one document of a known length.
 #[derive(Serialize, Deserialize)]
-pub(in crate::input) struct Certain {
+pub(super) struct Certain {
     name: String,
     bytes: u64,
 }
@@ -41,11 +41,7 @@ fn certain(unit: &Unit, inputs: &[Input<'_>], rules: &Rules) -> Option<Certain> 
 }
 
 /// The largest documents whose length is known, the largest first. It runs on rank 0.
-pub(in crate::input) fn largest(
-    wholes: &[Unit],
-    inputs: &[Input<'_>],
-    rules: &Rules,
-) -> Vec<Certain> {
+pub(super) fn largest(wholes: &[Unit], inputs: &[Input<'_>], rules: &Rules) -> Vec<Certain> {
     if rules.scheme.tokens.is_some() || rules.scheme.nfc {
         return Vec::new();
     }
@@ -55,7 +51,7 @@ pub(in crate::input) fn largest(
 }
 
 /// Fails unless rank 0's `largest` fit: each a segment, or all one if there can be no more. Collective.
-pub(in crate::input) fn admit(
+pub(super) fn admit(
     comm: &Comm,
     largest: &[Certain],
     scheme: &Scheme,

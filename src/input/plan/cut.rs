@@ -209,7 +209,7 @@ fn start_of_read(source: &mut (impl BufRead + Seek), offset: u64) -> io::Result<
 
 /// If a later rank goes on with this rank's last file: how many of its lines this rank reads, and
 /// whether they are its first.
-pub(in crate::input) fn lines_handed_on(units: &[Unit]) -> Result<(u64, bool)> {
+pub(super) fn lines_handed_on(units: &[Unit]) -> Result<(u64, bool)> {
     let Some(Unit { source: Source::File(path, _), split: Some(split), .. }) = units.last() else {
         return Ok((0, !units.is_empty()));
     };

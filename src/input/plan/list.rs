@@ -48,7 +48,9 @@ impl Ignores {
         };
         let chain: Vec<&Path> = folder.ancestors().take(levels + 1).collect();
         ignores.add(chain[levels], ".git/info/exclude");
-        chain[1..].iter().rev().for_each(|above| ignores.add(above, ".gitignore"));
+        for above in chain[1..].iter().rev() {
+            ignores.add(above, ".gitignore");
+        }
         ignores
     }
 
@@ -255,7 +257,9 @@ impl Listing {
         lister.follow_links()?;
         let (mut files, mut census) = (lister.files, Census::default());
         files.sort_by(|a, b| a.0.as_os_str().as_bytes().cmp(b.0.as_os_str().as_bytes()));
-        files.iter().for_each(|(path, _)| census.count(path));
+        for (path, _) in &files {
+            census.count(path);
+        }
         self.units.extend(files.into_iter().map(|(path, size)| {
             let is_fixture = settings.format == Format::Auto && census.is_fixture(size);
             let origin = if is_fixture { Origin::Fixture } else { Origin::Found };

@@ -1,6 +1,7 @@
 //! Which sources do the inputs name, can they fit, and which rank reads what of them?
 
-pub(super) mod admission;
-pub(super) mod cut;
+mod admission;
+pub(super) mod agreement;
+mod cut;
 pub(super) mod list;
-pub(super) mod share;
+mod share;

@@ -33,7 +33,7 @@ fn cost(unit: &Unit) -> u64 {
 }
 
 /// The units of each rank. A source that spans several shares is cut if it can be.
-pub(in crate::input) fn share(
+pub(super) fn share(
     mut wholes: Vec<Unit>,
     ranks: usize,
     inputs: &[Input<'_>],

@@ -3,4 +3,7 @@
 
 pub(super) mod collective;
 pub(super) mod iterate;
+mod repeats;
 mod report;
+mod rounds;
+mod walker;

@@ -1,0 +1,112 @@
+//! Brings all ranks to one plan: rank 0 looks at the inputs, and tells the others.
+
+use std::ffi::{OsStr, OsString};
+
+use dptrie_rma::{Comm, Rank};
+
+use super::admission;
+use super::cut::lines_handed_on;
+use super::list::Listing;
+use super::share::share;
+use crate::error::{agree, from_json, same_on_all_ranks, to_json};
+use crate::input::formats::stored;
+use crate::input::options::rules::{Basis, Rules};
+use crate::input::options::settings::{Input, Settings};
+use crate::input::segments::corpora::Room;
+use crate::input::sources::findings::Findings;
+use crate::input::sources::unit::{Source, Unit};
+use crate::{Error, Result, TokenType};
+
+/// What one rank reads, and how.
+pub(in crate::input) struct Plan {
+    pub rules: Rules,
+    pub units: Vec<Unit>,
+    /// The lines of the first unit's file that earlier ranks read.
+    pub lines_before: u64,
+    /// What rank 0 met while it listed the inputs.
+    pub findings: Findings,
+}
+
+/// Lists the inputs, settles the rules, and hands out the shares. Collective.
+pub(in crate::input) fn plan(
+    comm: &Comm,
+    inputs: &[Input<'_>],
+    settings: &Settings,
+    room: &Room<'_>,
+) -> Result<Plan> {
+    check_inputs(comm, inputs)?;
+    let is_root = comm.is_root();
+    let ranks = comm.size();
+    let &Room { scratch, memory, .. } = room;
+    let list = || if is_root { Listing::of(inputs, settings) } else { Ok(Listing::default()) };
+    let Listing { units, indexes, basis, findings } = agree(comm, comm.compute(list))?;
+    let basis = share_basis(comm, &basis, inputs);
+    let settle = || {
+        let rules = Rules::new(settings, basis, scratch, memory)?;
+        for (path, scheme) in &indexes {
+            rules.check_index(path, scheme)?;
+        }
+        let largest = admission::largest(&units, inputs, &rules);
+        let shares = if is_root { share(units, ranks, inputs, &rules)? } else { Vec::new() };
+        Ok((rules, largest, shares))
+    };
+    let (rules, largest, shares) = agree(comm, comm.compute(settle))?;
+    admission::admit(comm, &largest, &rules.scheme, room)?;
+    let paths: Vec<&OsStr> = indexes.iter().map(|(path, _)| path.as_os_str()).collect();
+    for path in from_json::<Vec<OsString>>(&comm.broadcast(Rank::ROOT, &to_json(&paths))) {
+        stored::check(comm, path.as_ref())?;
+    }
+
+    let lists =
+        if is_root { shares.iter().map(to_json).collect() } else { vec![Vec::new(); ranks] };
+    let mut units: Vec<Unit> = from_json(comm.exchange(&lists).items());
+    for (number, input) in inputs.iter().enumerate() {
+        if let Input::Local(memory) = input {
+            units.push(Unit::whole(Source::Memory(number), memory.bytes.len() as u64));
+        }
+    }
+    let lines_before = lines_before(comm, &units)?;
+    Ok(Plan { rules, units, lines_before, findings })
+}
+
+/// Collective.
+fn check_inputs(comm: &Comm, inputs: &[Input<'_>]) -> Result<()> {
+    let shared = inputs.iter().filter_map(|input| match input {
+        Input::Path(path) => Some((path.as_os_str().as_encoded_bytes(), 0)),
+        Input::Shared(memory) => {
+            Some((&memory.name[..], xxhash_rust::xxh3::xxh3_64(&memory.bytes)))
+        }
+        Input::Supplied(_) => Some((&[][..], 1)),
+        Input::Local(_) => None,
+    });
+    let shared: Vec<(&[u8], u64)> = shared.collect();
+    same_on_all_ranks(comm, &shared)?;
+    if comm.any(!shared.is_empty() && shared.len() < inputs.len()) {
+        return Err(Error::Usage("local documents cannot be mixed with other inputs".into()));
+    }
+    Ok(())
+}
+
+/// Rank 0's basis, and the type of the tokens in local documents. Collective.
+fn share_basis(comm: &Comm, basis: &Basis, inputs: &[Input<'_>]) -> Basis {
+    let mut shared: Basis = from_json(&comm.broadcast(Rank::ROOT, &to_json(basis)));
+    if comm.any(basis.tokenizer.is_some()) {
+        shared.tokenizer =
+            Some(comm.broadcast(Rank::ROOT, basis.tokenizer.as_deref().unwrap_or_default()));
+    }
+    let local = inputs.iter().filter(|input| matches!(input, Input::Local(_)));
+    let widths = local.filter_map(|input| Some(input.memory()?.tokens?.width() as u64));
+    let widest = comm.max(widths.max().unwrap_or(0));
+    let stated = TokenType::ALL.iter().copied().find(|tokens| tokens.width() as u64 == widest);
+    Basis { stated_tokens: shared.stated_tokens.or(stated), ..shared }
+}
+
+/// The lines that earlier ranks read of the file that this rank starts in. Collective.
+fn lines_before(comm: &Comm, units: &[Unit]) -> Result<u64> {
+    let (lines, from_start) = agree(comm, comm.compute(|| lines_handed_on(units)))?;
+    let all = comm.all_gather_one([lines, u64::from(from_start)]);
+    let add = |sum: u64, &[lines, from_start]: &[u64; 2]| {
+        if from_start == 1 { lines } else { sum + lines }
+    };
+    Ok(all[..comm.rank().index()].iter().fold(0, add))
+}
