@@ -9,9 +9,9 @@ use crate::input::bytes::decode::BOM;
 use crate::input::bytes::fault::{Fault, Outcome, too_long};
 use crate::input::bytes::lines::Lines;
 use crate::input::bytes::stream::Stream;
-use crate::input::findings::Kind;
-use crate::input::rules::FieldPaths;
-use crate::input::sink::{Record, Sink, Spot};
+use crate::input::documents::sink::{Record, Sink, Spot};
+use crate::input::options::rules::FieldPaths;
+use crate::input::sources::findings::Kind;
 
 /// How far a file is searched for a record that has the text field.
 const LONGEST_HEAD: usize = 16 << 20;
@@ -238,7 +238,7 @@ fn write(json: &[u8], record: &mut Record, is_first: &mut bool, sink: &mut Sink<
     if std::mem::take(is_first) {
         sink.findings.saw_fields(json_record::fields_of(json));
     }
-    json_record::parse(json, &sink.rules.paths, record).map_err(Fault::Record)?;
+    json_record::parse(json, &sink.rules.paths, record)?;
     sink.record(record)
 }
 

@@ -24,8 +24,8 @@ use super::json_record::{self, lacks_text};
 use super::parquet_json::{JsonRows, Projection};
 use crate::corpus::MAX_RECORD_BYTES;
 use crate::input::bytes::fault::{Fault, Outcome, too_long};
-use crate::input::sink::{Record, Sink, Spot};
-use crate::input::unit::{Part, items_of};
+use crate::input::documents::sink::{Record, Sink, Spot};
+use crate::input::sources::unit::{Split, items_of};
 
 /// A page, or the footer, may take half of a rank's memory, or this much.
 const ALWAYS_ALLOWED: u64 = 32 << 20;
@@ -46,7 +46,9 @@ struct Tail {
 
 impl Read for Tail {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        self.file.read_at(buffer, self.offset).inspect(|&len| self.offset += len as u64)
+        let len = self.file.read_at(buffer, self.offset)?;
+        self.offset += len as u64;
+        Ok(len)
     }
 }
 
@@ -154,7 +156,9 @@ fn collect_leaves(field: &Type, mut way: Descent, leaves: &mut Vec<Leaf>) {
             repeated.is_group() && repeated.get_fields().len() == 1 && repeated.name() != "array";
         way.wrappers = 1 + u8::from(wraps_one);
     }
-    field.get_fields().iter().for_each(|inner| collect_leaves(inner, way.clone(), leaves));
+    for inner in field.get_fields() {
+        collect_leaves(inner, way.clone(), leaves);
+    }
 }
 
 /// The one column that is the text field.
@@ -175,7 +179,8 @@ fn for_each_row<T: DataType>(
 ) -> Outcome {
     let (mut levels, mut repeats, mut values) = (Vec::new(), Vec::new(), Vec::new());
     loop {
-        [&mut levels, &mut repeats].into_iter().for_each(Vec::clear);
+        levels.clear();
+        repeats.clear();
         values.clear();
         let (rows, _, entries) =
             reader.read_records(BATCH, Some(&mut levels), Some(&mut repeats), &mut values)?;
@@ -278,8 +283,7 @@ impl RowWriter<'_, '_> {
             self.sink.spot = Spot::Row(self.rows);
             let parsed =
                 json_record::parse(labels.next()?, &self.sink.rules.paths, &mut self.record);
-            let written =
-                parsed.map_err(Fault::Record).and_then(|()| self.sink.record(&self.record));
+            let written = parsed.map_err(Fault::from).and_then(|()| self.sink.record(&self.record));
             self.sink.tolerate(written)?;
         }
         Ok(())
@@ -293,7 +297,7 @@ fn leads_to(path: &str, leaf: &Leaf) -> bool {
         || names.zip(leaf.path.split('.')).all(|(name, own)| name == own || own == "key_value")
 }
 
-fn read_groups(file: File, part: Option<Part>, sink: &mut Sink<'_>) -> Outcome {
+fn read_groups(file: File, split: Option<Split>, sink: &mut Sink<'_>) -> Outcome {
     let limit = ALWAYS_ALLOWED.max(sink.rules.memory / 2);
     let reader = Pages::open(file, limit)?;
     let (schema, paths) = (reader.metadata().file_metadata().schema_descr(), &sink.rules.paths);
@@ -323,7 +327,7 @@ fn read_groups(file: File, part: Option<Part>, sink: &mut Sink<'_>) -> Outcome {
     let labels: Vec<&str> = labels.map(String::as_str).collect();
     let projection = Projection::of(schema.root_schema(), &labels)?;
 
-    let groups = items_of(part, reader.num_row_groups() as u64);
+    let groups = items_of(split, reader.num_row_groups() as u64);
     let earlier = &reader.metadata().row_groups()[..groups.start as usize];
     let rows = earlier.iter().fold(0u64, |rows, group| rows.wrapping_add(group.num_rows() as u64));
     let mut writer = RowWriter { sink, labels: None, record: Record::default(), path, rows };
@@ -360,9 +364,9 @@ fn read_groups(file: File, part: Option<Part>, sink: &mut Sink<'_>) -> Outcome {
     Ok(())
 }
 
-pub(in crate::input) fn read(file: File, part: Option<Part>, sink: &mut Sink<'_>) -> Outcome {
+pub(in crate::input) fn read(file: File, split: Option<Split>, sink: &mut Sink<'_>) -> Outcome {
     // The crate panics on some damage.
-    catch_unwind(AssertUnwindSafe(|| read_groups(file, part, sink))).unwrap_or_else(|_| {
+    catch_unwind(AssertUnwindSafe(|| read_groups(file, split, sink))).unwrap_or_else(|_| {
         Err(Fault::File("it is damaged, or uses a type that cannot be read".into()))
     })
 }

@@ -5,17 +5,17 @@ use std::fs::File;
 use dptrie_rma::{Comm, Rank};
 use serde::{Deserialize, Serialize};
 
-use super::bytes::stream::Stream;
-use super::chunk::Extent;
-use super::corpora::{Room, Size, too_large};
-use super::rules::Rules;
-use super::settings::Input;
-use super::sink::{Label, shown_name};
-use super::sniff;
-use super::unit::{Origin, Source, Unit};
 use crate::Result;
 use crate::corpus::Scheme;
 use crate::error::{agree, from_json, to_json};
+use crate::input::bytes::stream::Stream;
+use crate::input::documents::chunk::Extent;
+use crate::input::documents::sink::{Label, shown_name};
+use crate::input::files::sniff;
+use crate::input::options::rules::Rules;
+use crate::input::options::settings::Input;
+use crate::input::segments::corpora::{Room, Size, too_large};
+use crate::input::sources::unit::{Origin, Source, Unit};
 
 /// Only so many sources, the largest, are looked into.
 const MOST_SOURCES: usize = 16;

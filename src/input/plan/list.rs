@@ -7,20 +7,20 @@ use std::rc::Rc;
 
 use ignore::gitignore::{Gitignore, GitignoreBuilder};
 
-use super::bytes::stream::Stream;
-use super::filter::Filter;
-use super::findings::{Findings, Remark};
-use super::formats::{megatron, stored, tokens};
-use super::names::{self, Census};
-use super::rules::Basis;
-use super::settings::{Input, Settings};
-use super::unit::{Origin, Source, Unit};
 use crate::corpus::Scheme;
 use crate::error::{WithPath, shown};
+use crate::input::bytes::stream::Stream;
+use crate::input::formats::{megatron, stored, tokens};
+use crate::input::options::filter::Filter;
+use crate::input::options::rules::Basis;
+use crate::input::options::settings::{Input, Settings};
+use crate::input::sources::findings::{Findings, Remark};
+use crate::input::sources::names::{self, Census};
+use crate::input::sources::unit::{Origin, Source, Unit};
 use crate::{Format, Result, TokenType, store};
 
 #[derive(Default)]
-pub(super) struct Listing {
+pub(in crate::input) struct Listing {
     pub units: Vec<Unit>,
     /// The inputs that are indexes.
     pub indexes: Vec<(PathBuf, Scheme)>,
@@ -48,7 +48,9 @@ impl Ignores {
         };
         let chain: Vec<&Path> = folder.ancestors().take(levels + 1).collect();
         ignores.add(chain[levels], ".git/info/exclude");
-        chain[1..].iter().rev().for_each(|above| ignores.add(above, ".gitignore"));
+        for above in chain[1..].iter().rev() {
+            ignores.add(above, ".gitignore");
+        }
         ignores
     }
 
@@ -255,7 +257,9 @@ impl Listing {
         lister.follow_links()?;
         let (mut files, mut census) = (lister.files, Census::default());
         files.sort_by(|a, b| a.0.as_os_str().as_bytes().cmp(b.0.as_os_str().as_bytes()));
-        files.iter().for_each(|(path, _)| census.count(path));
+        for (path, _) in &files {
+            census.count(path);
+        }
         self.units.extend(files.into_iter().map(|(path, size)| {
             let is_fixture = settings.format == Format::Auto && census.is_fixture(size);
             let origin = if is_fixture { Origin::Fixture } else { Origin::Found };

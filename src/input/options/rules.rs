@@ -5,12 +5,12 @@ use std::path::{Path, PathBuf};
 use encoding_rs::Encoding;
 use serde::{Deserialize, Serialize};
 
-use super::bytes::decode::encoding_named;
 use super::filter::Filter;
 use super::settings::Settings;
 use crate::corpus::tokenizer::Tokenizer;
 use crate::corpus::{Case, Fields, Scheme};
 use crate::error::shown;
+use crate::input::bytes::decode::encoding_named;
 use crate::{Error, Format, Result, Starts, TokenType};
 
 /// A record tells which of its fields it has in the bits of one number.
@@ -18,7 +18,7 @@ const MOST_KEPT_FIELDS: usize = 62;
 
 /// What rank 0 has learnt from the files that bears on the rules.
 #[derive(Default, Serialize, Deserialize)]
-pub(super) struct Basis {
+pub(in crate::input) struct Basis {
     /// Those of the first input that is an index.
     pub first_index: Option<(Scheme, Fields)>,
     /// The type of the inputs' tokens, if all of them state it.
@@ -29,14 +29,14 @@ pub(super) struct Basis {
 }
 
 /// The dotted paths of the fields that are taken from a record.
-pub(super) struct FieldPaths {
+pub(in crate::input) struct FieldPaths {
     /// The first of these that a record has holds its text.
     pub text: Vec<String>,
     pub id: String,
     pub kept: Vec<String>,
 }
 
-pub(super) struct Rules {
+pub(in crate::input) struct Rules {
     pub settings: Settings,
     /// Sequences may yet turn `Case::Exact` into `Case::Folded`.
     pub scheme: Scheme,
@@ -61,13 +61,21 @@ fn refuse<T>(message: impl Into<String>) -> Result<T> {
 /// The flags that make a scheme.
 fn flags_of(scheme: &Scheme) -> String {
     let mut flags = vec![format!("--starts {}", scheme.starts.name())];
-    flags.extend(scheme.tokens.map(|tokens| format!("--token-type {}", tokens.name())));
-    flags.extend(scheme.tokenizer.as_ref().map(|json| {
-        format!("--tokenizer (checksum {:08x})", xxhash_rust::xxh3::xxh3_64(json) as u32)
-    }));
-    flags.extend((scheme.case == Case::Folded).then(|| "--fold-case".into()));
-    flags.extend((scheme.case == Case::Ignored).then(|| "--ignore-case".into()));
-    flags.extend(scheme.nfc.then(|| "--normalize nfc".into()));
+    if let Some(tokens) = scheme.tokens {
+        flags.push(format!("--token-type {}", tokens.name()));
+    }
+    if let Some(json) = &scheme.tokenizer {
+        let checksum = xxhash_rust::xxh3::xxh3_64(json) as u32;
+        flags.push(format!("--tokenizer (checksum {checksum:08x})"));
+    }
+    match scheme.case {
+        Case::Exact => {}
+        Case::Folded => flags.push("--fold-case".into()),
+        Case::Ignored => flags.push("--ignore-case".into()),
+    }
+    if scheme.nfc {
+        flags.push("--normalize nfc".into());
+    }
     flags.join(" ")
 }
 
