@@ -69,6 +69,11 @@ pub use crate::query::{
 pub mod internal {
     pub use crate::query::OverlapStep;
     pub use crate::snapshot::Budget;
+
+    /// The bytes that this process may still take.
+    pub fn free_memory() -> u64 {
+        crate::host::free_memory().min(crate::host::free_address_space())
+    }
 }
 
 /// The command line, for this package's program and for the Python package. It is no part of the

@@ -136,7 +136,8 @@ impl Index {
     ) -> PyResult<Vec<T>> {
         let (py, open, interrupt) = (patterns.py(), self.open()?, Mutex::new(None));
         let ask = |part: &Patterns, first: usize| {
-            let work = |index: Queries<'_>| work(index.indexed_from(first), &part.views(), &interrupt);
+            let work =
+                |index: Queries<'_>| work(index.indexed_from(first), &part.views(), &interrupt);
             let asked = py.detach(|| open.ask(way, work));
             let interrupt = interrupt.lock().unwrap_or_else(PoisonError::into_inner).take();
             interrupt.map_or_else(|| asked.map_err(raised), Err)

@@ -52,7 +52,11 @@ impl Backing {
 
     /// A rank's share from `offset` on, if it is in a window and `access` lets this rank load it.
     #[inline(always)]
-    pub(super) fn share_from(&self, access: Access, (rank, offset): (Rank, usize)) -> Option<&[u8]> {
+    pub(super) fn share_from(
+        &self,
+        access: Access,
+        (rank, offset): (Rank, usize),
+    ) -> Option<&[u8]> {
         let (Self::Window(window) | Self::Stacked { window, .. }) = self else { return None };
         if access == Access::Collective && rank != window.comm().rank() {
             return None;

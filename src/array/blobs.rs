@@ -76,13 +76,18 @@ impl Blobs {
         if !view.copy(self.start(block), &mut copy) {
             return None;
         }
-        let copies = self.copies.get_or_init(|| self.offsets.iter().map(|_| OnceLock::new()).collect());
+        let copies =
+            self.copies.get_or_init(|| self.offsets.iter().map(|_| OnceLock::new()).collect());
         Some(copies[block].get_or_init(|| copy.into()))
     }
 
     /// Replaces `copy` with one of this rank's blobs, wherever they are.
     pub fn copy_block(&self, block: usize, copy: &mut Vec<u8>) -> crate::Result<()> {
-        self.backing.copy_block(self.address(block), self.starts[block]..self.starts[block + 1], copy)
+        self.backing.copy_block(
+            self.address(block),
+            self.starts[block]..self.starts[block + 1],
+            copy,
+        )
     }
 
     /// Whether the blobs are in a source, and not in windows.

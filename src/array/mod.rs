@@ -23,9 +23,9 @@ pub(crate) use self::blobs::Blobs;
 pub(crate) use self::deal::{Deal, Shape, slice_of};
 pub(crate) use self::gather::ByteReader;
 pub(crate) use self::loan::{ArrayLoan, BlobsLoan};
-pub(crate) use self::turns::{Turn, Turns};
 pub(crate) use self::reader::{Fetched, ReadBuffers, Reader};
 pub(crate) use self::team::Team;
+pub(crate) use self::turns::{Turn, Turns};
 pub(crate) use self::writer::ArrayMut;
 
 /// A read-only distributed array.

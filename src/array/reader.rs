@@ -136,12 +136,6 @@ impl Reader {
         matches!(self.failure, Some(Failure::Elsewhere))
     }
 
-    /// Whether what was read cannot be trusted.
-    #[inline]
-    pub fn has_failed(&self) -> bool {
-        self.failure.is_some()
-    }
-
     /// Fails if what was read cannot be trusted.
     #[inline]
     pub fn check(&self) -> Result<()> {
@@ -248,7 +242,12 @@ impl Reader {
                 continue;
             };
             if len > 0 {
-                requests.push(Request { source, start: blobs.start(block) + start as u64, len, to });
+                requests.push(Request {
+                    source,
+                    start: blobs.start(block) + start as u64,
+                    len,
+                    to,
+                });
             }
         }
         self.finish(&like.backing, requests)
@@ -277,7 +276,9 @@ impl Reader {
     /// Waits until the other ranks read the same window, where they must. Tells whether they will.
     fn wait_for_turn(&mut self, backing: &Backing) -> bool {
         match (&mut self.turns, backing.window()) {
-            (Some(turns), Some(window)) if self.access == Access::Collective && !self.is_in_turn => {
+            (Some(turns), Some(window))
+                if self.access == Access::Collective && !self.is_in_turn =>
+            {
                 turns.wait_to_read(window)
             }
             _ => true,

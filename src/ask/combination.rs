@@ -1,9 +1,11 @@
 //! Which documents hold all of some patterns, one of some others, and none of the rest.
 
-use dptrie::{Listed, Queries, Result};
+use std::ops::ControlFlow;
 
-use super::json::{self, append};
-use super::question::Question;
+use dptrie::{DocHit, Queries, Result};
+
+use super::json::{self, JsonLines, append};
+use super::question::{Kind, Printer, Question, Step};
 use super::written::{Written, with_patterns};
 
 /// Tells the roles of a list of patterns: first `all`, then `any`, and the rest are `without`.
@@ -21,29 +23,48 @@ impl Combination {
         [all, any, without]
     }
 
+    /// Hands `sink` the documents until it breaks. Unless it does, their total is returned.
     /// `question` brings the limit and the strands. Collective if the queries are routed.
     pub fn answer(
         &self,
         question: &Question,
         queries: Queries<'_>,
         written: &[Written<'_>],
-    ) -> Result<Listed> {
-        let listed = with_patterns(written, |patterns| {
-            let [all, any, without] = self.split(patterns);
-            question.on_strands(queries).docs_matching(all, any, without, question.wanted())
+        sink: impl FnMut(DocHit) -> ControlFlow<()>,
+    ) -> Result<u64> {
+        let total = with_patterns(written, |patterns| {
+            question.on_strands(queries).docs_matching_each(
+                self.split(patterns),
+                question.wanted(),
+                sink,
+            )
         });
-        listed.map_err(|error| question.explain(error, queries, written))
+        total.map_err(|error| question.explain(error, queries, written))
     }
 
-    /// Writes the answer as a line of JSON.
-    pub fn json(&self, written: &[Written<'_>], listed: &Listed, output: &mut Vec<u8>) {
-        append(output, format_args!("{{\"doc_count\":{}", listed.doc_count));
-        for (key, patterns) in ["all", "any", "without"].into_iter().zip(self.split(written)) {
-            json::list_field(output, key, patterns, |output, pattern| {
+    /// Prints the answer for these patterns as a line of JSON.
+    pub fn json(&self, written: &[Written<'_>]) -> impl Printer + use<> {
+        let mut patterns = Vec::new();
+        for (key, role) in ["all", "any", "without"].into_iter().zip(self.split(written)) {
+            json::list_field(&mut patterns, key, role, |output, pattern| {
                 json::string(output, pattern.text)
             });
         }
-        json::list_field(output, "docs", &listed.docs, json::doc);
-        output.extend_from_slice(b"}\n");
+        CombinationJson { patterns, docs: JsonLines::new(Kind::Docs) }
+    }
+}
+
+struct CombinationJson {
+    /// The keys that repeat the question.
+    patterns: Vec<u8>,
+    docs: JsonLines,
+}
+
+impl Printer for CombinationJson {
+    fn print(&mut self, step: Step<'_>, output: &mut Vec<u8>) {
+        let Step::Start { total, .. } = step else { return self.docs.print(step, output) };
+        append(output, format_args!("{{\"doc_count\":{total}"));
+        output.extend_from_slice(&self.patterns);
+        output.extend_from_slice(b",\"docs\":[");
     }
 }

@@ -14,7 +14,7 @@ mod written;
 
 pub use self::combination::Combination;
 pub use self::naming::document_named;
-pub use self::overlap::{OverlapQuestion, span_ranges};
+pub use self::overlap::{OverlapJson, OverlapQuestion, TextStep, span_ranges};
 pub use self::packet::{Packet, unpack};
 pub use self::question::{Entry, Kind, Printer, Question, Step};
 pub use self::written::{Notation, Written, write_ids};

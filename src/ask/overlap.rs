@@ -1,8 +1,10 @@
 //! Which parts of a text the index holds.
 
-use std::ops::Range;
+use std::collections::VecDeque;
+use std::ops::{ControlFlow, Range};
 
-use dptrie::{Overlap, OverlapOptions, Queries, Result};
+use dptrie::internal::OverlapStep;
+use dptrie::{Hit, Overlap, OverlapOptions, Queries, Result};
 
 use super::json::{self, Highlighter, append};
 use super::written::{Notation, Written, with_patterns};
@@ -17,19 +19,119 @@ pub struct OverlapQuestion {
     pub both_strands: bool,
 }
 
+/// One step of the answers to some texts. Each text starts, has its sources, and ends.
+#[derive(Clone, Copy)]
+pub enum TextStep<'a> {
+    /// The spans have no sources.
+    Start {
+        text: Written<'a>,
+        overlap: &'a Overlap,
+    },
+    /// The numbers of the spans never fall.
+    Source {
+        span: usize,
+        hit: &'a Hit,
+    },
+    End,
+}
+
 impl OverlapQuestion {
-    /// Collective if the queries are routed.
-    pub fn answer(&self, queries: Queries<'_>, texts: &[Written<'_>]) -> Result<Vec<Overlap>> {
+    fn options(&self) -> OverlapOptions {
         let mut options = OverlapOptions::new().sources(self.sources);
         options = self.min_length.into_iter().fold(options, OverlapOptions::min_length);
         options = self.max_count.into_iter().fold(options, OverlapOptions::max_count);
-        options = self.context.into_iter().fold(options, OverlapOptions::context);
-        let queries = if self.both_strands { queries.both_strands() } else { queries };
-        with_patterns(texts, |texts| queries.overlap(texts, options))
+        self.context.into_iter().fold(options, OverlapOptions::context)
     }
 
-    /// Writes the answer for a text as a line of JSON.
-    pub fn json(&self, text: &Written<'_>, overlap: &Overlap, output: &mut Vec<u8>) {
+    fn on_strands<'a>(&self, queries: Queries<'a>) -> Queries<'a> {
+        if self.both_strands { queries.both_strands() } else { queries }
+    }
+
+    /// All answers, held whole. Collective if the queries are routed.
+    pub fn answer(&self, queries: Queries<'_>, texts: &[Written<'_>]) -> Result<Vec<Overlap>> {
+        with_patterns(texts, |texts| self.on_strands(queries).overlap(texts, self.options()))
+    }
+
+    /// Hands `sink` the answers as they are found, and nothing more once it breaks. Collective if the
+    /// queries are routed.
+    pub fn answer_each(
+        &self,
+        queries: Queries<'_>,
+        texts: &[Written<'_>],
+        mut sink: impl FnMut(TextStep<'_>) -> ControlFlow<()>,
+    ) -> Result<()> {
+        let mut unanswered = texts.iter();
+        let mut is_open = false;
+        let pass_on = |step: OverlapStep| {
+            let needs_end = std::mem::replace(&mut is_open, false);
+            match &step {
+                OverlapStep::Text(overlap) => {
+                    if needs_end {
+                        sink(TextStep::End)?;
+                    }
+                    let text = *unanswered.next().expect("each answer has its text");
+                    sink(TextStep::Start { text, overlap })?;
+                }
+                OverlapStep::Source { span, hit } => sink(TextStep::Source { span: *span, hit })?,
+            }
+            is_open = true;
+            ControlFlow::Continue(())
+        };
+        with_patterns(texts, |texts| {
+            self.on_strands(queries).overlap_each(texts, self.options(), pass_on)
+        })?;
+        if is_open {
+            let _ = sink(TextStep::End);
+        }
+        Ok(())
+    }
+}
+
+/// Prints a line with one object for each text.
+pub struct OverlapJson {
+    has_sources: bool,
+    has_highlights: bool,
+    /// The start, the end and the count of each span that has not been printed, and its highlight.
+    unprinted: VecDeque<([u64; 3], [usize; 2])>,
+    /// How many have been. The last of them is still open.
+    printed: usize,
+    has_source: bool,
+}
+
+impl OverlapJson {
+    pub fn new(question: &OverlapQuestion) -> Self {
+        Self {
+            has_sources: question.sources > 0,
+            has_highlights: question.context.is_some(),
+            unprinted: VecDeque::new(),
+            printed: 0,
+            has_source: false,
+        }
+    }
+
+    pub fn print(&mut self, step: TextStep<'_>, output: &mut Vec<u8>) {
+        match step {
+            TextStep::Start { text, overlap } => self.start(&text, overlap, output),
+            TextStep::Source { span, hit } => {
+                while self.printed <= span {
+                    self.open_next_span(output);
+                }
+                if std::mem::replace(&mut self.has_source, true) {
+                    output.push(b',');
+                }
+                json::hit(output, hit);
+            }
+            TextStep::End => {
+                while !self.unprinted.is_empty() {
+                    self.open_next_span(output);
+                }
+                self.close_span(output);
+                output.extend_from_slice(b"]}\n");
+            }
+        }
+    }
+
+    fn start(&mut self, text: &Written<'_>, overlap: &Overlap, output: &mut Vec<u8>) {
         output.push(b'{');
         if let Some(name) = text.id {
             json::text_field(output, "name", name);
@@ -38,21 +140,39 @@ impl OverlapQuestion {
         let Overlap { length, covered, longest, spans, .. } = overlap;
         append(output, format_args!("\"length\":{length},\"covered\":{covered},"));
         append(output, format_args!("\"longest\":{longest},\"spans\":["));
-        let ranges = if self.context.is_some() { span_ranges(text, overlap) } else { Vec::new() };
+
+        let ranges = if self.has_highlights { span_ranges(text, overlap) } else { Vec::new() };
         let mut highlighter = Highlighter::new(text.text);
+        self.unprinted.clear();
+        self.printed = 0;
         for (at, span) in spans.iter().enumerate() {
-            output.extend((at > 0).then_some(b','));
-            let (start, end, count) = (span.start, span.end, span.count);
-            append(output, format_args!("{{\"start\":{start},\"end\":{end},\"count\":{count}"));
-            if let Some([start, end]) = ranges.get(at).map(|range| highlighter.code_points(range)) {
-                append(output, format_args!(",\"highlight\":[{start},{end}]"));
-            }
-            if self.sources > 0 {
-                json::list_field(output, "sources", &span.sources, json::hit);
-            }
-            output.push(b'}');
+            let highlight = ranges.get(at).map_or([0; 2], |range| highlighter.code_points(range));
+            self.unprinted.push_back(([span.start, span.end, span.count], highlight));
         }
-        output.extend_from_slice(b"]}\n");
+    }
+
+    fn open_next_span(&mut self, output: &mut Vec<u8>) {
+        self.close_span(output);
+        if self.printed > 0 {
+            output.push(b',');
+        }
+        let ([start, end, count], [from, to]) =
+            self.unprinted.pop_front().expect("a source has a span");
+        append(output, format_args!("{{\"start\":{start},\"end\":{end},\"count\":{count}"));
+        if self.has_highlights {
+            append(output, format_args!(",\"highlight\":[{from},{to}]"));
+        }
+        if self.has_sources {
+            output.extend_from_slice(b",\"sources\":[");
+        }
+        self.printed += 1;
+        self.has_source = false;
+    }
+
+    fn close_span(&self, output: &mut Vec<u8>) {
+        if self.printed > 0 {
+            output.extend_from_slice(if self.has_sources { b"]}" } else { b"}" });
+        }
     }
 }
 

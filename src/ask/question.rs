@@ -25,7 +25,7 @@ impl Kind {
         !matches!(self, Self::Exists | Self::Count)
     }
 
-    /// Whether the library hands over lists as it finds them. Other answers are held whole.
+    /// Whether one pattern's list may be longer than any memory.
     pub fn streams(self) -> bool {
         matches!(self, Self::Locate | Self::Docs)
     }
@@ -125,7 +125,7 @@ impl Question {
         self.timed_answer(queries, written, || (), sink).map(drop)
     }
 
-    /// The same, and how long that took. Lists are streamed, so their search includes the sink.
+    /// The same, and how long that took. The search of a kind that `streams` includes the sink.
     /// The clock starts after `when_decoded`.
     pub fn timed_answer(
         &self,
@@ -138,22 +138,38 @@ impl Question {
         let mut steps = Steps { written, sink: &mut sink, is_open: false };
         let took = with_patterns(written, |patterns| {
             when_decoded();
-            let (started, mut took) = (Instant::now(), None);
-            let mut stop_clock = || took = Some(started.elapsed());
+            let started = Instant::now();
+            let mut printing = Duration::ZERO;
+            let mut timed = |print: &mut dyn FnMut() -> ControlFlow<()>| {
+                let started = Instant::now();
+                let flow = print();
+                printing += started.elapsed();
+                flow
+            };
             match self.kind {
-                Kind::Exists => steps.totals(queries.exists(patterns).inspect(|_| stop_clock())?),
-                Kind::Count => steps.totals(queries.count(patterns).inspect(|_| stop_clock())?),
+                Kind::Exists => {
+                    let found = queries.exists(patterns)?;
+                    let _ = timed(&mut || steps.totals(&found));
+                }
+                Kind::Count => {
+                    let counts = queries.count(patterns)?;
+                    let _ = timed(&mut || steps.totals(&counts));
+                }
                 Kind::Locate => queries.locate_each(patterns, self.wanted(), |found| {
                     steps.found(&found, |hit| Entry::Hit(hit))
                 })?,
                 Kind::Docs => queries.docs_each(patterns, self.wanted(), |found| {
                     steps.found(&found, |doc| Entry::Doc(doc))
                 })?,
-                Kind::Next => steps
-                    .nexts(&queries.next(patterns, self.next_options()).inspect(|_| stop_clock())?),
+                Kind::Next => {
+                    let mut index = 0;
+                    queries.next_each(patterns, self.next_options(), |next| {
+                        index += 1;
+                        timed(&mut || steps.next(index - 1, &next))
+                    })?
+                }
             }
-            let search = took.unwrap_or_else(|| started.elapsed());
-            Result::<_>::Ok(Times { search, printing: started.elapsed() - search })
+            Result::<_>::Ok(Times { search: started.elapsed() - printing, printing })
         })?;
         let _ = steps.end();
         Ok(took)
@@ -184,16 +200,14 @@ impl Steps<'_> {
         self.send(Step::Start { pattern: self.written[index], total, next })
     }
 
-    fn totals(&mut self, totals: Vec<impl Into<u64>>) {
-        let mut totals = totals.into_iter().enumerate();
-        let _ = totals.try_for_each(|(index, total)| self.start(index, total.into(), None));
+    fn totals(&mut self, totals: &[impl Copy + Into<u64>]) -> ControlFlow<()> {
+        let mut totals = totals.iter().enumerate();
+        totals.try_for_each(|(index, &total)| self.start(index, total.into(), None))
     }
 
-    fn nexts(&mut self, nexts: &[Next]) {
-        let _ = nexts.iter().enumerate().try_for_each(|(index, next)| {
-            self.start(index, next.count, Some(next))?;
-            next.next.iter().try_for_each(|one| self.send(Step::Entry(Entry::Continuation(one))))
-        });
+    fn next(&mut self, index: usize, next: &Next) -> ControlFlow<()> {
+        self.start(index, next.count, Some(next))?;
+        next.next.iter().try_for_each(|one| self.send(Step::Entry(Entry::Continuation(one))))
     }
 
     fn found<T>(&mut self, found: &Found<T>, entry: fn(&T) -> Entry<'_>) -> ControlFlow<()> {

@@ -10,6 +10,10 @@ use super::job::Job;
 use super::print::Output;
 use crate::ask::{Packet, Written, unpack};
 
+/// What a rank may print for its share of a packet. If one has more, rank 0 asks for the packet again,
+/// and writes the answers as they come.
+pub const PRINTED_BYTES: usize = 32 << 20;
+
 /// One rank's open index, and the way to ask it.
 pub struct Asker<'a> {
     pub job: &'a Job<'a>,

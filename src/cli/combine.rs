@@ -1,34 +1,72 @@
 //! `dptrie docs` with `--all`, `--any` or `--without`: one list of documents for all patterns.
 
-use dptrie::{Error, Listed, Result};
+use std::ops::ControlFlow;
+
+use dptrie::{DocHit, Error, Result};
 
 use super::args::Docs;
 use super::asking::Asker;
 use super::feed::{Feed, pack_arguments};
 use super::job::Job;
-use super::print::Rows;
-use crate::ask::{Combination, Entry, Kind, Notation, Packet, Printer, Step, Written, unpack};
+use super::print::{Rows, Stream};
+use crate::ask::{
+    Combination, Entry, Kind, Notation, Packet, Printer, Question, Step, Written, unpack,
+};
+
+/// The total is printed first, so documents are held until it is known, up to this many bytes. A
+/// longer list is found a second time.
+const HELD_BYTES: usize = 32 << 20;
 
 /// Collective.
 pub fn docs_matching(job: &Job<'_>, args: &Docs) -> Result<()> {
-    let (query, question) = (&args.query, args.query.question(Kind::Docs));
+    let query = &args.query;
+    let question = query.question(Kind::Docs);
     let (combination, packet) = job.on_root(|| read_patterns(args))?.unwrap_or_default();
-    let (patterns, searches) = (unpack(packet.bytes()), Some(packet.records() as u64));
+    let patterns = unpack(packet.bytes());
+    let searches = Some(packet.records() as u64);
     let (asker, mut output) = Asker::open(job, &query.index, &query.answering, searches)?;
-    let listed = job.timed("query", || {
-        asker.ask(|queries| combination.answer(&question, queries, &patterns).map(Some))
+    let ask = |question: &Question, sink: &mut dyn FnMut(DocHit) -> ControlFlow<()>| {
+        job.timed("query", || {
+            asker.ask(|queries| combination.answer(question, queries, &patterns, sink))
+        })
+    };
+
+    let mut held = Vec::new();
+    let mut held_bytes = 0;
+    let mut total = ask(&question, &mut |doc| {
+        held_bytes +=
+            size_of::<DocHit>() + doc.name.len() + doc.meta.as_deref().map_or(0, str::len);
+        held.push(doc);
+        if held_bytes > HELD_BYTES { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
     })?;
+    let is_too_long = job.world.any(held_bytes > HELD_BYTES);
+    if is_too_long {
+        held = Vec::new();
+        total = ask(&Question { limit: Some(0), ..question }, &mut |_| ControlFlow::Continue(()))?;
+    }
+
+    let mut printer: Box<dyn Printer> = match query.json {
+        true => Box::new(combination.json(&patterns)),
+        false => Box::new(Rows::new(Kind::Docs, false)),
+    };
+    let mut stream = Stream::new(&mut output);
+    let mut print = |step: Step<'_>| stream.print(|bytes| printer.print(step, bytes));
+    let formula = formula(combination.split(&patterns));
+    if job.world.is_root() {
+        let pattern = Written { text: &formula, notation: Notation::Text, id: None };
+        let _ = print(Step::Start { pattern, total, next: None });
+    }
+    if is_too_long {
+        ask(&question, &mut |doc| print(Step::Entry(Entry::Doc(&doc))))?;
+    }
     job.on_root(|| {
-        let (listed, mut printed) = (listed.expect("rank 0 asked"), Vec::new());
-        if query.json {
-            combination.json(&patterns, &listed, &mut printed);
-        } else {
-            rows(&formula(combination.split(&patterns)), &listed, &mut printed);
+        if held.iter().try_for_each(|doc| print(Step::Entry(Entry::Doc(doc)))).is_continue() {
+            let _ = print(Step::End);
         }
-        output.write(&printed)?;
-        output.finish()
-    })
-    .map(drop)
+        Ok(())
+    })?;
+    job.on_root(|| stream.finish())?;
+    asker.finish(output)
 }
 
 /// Patterns that follow no flag, and those of a file, belong to a bare `--any`, or else to `--all`.
@@ -69,12 +107,4 @@ fn formula([all, any, without]: [&[Written<'_>]; 3]) -> Vec<u8> {
     }
     terms.extend(names(without).into_iter().map(|name| [b"!", &name[..]].concat()));
     terms.join(&b" & "[..])
-}
-
-fn rows(formula: &[u8], listed: &Listed, output: &mut Vec<u8>) {
-    let mut rows = Rows::new(Kind::Docs, false);
-    let pattern = Written { text: formula, notation: Notation::Text, id: None };
-    rows.print(Step::Start { pattern, total: listed.doc_count, next: None }, output);
-    listed.docs.iter().for_each(|doc| rows.print(Step::Entry(Entry::Doc(doc)), output));
-    rows.print(Step::End, output);
 }

@@ -6,7 +6,7 @@ use std::time::Instant;
 use dptrie::{Error, Result};
 
 use super::args::{Locate, Next, Query};
-use super::asking::Asker;
+use super::asking::{Asker, PRINTED_BYTES};
 use super::feed::Feed;
 use super::job::Job;
 use super::print::{Bed, Lines, Output, Rows, Stream};
@@ -15,7 +15,7 @@ use crate::ask::{Kind, Packet, Printer, Question, unpack};
 
 /// The patterns of a packet, for each rank that asks.
 const PATTERNS: usize = 1 << 17;
-/// The same for `next`, whose answers are held whole and may each list every token.
+/// The same for `next`, whose answers may each list every token.
 const NEXT_PATTERNS: usize = 1 << 11;
 
 /// How answers are printed unless JSON is wanted.
@@ -128,12 +128,21 @@ impl Answers<'_> {
                 job.world.barrier()
             }
         };
+        let lists = self.question.kind.lists();
+        let is_too_long = |printed: &[u8]| lists && printed.len() > PRINTED_BYTES;
         let took = self.asker.share_out(packet, |queries, patterns| {
             self.question.timed_answer(queries, patterns, meet, |step| {
                 self.printer.print(step, printed);
-                ControlFlow::Continue(())
+                if is_too_long(printed) {
+                    ControlFlow::Break(())
+                } else {
+                    ControlFlow::Continue(())
+                }
             })
         })?;
+        if lists && job.world.any(is_too_long(printed)) {
+            return self.stream(packet);
+        }
         let printed = job.world.gather_at_root(printed);
         job.stats.add("query", started.elapsed() - took.printing);
         job.stats.add("search", took.search);

@@ -8,7 +8,7 @@ use super::args::Serve;
 use super::job::Job;
 use super::process::catch_requests_to_stop;
 use super::terminal::tell;
-use crate::serve::{Files, Guard, Ranks, Server};
+use crate::serve::{Files, Guard, Ranks, Server, Terms};
 
 /// Collective.
 pub fn serve(job: &Job<'_>, args: &Serve) -> Result<()> {
@@ -34,7 +34,8 @@ pub fn serve(job: &Job<'_>, args: &Serve) -> Result<()> {
         let ((listener, guard), files) = listening.zip(files).expect("rank 0 has both");
         let failed = |cause| Error::Io(format!("cannot serve on {}: {cause}", args.listen));
         let address = listener.local_addr().map_err(failed)?;
-        let server = Server::start(listener, guard, files, &ranks).map_err(failed)?;
+        let terms = Terms::new(args.request_memory, args.request_seconds, tell);
+        let server = Server::start(listener, guard, terms, files, &ranks).map_err(failed)?;
         tell(&format!("listening on http://{address}"));
         Ok(server)
     };

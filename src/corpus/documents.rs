@@ -73,8 +73,10 @@ impl Strings {
         wanted: &[Option<(&'a Self, u64)>],
     ) -> Vec<(&'a Array, Range<u64>)> {
         let lists = || wanted.iter().map(|wanted| wanted.map_or(self, |(strings, _)| strings));
-        let bounds = wanted.iter().map(|wanted| wanted.map_or(0..0, |(_, at)| at..at.saturating_add(2)));
-        let fetched = reader.read_each(&self.starts, lists().map(|strings| &strings.starts).zip(bounds));
+        let bounds =
+            wanted.iter().map(|wanted| wanted.map_or(0..0, |(_, at)| at..at.saturating_add(2)));
+        let fetched =
+            reader.read_each(&self.starts, lists().map(|strings| &strings.starts).zip(bounds));
         let span = |(strings, bounds): (&'a Self, &[u8])| {
             let width = strings.starts.shape.width;
             (&strings.bytes, entry(bounds, width, 0)..entry(bounds, width, 1))

@@ -81,7 +81,8 @@ fn next_entries(reader: &mut Reader, names: &Strings, unread: &mut Range<u64>) -
 pub(crate) fn candidates(reader: &mut Reader, order: &Array, name: &[u8]) -> Range<u64> {
     let least = least_entry(name, order.len());
     let greatest = least | document_bits(order.len());
-    let is_before = |end: usize, entry: u64| if end == 0 { entry < least } else { entry <= greatest };
+    let is_before =
+        |end: usize, entry: u64| if end == 0 { entry < least } else { entry <= greatest };
     let ends = reader.partition_points(order, vec![0..order.len(); 2], |_, item| item, is_before);
     ends[0]..ends[1]
 }

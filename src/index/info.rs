@@ -3,8 +3,8 @@
 use crate::corpus::Case;
 use crate::segment::{Segment, Segments};
 use crate::source::pages;
-use crate::store::{Manifest, SegmentEntry};
 use crate::store::files::{DOC_COUNTS, segment_arrays};
+use crate::store::{Manifest, SegmentEntry};
 use crate::{Layout, Starts, TokenType};
 
 /// What an index is. Sizes are those of all ranks together.
@@ -69,7 +69,8 @@ impl Info {
                     doc_counts_bytes += file_len(array.bytes());
                 }
             }
-            index_bytes += file_len(segment.tries.nodes.total_len()) + segment.tries.table.stored_len();
+            index_bytes +=
+                file_len(segment.tries.nodes.total_len()) + segment.tries.table.stored_len();
             index_bytes += scheme.tokenizer.as_ref().map_or(0, |json| json.len() as u64);
         }
         let text_bytes = sum(&|Segment { corpus, .. }| {

@@ -15,8 +15,8 @@ pub use self::info::Info;
 pub use self::open::OpenOptions;
 pub use self::shared::SharedIndex;
 use crate::array::Team;
-use crate::snapshot::{Engine, Handle, Job};
 use crate::segment::{Segment, Segments};
+use crate::snapshot::{Engine, Handle, Job};
 use crate::store::{self, Manifest};
 use crate::{
     AsPattern, DedupOptions, DedupSummary, DocId, Listed, Located, Queries, Repeats, Result, Wanted,
@@ -53,11 +53,7 @@ pub struct Index {
 impl Index {
     pub(crate) fn new(team: Team, segment: Segment) -> Self {
         let provenance = Provenance { manifest: Manifest::like(&segment), watched: None };
-        Self {
-            team,
-            engine: Engine::new(Segments::new(vec![segment], None), None),
-            provenance,
-        }
+        Self { team, engine: Engine::new(Segments::new(vec![segment], None), None), provenance }
     }
 
     pub(crate) fn segments(&self) -> &Segments {

@@ -7,8 +7,8 @@ use dptrie_rma::Comm;
 use super::{Index, Provenance, SharedIndex};
 use crate::array::Team;
 use crate::error::same_on_all_ranks;
-use crate::snapshot::Engine;
 use crate::segment::Segments;
+use crate::snapshot::Engine;
 use crate::store::{self, Holding, Listing, Opened};
 use crate::{Error, Result, Storage, Variant, host};
 

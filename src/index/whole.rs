@@ -12,8 +12,8 @@ use crate::array::{Array, ArrayMut, Team};
 use crate::error::{WithPath, agree, on_root, same_on_all_ranks};
 use crate::monitor::Monitor;
 use crate::segment::{Segment, Segments};
-use crate::store::files::{SUFFIXES, NODES, TOKENIZER, block_checksum, segment_arrays};
 pub(super) use crate::store::files::read_blocks;
+use crate::store::files::{NODES, SUFFIXES, TOKENIZER, block_checksum, segment_arrays};
 use crate::store::{self, Destination, Existing, Holding, Listing, Manifest, Proof, SegmentEntry};
 use crate::suffix::{self, Chosen};
 use crate::{Error, Result, Starts, Variant};
@@ -79,9 +79,10 @@ impl Index {
         let Some((folder, _)) = &self.provenance.watched else { return Ok(()) };
         let entry = &self.provenance.manifest.segments[segment];
         match entry.files.get(name).map(|stored| stored.proof) {
-            Some(Proof::Checksum(stored)) if stored != checksum => {
-                Err(Error::damaged(&folder.join(entry.file_name(name)), "its checksum does not match"))
-            }
+            Some(Proof::Checksum(stored)) if stored != checksum => Err(Error::damaged(
+                &folder.join(entry.file_name(name)),
+                "its checksum does not match",
+            )),
             _ => Ok(()),
         }
     }
@@ -108,7 +109,9 @@ fn is_in_order(team: &Team, segment: &Segment) -> Result<bool> {
 fn check_tokenizer(folder: &Path, entry: &SegmentEntry) -> Result<()> {
     let Some(stored) = entry.files.get(TOKENIZER) else { return Ok(()) };
     let path = folder.join(entry.file_name(TOKENIZER));
-    match Proof::Checksum(block_checksum(0, &std::fs::read(&path).doing("read", &path)?)) == stored.proof {
+    match Proof::Checksum(block_checksum(0, &std::fs::read(&path).doing("read", &path)?))
+        == stored.proof
+    {
         true => Ok(()),
         false => Err(Error::damaged(&path, "its checksum does not match")),
     }

@@ -25,7 +25,11 @@ enum Progress {
 
 impl Lookup<'_> {
     /// What is not lent is read for all tasks together. In windows that is only text, in one read.
-    pub(super) fn search_direct(&mut self, tasks: &[Task<'_>], answers: &mut [Answer]) -> Result<()> {
+    pub(super) fn search_direct(
+        &mut self,
+        tasks: &[Task<'_>],
+        answers: &mut [Answer],
+    ) -> Result<()> {
         let mut by_piece = std::mem::take(&mut self.buffers.by_piece);
         let mut unverified = Vec::new();
         let mut stopped = Vec::new();
@@ -177,7 +181,8 @@ impl<'a> Group<'a> {
     #[inline(always)]
     fn find_suffixes(&mut self, lent: &Lent<'a>) {
         let next = &mut self.next[..self.tasks.len()];
-        for ((entries, task), cursor) in next.iter_mut().zip(self.tasks).zip(&self.searches.cursors) {
+        for ((entries, task), cursor) in next.iter_mut().zip(self.tasks).zip(&self.searches.cursors)
+        {
             let suffixes = match cursor.next() {
                 Next::Done => lent.suffixes.from(task.piece.index(), cursor.start as usize),
                 _ => None,

@@ -100,14 +100,13 @@ impl Lookup<'_> {
         let (segments, max_depth) = (self.segments, self.segments.max_depth());
         let count = segments.len();
         let intervals = self.search_tries(patterns, Depth::Blind)?;
-        let is_open =
-            |&slot: &usize| !intervals[slot].is_empty() && is_chosen(slot % count);
+        let is_open = |&slot: &usize| !intervals[slot].is_empty() && is_chosen(slot % count);
         let slots: Vec<usize> = (0..intervals.len()).filter(is_open).collect();
         let head = |slot: usize| head_of(patterns[slot / count], max_depth);
 
         let starts = self.first_positions(slots.iter().map(|&slot| intervals[slot].start))?;
-        let texts =
-            self.text(slots.iter().zip(&starts).map(|(&slot, start)| start.span(head(slot).len())))?;
+        let texts = self
+            .text(slots.iter().zip(&starts).map(|(&slot, start)| start.span(head(slot).len())))?;
         let (mut matches, mut long) = (vec![Match::default(); intervals.len()], Vec::new());
         for ((&slot, &position), text) in slots.iter().zip(&starts).zip(texts.iter()) {
             let (pattern, len) = (patterns[slot / count], shared_len(head(slot), text));

@@ -140,8 +140,8 @@ impl Lookup<'_> {
             let positions = self.first_positions(unknown.map(LongSearch::middle))?;
             let unknown = open.iter_mut().filter(|search| search.probe.is_none());
             for (search, position) in unknown.zip(positions) {
- search.probe = Some(position);
-}
+                search.probe = Some(position);
+            }
 
             let most = (ROUND_BYTES / open.len().max(1)).max(FIRST_READ);
             let texts = self.text(open.iter().map(|search| {

@@ -119,7 +119,10 @@ impl Lookup<'_> {
                 let len = page_len(tries, piece, cursor, open.len());
                 (&tries.nodes, piece.index(), cursor.offset()..cursor.offset() + len)
             };
-            let pages = self.reader.read_blobs(&segments[0].tries.nodes, open.iter().map(page_of)).checked()?;
+            let pages = self
+                .reader
+                .read_blobs(&segments[0].tries.nodes, open.iter().map(page_of))
+                .checked()?;
             for (&task, page) in open.iter().zip(pages.iter()) {
                 cursors[task] =
                     cross_page(tries_of(task), &tasks[task], cursors[task], page, cache);

@@ -53,7 +53,8 @@ impl<'a> Lookup<'a> {
         let mut damaged = None;
         for (interval, packed) in intervals.zip(fetched.iter()) {
             let (Segment { corpus, suffixes, .. }, origin) = segments.at_suffix(interval.start);
-            let mut is_damaged = packed.len() as u64 != interval.len() * suffixes.shape.width as u64;
+            let mut is_damaged =
+                packed.len() as u64 != interval.len() * suffixes.shape.width as u64;
             positions.extend(entries(packed, suffixes.shape.width).map(|position| {
                 is_damaged |= position >= corpus.text.len();
                 Position(origin.position + position)
@@ -144,7 +145,8 @@ impl<'a> Lookup<'a> {
             return Ok(self.places_of(&[DocId(0)])?.repeat(positions.len()));
         }
         let table = |position| table_of(segments.at_position(position));
-        let places = documents::find(&mut self.reader, &segments[0].corpus.documents, table, positions);
+        let places =
+            documents::find(&mut self.reader, &segments[0].corpus.documents, table, positions);
         self.checked(places)
     }
 
@@ -152,7 +154,8 @@ impl<'a> Lookup<'a> {
     pub fn places_of(&mut self, docs: &[DocId]) -> Result<Vec<Place>> {
         let segments = self.segments;
         let table = |doc| table_of(segments.at_doc(doc));
-        let places = documents::places(&mut self.reader, &segments[0].corpus.documents, table, docs);
+        let places =
+            documents::places(&mut self.reader, &segments[0].corpus.documents, table, docs);
         self.checked(places)
     }
 

@@ -78,7 +78,9 @@ impl<'a> Queries<'a> {
     pub(super) fn check_one_strand(self, question: &str) -> Result<()> {
         match self.strands {
             1 => Ok(()),
-            _ => Err(Error::Usage(format!("{question} is found on one strand; ask for each by itself"))),
+            _ => Err(Error::Usage(format!(
+                "{question} is found on one strand; ask for each by itself"
+            ))),
         }
     }
 
@@ -100,7 +102,8 @@ impl<'a> Queries<'a> {
         snapshot.expect_searches(patterns.len());
         let round_len = snapshot.batch_len(self.strands);
         for first in (0..patterns.len()).step_by(round_len) {
-            let needles = &needles.of(patterns, first..patterns.len().min(first + round_len), self.strands);
+            let needles =
+                &needles.of(patterns, first..patterns.len().min(first + round_len), self.strands);
             if answer(snapshot, Round { first, needles })?.is_break() {
                 break;
             }

@@ -85,8 +85,8 @@ impl Segments {
     #[inline]
     pub fn expect_reads(&self, reads: usize) {
         if let Some(promotion) = &self.promotion {
- promotion.expect(reads as u64);
-}
+            promotion.expect(reads as u64);
+        }
     }
 
     /// See [`Promotion::check`].
@@ -98,9 +98,11 @@ impl Segments {
     /// Maps the files at once if a batch of this many patterns will make that pay.
     pub fn expect_batch(&self, patterns: usize) {
         let reads = (patterns * self.list.len() * Self::READS_OF_A_SEARCH) as u64;
-        if let Some(promotion) = &self.promotion && promotion.is_due(reads) {
- promotion.expect(reads);
-}
+        if let Some(promotion) = &self.promotion
+            && promotion.is_due(reads)
+        {
+            promotion.expect(reads);
+        }
     }
 
     /// Collective.

@@ -4,17 +4,17 @@ use std::ops::ControlFlow;
 
 use axum::http::StatusCode;
 use dptrie::Queries;
+use dptrie::internal::Budget;
 
 use super::limits;
 use super::refusal::Refusal;
 use super::request::{Named, Request, Task};
 use crate::ask::json::{self, JsonLines};
 use crate::ask::{
-    Combination, Entry, Kind, OverlapQuestion, Printer, Question, Step, Written, document_named,
-    unpack,
+    Combination, Entry, Notation, OverlapJson, OverlapQuestion, Printer, Question, Step, TextStep,
+    Written, document_named, unpack,
 };
 
-const NEXT_PATTERNS: usize = 64;
 /// What shortens a list.
 const REMEDY: &str = "a smaller limit";
 
@@ -25,16 +25,16 @@ pub type Answer = Result<Vec<u8>, Refusal>;
 /// query is one of those, so that it can call the other ranks to join in.
 pub type Prepare<'a> = &'a dyn Fn(Option<&Question>) -> Queries<'a>;
 
-pub fn answer(request: &Request, prepare: Prepare<'_>) -> Answer {
+pub fn answer(request: &Request, budget: Budget<'_>, prepare: Prepare<'_>) -> Answer {
     let patterns = unpack(request.patterns.bytes());
     match &request.task {
-        Task::Ask(question) => answer_patterns(question, &patterns, prepare),
+        Task::Ask(question) => answer_patterns(question, &patterns, budget, prepare),
         Task::Combine(question, combination) => {
-            combine(question, combination, &patterns, prepare(None))
+            combine(question, combination, &patterns, budget, prepare(None))
         }
-        Task::Overlap(question) => overlap(question, &patterns, prepare),
+        Task::Overlap(question) => overlap(question, &patterns, budget, prepare(None)),
         Task::Extract { document, offset, length, as_ids } => {
-            extract(prepare(None), document, *offset, *length, *as_ids)
+            extract(prepare(None).within(budget), document, *offset, *length, *as_ids)
         }
     }
 }
@@ -49,35 +49,57 @@ fn combine(
     question: &Question,
     combination: &Combination,
     patterns: &[Written<'_>],
+    budget: Budget<'_>,
     queries: Queries<'_>,
 ) -> Answer {
-    let listed = combination.answer(&bounded(question), queries, patterns)?;
-    let (mut size, mut line) = (Size::default(), Vec::new());
-    listed.docs.iter().for_each(|doc| size.add(Entry::Doc(doc)));
+    let mut size = Size::new(budget);
+    let mut docs = Vec::new();
+    let total =
+        combination.answer(&bounded(question), queries.within(budget), patterns, |doc| {
+            size.add(Entry::Doc(&doc));
+            docs.push(doc);
+            size.flow()
+        })?;
     size.check(REMEDY)?;
-    combination.json(patterns, &listed, &mut line);
+
+    let mut printer = combination.json(patterns);
+    let mut line = Vec::new();
+    let pattern = Written { text: &[], notation: Notation::Text, id: None };
+    printer.print(Step::Start { pattern, total, next: None }, &mut line);
+    for doc in &docs {
+        printer.print(Step::Entry(Entry::Doc(doc)), &mut line);
+    }
+    printer.print(Step::End, &mut line);
     Ok(line)
 }
 
-fn overlap(question: &OverlapQuestion, texts: &[Written<'_>], prepare: Prepare<'_>) -> Answer {
-    // The spans come first and alone, since they tell how much their sources would take.
-    let mut overlaps = OverlapQuestion { sources: 0, ..*question }.answer(prepare(None), texts)?;
-    let mut size = Size::default();
-    for span in overlaps.iter().flat_map(|overlap| &overlap.spans) {
-        let sources = span.count.min(question.sources);
-        let each = question.context.map_or(0, |context| 2 * context as u64 + span.end - span.start);
-        size.entries += 1 + sources;
-        size.text_bytes += sources.saturating_mul(each);
-        size.check("fewer sources or a greater min_length")?;
-    }
-    if question.sources > 0 && size.entries > 0 {
-        overlaps = question.answer(prepare(None), texts)?;
-    }
+fn overlap(
+    question: &OverlapQuestion,
+    texts: &[Written<'_>],
+    budget: Budget<'_>,
+    queries: Queries<'_>,
+) -> Answer {
+    let mut printer = OverlapJson::new(question);
+    let mut size = Size::new(budget);
     let mut lines = Vec::new();
-    texts
-        .iter()
-        .zip(&overlaps)
-        .for_each(|(text, overlap)| question.json(text, overlap, &mut lines));
+    question.answer_each(queries.within(budget), texts, |step| {
+        // The spans tell how much their sources will take, before any is read.
+        if let TextStep::Start { overlap, .. } = step {
+            for span in &overlap.spans {
+                let sources = span.count.min(question.sources);
+                let each = question
+                    .context
+                    .map_or(0, |context| 2 * context as u64 + span.end - span.start);
+                size.entries += 1 + sources;
+                size.text_bytes += sources.saturating_mul(each);
+                size.flow()?;
+            }
+        }
+        printer.print(step, &mut lines);
+        size.printed_bytes = lines.len() as u64;
+        size.flow()
+    })?;
+    size.check("fewer sources or a greater min_length")?;
     Ok(lines)
 }
 
@@ -113,39 +135,48 @@ fn extract(
     Ok(line)
 }
 
-pub fn answer_patterns(question: &Question, patterns: &[Written], prepare: Prepare<'_>) -> Answer {
+pub fn answer_patterns(
+    question: &Question,
+    patterns: &[Written],
+    budget: Budget<'_>,
+    prepare: Prepare<'_>,
+) -> Answer {
     let question = bounded(question);
-    let (mut printer, mut lines, mut size) =
-        (JsonLines::new(question.kind), Vec::new(), Size::default());
-    // The library holds the lists of `Next` whole, so it gets few patterns at a time.
-    let most = if question.kind == Kind::Next { NEXT_PATTERNS } else { usize::MAX };
-    for patterns in patterns.chunks(most) {
-        let queries = prepare(Some(&question));
-        let answered = question.answer(queries, patterns, |step| {
-            if let Step::Entry(entry) = step {
-                size.add(entry);
-            }
-            printer.print(step, &mut lines);
-            if size.check(REMEDY).is_ok() {
-                ControlFlow::Continue(())
-            } else {
-                ControlFlow::Break(())
-            }
-        });
-        answered.map_err(|error| question.explain(error, queries, patterns))?;
-        size.check(REMEDY)?;
-    }
+    let mut printer = JsonLines::new(question.kind);
+    let mut size = Size::new(budget);
+    let mut lines = Vec::new();
+    let queries = prepare(Some(&question)).within(budget);
+    let answered = question.answer(queries, patterns, |step| {
+        if let Step::Entry(entry) = step {
+            size.add(entry);
+        }
+        printer.print(step, &mut lines);
+        size.printed_bytes = lines.len() as u64;
+        size.flow()
+    });
+    answered.map_err(|error| question.explain(error, queries, patterns))?;
+    size.check(REMEDY)?;
     Ok(lines)
 }
 
 /// What an answer holds so far.
-#[derive(Default)]
 struct Size {
     entries: u64,
     text_bytes: u64,
+    /// Of its JSON, which repeats a name or a field for each hit, and the most that it may have.
+    printed_bytes: u64,
+    memory: u64,
 }
 
 impl Size {
+    fn new(budget: Budget<'_>) -> Self {
+        Self { entries: 0, text_bytes: 0, printed_bytes: 0, memory: budget.memory }
+    }
+
+    fn flow(&self) -> ControlFlow<()> {
+        if self.check(REMEDY).is_ok() { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
+    }
+
     fn add(&mut self, entry: Entry<'_>) {
         self.entries += 1;
         let lens = match entry {
@@ -168,6 +199,8 @@ impl Size {
                 "the contexts, lines and fields would take more than {} bytes",
                 limits::TEXT_BYTES
             )
+        } else if self.printed_bytes > self.memory {
+            format!("the answer would take more than the {} bytes that it may", self.memory)
         } else {
             return Ok(());
         };

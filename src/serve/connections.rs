@@ -13,9 +13,9 @@ use tokio::sync::watch;
 use tokio::task::{JoinHandle, LocalSet, spawn_local};
 use tokio::time::{sleep, timeout};
 
-use super::limits;
 use super::routes::Routes;
 use super::socket::{Awaited, Socket};
+use super::{budget, limits};
 
 /// How often the connections are looked over.
 const SWEEP: Duration = Duration::from_millis(250);
@@ -34,7 +34,7 @@ pub struct HttpThread {
 impl HttpThread {
     pub fn start(listener: std::net::TcpListener, routes: Routes) -> io::Result<Self> {
         let runtime = tokio::runtime::Builder::new_current_thread()
-            .max_blocking_threads(limits::THREADS)
+            .max_blocking_threads(budget::most_at_once())
             .enable_all()
             .build()?;
         listener.set_nonblocking(true)?;

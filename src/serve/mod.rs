@@ -6,6 +6,7 @@
 //! take goes to the pool instead, which then reads the index's files.
 
 mod answer;
+mod budget;
 mod connections;
 mod files;
 mod guard;
@@ -22,6 +23,7 @@ use std::io;
 use std::net::TcpListener;
 use std::sync::Arc;
 
+pub use self::budget::Terms;
 use self::connections::HttpThread;
 pub use self::files::Files;
 use self::files::Version;
@@ -36,6 +38,7 @@ pub struct Server {
     files: Arc<Files>,
     /// The index as it was on disk at the start.
     version: Version,
+    terms: Terms,
     http: HttpThread,
 }
 
@@ -44,17 +47,18 @@ impl Server {
     pub fn start(
         listener: TcpListener,
         guard: Guard,
+        terms: Terms,
         files: Files,
         ranks: &Ranks<'_>,
     ) -> io::Result<Self> {
         let (version, files, queue) = (files.last(), Arc::new(files), Arc::<Queue>::default());
         let routes =
-            Routes::new(guard, files.clone(), ranks.index.is_some().then(|| queue.clone()));
-        Ok(Self { queue, files, version, http: HttpThread::start(listener, routes)? })
+            Routes::new(guard, terms, files.clone(), ranks.index.is_some().then(|| queue.clone()));
+        Ok(Self { queue, files, version, terms, http: HttpThread::start(listener, routes)? })
     }
 
     /// Answers until a rank is told to stop.
     pub fn run(self, ranks: Ranks<'_>) {
-        ranks.lead(&self.queue, &self.files, self.version, &self.http)
+        ranks.lead(&self.queue, &self.files, self.version, self.terms, &self.http)
     }
 }

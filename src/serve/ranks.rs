@@ -10,6 +10,7 @@ use dptrie_rma::Rank;
 use serde::{Deserialize, Serialize};
 
 use super::answer::{Prepare, answer, answer_patterns};
+use super::budget::Terms;
 use super::connections::HttpThread;
 use super::files::{Files, Version};
 use super::queue::{Pending, Queue};
@@ -66,6 +67,7 @@ impl Ranks<'_> {
         queue: &Queue,
         files: &Files,
         mut version: Version,
+        terms: Terms,
         http: &HttpThread,
     ) {
         let (holds_index, mut beat) = (self.index.is_some(), Instant::now());
@@ -79,9 +81,9 @@ impl Ranks<'_> {
             let has_changed = current.number != version.number;
             version = current;
             if ranks_agree && !has_changed {
-                answer_batch(batch, &|question| self.prepare(question, &version.index));
+                answer_batch(batch, terms, &|question| self.prepare(question, &version.index));
             } else {
-                answer_batch(batch, &|_| version.index.queries());
+                answer_batch(batch, terms, &|_| version.index.queries());
             }
             if has_changed {
                 // Meanwhile, requests are answered from the new files.
@@ -139,7 +141,7 @@ impl Ranks<'_> {
     }
 }
 
-fn answer_batch(batch: Vec<Pending>, prepare: Prepare<'_>) {
+fn answer_batch(batch: Vec<Pending>, terms: Terms, prepare: Prepare<'_>) {
     let mut joint = None;
     if let [first, _, ..] = &batch[..]
         && let Task::Ask(question) = &first.request.task
@@ -147,13 +149,16 @@ fn answer_batch(batch: Vec<Pending>, prepare: Prepare<'_>) {
         let patterns: Vec<Written<'_>> =
             batch.iter().flat_map(|pending| unpack(pending.request.patterns.bytes())).collect();
         // If this fails, each is asked alone, so that only the one at fault is refused.
-        joint = answer_patterns(question, &patterns, prepare).ok();
+        let have_left = || batch.iter().all(|pending| pending.reply.is_closed());
+        joint = terms
+            .run(&have_left, |budget| answer_patterns(question, &patterns, budget, prepare).ok());
     }
     let mut lines = joint.as_ref().map(|lines| lines.split_inclusive(|&byte| byte == b'\n'));
     for Pending { request, reply, .. } in batch {
-        let _ = reply.send(match &mut lines {
+        let answer = match &mut lines {
             Some(lines) => Ok(lines.take(request.patterns.records()).collect::<Vec<_>>().concat()),
-            None => answer(&request, prepare),
-        });
+            None => terms.run(&|| reply.is_closed(), |budget| answer(&request, budget, prepare)),
+        };
+        let _ = reply.send(answer);
     }
 }

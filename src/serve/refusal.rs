@@ -33,6 +33,8 @@ impl From<Error> for Refusal {
     fn from(error: Error) -> Self {
         let status = match error {
             Error::Usage(_) | Error::Input(_) => StatusCode::BAD_REQUEST,
+            // The request has passed its budget.
+            Error::Memory(_) | Error::Cancelled(_) => StatusCode::UNPROCESSABLE_ENTITY,
             _ => StatusCode::INTERNAL_SERVER_ERROR,
         };
         Self::new(status, error.to_string())

@@ -6,9 +6,11 @@ use axum::body::{Body, Bytes};
 use axum::http::{self, Method, StatusCode, header};
 use axum::response::{IntoResponse, Response};
 use dptrie::SharedIndex;
-use tokio::sync::{OwnedSemaphorePermit, Semaphore};
+use dptrie::internal::Budget;
+use tokio::sync::{OwnedSemaphorePermit, Semaphore, oneshot};
 
 use super::answer::{Answer, answer};
+use super::budget::Terms;
 use super::files::Files;
 use super::guard::Guard;
 use super::limits;
@@ -43,6 +45,7 @@ const JSON: &str = "application/json";
 
 pub struct Routes {
     guard: Guard,
+    terms: Terms,
     files: Arc<Files>,
     /// It is `None` if the ranks do not hold the index.
     queue: Option<Arc<Queue>>,
@@ -51,8 +54,8 @@ pub struct Routes {
 }
 
 impl Routes {
-    pub fn new(guard: Guard, files: Arc<Files>, queue: Option<Arc<Queue>>) -> Self {
-        Self { guard, files, queue, places: Arc::new(Semaphore::new(limits::QUEUE)) }
+    pub fn new(guard: Guard, terms: Terms, files: Arc<Files>, queue: Option<Arc<Queue>>) -> Self {
+        Self { guard, terms, files, queue, places: Arc::new(Semaphore::new(limits::QUEUE)) }
     }
 
     pub async fn respond(&self, request: http::Request<Body>) -> Response {
@@ -75,7 +78,9 @@ impl Routes {
             Refusal::new(StatusCode::SERVICE_UNAVAILABLE, message)
         })?;
         if route == "info" {
-            let info = |index: SharedIndex| Ok(format!("{}\n", json::info(&index.info())).into());
+            let info = |index: SharedIndex, _: Budget<'_>| {
+                Ok(format!("{}\n", json::info(&index.info())).into())
+            };
             return Ok(response(StatusCode::OK, JSON, self.on_files(place, info).await?));
         }
 
@@ -94,21 +99,29 @@ impl Routes {
                 Err(unanswered) => request = unanswered,
             }
         }
-        self.on_files(place, move |index| answer(&request, &|_| index.queries())).await
+        self.on_files(place, move |index, budget| answer(&request, budget, &|_| index.queries()))
+            .await
     }
 
-    /// Runs `work` on a thread of its own, which keeps the place even if the client leaves.
+    /// Runs `work` on a thread of its own, which keeps the place until it notices that the client has left.
     async fn on_files(
         &self,
         place: OwnedSemaphorePermit,
-        work: impl FnOnce(SharedIndex) -> Answer + Send + 'static,
+        work: impl FnOnce(SharedIndex, Budget<'_>) -> Answer + Send + 'static,
     ) -> Answer {
         let files = self.files.clone();
-        let thread = tokio::task::spawn_blocking(move || {
-            let _place = place;
-            work(files.current().index)
+        let terms = self.terms;
+        // A client that leaves takes this future, and so the receiver, with it.
+        let (reply, answer) = oneshot::channel();
+        tokio::task::spawn_blocking(move || {
+            let answer = terms.run(&|| reply.is_closed(), |budget| {
+                (budget.go_on)()?;
+                work(files.current().index, budget)
+            });
+            drop(place);
+            let _ = reply.send(answer);
         });
-        thread.await.unwrap_or_else(|_| Err(Refusal::unanswered()))
+        answer.await.unwrap_or_else(|_| Err(Refusal::unanswered()))
     }
 }
 

@@ -15,7 +15,8 @@ impl Snapshot<'_> {
         let has_sure_part = |pattern| matches.parts(pattern).any(|part| part.is_sure);
         let mut found: Vec<bool> = matches.patterns().map(has_sure_part).collect();
         let unsure = matches.all_parts().filter(|part| !found[part.pattern]).collect();
-        for (found, witness) in found.iter_mut().zip(witnesses(&mut self.lookup, &matches, unsure)?) {
+        for (found, witness) in found.iter_mut().zip(witnesses(&mut self.lookup, &matches, unsure)?)
+        {
             *found |= witness.is_some();
         }
         Ok(found)

@@ -55,7 +55,12 @@ impl<'a> Spans<'a> {
     }
 
     /// The first `count` strings.
-    fn read<T>(&self, lookup: &mut Lookup<'_>, count: usize, convert: impl Fn(&[u8]) -> T) -> Result<Vec<T>> {
+    fn read<T>(
+        &self,
+        lookup: &mut Lookup<'_>,
+        count: usize,
+        convert: impl Fn(&[u8]) -> T,
+    ) -> Result<Vec<T>> {
         let Some(like) = self.like else { return Ok((0..count).map(|_| convert(&[])).collect()) };
         Ok(lookup.read(like, self.spans[..count].iter().cloned())?.iter().map(convert).collect())
     }
@@ -84,13 +89,18 @@ impl Snapshot<'_> {
 
     /// The labels of the first of some documents: of as many as fit in a few megabytes, and at least
     /// of one. Neighbours in the list that are equal share theirs.
-    pub fn labels(&mut self, docs: impl Iterator<Item = DocId>, with_meta: bool) -> Result<Vec<Label>> {
+    pub fn labels(
+        &mut self,
+        docs: impl Iterator<Item = DocId>,
+        with_meta: bool,
+    ) -> Result<Vec<Label>> {
         let lookup = &mut self.lookup;
         let docs: Vec<DocId> = docs.take(ROUND_DOCUMENTS).collect();
         let runs = || docs.chunk_by(DocId::eq);
         let distinct: Vec<DocId> = runs().map(|run| run[0]).collect();
         let names = Spans::find(lookup, &distinct, |table| Some(&table.names))?;
-        let metas = Spans::find(lookup, &distinct, |table| table.meta.as_ref().filter(|_| with_meta))?;
+        let metas =
+            Spans::find(lookup, &distinct, |table| table.meta.as_ref().filter(|_| with_meta))?;
 
         let mut count = 0;
         let mut bytes = 0;
@@ -162,7 +172,8 @@ fn find_name(
         let has_length = |(_, (_, span)): &(u64, (&Array, Range<u64>))| {
             span.end.checked_sub(span.start) == Some(name.len() as u64)
         };
-        let (docs, spans): (Vec<u64>, Vec<_>) = docs.into_iter().zip(spans).filter(has_length).unzip();
+        let (docs, spans): (Vec<u64>, Vec<_>) =
+            docs.into_iter().zip(spans).filter(has_length).unzip();
         let before = named.len();
         for (doc, stored) in docs.into_iter().zip(lookup.read(&table.names.bytes, spans)?.iter()) {
             if stored == name {

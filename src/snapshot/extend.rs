@@ -49,7 +49,8 @@ pub(super) fn shared_before(
     let mut len = FIRST_READ;
     while !open.is_empty() {
         len = len.min(ROUND_BYTES / open.len()).max(1).next_multiple_of(LEAST_READ);
-        let texts = lookup.text(open.iter().map(|it| it.end - it.before.len().min(len) as u64..it.end))?;
+        let texts =
+            lookup.text(open.iter().map(|it| it.end - it.before.len().min(len) as u64..it.end))?;
         for (extension, text) in open.iter_mut().zip(texts.iter()) {
             let pairs = text.iter().rev().zip(extension.before.iter().rev());
             let mut same = pairs.take_while(|(a, b)| a == b).count();

@@ -8,11 +8,11 @@
 use super::Snapshot;
 use super::matches::{Matches, Part};
 use super::occurrences::Unread;
-use crate::{Result, Starts};
 use crate::array::Fetched;
 use crate::corpus::symbol_of;
 use crate::ids::{Interval, Position};
 use crate::lookup::Lookup;
+use crate::{Result, Starts};
 
 /// So few suffixes are read together, and not halved.
 const FEW: u64 = 8;
@@ -151,7 +151,12 @@ fn look_at_each(
 }
 
 /// Collects the followers of the suffixes of sure parts.
-fn halve(lookup: &mut Lookup<'_>, matches: &Matches<'_>, parts: Vec<Part>, collector: &mut Collector) -> Result<()> {
+fn halve(
+    lookup: &mut Lookup<'_>,
+    matches: &Matches<'_>,
+    parts: Vec<Part>,
+    collector: &mut Collector,
+) -> Result<()> {
     let mut open: Vec<Stretch> = parts.into_iter().map(Stretch::new).collect();
     while !open.is_empty() {
         // The newest come first, which keeps few open.

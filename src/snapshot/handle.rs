@@ -72,7 +72,8 @@ impl<'a> Handle<'a> {
     ) -> Result<T> {
         let segments = &self.engine.segments;
         let allowance = Allowance::new(self.budget);
-        let lookup = Lookup::new(segments, self.team, turns, allowance, self.engine.take_workspace());
+        let lookup =
+            Lookup::new(segments, self.team, turns, allowance, self.engine.take_workspace());
         let mut snapshot = Snapshot { lookup, marker };
         let mut outcome = segments
             .check_mappings()
@@ -82,7 +83,8 @@ impl<'a> Handle<'a> {
         let mut lookup = snapshot.lookup;
         if let (Err(error), Some(comm)) = (&mut outcome, self.partners()) {
             lookup.reader.next_turn(Turn::Fail);
-            let own = if lookup.reader.has_failed_elsewhere() { Ok(()) } else { Err(error.clone()) };
+            let own =
+                if lookup.reader.has_failed_elsewhere() { Ok(()) } else { Err(error.clone()) };
             if let Err(first) = agree(comm, own) {
                 *error = first;
             }
@@ -101,7 +103,11 @@ pub(crate) struct Job<'a> {
 
 impl<'a> Job<'a> {
     /// Fails unless all ranks pass the same `options`.
-    pub fn start(engine: &'a Engine, team: &'a Team, options: &impl std::hash::Hash) -> Result<Self> {
+    pub fn start(
+        engine: &'a Engine,
+        team: &'a Team,
+        options: &impl std::hash::Hash,
+    ) -> Result<Self> {
         same_on_all_ranks(&team.comm, options)?;
         Ok(Self { handle: Handle::new(engine, Some(team)), team })
     }

@@ -29,14 +29,21 @@ pub(crate) struct LineCounter(Option<(Position, u64)>);
 
 impl Snapshot<'_> {
     /// The line that each occurrence starts in.
-    pub fn lines(&mut self, counter: &mut LineCounter, occurrences: &[Occurrence]) -> Result<Vec<LineSpan>> {
+    pub fn lines(
+        &mut self,
+        counter: &mut LineCounter,
+        occurrences: &[Occurrence],
+    ) -> Result<Vec<LineSpan>> {
         let numbers = counter.numbers(&mut self.lookup, occurrences)?;
         let numbered: Vec<(&Occurrence, u64)> = occurrences.iter().zip(numbers).collect();
         let by_line = || numbered.chunk_by(|a, b| a.0.place.doc == b.0.place.doc && a.1 == b.1);
         let firsts: Vec<&Occurrence> = by_line().map(|on_line| on_line[0].0).collect();
         let mut lines = Vec::with_capacity(occurrences.len());
         for (on_line, bytes) in by_line().zip(line_spans(&mut self.lookup, &firsts)?) {
-            lines.extend(std::iter::repeat_n(LineSpan { number: on_line[0].1, bytes }, on_line.len()));
+            lines.extend(std::iter::repeat_n(
+                LineSpan { number: on_line[0].1, bytes },
+                on_line.len(),
+            ));
         }
         Ok(lines)
     }

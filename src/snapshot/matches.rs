@@ -3,11 +3,11 @@
 use std::ops::Range;
 
 use super::{ROUND, Snapshot};
-use crate::{Result, Starts};
 use crate::corpus::words;
 use crate::ids::Interval;
 use crate::lookup::{Intervals, Lookup};
 use crate::segment::Segments;
+use crate::{Result, Starts};
 
 /// The suffixes that one needle has in one segment.
 #[derive(Clone, Copy)]
@@ -85,7 +85,10 @@ impl<'a> Matches<'a> {
 
     /// The exact matches of needles on one strand, of which some may be empty: all suffixes start
     /// with those.
-    pub(super) fn with_empty<'l: 'a>(lookup: &mut Lookup<'l>, needles: &'a [&'a [u8]]) -> Result<Self> {
+    pub(super) fn with_empty<'l: 'a>(
+        lookup: &mut Lookup<'l>,
+        needles: &'a [&'a [u8]],
+    ) -> Result<Self> {
         let stand_in = &[0; 4][..lookup.width()];
         let searched: Vec<&[u8]> = needles
             .iter()
@@ -135,10 +138,17 @@ impl<'a> Matches<'a> {
     #[inline]
     pub(super) fn needle_parts(&self, needle: usize) -> impl Iterator<Item = Part> + Clone {
         let pattern = if self.strands == 2 { needle / 2 } else { needle };
-        let found = self.intervals.of(needle).iter().enumerate().filter(|(_, found)| !found.is_empty());
+        let found =
+            self.intervals.of(needle).iter().enumerate().filter(|(_, found)| !found.is_empty());
         found.map(move |(segment, &suffixes)| {
             let may_span = self.segments[segment].corpus.may_span(self.needles[needle]);
-            Part { pattern, needle, segment, suffixes, is_sure: !may_span && self.lead(needle) == 0 }
+            Part {
+                pattern,
+                needle,
+                segment,
+                suffixes,
+                is_sure: !may_span && self.lead(needle) == 0,
+            }
         })
     }
 

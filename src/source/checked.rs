@@ -81,7 +81,10 @@ impl Checked {
 
     fn damage(&self, page: usize) -> Error {
         let start = page * PAGE;
-        Error::damaged(self.path(), format!("the checksum of its page at byte {start} does not match"))
+        Error::damaged(
+            self.path(),
+            format!("the checksum of its page at byte {start} does not match"),
+        )
     }
 }
 

@@ -124,4 +124,3 @@ impl Room for Vec<u8> {
         self
     }
 }
-

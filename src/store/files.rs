@@ -44,7 +44,11 @@ pub(crate) fn block_checksum(block: usize, bytes: &[u8]) -> u64 {
 
 /// Passes this rank's blocks to `take`, each with its slot, and returns the array's checksum.
 /// Collective.
-pub(crate) fn read_blocks(comm: &Comm, array: &Array, mut take: impl FnMut(usize, &[u8])) -> Result<u64> {
+pub(crate) fn read_blocks(
+    comm: &Comm,
+    array: &Array,
+    mut take: impl FnMut(usize, &[u8]),
+) -> Result<u64> {
     let own = array.deal.own();
     let mut bytes = Vec::new();
     let mut checksum = 0u64;

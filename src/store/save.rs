@@ -85,7 +85,12 @@ impl Growing {
         Ok(())
     }
 
-    fn write_received(&mut self, comm: &Comm, mut received: &[u8], pages: &mut Vec<u8>) -> Result<()> {
+    fn write_received(
+        &mut self,
+        comm: &Comm,
+        mut received: &[u8],
+        pages: &mut Vec<u8>,
+    ) -> Result<()> {
         while !received.is_empty() {
             let offset = entry(received, 8, 0);
             let (part, rest) = received[16..].split_at(entry(received, 8, 1) as usize);
@@ -105,8 +110,8 @@ impl Growing {
             send.fill(&buffers.outgoing);
             buffers.outgoing.fill(Vec::new());
             comm.exchange_into(&send, &mut receive);
-            let written =
-                routed.and_then(|()| self.write_received(comm, receive.items(), &mut buffers.pages));
+            let written = routed
+                .and_then(|()| self.write_received(comm, receive.items(), &mut buffers.pages));
             agree(comm, written)?;
         }
         self.bytes += unsent.bytes;
@@ -139,13 +144,22 @@ impl<'a> SegmentWriter<'a> {
         shape: Shape,
         style: &Style,
     ) -> Result<Self> {
-        let options = format!("{} {} {} {}", style.layout.name(), style.max_depth, shape.len, shape.bits);
+        let options =
+            format!("{} {} {} {}", style.layout.name(), style.max_depth, shape.len, shape.bits);
         let mut seed = xxh3_64_with_seed(options.as_bytes(), 0);
         for (_, array) in corpus_arrays(corpus) {
             seed = xxh3_64_with_seed(&read_blocks(comm, array, |_, _| ())?.to_le_bytes(), seed);
         }
         let entry = SegmentEntry { number: number as u64, ..SegmentEntry::new(corpus, shape) };
-        Ok(Self { comm, destination, corpus, entry, seed, files: BTreeMap::new(), pieces: Vec::new() })
+        Ok(Self {
+            comm,
+            destination,
+            corpus,
+            entry,
+            seed,
+            files: BTreeMap::new(),
+            pieces: Vec::new(),
+        })
     }
 
     /// Where a file is written, and what messages call it.
@@ -157,7 +171,8 @@ impl<'a> SegmentWriter<'a> {
     fn append_blocks(&mut self, name: &'static str, blocks: Blocks<'_>) -> Result<()> {
         if !self.files.contains_key(name) {
             let [path, shown] = self.paths(name);
-            let file = PagedFile::create(self.comm, path, xxh3_64_with_seed(name.as_bytes(), self.seed));
+            let file =
+                PagedFile::create(self.comm, path, xxh3_64_with_seed(name.as_bytes(), self.seed));
             let file = agree(self.comm, file.doing("write", &shown))?;
             self.files.insert(name, Growing { file, shown, bytes: 0 });
         }
@@ -170,7 +185,10 @@ impl<'a> SegmentWriter<'a> {
             array.copy_block(block, bytes)?;
             Ok(array.shape.bytes_of(block).start)
         };
-        self.append_blocks(name, Blocks { bytes: array.bytes(), own: array.deal.own(), read: &read })
+        self.append_blocks(
+            name,
+            Blocks { bytes: array.bytes(), own: array.deal.own(), read: &read },
+        )
     }
 
     /// Appends the tries of the next pieces.
@@ -181,7 +199,10 @@ impl<'a> SegmentWriter<'a> {
         let read = |piece: usize, bytes: &mut Vec<u8>| {
             nodes.copy_block(piece, bytes).map(|()| nodes.start(piece))
         };
-        self.append_blocks(NODES, Blocks { bytes: nodes.total_len(), own: nodes.deal.own(), read: &read })
+        self.append_blocks(
+            NODES,
+            Blocks { bytes: nodes.total_len(), own: nodes.deal.own(), read: &read },
+        )
     }
 
     /// Rank 0 writes and syncs a file that is read whole, and so needs only one checksum.
@@ -191,7 +212,10 @@ impl<'a> SegmentWriter<'a> {
             let mut file = std::fs::File::create(&path)?;
             file.write_all(bytes)?;
             file.sync_all()?;
-            Ok(Stored { bytes: bytes.len() as u64, proof: Proof::Checksum(block_checksum(0, bytes)) })
+            Ok(Stored {
+                bytes: bytes.len() as u64,
+                proof: Proof::Checksum(block_checksum(0, bytes)),
+            })
         };
         let stored = crate::error::on_root(self.comm, || write().doing("write", &shown))?;
         self.entry.files.insert(name.into(), stored);
@@ -233,7 +257,8 @@ pub(crate) fn save(
     monitor: &Monitor<'_>,
 ) -> Result<SegmentEntry> {
     let Segment { corpus, suffixes, tries, .. } = segment;
-    let mut writer = SegmentWriter::new(comm, destination, number, corpus, suffixes.shape, &tries.style)?;
+    let mut writer =
+        SegmentWriter::new(comm, destination, number, corpus, suffixes.shape, &tries.style)?;
     let arrays = segment_arrays(segment);
     let total = arrays.iter().map(|(_, array)| array.bytes()).sum();
     let mut written = 0;

@@ -94,7 +94,9 @@ mod tests {
             cuts.sort();
             check(
                 len,
-                cuts.windows(2).flat_map(|ends| by_writer(ends[0]..ends[1], STRIPE, ranks)).collect(),
+                cuts.windows(2)
+                    .flat_map(|ends| by_writer(ends[0]..ends[1], STRIPE, ranks))
+                    .collect(),
             );
 
             let of_rank =

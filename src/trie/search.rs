@@ -144,7 +144,8 @@ impl<'a> LentTries<'a> {
         for (lane, (task, &cursor)) in tasks.iter().zip(&*cursors).enumerate() {
             let (bucket, needed) = match self.pairs {
                 Some(pairs) => {
-                    let bucket = pairs.from(task.piece.index(), cursor.start as usize).unwrap_or_default();
+                    let bucket =
+                        pairs.from(task.piece.index(), cursor.start as usize).unwrap_or_default();
                     (bucket, 2 * cursor.len().min(SCAN_WIDTH))
                 }
                 None => (bytes[lane].get(cursor.offset()..).unwrap_or_default(), 1),

@@ -112,6 +112,12 @@ pub struct Serve {
     /// Answer anyone who can reach the address
     #[arg(long)]
     pub no_auth: bool,
+    /// Refuse a request whose answer takes more memory than this [default: a quarter of what is free]
+    #[arg(long, value_name = "SIZE", value_parser = values::size)]
+    pub request_memory: Option<u64>,
+    /// Refuse a request that takes longer than this [default: none, and a warning after 30]
+    #[arg(long, value_name = "SECONDS", value_parser = values::seconds)]
+    pub request_seconds: Option<std::time::Duration>,
     #[command(flatten)]
     pub opening: Opening,
 }

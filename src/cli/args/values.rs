@@ -29,6 +29,15 @@ pub fn size(text: &str) -> Result<u64, String> {
     }
 }
 
+/// A time of more than zero.
+#[cfg(feature = "serve")]
+pub fn seconds(text: &str) -> Result<std::time::Duration, String> {
+    let time =
+        text.parse().ok().and_then(|seconds| std::time::Duration::try_from_secs_f64(seconds).ok());
+    time.filter(|time| !time.is_zero())
+        .ok_or_else(|| "give seconds above 0, such as 30 or 0.5".into())
+}
+
 #[cfg(test)]
 mod tests {
     #[test]

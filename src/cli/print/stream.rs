@@ -26,6 +26,9 @@ impl<'a> Stream<'a> {
 
     /// Lets `print` append to the output, and breaks if more would be in vain.
     pub fn print(&mut self, print: impl FnOnce(&mut Vec<u8>)) -> ControlFlow<()> {
+        if self.is_read != Ok(true) {
+            return ControlFlow::Break(());
+        }
         print(&mut self.held);
         if self.held.len() >= HELD_BYTES {
             let started = Instant::now();

@@ -12,7 +12,7 @@ use crate::corpus::{Corpus, Fields, Scheme, Strings, case};
 use crate::error::shown;
 use crate::input::bytes::fault::Outcome;
 use crate::input::documents::sink::Sink;
-use crate::input::sources::unit::{Split as Part, items_of};
+use crate::input::sources::unit::{Split, items_of};
 use crate::store::{self, Holding, Listing, files};
 use crate::{Error, Result, Variant};
 
@@ -173,7 +173,7 @@ fn read_segment(
 pub(in crate::input) fn read(
     path: &Path,
     stamp: u64,
-    part: Option<Part>,
+    split: Option<Split>,
     sink: &mut Sink<'_>,
 ) -> Outcome {
     let team = Team::new(&Comm::solo(), Variant::OneSided, true);
@@ -184,7 +184,7 @@ pub(in crate::input) fn read(
         );
     }
     let (mut source, mut first) = (Source { path, reader: team.reader() }, 0);
-    let wanted = items_of(part, u64::MAX);
+    let wanted = items_of(split, u64::MAX);
     // Its documents stay whole unless the user asks for cuts, whatever another index was cut at.
     sink.writer.eos = sink.rules.settings.fields.eos;
     let read = store::load_listed(&team, &listing, Holding::Disk)?.segments.iter().try_for_each(

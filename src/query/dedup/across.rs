@@ -32,7 +32,8 @@ pub(super) fn mark(
         let own = snapshot.own_positions(job, neighbourhood);
         let step_len = STEP.max(window as u64);
         for start in own.clone().step_by(step_len as usize) {
-            let repeated = repeated_in(snapshot, start..own.end.min(start + step_len), window, scope)?;
+            let repeated =
+                repeated_in(snapshot, start..own.end.min(start + step_len), window, scope)?;
             snapshot.mark(&repeated)?;
         }
         Ok(())
@@ -40,7 +41,12 @@ pub(super) fn mark(
 }
 
 /// The positions of `step` at which a window starts that also occurs in `scope`.
-fn repeated_in(snapshot: &mut Snapshot<'_>, step: Range<u64>, window: usize, scope: Scope) -> Result<Vec<Position>> {
+fn repeated_in(
+    snapshot: &mut Snapshot<'_>,
+    step: Range<u64>,
+    window: usize,
+    scope: Scope,
+) -> Result<Vec<Position>> {
     let ends = snapshot.places(&[Position(step.start), Position(step.end - 1)])?;
     let docs: Vec<DocId> = (ends[0].doc.0..=ends[1].doc.0).map(DocId).collect();
     let stretch = |place: Place| {
@@ -49,7 +55,8 @@ fn repeated_in(snapshot: &mut Snapshot<'_>, step: Range<u64>, window: usize, sco
     };
     let stretches: Vec<Range<u64>> = snapshot.places_of(&docs)?.into_iter().map(stretch).collect();
     let bytes: Vec<Vec<u8>> = snapshot.text(stretches.iter().cloned())?.map(Vec::from).collect();
-    let texts: Vec<Text<'_>> = bytes.iter().map(|bytes| Text::new(snapshot.scheme(), bytes)).collect();
+    let texts: Vec<Text<'_>> =
+        bytes.iter().map(|bytes| Text::new(snapshot.scheme(), bytes)).collect();
 
     let found = spans::maximal(snapshot, &texts, window, scope)?;
     let mut repeated = Vec::new();

@@ -126,7 +126,9 @@ pub(crate) fn dedup(
             false => Ok(DedupSummary::default()),
         })?;
         if let Some(shards) = shards {
-            job.read_marks(&marks, |snapshot| write::shard(snapshot, job, symbols, &marks, window, &shards))?;
+            job.read_marks(&marks, |snapshot| {
+                write::shard(snapshot, job, symbols, &marks, window, &shards)
+            })?;
             job.publish_shards(shards)?;
         }
         Ok(summary)

@@ -44,7 +44,8 @@ impl<'a> Ranges<'a> {
         self.unread.start += places.len() as u64;
         let end = places[places.len() - 1].end;
 
-        let mut batch: Vec<Marked> = places.into_iter().map(|place| Marked { place, ranges: Vec::new() }).collect();
+        let mut batch: Vec<Marked> =
+            places.into_iter().map(|place| Marked { place, ranges: Vec::new() }).collect();
         let mut holder = 0;
         for from in (first..end).step_by(POSITIONS as usize) {
             for start in snapshot.marked(self.marks, from..end.min(from + POSITIONS))? {
@@ -89,11 +90,15 @@ fn keep_characters_whole(snapshot: &mut Snapshot<'_>, batch: &mut [Marked]) -> R
     let around = |place: Place, cut: u64| {
         cut.saturating_sub(REACH).max(place.start)..place.end.min(cut + REACH)
     };
-    let mut all = batch.iter_mut().flat_map(|Marked { place, ranges }| ranges.iter_mut().map(|range| (*place, range)));
+    let mut all = batch
+        .iter_mut()
+        .flat_map(|Marked { place, ranges }| ranges.iter_mut().map(|range| (*place, range)));
     while let some = all.by_ref().take(RANGES).collect::<Vec<_>>()
         && !some.is_empty()
     {
-        let cuts = some.iter().flat_map(|(place, range)| [around(*place, range.start), around(*place, range.end)]);
+        let cuts = some
+            .iter()
+            .flat_map(|(place, range)| [around(*place, range.start), around(*place, range.end)]);
         let texts: Vec<&[u8]> = snapshot.text(cuts.collect::<Vec<_>>())?.collect();
         for ((place, range), texts) in some.into_iter().zip(texts.chunks(2)) {
             let character_at = |cut: u64, text: &[u8]| {
@@ -101,7 +106,8 @@ fn keep_characters_whole(snapshot: &mut Snapshot<'_>, batch: &mut [Marked]) -> R
                 let character = character_around(text, (cut - first) as usize);
                 first + character.start as u64..first + character.end as u64
             };
-            *range = character_at(range.start, texts[0]).end..character_at(range.end, texts[1]).start;
+            *range =
+                character_at(range.start, texts[0]).end..character_at(range.end, texts[1]).start;
         }
     }
     drop(all);

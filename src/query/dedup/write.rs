@@ -110,10 +110,14 @@ impl<'a> Records<'a> {
     }
 
     /// Takes the first pieces, with as much text as is read together.
-    fn add_step(&mut self, snapshot: &mut Snapshot<'_>, pieces: &mut VecDeque<Piece>) -> Result<()> {
- let mut step = Vec::new();
- let mut reads = Vec::new();
- let mut room = STEP;
+    fn add_step(
+        &mut self,
+        snapshot: &mut Snapshot<'_>,
+        pieces: &mut VecDeque<Piece>,
+    ) -> Result<()> {
+        let mut step = Vec::new();
+        let mut reads = Vec::new();
+        let mut room = STEP;
         while room > 0 {
             let Some(piece) = pieces.pop_front() else { break };
             if let Piece::Text(range) = &piece {

@@ -79,7 +79,8 @@ impl Queries<'_> {
 /// not. The rarest condition that a document must hold comes first.
 fn conditions(matches: &Matches<'_>, all: usize, any: usize) -> Vec<Condition> {
     let held = |patterns| Condition { patterns, must_hold: true };
-    let mut conditions: Vec<Condition> = (0..all).map(|pattern| held(pattern..pattern + 1)).collect();
+    let mut conditions: Vec<Condition> =
+        (0..all).map(|pattern| held(pattern..pattern + 1)).collect();
     if any > 0 {
         conditions.push(held(all..all + any));
     }

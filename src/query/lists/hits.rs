@@ -38,7 +38,12 @@ pub(in crate::query) struct Hits<'a> {
 }
 
 impl<'a> Hits<'a> {
-    pub fn new(queries: Queries<'a>, matches: &'a Matches<'a>, entries: Vec<Entry>, wanted: Wanted) -> Self {
+    pub fn new(
+        queries: Queries<'a>,
+        matches: &'a Matches<'a>,
+        entries: Vec<Entry>,
+        wanted: Wanted,
+    ) -> Self {
         let symbols = queries.symbols();
         Self {
             symbols,
@@ -69,7 +74,10 @@ impl<'a> Hits<'a> {
         let reach = self.context?.saturating_add(slack) as u64;
         let Occurrence { pattern, position, place, .. } = *occurrence;
         let end = position.span(self.matches.len_of(pattern)).end;
-        Some(position.0.saturating_sub(reach).max(place.start)..end.saturating_add(reach).min(place.end))
+        Some(
+            position.0.saturating_sub(reach).max(place.start)
+                ..end.saturating_add(reach).min(place.end),
+        )
     }
 
     /// How many of the waiting occurrences make a batch.
@@ -91,9 +99,14 @@ impl<'a> Hits<'a> {
     }
 
     /// The context of each occurrence, or no contexts if none is wanted.
-    fn contexts(&self, snapshot: &mut Snapshot<'_>, occurrences: &[Occurrence]) -> Result<Vec<Context>> {
+    fn contexts(
+        &self,
+        snapshot: &mut Snapshot<'_>,
+        occurrences: &[Occurrence],
+    ) -> Result<Vec<Context>> {
         let Some(context) = self.context else { return Ok(Vec::new()) };
-        let spans: Vec<Range<u64>> = occurrences.iter().filter_map(|it| self.surroundings(it)).collect();
+        let spans: Vec<Range<u64>> =
+            occurrences.iter().filter_map(|it| self.surroundings(it)).collect();
         let cut = |((occurrence, span), text): ((&Occurrence, &Range<u64>), Vec<u8>)| {
             let start = ((occurrence.position.0 - span.start) as usize).min(text.len());
             let matched = start..text.len().min(start + self.matches.len_of(occurrence.pattern));
@@ -106,7 +119,11 @@ impl<'a> Hits<'a> {
     }
 
     /// The line of each occurrence, or no lines if none is wanted.
-    fn lines(&mut self, snapshot: &mut Snapshot<'_>, occurrences: &[Occurrence]) -> Result<Vec<Line>> {
+    fn lines(
+        &mut self,
+        snapshot: &mut Snapshot<'_>,
+        occurrences: &[Occurrence],
+    ) -> Result<Vec<Line>> {
         let count = occurrences.len().min(self.waiting_lines.len());
         let spans: Vec<LineSpan> = self.waiting_lines.drain(..count).collect();
         let mut unread: Vec<Range<u64>> = spans.iter().map(|span| span.bytes.clone()).collect();

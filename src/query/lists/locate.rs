@@ -16,8 +16,12 @@ impl Queries<'_> {
         let mut all: Vec<Located> = Vec::with_capacity(patterns.len());
         self.locate_each(patterns, wanted, |found| {
             match found {
-                Found::Pattern { total, .. } => all.push(Located { count: total, hits: Vec::new() }),
-                Found::Item(hit) => all.last_mut().expect("a pattern precedes its hits").hits.push(hit),
+                Found::Pattern { total, .. } => {
+                    all.push(Located { count: total, hits: Vec::new() })
+                }
+                Found::Item(hit) => {
+                    all.last_mut().expect("a pattern precedes its hits").hits.push(hit)
+                }
             }
             ControlFlow::Continue(())
         })?;
@@ -34,7 +38,9 @@ impl Queries<'_> {
     ) -> Result<()> {
         self.run(|snapshot| {
             if wanted.lines && self.symbols().are_tokens() {
-                return Err(Error::Usage("an index of tokens has no lines; ask for context".into()));
+                return Err(Error::Usage(
+                    "an index of tokens has no lines; ask for context".into(),
+                ));
             }
             self.in_rounds(snapshot, patterns, &mut |snapshot, round| {
                 let matches = snapshot.search(round.needles, self.strands)?;

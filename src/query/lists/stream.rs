@@ -33,7 +33,11 @@ impl<B: Batches> Lookahead<B> {
     }
 
     /// The next item and its list, unless that is `end` or a later one.
-    pub fn next_before(&mut self, snapshot: &mut Snapshot<'_>, end: usize) -> Result<Option<(usize, B::Item)>> {
+    pub fn next_before(
+        &mut self,
+        snapshot: &mut Snapshot<'_>,
+        end: usize,
+    ) -> Result<Option<(usize, B::Item)>> {
         if self.batch.is_empty() && !self.has_ended {
             self.batch = self.batches.next(snapshot)?.into();
             self.has_ended = self.batch.is_empty();

@@ -20,12 +20,16 @@ enum Cuts {
 impl Cuts {
     fn of(snapshot: &Snapshot<'_>, needle: &[u8]) -> Self {
         if snapshot.scheme().starts == Starts::All {
-            return Self::EverySymbol { width: snapshot.width(), symbols: needle.len() / snapshot.width() };
+            return Self::EverySymbol {
+                width: snapshot.width(),
+                symbols: needle.len() / snapshot.width(),
+            };
         }
         let last_word = (0..needle.len()).rfind(|&at| starts_word(needle, at));
         let begins_a_character = |&at: &usize| needle[at] & 0xc0 != 0x80;
         let cuts_no_word = |&at: &usize| starts_word(needle, at) || !starts_word(&needle[at..], 0);
-        let cuts = (0..last_word.map_or(0, |at| at + 1)).filter(begins_a_character).filter(cuts_no_word);
+        let cuts =
+            (0..last_word.map_or(0, |at| at + 1)).filter(begins_a_character).filter(cuts_no_word);
         Self::Listed(cuts.map(|at| at as u32).collect())
     }
 
@@ -69,14 +73,18 @@ impl<'a> Backoff<'a> {
     }
 }
 
-pub(super) fn longest_suffixes<'a>(snapshot: &mut Snapshot<'_>, needles: &[&'a [u8]]) -> Result<Vec<&'a [u8]>> {
+pub(super) fn longest_suffixes<'a>(
+    snapshot: &mut Snapshot<'_>,
+    needles: &[&'a [u8]],
+) -> Result<Vec<&'a [u8]>> {
     let begin = |&needle: &&'a [u8]| {
         let cuts = Cuts::of(snapshot, needle);
         Backoff { needle, undecided: 0..cuts.len(), cuts }
     };
     let mut searches: Vec<Backoff<'a>> = needles.iter().map(begin).collect();
     halve(snapshot, &mut searches)?;
-    let mut starts: Vec<usize> = searches.iter().map(|search| search.start(search.undecided.start)).collect();
+    let mut starts: Vec<usize> =
+        searches.iter().map(|search| search.start(search.undecided.start)).collect();
     if snapshot.scheme().starts == Starts::Words {
         try_inside_words(snapshot, &searches, &mut starts)?;
     }
@@ -85,11 +93,13 @@ pub(super) fn longest_suffixes<'a>(snapshot: &mut Snapshot<'_>, needles: &[&'a [
 
 fn halve(snapshot: &mut Snapshot<'_>, searches: &mut [Backoff<'_>]) -> Result<()> {
     loop {
-        let open: Vec<&mut Backoff<'_>> = searches.iter_mut().filter(|it| !it.undecided.is_empty()).collect();
+        let open: Vec<&mut Backoff<'_>> =
+            searches.iter_mut().filter(|it| !it.undecided.is_empty()).collect();
         if open.is_empty() {
             return Ok(());
         }
-        let suffixes: Vec<&[u8]> = open.iter().map(|it| &it.needle[it.start(it.middle())..]).collect();
+        let suffixes: Vec<&[u8]> =
+            open.iter().map(|it| &it.needle[it.start(it.middle())..]).collect();
         for (search, occurs) in open.into_iter().zip(snapshot.exists(&suffixes, 1)?) {
             if occurs {
                 search.undecided.end = search.middle();
@@ -101,16 +111,22 @@ fn halve(snapshot: &mut Snapshot<'_>, searches: &mut [Backoff<'_>]) -> Result<()
 }
 
 /// Moves each of `starts` to the first one inside a word whose suffix occurs.
-fn try_inside_words(snapshot: &mut Snapshot<'_>, searches: &[Backoff<'_>], starts: &mut [usize]) -> Result<()> {
+fn try_inside_words(
+    snapshot: &mut Snapshot<'_>,
+    searches: &[Backoff<'_>],
+    starts: &mut [usize],
+) -> Result<()> {
     let numbered = searches.iter().enumerate();
-    let mut untried = numbered.flat_map(|(at, search)| search.inside_a_word().map(move |start| (at, start)));
+    let mut untried =
+        numbered.flat_map(|(at, search)| search.inside_a_word().map(move |start| (at, start)));
     loop {
         let could_be_longer = untried.by_ref().filter(|&(at, start)| start < starts[at]);
         let round: Vec<(usize, usize)> = could_be_longer.take(snapshot.batch_len(1) / 16).collect();
         if round.is_empty() {
             return Ok(());
         }
-        let suffixes: Vec<&[u8]> = round.iter().map(|&(at, start)| &searches[at].needle[start..]).collect();
+        let suffixes: Vec<&[u8]> =
+            round.iter().map(|&(at, start)| &searches[at].needle[start..]).collect();
         for ((at, start), occurs) in round.into_iter().zip(snapshot.exists(&suffixes, 1)?) {
             if occurs {
                 starts[at] = starts[at].min(start);

@@ -262,4 +262,3 @@ fn common_cuts(text: &[u8]) -> Vec<[usize; 2]> {
 fn cannot_encode(cause: Error) -> Refusal {
     format!("cannot be encoded: {cause}")
 }
-

@@ -4,8 +4,8 @@ use std::ops::Range;
 
 use super::overlap_answers::{Overlap, Span};
 use super::spans;
-use crate::query::patterns::{Pattern, Symbols};
 use crate::corpus::words::character_around;
+use crate::query::patterns::{Pattern, Symbols};
 
 /// Where each character of a text starts, and last where the text ends.
 struct Bounds(Vec<usize>);

@@ -23,10 +23,14 @@ impl Queries<'_> {
             let width = snapshot.width();
             self.in_rounds(snapshot, patterns, &mut |snapshot, round| {
                 let found = snapshot.longest(round.needles, Scope::ALL)?;
-                for ((found, needle), pattern) in found.iter().zip(round.needles).zip(&patterns[round.first..]) {
+                for ((found, needle), pattern) in
+                    found.iter().zip(round.needles).zip(&patterns[round.first..])
+                {
                     let len = (found.len / width) as u64;
                     lens.push(match symbols.counted_apart(pattern.as_pattern()) {
-                        Some(text) => prefix_in_characters(symbols, text, needle.len() / width, len),
+                        Some(text) => {
+                            prefix_in_characters(symbols, text, needle.len() / width, len)
+                        }
                         None => len,
                     });
                 }
@@ -46,7 +50,8 @@ impl Queries<'_> {
         let mut all = self.run(|snapshot| {
             self.check_one_strand("a longest match")?;
             let converted = symbols.texts(texts)?;
-            let texts: Vec<Text<'_>> = converted.iter().map(|bytes| Text::new(symbols.scheme, bytes)).collect();
+            let texts: Vec<Text<'_>> =
+                converted.iter().map(|bytes| Text::new(symbols.scheme, bytes)).collect();
             let mut lens = within_depth(snapshot, &texts)?;
             beyond_depth(snapshot, &texts, &mut lens)?;
             Ok(lens)
@@ -107,7 +112,11 @@ fn within_depth(snapshot: &mut Snapshot<'_>, texts: &[Text<'_>]) -> Result<Vec<V
 
 /// Lengthens the matches that reach the maximum depth. Each ends where the last maximal span that
 /// starts no later does, so a long match is compared once and not from each of its positions.
-fn beyond_depth(snapshot: &mut Snapshot<'_>, texts: &[Text<'_>], lens: &mut [Vec<u64>]) -> Result<()> {
+fn beyond_depth(
+    snapshot: &mut Snapshot<'_>,
+    texts: &[Text<'_>],
+    lens: &mut [Vec<u64>],
+) -> Result<()> {
     let width = snapshot.width();
     let depth = snapshot.max_depth();
     let is_deep = |len: &u64| *len as usize * width == depth;

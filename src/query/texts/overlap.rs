@@ -30,7 +30,9 @@ impl Queries<'_> {
             match step {
                 OverlapStep::Text(overlap) => all.push(overlap),
                 OverlapStep::Source { span, hit } => {
-                    all.last_mut().expect("a text precedes its sources").spans[span].sources.push(hit)
+                    all.last_mut().expect("a text precedes its sources").spans[span]
+                        .sources
+                        .push(hit)
                 }
             }
             ControlFlow::Continue(())
@@ -75,18 +77,23 @@ impl Queries<'_> {
         let (needles, patterns) = strands.distinct(&found);
         let matches = snapshot.search(&needles, self.strands)?;
         let counts = snapshot.totals(&matches)?;
-        let is_kept = |&pattern: &usize| options.max_count.is_none_or(|most| counts[pattern] <= most);
+        let is_kept =
+            |&pattern: &usize| options.max_count.is_none_or(|most| counts[pattern] <= most);
 
         // Each kept span is an entry, and they are numbered through all texts.
         let with_sources = patterns.iter().copied().filter(|_| options.sources > 0).filter(is_kept);
-        let entries = with_sources.enumerate().map(|(number, pattern)| Entry { number, ..Entry::of(pattern) });
-        let wanted = Wanted { limit: Some(options.sources), context: options.context, lines: false };
+        let entries = with_sources
+            .enumerate()
+            .map(|(number, pattern)| Entry { number, ..Entry::of(pattern) });
+        let wanted =
+            Wanted { limit: Some(options.sources), context: options.context, lines: false };
         let mut sources = Lookahead::new(Hits::new(self, &matches, entries.collect(), wanted));
 
         let mut patterns = patterns.iter();
         let mut first_entry = 0;
         for ((&text, bytes), spans) in texts.iter().zip(&strands.forward).zip(found) {
-            let kept = spans.into_iter().zip(patterns.by_ref()).filter(|(_, pattern)| is_kept(pattern));
+            let kept =
+                spans.into_iter().zip(patterns.by_ref()).filter(|(_, pattern)| is_kept(pattern));
             let counted = kept.map(|(span, &pattern)| (span, counts[pattern]));
             let overlap = summarise(self.symbols(), text, bytes.len(), counted);
             let end = first_entry + overlap.spans.len();
@@ -128,7 +135,8 @@ impl Strands {
         let of_reverse = found.split_off(self.forward.len());
         for ((spans, others), text) in found.iter_mut().zip(of_reverse).zip(&self.reverse) {
             let mirrored = |span: spans::Span| {
-                let [start, like] = [span.start, span.like].map(|start| text.len() - start - span.len());
+                let [start, like] =
+                    [span.start, span.like].map(|start| text.len() - start - span.len());
                 spans::Span { start, end: start + span.len(), like }
             };
             spans.extend(others.into_iter().map(mirrored));
@@ -148,7 +156,11 @@ impl Strands {
             let mut originals = BTreeMap::new();
             for span in spans {
                 let is_copy = span.like != span.start;
-                let pattern = if is_copy { *originals.entry((span.like, span.len())).or_insert(count) } else { count };
+                let pattern = if is_copy {
+                    *originals.entry((span.like, span.len())).or_insert(count)
+                } else {
+                    count
+                };
                 patterns.push(pattern);
                 if pattern < count {
                     continue;
@@ -175,7 +187,13 @@ fn summarise(
     let mut overlap = Overlap::without_spans((len / width) as u64);
     for (span, count) in spans {
         let (start, end) = (span.start / width, span.end / width);
-        overlap.push(Span { start: start as u64, end: end as u64, bytes: start..end, count, sources: Vec::new() });
+        overlap.push(Span {
+            start: start as u64,
+            end: end as u64,
+            bytes: start..end,
+            count,
+            sources: Vec::new(),
+        });
     }
     if !overlap.spans.is_empty() {
         symbols.trace_back(text, overlap.spans.iter_mut().map(|span| &mut span.bytes));

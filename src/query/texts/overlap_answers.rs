@@ -101,11 +101,14 @@ pub enum OverlapStep {
 }
 
 /// The bytes of `symbols` symbols, or of the default number for bytes or for tokens.
-pub(in crate::query) fn min_bytes(symbols: Option<u64>, defaults: [u64; 2], width: usize) -> Result<usize> {
+pub(in crate::query) fn min_bytes(
+    symbols: Option<u64>,
+    defaults: [u64; 2],
+    width: usize,
+) -> Result<usize> {
     match symbols.unwrap_or(defaults[usize::from(width > 1)]) {
         0 => Err(Error::Usage("the minimum length must be 1 or more".into())),
         // No text is that long, and no sum overflows.
         symbols => Ok(symbols.min(1 << 56) as usize * width),
     }
 }
-

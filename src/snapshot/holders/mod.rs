@@ -102,7 +102,8 @@ impl<'a> Holders<'a> {
     fn walked_or_scanned(matches: &'a Matches<'a>, entries: Vec<Entry>, limit: u64) -> Self {
         let mut holders = Self(Vec::new());
         if limit > 0 {
-            let (scanned, walked) = entries.into_iter().partition(|entry| Scanned::pays(matches, entry));
+            let (scanned, walked) =
+                entries.into_iter().partition(|entry| Scanned::pays(matches, entry));
             holders.add(Scanned::new(matches, scanned, limit));
             holders.add(Walked::new(matches, walked, limit));
         }
@@ -207,17 +208,22 @@ mod tests {
         let docs: Vec<&[u8]> = text.chunks(150).collect();
         let patterns = ["ccc", "a", "cbcb", "zz", "b", "ccbc", "aa", "cccc", "c"];
         for doc_counts in [false, true] {
-            let builder = docs.iter().fold(Builder::new(), |builder, doc| builder.document("d", *doc));
+            let builder =
+                docs.iter().fold(Builder::new(), |builder, doc| builder.document("d", *doc));
             let index = builder.doc_counts(doc_counts).max_depth(3).build(&Comm::solo()).unwrap();
             for limit in [0, 2, 59, u64::MAX] {
                 let all = index.pulled().docs(&patterns, Wanted::all().limit(limit)).unwrap();
                 for (pattern, listed) in patterns.iter().zip(all) {
                     let count = |doc: &&[u8]| {
-                        doc.windows(pattern.len()).filter(|it| *it == pattern.as_bytes()).count() as u64
+                        doc.windows(pattern.len()).filter(|it| *it == pattern.as_bytes()).count()
+                            as u64
                     };
                     let counts: Vec<u64> = docs.iter().map(count).collect();
                     let total = counts.iter().filter(|&&count| count > 0).count() as u64;
-                    assert_eq!((listed.doc_count, listed.docs.len() as u64), (total, total.min(limit)));
+                    assert_eq!(
+                        (listed.doc_count, listed.docs.len() as u64),
+                        (total, total.min(limit))
+                    );
                     assert!(listed.docs.is_sorted_by(|a, b| a.doc < b.doc));
                     assert!(listed.docs.iter().all(|it| it.count == counts[it.doc.0 as usize]));
                 }

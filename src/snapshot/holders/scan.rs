@@ -43,17 +43,20 @@ pub(super) fn count(
     places: &[Place],
     counts: &mut [u64],
 ) -> Result<()> {
-    let Some(longest) = needles.iter().map(|&needle| matches.needles[needle].len() as u64).max() else {
+    let Some(longest) = needles.iter().map(|&needle| matches.needles[needle].len() as u64).max()
+    else {
         return Ok(());
     };
     // With the character before, which tells whether a word starts, and the rest of a last match.
     let bytes_of = |Stretch { number, starts }: &Stretch| {
         let Place { start, end, .. } = places[*number];
-        starts.start.saturating_sub(LONGEST_CHARACTER as u64).max(start)..end.min(starts.end + longest)
+        starts.start.saturating_sub(LONGEST_CHARACTER as u64).max(start)
+            ..end.min(starts.end + longest)
     };
     let stretch_len = ROUND_BYTES.max(longest.next_multiple_of(4));
     let mut stretches = places.iter().enumerate().flat_map(|(number, place)| {
-        let stretch = move |start: u64| Stretch { number, starts: start..place.end.min(start + stretch_len) };
+        let stretch =
+            move |start: u64| Stretch { number, starts: start..place.end.min(start + stretch_len) };
         (place.start..place.end).step_by(stretch_len as usize).map(stretch)
     });
     let allowance = lookup.allowance;
@@ -77,7 +80,8 @@ pub(super) fn count(
             let scanner = Scanner::new(matches, needle);
             for (stretch, text) in round.iter().zip(texts.iter()) {
                 let first = bytes_of(stretch).start;
-                let starts = (stretch.starts.start - first) as usize..(stretch.starts.end - first) as usize;
+                let starts =
+                    (stretch.starts.start - first) as usize..(stretch.starts.end - first) as usize;
                 counts[stretch.number] += scanner.count(text, starts);
             }
         }

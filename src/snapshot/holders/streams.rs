@@ -65,7 +65,12 @@ pub(super) struct Walked<'a> {
 
 impl<'a> Walked<'a> {
     pub fn new(matches: &'a Matches<'a>, entries: Vec<Entry>, limit: u64) -> Self {
-        Self { occurrences: Occurrences::new(matches, entries, u64::MAX), limit, open: None, earlier: 0 }
+        Self {
+            occurrences: Occurrences::new(matches, entries, u64::MAX),
+            limit,
+            open: None,
+            earlier: 0,
+        }
     }
 
     /// Ends the open document, and returns it if it is within the limit.
@@ -84,7 +89,9 @@ impl Stream for Walked<'_> {
             }
             for Occurrence { entry, place, .. } in occurrences {
                 match &mut self.open {
-                    Some(open) if (open.entry, open.place.doc) == (entry, place.doc) => open.count += 1,
+                    Some(open) if (open.entry, open.place.doc) == (entry, place.doc) => {
+                        open.count += 1
+                    }
                     open => {
                         let is_same_entry = open.is_some_and(|open| open.entry == entry);
                         complete.extend(self.close());

@@ -26,7 +26,11 @@ pub(super) fn can_count_matches(lookup: &Lookup<'_>, part: Part) -> bool {
 }
 
 /// The number of documents of each part.
-pub(super) fn count(lookup: &mut Lookup<'_>, matches: &Matches<'_>, parts: &[Part]) -> Result<Vec<Tally>> {
+pub(super) fn count(
+    lookup: &mut Lookup<'_>,
+    matches: &Matches<'_>,
+    parts: &[Part],
+) -> Result<Vec<Tally>> {
     let ask = |lookup: &mut Lookup<'_>, doc_counts: &DocCounts, parts: &[Part]| {
         let asked: Vec<_> = parts.iter().map(|&part| as_stored(lookup, matches, part)).collect();
         Ok(doc_counts.count(&mut lookup.reader, &asked))
@@ -36,10 +40,16 @@ pub(super) fn count(lookup: &mut Lookup<'_>, matches: &Matches<'_>, parts: &[Par
 }
 
 /// The first documents of each part, as many as its tally says, by pattern and document.
-pub(super) fn pick(lookup: &mut Lookup<'_>, matches: &Matches<'_>, tallies: &[Tally]) -> Result<Vec<Holder>> {
+pub(super) fn pick(
+    lookup: &mut Lookup<'_>,
+    matches: &Matches<'_>,
+    tallies: &[Tally],
+) -> Result<Vec<Holder>> {
     let ask = |lookup: &mut Lookup<'_>, doc_counts: &DocCounts, picks: &[(&Part, u64)]| {
-        let asked: Vec<_> =
-            picks.iter().map(|&(&part, number)| (as_stored(lookup, matches, part), number)).collect();
+        let asked: Vec<_> = picks
+            .iter()
+            .map(|&(&part, number)| (as_stored(lookup, matches, part), number))
+            .collect();
         let ranks = doc_counts.first_occurrences(&mut lookup.reader, &asked);
         let in_index = |(&(part, _), rank): (&(&Part, u64), u64)| {
             (lookup.segments.origin(part.segment).suffix + rank).min(part.suffixes.end - 1)
@@ -48,7 +58,11 @@ pub(super) fn pick(lookup: &mut Lookup<'_>, matches: &Matches<'_>, tallies: &[Ta
         let positions = lookup.first_positions(ranks.into_iter())?;
         let places = lookup.places(&positions)?;
         let placed: Vec<(Part, Place)> = picks.iter().map(|pick| *pick.0).zip(places).collect();
-        let holder = |(&(part, place), count): (&(Part, Place), u64)| Holder { entry: part.pattern, place, count };
+        let holder = |(&(part, place), count): (&(Part, Place), u64)| Holder {
+            entry: part.pattern,
+            place,
+            count,
+        };
         Ok(placed.iter().zip(matches_in(lookup, &placed)?).map(holder).collect())
     };
     let picks: Vec<(&Part, u64)> = tallies
@@ -85,7 +99,10 @@ fn own_ranks(lookup: &Lookup<'_>, part: Part) -> Interval {
 }
 
 fn as_stored(lookup: &Lookup<'_>, matches: &Matches<'_>, part: Part) -> doc_counts::Matches {
-    doc_counts::Matches { suffixes: own_ranks(lookup, part), len: matches.len_of(part.pattern) as u8 }
+    doc_counts::Matches {
+        suffixes: own_ranks(lookup, part),
+        len: matches.len_of(part.pattern) as u8,
+    }
 }
 
 /// Has `ask` answer the items of each segment, in batches, and returns the answers in order.

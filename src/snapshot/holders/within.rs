@@ -72,16 +72,23 @@ fn walk(
     })
 }
 
-fn tally(lookup: &mut Lookup<'_>, parts: &[Part], places: &[Place], counts: &mut [u64]) -> Result<()> {
+fn tally(
+    lookup: &mut Lookup<'_>,
+    parts: &[Part],
+    places: &[Place],
+    counts: &mut [u64],
+) -> Result<()> {
     let segments = lookup.segments;
-    let first_of = |segment| places.partition_point(|place| place.doc.0 < segments.origin(segment).doc);
+    let first_of =
+        |segment| places.partition_point(|place| place.doc.0 < segments.origin(segment).doc);
     let mut pairs = parts.iter().flat_map(|&part| {
         (first_of(part.segment)..first_of(part.segment + 1)).map(move |at| (part, at))
     });
     while let batch = pairs.by_ref().take(DocCounts::BATCH).collect::<Vec<_>>()
         && !batch.is_empty()
     {
-        let asked: Vec<(Part, Place)> = batch.iter().map(|&(part, at)| (part, places[at])).collect();
+        let asked: Vec<(Part, Place)> =
+            batch.iter().map(|&(part, at)| (part, places[at])).collect();
         for ((_, at), count) in batch.into_iter().zip(tallies::matches_in(lookup, &asked)?) {
             counts[at] += count;
         }

@@ -95,7 +95,11 @@ impl Comparer {
         let pair = |at: usize| {
             let first = positions[at].min(positions[at + 1]).0;
             let distance = positions[at].0.abs_diff(positions[at + 1].0);
-            Pair { distance, bytes: first + head_end as u64..first + offsets.end as u64, number: at }
+            Pair {
+                distance,
+                bytes: first + head_end as u64..first + offsets.end as u64,
+                number: at,
+            }
         };
         let mut pairs: Vec<Pair> = open.into_iter().map(pair).collect();
         pairs.sort_unstable_by_key(|pair| (pair.distance, pair.bytes.start));
@@ -125,7 +129,8 @@ impl Comparer {
                 let bytes = lane.next_bytes(most);
                 [bytes.clone(), bytes.start + lane.distance()..bytes.end + lane.distance()]
             };
-            let texts: Vec<&[u8]> = lookup.text(lanes.iter().flat_map(both_sides))?.iter().collect();
+            let texts: Vec<&[u8]> =
+                lookup.text(lanes.iter().flat_map(both_sides))?.iter().collect();
             for (lane, sides) in lanes.iter_mut().zip(texts.chunks(2)) {
                 let same = shared_len(sides[0], sides[1]);
                 lane.equal.end += same as u64;
@@ -142,7 +147,8 @@ impl Comparer {
 
     /// The remembered range that starts last, up to `position`.
     fn last_up_to(&self, distance: u64, position: u64) -> Option<Range<u64>> {
-        let (&(_, start), &end) = self.remembered.range((distance, 0)..=(distance, position)).next_back()?;
+        let (&(_, start), &end) =
+            self.remembered.range((distance, 0)..=(distance, position)).next_back()?;
         Some(start..end)
     }
 
@@ -214,7 +220,8 @@ mod tests {
     fn long_windows_in_periodic_and_edited_text_repeat_as_a_hash_set_says() {
         let mut random = fastrand::Rng::with_seed(3);
         for round in 0..60 {
-            let period: Vec<u8> = (0..random.usize(1..300)).map(|_| random.u8(b'a'..=b'b')).collect();
+            let period: Vec<u8> =
+                (0..random.usize(1..300)).map(|_| random.u8(b'a'..=b'b')).collect();
             let mut text: Vec<u8> = period.into_iter().cycle().take(3000).collect();
             for _ in 0..random.usize(..40) {
                 text[random.usize(..3000)] = b'c';
@@ -228,7 +235,8 @@ mod tests {
                 }
             }
 
-            let builder = Builder::new().document("t", &text).max_depth(4).layout(Layout::ALL[round % 2]);
+            let builder =
+                Builder::new().document("t", &text).max_depth(4).layout(Layout::ALL[round % 2]);
             let mut found = vec![false; text.len()];
             let options = DedupOptions::new().min_length(window as u64);
             let outcome = builder.build(&Comm::solo()).unwrap().dedup(&options, |repeats| {

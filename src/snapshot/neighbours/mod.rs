@@ -100,7 +100,8 @@ impl Neighbours {
             known = self.window.min(max_depth);
             open.retain(|&at| usize::from(pairs.joined()[2 * at]) >= known);
         }
-        let alone = |&position: &Position| Neighbour { position: Some(position), is_like_previous: false };
+        let alone =
+            |&position: &Position| Neighbour { position: Some(position), is_like_previous: false };
         let mut neighbours: Vec<Neighbour> = positions[1..].iter().map(alone).collect();
         for at in self.comparer.equal_to_next(lookup, &positions, open, known..self.window)? {
             neighbours[at].is_like_previous = true;
@@ -114,10 +115,12 @@ impl Neighbours {
     /// Takes the position from those that may equal another and reach out of their document.
     fn drop_spanning(&self, lookup: &mut Lookup<'_>, neighbours: &mut [Neighbour]) -> Result<()> {
         let may_equal_another = |&at: &usize| {
-            neighbours[at].is_like_previous || neighbours.get(at + 1).is_none_or(|next| next.is_like_previous)
+            neighbours[at].is_like_previous
+                || neighbours.get(at + 1).is_none_or(|next| next.is_like_previous)
         };
         let grouped: Vec<usize> = (0..neighbours.len()).filter(may_equal_another).collect();
-        let starts: Vec<Position> = grouped.iter().filter_map(|&at| neighbours[at].position).collect();
+        let starts: Vec<Position> =
+            grouped.iter().filter_map(|&at| neighbours[at].position).collect();
         for ((at, &start), place) in grouped.into_iter().zip(&starts).zip(lookup.places(&starts)?) {
             if !place.holds(start, self.window) {
                 neighbours[at].position = None;

@@ -71,7 +71,11 @@ impl<'a> Occurrences<'a> {
         self.next_in(&mut snapshot.lookup, most)
     }
 
-    pub(super) fn next_in(&mut self, lookup: &mut Lookup<'_>, most: usize) -> Result<Vec<Occurrence>> {
+    pub(super) fn next_in(
+        &mut self,
+        lookup: &mut Lookup<'_>,
+        most: usize,
+    ) -> Result<Vec<Occurrence>> {
         let mut found = Vec::new();
         while found.is_empty() {
             if !self.sorted.is_empty() {
@@ -144,13 +148,22 @@ impl<'a> Occurrences<'a> {
         let positions: Vec<Position> = keys.iter().map(position_of).collect();
         let places = lookup.places(&positions)?;
         let mut found = Vec::with_capacity(keys.len());
-        for ((key, position), place) in lookup.serving(keys.into_iter().zip(positions).zip(places)) {
+        for ((key, position), place) in lookup.serving(keys.into_iter().zip(positions).zip(places))
+        {
             if !place.holds(position, 1) {
-                lookup.reader.report_damage(&lookup.segments.at_position(position).0.corpus.documents.starts);
+                lookup.reader.report_damage(
+                    &lookup.segments.at_position(position).0.corpus.documents.starts,
+                );
             }
             let Entry { number, patterns } = &self.group[slot_of(key)];
             let is_reverse = key & 1 == 1;
-            found.push(Occurrence { entry: *number, pattern: patterns.start, is_reverse, position, place });
+            found.push(Occurrence {
+                entry: *number,
+                pattern: patterns.start,
+                is_reverse,
+                position,
+                place,
+            });
         }
         lookup.checked(found)
     }
@@ -171,7 +184,11 @@ fn limited(parts: impl Iterator<Item = Part>, mut room: u64) -> impl Iterator<It
 
 fn no_room(cause: std::io::Error) -> Error {
     if cause.kind() == std::io::ErrorKind::NotFound {
-        return Error::io("sort the hits of a frequent pattern in TMPDIR,", &std::env::temp_dir(), &cause);
+        return Error::io(
+            "sort the hits of a frequent pattern in TMPDIR,",
+            &std::env::temp_dir(),
+            &cause,
+        );
     }
     Error::Io(format!(
         "cannot sort the hits of a frequent pattern in {}: {cause}; set TMPDIR to a folder with \

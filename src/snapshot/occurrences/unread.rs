@@ -65,7 +65,8 @@ impl Unread {
         if candidates.iter().any(|candidate| matches.lead(candidate.needle) > 0) {
             candidates = with_leads(lookup, matches, candidates)?;
         }
-        let positions: Vec<Position> = candidates.iter().map(|candidate| candidate.position).collect();
+        let positions: Vec<Position> =
+            candidates.iter().map(|candidate| candidate.position).collect();
         let places = lookup.places(&positions)?;
         let is_inside = |(candidate, place): &(Candidate, Place)| {
             place.holds(candidate.position, matches.needles[candidate.needle].len())

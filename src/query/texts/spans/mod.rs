@@ -41,7 +41,8 @@ pub(in crate::query) fn maximal(
         }
         advance(snapshot, &mut sweeps, scope)?;
         let room = SWEEPS.saturating_sub(sweeps.len());
-        let halves: Vec<Sweep<'_>> = sweeps.iter_mut().filter_map(Sweep::split).take(room).collect();
+        let halves: Vec<Sweep<'_>> =
+            sweeps.iter_mut().filter_map(Sweep::split).take(room).collect();
         sweeps.extend(halves);
     }
     for spans in &mut spans {

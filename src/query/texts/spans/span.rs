@@ -25,4 +25,3 @@ pub(in crate::query) fn keep_maximal(spans: &mut Vec<Span>) {
         reaches_further
     });
 }
-

@@ -3,8 +3,8 @@
 use std::ops::Range;
 
 use crate::Starts;
-use crate::corpus::words::{LONGEST_CHARACTER, starts_word};
 use crate::corpus::Scheme;
+use crate::corpus::words::{LONGEST_CHARACTER, starts_word};
 
 /// Positions count bytes.
 #[derive(Clone, Copy)]
@@ -17,11 +17,7 @@ pub(in crate::query) struct Text<'a> {
 impl<'a> Text<'a> {
     /// `bytes` are in the form of the index's text.
     pub fn new(scheme: &Scheme, bytes: &'a [u8]) -> Self {
-        Self {
-            bytes,
-            width: scheme.width(),
-            is_words: scheme.starts == Starts::Words,
-        }
+        Self { bytes, width: scheme.width(), is_words: scheme.starts == Starts::Words }
     }
 
     #[inline]
