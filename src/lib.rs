@@ -35,6 +35,7 @@ mod input;
 mod lookup;
 mod monitor;
 mod options;
+mod publish;
 mod query;
 mod segment;
 #[cfg(feature = "serve")]

@@ -10,6 +10,7 @@ use std::time::Duration;
 use dptrie::command::Task;
 use dptrie::{Builder, Comm, DedupOptions, Event, Index, Phase};
 use pyo3::IntoPyObjectExt;
+use pyo3::exceptions::PyException;
 use pyo3::prelude::*;
 use pyo3::types::PyIterator;
 
@@ -153,15 +154,31 @@ pub fn build(py: Python<'_>, order: Order, ranks: Ranks, report: Py<PyAny>) -> P
             _ => return,
         });
     };
+    let reporter = report.clone_ref(py);
     let attend = move |py: Python<'_>| {
-        events.try_iter().try_for_each(|event| report.call1(py, event).map(drop))?;
+        for event in events.try_iter() {
+            reporter.call1(py, event)?;
+        }
         feed.as_mut().map_or(Ok(false), |feed| feed.step(py))
     };
-    ranks.run(py, attend, |world| {
+    let is_published = AtomicBool::new(false);
+    let outcome = ranks.run(py, attend, |world| {
         let builder =
             if world.is_root() { builder.clone().observer(observer) } else { builder.clone() };
-        builder.build(world).map(Index::close)
-    })
+        Task::publish(&builder, world, &is_published)?;
+        is_published.store(true, Ordering::Relaxed);
+        Ok(())
+    });
+    match outcome {
+        // A caller that saw an error would add the documents again. Ctrl-C is no `Exception`, and
+        // still ends the program.
+        Err(error) if is_published.into_inner() && error.is_instance_of::<PyException>(py) => {
+            let warning = format!("the index is written, in spite of {error}");
+            let _ = report.call1(py, ("warning", 0.0, warning));
+            Ok(())
+        }
+        outcome => outcome,
+    }
 }
 
 #[pyfunction]

@@ -2,6 +2,7 @@
 
 use std::path::Path;
 use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
 
 use dptrie_rma::Comm;
 use indicatif::HumanBytes;
@@ -35,6 +36,14 @@ struct Build<'a> {
     destination: Option<Destination>,
 }
 
+/// The new segments of a build.
+struct Made {
+    /// It lists those that are in files.
+    manifest: Manifest,
+    /// The segment that is all of the index, if that is still in memory.
+    kept: Option<Box<Segment>>,
+}
+
 /// What became of a corpus.
 enum Built {
     InMemory(Box<Segment>),
@@ -43,19 +52,76 @@ enum Built {
 
 /// Collective.
 pub(super) fn build(builder: &Builder<'_>, world: &Comm) -> Result<Index> {
-    let options = &builder.options;
-    check_arguments(builder, world)?;
-    let budget = Budget::new(world, builder);
-    let build = Build {
-        builder,
-        model: model(options, world)?,
-        destination: reserve(builder, world)?,
-        budget,
-        team: Team::new(world, options.variant, options.balance),
-        monitor: Monitor::new(world, builder.observer.clone()),
-    };
-    build.team.note().inspect(|note| build.monitor.note(note));
-    build.run()
+    builder.publish(world, Opening::Needed, &AtomicBool::new(false))?
+}
+
+/// What it means to the caller of a build that its output can be opened.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Opening {
+    /// So it is tried before anything is published.
+    Needed,
+    Optional,
+}
+
+impl Builder<'_> {
+    /// Builds and publishes, for a caller that can do without the index. The outer error means
+    /// that the output is as it was, and the inner one that it is published but cannot be opened.
+    /// Collective.
+    pub(crate) fn publish_and_try_to_open(&self, world: &Comm) -> Result<Result<Index>> {
+        self.publish(world, Opening::Optional, &AtomicBool::new(false))
+    }
+
+    /// Builds and publishes, for a caller that opens the output by itself. Rank 0 sets
+    /// `is_published` at once, so that it is known even if the ranks are stopped. Collective.
+    pub(crate) fn publish_to_open_later(
+        &self,
+        world: &Comm,
+        is_published: &AtomicBool,
+    ) -> Result<()> {
+        if let Ok(index) = self.publish(world, Opening::Needed, is_published)? {
+            index.close();
+        }
+        Ok(())
+    }
+
+    fn publish(
+        &self,
+        world: &Comm,
+        opening: Opening,
+        is_published: &AtomicBool,
+    ) -> Result<Result<Index>> {
+        check_arguments(self, world)?;
+        let options = &self.options;
+        let budget = Budget::new(world, self);
+        let mut build = Build {
+            builder: self,
+            model: model(options, world)?,
+            destination: reserve(self, world)?,
+            budget,
+            team: Team::new(world, options.variant, options.balance),
+            monitor: Monitor::new(world, self.observer.clone()),
+        };
+        if let Some(note) = build.team.note() {
+            build.monitor.note(&note);
+        }
+        for warning in build.destination.iter().flat_map(Destination::warnings) {
+            build.monitor.warn(warning);
+        }
+        let published = build.make_segments().and_then(|made| {
+            build.publish(&made, opening, is_published)?;
+            Ok(made)
+        });
+        if let Some(unused) = build.destination.take() {
+            unused.discard(world);
+        }
+        match published {
+            Ok(made) => Ok(build.into_index(made)),
+            Err(error) => {
+                world.free_dropped();
+                Err(error)
+            }
+        }
+    }
 }
 
 fn check_arguments(builder: &Builder<'_>, world: &Comm) -> Result<()> {
@@ -124,13 +190,13 @@ impl Build<'_> {
         }
     }
 
-    fn run(mut self) -> Result<Index> {
+    /// All scratch files are closed when this returns, so that their folder can be renamed.
+    fn make_segments(&self) -> Result<Made> {
         self.refuse_other_options()?;
         let mut corpora = self.monitor.phase(Phase::Read, || self.read())?;
-        let manifest =
+        let mut manifest =
             Manifest { fields: corpora.fields().clone(), ..self.manifest(corpora.scheme()) };
-        let (mut manifest, is_kept) =
-            (manifest, corpora.segments() == 1 && self.extended().is_none());
+        let is_kept = corpora.segments() == 1 && self.extended().is_none();
         self.announce_segments(&corpora, &manifest)?;
 
         let mut kept = None;
@@ -159,17 +225,35 @@ impl Build<'_> {
                 }
             }
         }
-        self.go_on()?;
-        if let Some(destination) = self.destination.take().filter(|_| !manifest.segments.is_empty())
-        {
-            self.monitor.phase(Phase::Write, || destination.publish(&self.team.comm, &manifest))?;
-        }
         corpora.tell_account(&self.monitor);
-        drop(corpora);
+        Ok(Made { manifest, kept })
+    }
 
-        let Some(segment) = kept else { return self.open_output() };
+    /// An error means that the output is as it was.
+    fn publish(&mut self, made: &Made, opening: Opening, is_published: &AtomicBool) -> Result<()> {
+        let comm = &self.team.comm;
+        let Made { manifest, kept } = made;
+        let is_staged = !manifest.segments.is_empty();
+        if let Some(destination) = &self.destination
+            && is_staged
+            && kept.is_none()
+            && opening == Opening::Needed
+        {
+            destination.check_opening(comm, manifest)?;
+        }
+        self.go_on()?;
+        let Some(destination) = self.destination.take_if(|_| is_staged) else { return Ok(()) };
+        let publish = || destination.publish_and_tell(comm, manifest, is_published);
+        for warning in self.monitor.phase(Phase::Write, publish)? {
+            self.monitor.warn(&warning);
+        }
+        Ok(())
+    }
+
+    fn into_index(self, made: Made) -> Result<Index> {
+        let Some(segment) = made.kept else { return self.open_output() };
         let mut index = Index::new(self.team, *segment);
-        index.provenance.manifest.fields = manifest.fields;
+        index.provenance.manifest.fields = made.manifest.fields;
         Ok(index)
     }
 
@@ -177,7 +261,12 @@ impl Build<'_> {
         let Options { output, variant, balance, .. } = self.options();
         let (path, _) = output.as_ref().expect("only a build with an output lets go of a segment");
         let options = OpenOptions::new().storage(Storage::Disk).variant(*variant).balance(*balance);
-        options.open(&self.team.comm, path)
+        options.open(&self.team.comm, path).map_err(|cause| {
+            Error::Io(format!(
+                "{} is written, so do not run this again, but it cannot be opened now: {cause}",
+                shown(path)
+            ))
+        })
     }
 
     /// The options of the index, for symbols of this scheme. Local.

@@ -1,11 +1,12 @@
 //! `dptrie build`, `add` and `merge`.
 
+use std::sync::atomic::AtomicBool;
 use std::time::{Duration, Instant};
 
-use dptrie::{Builder, Event, Phase, Result};
+use dptrie::{Builder, Comm, Event, Phase, Result};
 use indicatif::{HumanBytes, ProgressBar, ProgressDrawTarget, ProgressStyle};
 
-use super::args::{Add, Build, Merge};
+use super::args::{Add, Build, Merge, Task};
 use super::{Job, terminal};
 
 const BAR_STEPS: u64 = 1000;
@@ -41,6 +42,14 @@ pub fn merge(job: &Job<'_>, args: &Merge) -> Result<()> {
     run(job, builder, &format!("merged into {}:", args.output.display()))
 }
 
+impl Task {
+    /// Builds for a caller that opens the output by itself, and fails only if nothing is published.
+    /// Rank 0 sets `is_published` at once, in case the ranks are stopped. Collective.
+    pub fn publish(builder: &Builder<'_>, world: &Comm, is_published: &AtomicBool) -> Result<()> {
+        builder.publish_to_open_later(world, is_published)
+    }
+}
+
 /// Builds with a progress bar, and tells at the end what has been `done` and what the index holds.
 fn run(job: &Job<'_>, builder: Builder<'_>, done: &str) -> Result<()> {
     let (options, stats, started) = (job.options, &job.stats, Instant::now());
@@ -59,10 +68,16 @@ fn run(job: &Job<'_>, builder: Builder<'_>, done: &str) -> Result<()> {
     };
 
     let builder = builder.variant(options.comm).balance(!options.no_balance);
-    let built = builder.observer(observer).build(&job.world);
+    let built = builder.observer(observer).publish_and_try_to_open(&job.world);
     bar.finish_and_clear();
 
-    let info = built?.info();
+    let info = match built? {
+        Ok(index) => index.info(),
+        Err(unopened) => {
+            job.warn(&unopened.to_string());
+            return Ok(());
+        }
+    };
     let segments =
         if info.segments > 1 { format!(" and {} segments", info.segments) } else { String::new() };
     job.note(&format!(

@@ -49,7 +49,11 @@ pub fn verify(job: &Job<'_>, path: &Path) -> Result<()> {
 pub fn export(job: &Job<'_>, args: &Export) -> Result<()> {
     let opening = Opening { storage: on_disk_unless_chosen(args.storage), ..Opening::default() };
     let index = job.open(&args.index, &job.open_options(&opening))?;
-    job.timed("write", || index.export(args.sa.as_deref(), args.lcp.as_deref(), args.width))
+    let export = || index.export_and_warn(args.sa.as_deref(), args.lcp.as_deref(), args.width);
+    for warning in job.timed("write", export)? {
+        job.warn(&warning);
+    }
+    Ok(())
 }
 
 pub fn completions(job: &Job<'_>, shell: clap_complete::Shell) -> Result<()> {

@@ -15,12 +15,6 @@ pub struct Job<'a> {
     pub stats: Stats,
 }
 
-impl AsRef<Comm> for Job<'_> {
-    fn as_ref(&self) -> &Comm {
-        &self.world
-    }
-}
-
 impl Job<'_> {
     pub fn timed<T>(&self, phase: &'static str, work: impl FnOnce() -> T) -> T {
         let (started, before) = (Instant::now(), self.world.traffic());
@@ -46,6 +40,12 @@ impl Job<'_> {
     pub fn note_network(&self) {
         if let Some(note) = self.options.comm.note(&self.world) {
             self.note(&note);
+        }
+    }
+
+    pub fn warn(&self, message: &str) {
+        if self.world.is_root() {
+            terminal::tell(&format!("warning: {message}"));
         }
     }
 

@@ -21,6 +21,8 @@ mod serve;
 mod stats;
 mod terminal;
 
+use std::path::Path;
+
 use dptrie::{Comm, Result};
 
 pub use self::args::Task;
@@ -38,27 +40,47 @@ fn run(cli: &Cli, world: &Comm) -> Result<()> {
         .transfer_limit
         .map_or(world.clone(), |limit| world.with_transfer_limit(limit as usize));
     let job = Job { world, options, stats: Stats::default() };
-    match &cli.command {
-        Command::Build(args) => build::build(&job, args),
-        Command::Add(args) => build::add(&job, args),
-        Command::Merge(args) => build::merge(&job, args),
-        Command::Exists(args) => query::query(&job, args, Kind::Exists),
-        Command::Count(args) => query::query(&job, args, Kind::Count),
-        Command::Locate(args) => query::locate(&job, args),
+    let Some(path) = &options.stats else { return run_command(&job, &cli.command) };
+    job.on_root(|| stats::check(path, created_folder(&cli.command)))?;
+    run_command(&job, &cli.command)?;
+    // The command's outputs are published, and a script must not take it for failed and repeat it.
+    if let Err(error) = job.stats.write(&job.world, path) {
+        job.warn(&error.to_string());
+    }
+    Ok(())
+}
+
+/// The folder that a command makes, with those above it, if it does not exist.
+fn created_folder(command: &Command) -> Option<&Path> {
+    match command {
+        Command::Build(args) => Some(&args.output),
+        Command::Merge(args) => Some(&args.output),
+        Command::Dedup(args) => args.write.as_deref(),
+        _ => None,
+    }
+}
+
+fn run_command(job: &Job<'_>, command: &Command) -> Result<()> {
+    match command {
+        Command::Build(args) => build::build(job, args),
+        Command::Add(args) => build::add(job, args),
+        Command::Merge(args) => build::merge(job, args),
+        Command::Exists(args) => query::query(job, args, Kind::Exists),
+        Command::Count(args) => query::query(job, args, Kind::Count),
+        Command::Locate(args) => query::locate(job, args),
         Command::Docs(Docs { query, all: None, any: None, without: None }) => {
-            query::query(&job, query, Kind::Docs)
+            query::query(job, query, Kind::Docs)
         }
-        Command::Docs(args) => combine::docs_matching(&job, args),
-        Command::Next(args) => query::next(&job, args),
-        Command::Overlap(args) => overlap::overlap(&job, args),
-        Command::Dedup(args) => dedup::dedup(&job, args),
-        Command::Extract(args) => extract::extract(&job, args),
-        Command::Info { index, json, storage } => inspect::info(&job, index, *storage, *json),
-        Command::Verify { index, .. } => inspect::verify(&job, index),
-        Command::Export(args) => inspect::export(&job, args),
+        Command::Docs(args) => combine::docs_matching(job, args),
+        Command::Next(args) => query::next(job, args),
+        Command::Overlap(args) => overlap::overlap(job, args),
+        Command::Dedup(args) => dedup::dedup(job, args),
+        Command::Extract(args) => extract::extract(job, args),
+        Command::Info { index, json, storage } => inspect::info(job, index, *storage, *json),
+        Command::Verify { index, .. } => inspect::verify(job, index),
+        Command::Export(args) => inspect::export(job, args),
         #[cfg(feature = "serve")]
-        Command::Serve(args) => serve::serve(&job, args),
-        Command::Completions { shell } => inspect::completions(&job, *shell),
-    }?;
-    options.stats.as_ref().map_or(Ok(()), |path| job.stats.write(&job, path))
+        Command::Serve(args) => serve::serve(job, args),
+        Command::Completions { shell } => inspect::completions(job, *shell),
+    }
 }

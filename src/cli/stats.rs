@@ -1,14 +1,18 @@
 //! The file of `--stats`.
 
 use std::collections::BTreeMap;
-use std::path::Path;
+use std::io;
+use std::path::{Path, absolute};
 use std::sync::{Mutex, MutexGuard};
 use std::time::Duration;
 
 use dptrie::{Comm, Error, Result};
-use dptrie_rma::Traffic;
+use dptrie_rma::{Traffic, wait_outside};
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
+
+use super::terminal;
+use crate::publish::{OutputFile, publish_together};
 
 /// What happened in one phase, on one rank or on all.
 #[derive(Default, Serialize, Deserialize)]
@@ -107,16 +111,43 @@ impl Stats {
     }
 
     /// Collective.
-    pub fn write(&self, job: &impl AsRef<Comm>, path: &Path) -> Result<()> {
-        let world = job.as_ref();
+    pub fn write(&self, world: &Comm, path: &Path) -> Result<()> {
         let summary = format!("{}\n", self.summary(world));
-        let failed = |cause| {
-            Error::Io(format!(
-                "cannot write {}: {cause}; give --stats another file",
-                path.display()
-            ))
+        let stage = || {
+            let mut file = OutputFile::create_or_overwrite(path)?;
+            file.write_all(summary.as_bytes())?;
+            file.finish()
         };
-        let write = || dptrie_rma::wait_outside(|| std::fs::write(path, summary)).map_err(failed);
-        world.agree(if world.is_root() { write() } else { Ok(()) })
+        let write = || {
+            let staged = stage().map_err(|cause| cannot_write(path, cause))?;
+            publish_together(staged.into_iter().collect())
+        };
+        let written = if world.is_root() { wait_outside(write) } else { Ok(Vec::new()) };
+        for warning in world.agree(written)? {
+            terminal::tell(&format!("warning: {warning}"));
+        }
+        Ok(())
     }
+}
+
+/// Fails if the file could not be written after a command that makes the folder `created`.
+pub fn check(path: &Path, created: Option<&Path>) -> Result<()> {
+    match OutputFile::check(path) {
+        Err(cause) if cause.kind() == io::ErrorKind::NotFound && gets_folder(path, created) => {
+            Ok(())
+        }
+        checked => checked.map_err(|cause| cannot_write(path, cause)),
+    }
+}
+
+/// Whether the folder of a file is `created`, or one above it.
+fn gets_folder(path: &Path, created: Option<&Path>) -> bool {
+    let (Ok(path), Some(Ok(created))) = (absolute(path), created.map(absolute)) else {
+        return false;
+    };
+    path.parent().is_some_and(|folder| created.starts_with(folder))
+}
+
+fn cannot_write(path: &Path, cause: io::Error) -> Error {
+    Error::Io(format!("cannot write {}: {cause}; give --stats another file", path.display()))
 }

@@ -1,22 +1,26 @@
 //! Makes an index appear, grow or be replaced at once and whole, and never at the cost of other data.
 //!
-//! A new output is its staging folder, renamed. One that exists is filled in place, so it keeps its
+//! A new output is a staged folder, renamed. One that exists is filled in place, so it keeps its
 //! mode and group and may be a mount point: the files move in under numbers that no file there has,
 //! and the rename of the manifest is the one step at which the index changes.
 
 use std::collections::BTreeSet;
 use std::ffi::OsString;
-use std::fs;
-use std::os::unix::ffi::{OsStrExt, OsStringExt};
+use std::fs::{self, File};
+use std::io::{self, Write};
 use std::path::{Path, PathBuf};
+use std::sync::atomic::{AtomicBool, Ordering};
 
-use dptrie_rma::{Comm, Rank};
+use dptrie_rma::Comm;
 
 use super::files::MANIFEST;
-use super::folder::{self, Lock, is_incidental, is_index, names_in, read_manifest, segment_file};
+use super::folder::{is_index, read_manifest, segment_file};
+use super::listing::Listing;
 use super::manifest::{MAX_SEGMENTS, Manifest, SegmentEntry, file_name};
-use super::staging::{Site, Staging, undo_moves};
 use crate::error::{WithPath, agree, shown};
+use crate::publish::{
+    Lock, Rename, Site, Staging, Warnings, is_incidental, names_in, rename_all, share_path, sync,
+};
 use crate::{Error, Result};
 
 /// What becomes of an index that is in the output already.
@@ -42,6 +46,8 @@ struct Claim {
     staging: Staging,
     /// With [`Existing::Rewrite`], the manifest as it was before anything was read.
     original: Option<Vec<u8>>,
+    /// Those of the sweep for killed builds.
+    warnings: Warnings,
 }
 
 struct Output {
@@ -88,16 +94,29 @@ impl Output {
     }
 
     /// Locks the folder, clears what killed builds have left in it, and checks it.
-    fn enter(&self) -> Result<Lock> {
+    fn enter(&self) -> Result<(Lock, Warnings)> {
         // A folder that we must not touch may not be writable either, and that is not the reason.
         let lock =
             Lock::take(&self.path, &self.given).or_else(|error| self.check().and(Err(error)))?;
-        let site = Site::inside(&self.path);
-        for leftover in site.leftovers() {
-            undo_moves(&leftover, &self.path);
-            site.remove(&leftover);
+        let warnings = Site::inside(&self.path).sweep_after(|leftover| self.undo_moves(leftover));
+        self.check()?;
+        Ok((lock, warnings))
+    }
+
+    /// Removes the files that a killed build of an earlier release has moved in. It kept no journal,
+    /// but the manifest in its staging folder lists them.
+    fn undo_moves(&self, leftover: &Path) {
+        let Ok(staged) = read_manifest(leftover) else { return };
+        let in_use: BTreeSet<String> = match read_manifest(&self.path) {
+            Ok(live) => live.file_names().collect(),
+            Err(_) if !self.path.join(MANIFEST).exists() => BTreeSet::new(),
+            Err(_) => return,
+        };
+        for name in staged.file_names() {
+            if !in_use.contains(&name) && segment_file(name.as_ref()).is_some() {
+                let _ = fs::remove_file(self.path.join(name));
+            }
         }
-        self.check().map(|()| lock)
     }
 
     /// A number above those of all files in the folder. Numbers only grow, so a reader that has an
@@ -110,13 +129,15 @@ impl Output {
     }
 
     /// Removes the files of segments that are no longer listed.
-    fn sweep(&self, manifest: &Manifest) {
+    fn remove_replaced(&self, manifest: &Manifest) -> io::Result<()> {
         let in_use: BTreeSet<OsString> = manifest.file_names().map(OsString::from).collect();
-        for name in names_in(&self.path).unwrap_or_default() {
+        let mut outcome = Ok(());
+        for name in names_in(&self.path)? {
             if segment_file(&name).is_some() && !in_use.contains(&name) {
-                let _ = fs::remove_file(self.path.join(name));
+                outcome = outcome.and(fs::remove_file(self.path.join(name)));
             }
         }
+        outcome
     }
 }
 
@@ -125,39 +146,57 @@ impl Claim {
         let path =
             given.canonicalize().or_else(|_| std::path::absolute(given)).doing("create", given)?;
         let output = Output { path, given: given.into(), existing };
-        let beside = Site::beside(&output.path);
-        beside.leftovers().iter().for_each(|leftover| beside.remove(leftover));
+        let mut warnings = Site::beside(&output.path).sweep();
         let staging = if output.path.is_dir() {
-            let _lock = output.enter()?;
+            let (_lock, swept) = output.enter()?;
+            warnings.extend(swept);
             Site::inside(&output.path).create()
         } else {
             output.check()?;
-            beside.create()
+            let parent = output.path.parent().unwrap_or(&output.path);
+            fs::create_dir_all(parent).and_then(|()| Site::beside(&output.path).create())
         };
         let staging = staging.doing("create", given)?;
+        fs::create_dir(staging.content()).doing("create", given)?;
         let is_rewritten = existing == Existing::Rewrite;
         let original = fs::read(output.path.join(MANIFEST)).ok().filter(|_| is_rewritten);
-        Ok(Self { output, staging, original })
+        Ok(Self { output, staging, original, warnings })
     }
 
-    fn publish(mut self, manifest: &Manifest) -> Result<()> {
+    /// Puts the manifest, and the names of all staged files, on the disk.
+    fn write_manifest(&self, manifest: &Manifest) -> Result<()> {
+        let folder = self.staging.content();
+        let write = || {
+            let mut file = File::create(folder.join(MANIFEST))?;
+            file.write_all(&manifest.to_bytes())?;
+            file.sync_all()?;
+            sync(&folder)
+        };
+        write().doing("write", &self.output.given.join(MANIFEST))
+    }
+
+    fn publish(self, manifest: &Manifest) -> Result<Warnings> {
+        let mut warnings = match self.publish_as_new(manifest)? {
+            Some(warnings) => warnings,
+            None => self.publish_in_place(manifest)?,
+        };
+        warnings.extend(self.staging.remove());
+        Ok(warnings)
+    }
+
+    /// `None` if the output exists.
+    fn publish_as_new(&self, manifest: &Manifest) -> Result<Option<Warnings>> {
         let Output { path, given, existing } = &self.output;
-        if *existing != Existing::Extend && !path.exists() {
-            self.staging.write_manifest(manifest).doing("write", &given.join(MANIFEST))?;
-            // This fails if another build has got there since, and then the folder exists.
-            match fs::rename(&self.staging.path, path) {
-                Ok(()) => return folder::sync(path.parent().unwrap_or(path)).doing("write", given),
-                Err(cause) if !path.is_dir() => return Err(Error::io("create", given, &cause)),
-                Err(_) => {}
-            }
+        if *existing == Existing::Extend || path.exists() {
+            return Ok(None);
         }
-        let _lock = self.output.enter()?;
-        let published = self.publish_in_place(manifest);
-        if published.is_err() {
-            undo_moves(&self.staging.path, &self.output.path);
+        self.write_manifest(manifest)?;
+        let rename = Rename::into_place(self.staging.content(), path.clone(), given);
+        match rename_all(&[&self.staging], &[rename]) {
+            // Another build has got there since.
+            Err(_) if path.is_dir() => Ok(None),
+            outcome => outcome.map(Some),
         }
-        drop(self.staging);
-        published
     }
 
     /// The segments of the output that stay.
@@ -175,7 +214,8 @@ impl Claim {
         if live.has_options_of(new) { Ok(live.segments) } else { self.output.refuse(CHANGED) }
     }
 
-    fn publish_in_place(&mut self, new: &Manifest) -> Result<()> {
+    fn publish_in_place(&self, new: &Manifest) -> Result<Warnings> {
+        let (_lock, _) = self.output.enter()?;
         let first_number = self.output.free_number()?;
         let renumbered = |entry: &SegmentEntry| SegmentEntry {
             number: first_number + entry.number,
@@ -189,28 +229,39 @@ impl Claim {
                 .refuse("has as many segments as an index can; run dptrie merge first");
         }
 
-        let (Output { path, given, .. }, staging) = (&self.output, &mut self.staging);
-        staging.write_manifest(&manifest).doing("write", &given.join(MANIFEST))?;
+        self.write_manifest(&manifest)?;
+        let Output { path, given, existing } = &self.output;
+        let staged = self.staging.content();
+        let mut renames = Vec::new();
         for entry in &new.segments {
             for name in entry.files.keys() {
                 let moved = path.join(file_name(name, first_number + entry.number));
-                fs::rename(staging.path.join(entry.file_name(name)), moved)
-                    .doing("write into", given)?;
+                renames.push(Rename::into_place(staged.join(entry.file_name(name)), moved, given));
             }
         }
-        folder::sync(path).doing("write into", given)?;
-        fs::rename(staging.path.join(MANIFEST), path.join(MANIFEST)).doing("write into", given)?;
-        folder::sync(path).doing("write into", given)?;
-        if self.output.existing != Existing::Extend {
-            self.output.sweep(&manifest);
+        renames.push(Rename::into_place(staged.join(MANIFEST), path.join(MANIFEST), given));
+        let mut warnings = rename_all(&[&self.staging], &renames)?;
+
+        // While the new manifest may not be on the disk, the old one needs its files.
+        let is_synced = warnings.is_empty();
+        if *existing != Existing::Extend
+            && is_synced
+            && let Err(cause) = self.output.remove_replaced(&manifest)
+        {
+            warnings.push(format!(
+                "cannot remove all files of the index that {} held before: {cause}; they are no \
+                 longer used, and the next build with --force tries again",
+                shown(given)
+            ));
         }
-        Ok(())
+        Ok(warnings)
     }
 }
 
 /// A folder that is reserved for an index. Dropping it removes all that was written for it.
 pub(crate) struct Destination {
     given: PathBuf,
+    existing: Existing,
     staging: PathBuf,
     claim: Option<Claim>,
 }
@@ -221,20 +272,13 @@ impl Destination {
         let is_root = comm.is_root();
         let claim = comm.compute(|| is_root.then(|| Claim::new(given, existing)).transpose());
         let claim = agree(comm, claim)?;
-        let staging =
-            claim.as_ref().map_or(&[][..], |claim| claim.staging.path.as_os_str().as_bytes());
-        let staging = PathBuf::from(OsString::from_vec(comm.broadcast(Rank::ROOT, staging)));
-        // Opening the folder above makes an NFS client look again at what it holds.
-        let _ = staging.parent().map(fs::File::open);
-        let seen = fs::metadata(&staging).map_err(|cause| {
-            Error::Io(format!(
-                "rank {} cannot write {}: {cause}; choose a folder on a file system that all hosts share",
-                comm.rank(),
-                shown(given)
-            ))
-        });
-        agree(comm, seen)?;
-        Ok(Self { given: given.into(), staging, claim })
+        let staging = share_path(comm, claim.as_ref().map(|claim| claim.staging.content()), given)?;
+        Ok(Self { given: given.into(), existing, staging, claim })
+    }
+
+    /// On rank 0, what could not be swept of earlier builds.
+    pub fn warnings(&self) -> &[String] {
+        self.claim.as_ref().map_or(&[], |claim| &claim.warnings)
     }
 
     /// The output, as the user named it.
@@ -247,8 +291,47 @@ impl Destination {
         &self.staging
     }
 
-    /// `manifest` lists the segments that were written, numbered from 0. Collective.
+    /// Fails if the ranks could not open the index once `manifest` is published, as under a low
+    /// limit of open files. Collective.
+    pub fn check_opening(&self, comm: &Comm, manifest: &Manifest) -> Result<()> {
+        let claim = self.claim.as_ref();
+        agree(comm, comm.compute(|| claim.map_or(Ok(()), |claim| claim.write_manifest(manifest))))?;
+        // The new segments stay open while the old ones are opened, as all will be together.
+        let _new = Listing::open(comm, &self.staging)?;
+        if self.existing == Existing::Extend {
+            Listing::open(comm, &self.given)?;
+        }
+        Ok(())
+    }
+
+    /// `manifest` lists the segments that were written, numbered from 0. An error means that the
+    /// output is as it was. Collective.
     pub fn publish(self, comm: &Comm, manifest: &Manifest) -> Result<()> {
-        agree(comm, comm.compute(|| self.claim.map_or(Ok(()), |claim| claim.publish(manifest))))
+        self.publish_and_tell(comm, manifest, &AtomicBool::new(false)).map(drop)
+    }
+
+    /// As [`publish`](Self::publish). Rank 0 gets the warnings, and sets `is_published` before its
+    /// next collective call, at which it might be stopped.
+    pub fn publish_and_tell(
+        self,
+        comm: &Comm,
+        manifest: &Manifest,
+        is_published: &AtomicBool,
+    ) -> Result<Warnings> {
+        // Every rank has closed its files in the staging folder after this.
+        comm.barrier();
+        let publish = || {
+            let Some(claim) = self.claim else { return Ok(Vec::new()) };
+            let warnings = claim.publish(manifest)?;
+            is_published.store(true, Ordering::Relaxed);
+            Ok(warnings)
+        };
+        agree(comm, comm.compute(publish))
+    }
+
+    /// Removes what was written, once every rank has closed its files. Collective.
+    pub fn discard(self, comm: &Comm) {
+        comm.barrier();
+        comm.compute(|| drop(self));
     }
 }

@@ -9,7 +9,6 @@ mod load;
 mod manifest;
 mod save;
 mod shards;
-mod staging;
 mod stripes;
 
 pub(crate) use self::destination::{Destination, Existing};

@@ -57,11 +57,11 @@ pub fn overlap(job: &Job<'_>, args: &args::Overlap) -> Result<()> {
     }
 
     job.on_root(|| {
-        if let (Some(mut page), Some(report)) = (page.flatten(), report) {
-            page.write(report.into_html(args, &tally).as_bytes())?;
-            page.finish()?;
-        }
-        output.finish()
+        let (Some(mut page), Some(report)) = (page.flatten(), report) else {
+            return output.finish();
+        };
+        page.write(report.into_html(args, &tally).as_bytes())?;
+        output.finish_with(page.stage()?)
     })?;
     if let Some(mut documents) = documents {
         documents.take_warnings().iter().for_each(|warning| tell(&format!("warning: {warning}")));

@@ -1,0 +1,145 @@
+//! The lock under which the names in an existing folder change.
+//!
+//! Whoever creates the file has the lock, since exclusive creation holds across hosts where `flock`
+//! may not. The holder also signs the file and keeps an `flock` on it. That only serves to tell
+//! when it has been killed, so that another can take the file over.
+
+use std::fs::{self, File, TryLockError};
+use std::io::{self, Read};
+use std::os::unix::fs::{FileExt, MetadataExt, OpenOptionsExt};
+use std::path::{Path, PathBuf};
+use std::time::{Duration, Instant};
+
+use super::names::LOCK;
+use super::owner::Owner;
+use crate::error::shown;
+use crate::{Error, Result};
+
+/// How long to wait for a holder of which nobody here can tell whether it lives.
+const PATIENCE: Duration = Duration::from_secs(60);
+
+/// It is held for a moment, never for a build.
+pub(crate) struct Lock {
+    path: PathBuf,
+    _file: File,
+}
+
+/// Who has a lock file. With a file comes the `flock` on it.
+enum Holder {
+    Alive,
+    Dead(File),
+    /// It is about to sign, was killed before it could, or is of a release that never signs.
+    Unsigned(File),
+    Unknown,
+}
+
+impl Lock {
+    /// Waits for it. `given` is the folder as the user named it.
+    pub fn take(folder: &Path, given: &Path) -> Result<Self> {
+        Self::take_within(folder, given, PATIENCE)
+    }
+
+    fn take_within(folder: &Path, given: &Path, patience: Duration) -> Result<Self> {
+        let path = folder.join(LOCK);
+        let owner = Owner::in_folder(folder);
+        // With local locks, nothing else protects a holder on another host until it has signed.
+        let time_to_sign = Duration::from_secs(if owner.has_local_locks() { 30 } else { 1 });
+        let mut last_alive = Instant::now();
+        let mut last_signed = Instant::now();
+        loop {
+            match File::create_new(&path) {
+                Ok(file) => {
+                    // Where there are no locks, nobody takes the file over either.
+                    let _ = file.lock();
+                    if is_named(&file, &path) {
+                        return Ok(Self::sign(file, path, &owner));
+                    }
+                }
+                Err(cause) if cause.kind() == io::ErrorKind::AlreadyExists => {}
+                Err(cause) => return Err(Error::io("write into", given, &cause)),
+            }
+            match holder_of(&path, &owner) {
+                Holder::Dead(file) => return Ok(Self::sign(file, path, &owner)),
+                Holder::Unsigned(file) if last_signed.elapsed() > time_to_sign => {
+                    return Ok(Self::sign(file, path, &owner));
+                }
+                Holder::Unsigned(_) => {}
+                Holder::Alive => {
+                    last_alive = Instant::now();
+                    last_signed = Instant::now();
+                }
+                Holder::Unknown => last_signed = Instant::now(),
+            }
+            if last_alive.elapsed() > patience {
+                return Err(Error::Io(format!(
+                    "cannot lock {}; if no command on any host is writing into that folder, \
+                     remove that file",
+                    shown(&given.join(LOCK))
+                )));
+            }
+            std::thread::sleep(Duration::from_millis(10));
+        }
+    }
+
+    fn sign(file: File, path: PathBuf, owner: &Owner) -> Self {
+        // The padding covers a longer signature of a dead holder.
+        let line = format!("{:31}\n", owner.signature());
+        // A full disk must not keep us from the lock, under which leftovers are swept.
+        let _ = file.write_all_at(line.as_bytes(), 0).and_then(|()| file.sync_data());
+        Self { path, _file: file }
+    }
+}
+
+impl Drop for Lock {
+    fn drop(&mut self) {
+        // The name goes before the `flock`, or a waiter would take this holder for dead.
+        let _ = fs::remove_file(&self.path);
+    }
+}
+
+fn holder_of(path: &Path, owner: &Owner) -> Holder {
+    let opened = File::options().read(true).write(true).custom_flags(libc::O_NOFOLLOW).open(path);
+    let Ok(mut file) = opened else { return Holder::Unknown };
+    match file.try_lock() {
+        Ok(()) => {}
+        Err(TryLockError::WouldBlock) => return Holder::Alive,
+        Err(TryLockError::Error(_)) => return Holder::Unknown,
+    }
+    let mut signature = String::new();
+    if file.read_to_string(&mut signature).is_err() || !is_named(&file, path) {
+        Holder::Unknown
+    } else if signature.is_empty() {
+        Holder::Unsigned(file)
+    } else if owner.sees_locks_of(signature.trim_end()) {
+        Holder::Dead(file)
+    } else {
+        Holder::Unknown
+    }
+}
+
+/// A holder removes the file, and a lock on a removed file is worth nothing.
+fn is_named(file: &File, path: &Path) -> bool {
+    match (file.metadata(), path.metadata()) {
+        (Ok(open), Ok(named)) => (open.dev(), open.ino()) == (named.dev(), named.ino()),
+        _ => false,
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_lock_of_an_unseen_host_is_named_and_never_taken_over() {
+        let folder = tempfile::tempdir().unwrap();
+        let path = folder.path().join(LOCK);
+        let take = || Lock::take_within(folder.path(), Path::new("idx"), Duration::ZERO).map(drop);
+        fs::write(&path, "host-0123456789ab\n").unwrap();
+        assert!(take().unwrap_err().to_string().contains("idx/.dptrie-lock"));
+        assert!(path.exists());
+
+        fs::write(&path, Owner::in_folder(folder.path()).signature()).unwrap();
+        assert_eq!(take(), Ok(()));
+        assert!(!path.exists());
+    }
+}
