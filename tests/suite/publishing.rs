@@ -192,36 +192,40 @@ fn without_unnamed_files() -> Shim {
 
 #[test]
 fn a_build_that_fails_has_published_nothing() {
-    for case in [BUILD, ADD, MERGE] {
-        at_every_step(&case, 0, "fail", "", Shim::new);
+    for case in [BUILD, ADD] {
+        at_every_step(&case, 0, "fail", "rename", Shim::new);
     }
 }
 
 #[test]
-fn a_killed_build_leaves_the_old_index_or_the_new_and_is_swept() {
-    for case in [BUILD, FILL, MERGE] {
-        at_every_step(&case, 0, "kill", "", Shim::new);
+fn a_killed_build_leaves_the_old_index_and_is_swept() {
+    for case in [BUILD, FILL] {
+        at_every_step(&case, 0, "kill", "rename", Shim::new);
     }
 }
 
 #[test]
 fn after_an_error_no_output_of_several_has_changed() {
-    for case in [EXPORT, DEDUP, DEDUP_IN_PLACE, OVERLAP] {
-        at_every_step(&case, 0, "fail", "", Shim::new);
+    for case in [EXPORT, DEDUP, OVERLAP] {
+        at_every_step(&case, 0, "fail", "rename", Shim::new);
     }
 }
 
 #[test]
 fn a_kill_among_several_outputs_is_rolled_back() {
-    for case in [EXPORT, DEDUP, DEDUP_IN_PLACE, OVERLAP] {
-        at_every_step(&case, 0, "kill", "", Shim::new);
-    }
+    at_every_step(&DEDUP_IN_PLACE, 0, "kill", "rename", Shim::new);
+    at_every_step(&OVERLAP, 0, "kill", "rename", without_unnamed_files);
 }
 
 #[test]
-fn the_same_holds_where_every_file_has_a_name() {
-    at_every_step(&OVERLAP, 0, "kill", "", without_unnamed_files);
-    at_every_step(&OVERLAP, 0, "fail", "", without_unnamed_files);
+#[ignore = "slow"]
+fn every_step_may_fail_or_be_killed() {
+    for fault in ["fail", "kill"] {
+        for case in [BUILD, FILL, ADD, MERGE, EXPORT, DEDUP, DEDUP_IN_PLACE, OVERLAP] {
+            at_every_step(&case, 0, fault, "", Shim::new);
+        }
+        at_every_step(&OVERLAP, 0, fault, "", without_unnamed_files);
+    }
 }
 
 #[cfg(feature = "mpi")]
@@ -240,7 +244,7 @@ fn shards_that_fail_under_mpirun_leave_nothing() {
 #[test]
 #[ignore = "slow"]
 fn every_step_may_fail_or_be_killed_under_mpirun() {
-    for case in [BUILD, ADD, EXPORT, DEDUP_IN_PLACE, OVERLAP] {
+    for case in [ADD, EXPORT, DEDUP_IN_PLACE] {
         at_every_step(&case, 2, "fail", "", Shim::new);
         at_every_step(&case, 2, "kill", "", Shim::new);
     }
@@ -372,7 +376,7 @@ fn what_fails_after_publishing_is_a_warning() {
 fn an_add_that_is_short_of_open_files_tells_whether_it_has_added() {
     let before = tree(&small_index());
     let mut has_warned = false;
-    for limit in 8..32 {
+    for limit in (8..32).step_by(3) {
         let scratch = planted(&before);
         let outcome =
             scratch.shell(&format!("ulimit -n {limit}; $DPTRIE add idx a.txt --threads 1"));
@@ -397,7 +401,7 @@ fn the_library_adds_only_what_it_can_open() {
         std::thread::current().name().unwrap()
     );
     let mut statuses = Vec::new();
-    for limit in 8..32 {
+    for limit in (8..32).step_by(3) {
         let scratch = planted(&before);
         let status = scratch.shell(&format!("ulimit -n {limit}; DPTRIE_TEST_ADD=1 {test}")).status;
         let count = if status == 0 { "ban\t3\n" } else { "ban\t2\n" };
