@@ -11,7 +11,6 @@ mod manifest;
 mod paged;
 mod save;
 mod shards;
-mod staging;
 mod stripes;
 
 pub(crate) use self::destination::{Destination, Existing};
