@@ -15,7 +15,7 @@ pub(crate) struct Blobs {
     offsets: Vec<usize>,
     pub(super) backing: Backing,
     /// Copies of the blobs that have been borrowed from a mapped file of pages.
-    copies: OnceLock<Box<[OnceLock<Box<[u8]>>]>>,
+    copies: OnceLock<Vec<OnceLock<Vec<u8>>>>,
 }
 
 impl Blobs {
@@ -78,7 +78,7 @@ impl Blobs {
         }
         let copies =
             self.copies.get_or_init(|| self.offsets.iter().map(|_| OnceLock::new()).collect());
-        Some(copies[block].get_or_init(|| copy.into()))
+        Some(copies[block].get_or_init(|| copy))
     }
 
     /// Replaces `copy` with one of this rank's blobs, wherever they are.

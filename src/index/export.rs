@@ -3,13 +3,13 @@
 use std::path::Path;
 
 use super::Index;
-use super::whole::{has_every_byte, into_windows, read_blocks};
+use super::whole::{has_every_byte, into_windows};
 use crate::error::{agree, same_on_all_ranks};
 use crate::ids::{entries, width_of};
 use crate::publish::{Shared, Staged, Warnings};
 use crate::segment::Segment;
 use crate::store;
-use crate::store::files::{SUFFIXES, TEXT};
+use crate::store::files::{SUFFIXES, TEXT, read_blocks};
 use crate::suffix::FullLcps;
 use crate::{Error, Result};
 

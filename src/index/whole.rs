@@ -12,8 +12,9 @@ use crate::array::{Array, ArrayMut, Team};
 use crate::error::{WithPath, agree, on_root, same_on_all_ranks};
 use crate::monitor::Monitor;
 use crate::segment::{Segment, Segments};
-pub(super) use crate::store::files::read_blocks;
-use crate::store::files::{NODES, SUFFIXES, TOKENIZER, block_checksum, segment_arrays};
+use crate::store::files::{
+    NODES, SUFFIXES, TOKENIZER, block_checksum, read_blocks, segment_arrays,
+};
 use crate::store::{self, Destination, Existing, Holding, Listing, Manifest, Proof, SegmentEntry};
 use crate::suffix::{self, Chosen};
 use crate::{Error, Result, Starts, Variant};
@@ -25,13 +26,31 @@ impl Index {
         let (comm, path) = (&self.team.comm, path.as_ref());
         same_on_all_ranks(comm, &(path, force))?;
         let destination = Destination::reserve(comm, path, Existing::forced(force))?;
-        let mut manifest = Manifest { segments: Vec::new(), ..self.provenance.manifest.clone() };
+        match self.write_segments(&destination) {
+            Ok(segments) => destination
+                .publish(comm, &Manifest { segments, ..self.provenance.manifest.clone() }),
+            Err(error) => {
+                destination.discard(comm);
+                Err(error)
+            }
+        }
+    }
+
+    /// Collective.
+    fn write_segments(&self, destination: &Destination) -> Result<Vec<SegmentEntry>> {
+        let comm = &self.team.comm;
+        let mut entries = Vec::new();
         for (number, segment) in self.segments().iter().enumerate() {
             self.check_unpaged(number)?;
-            let monitor = Monitor::new(comm, None);
-            manifest.segments.push(store::save(comm, segment, &destination, number, &monitor)?);
+            entries.push(store::save(
+                comm,
+                segment,
+                destination,
+                number,
+                &Monitor::new(comm, None),
+            )?);
         }
-        destination.publish(comm, &manifest)
+        Ok(entries)
     }
 
     /// Checks every checksum of a stored index, and that its suffix arrays are in order. The ranks

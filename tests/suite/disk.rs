@@ -15,7 +15,7 @@ fn stored(docs: &[Vec<u8>]) -> Scratch {
 }
 
 /// The bytes that this thread has had the system read.
-fn bytes_read() -> u64 {
+pub fn bytes_read() -> u64 {
     let counters = std::fs::read_to_string("/proc/thread-self/io").unwrap();
     counters.lines().find_map(|line| line.strip_prefix("rchar: ")).unwrap().parse().unwrap()
 }

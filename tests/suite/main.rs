@@ -2,8 +2,10 @@
 
 mod answers;
 mod arrays;
+mod bounds;
 mod cases;
 mod cli;
+mod damage;
 mod disk;
 mod errors;
 #[cfg(feature = "mpi")]
@@ -26,4 +28,5 @@ mod run;
 mod serve;
 mod small;
 mod storage;
+mod stored;
 mod token_inputs;

@@ -1,6 +1,7 @@
 //! The server and its page, on loopback.
 
 mod browser;
+mod budget;
 mod page;
 
 use std::io::{BufRead, BufReader, Read, Write};

@@ -3,19 +3,22 @@
 mod coverage;
 mod excerpt;
 mod html;
+mod printer;
 mod report;
 
-use dptrie::{Builder, Content, InputDocuments, Overlap, Queries, Result};
+use std::ops::ControlFlow;
+
+use dptrie::{Builder, Content, InputDocuments, Result};
 
 use self::coverage::{Coverage, Tally};
+use self::printer::OverlapPrinter;
 use self::report::Report;
 use super::args;
-use super::asking::Asker;
+use super::asking::{Asker, PRINTED_BYTES};
 use super::job::Job;
-use super::print::Output;
-use super::terminal::{escape, tell};
-use crate::ask::json::append;
-use crate::ask::{Notation, Packet, Written, unpack, write_ids};
+use super::print::{Output, Stream};
+use super::terminal::tell;
+use crate::ask::{Notation, Packet, TextStep, Written, unpack, write_ids};
 
 /// A packet ends at this many bytes for each rank that asks.
 const SHARE_BYTES: usize = 4 << 20;
@@ -37,19 +40,16 @@ pub fn overlap(job: &Job<'_>, args: &args::Overlap) -> Result<()> {
     while let Some(packet) =
         asker.next_packet(|| read_packet(documents.as_mut().expect("rank 0 reads"), most_bytes))?
     {
-        let (printed, coverages) = job.timed("query", || {
-            let (printed, coverages) =
-                asker.share_out(&packet, |queries, texts| answer(args, queries, texts))?;
-            Result::<_>::Ok((
-                job.world.gather_at_root(&printed),
-                job.world.gather_at_root(&coverages),
-            ))
-        })?;
-        coverages.items().iter().for_each(|coverage| tally.add(coverage));
-        if let Some(report) = &mut report {
-            report.consider(&asker, args.question(), &unpack(packet.bytes()), coverages.items())?;
+        // Nothing more is printed once the reader has left.
+        let mut answers = Answers { asker: &asker, args, output: is_read.then_some(&mut output) };
+        let (coverages, is_still_read) = answers.share(&packet)?;
+        is_read = is_still_read;
+        for coverage in &coverages {
+            tally.add(coverage);
         }
-        is_read = is_read && asker.is_read_after(|| output.write(printed.items()))?;
+        if let Some(report) = &mut report {
+            report.consider(&asker, args.question(), &unpack(packet.bytes()), &coverages)?;
+        }
         // A report is still wanted when the reader of the rows has left.
         if !is_read && report.is_none() {
             return Ok(());
@@ -96,44 +96,68 @@ fn read_packet(documents: &mut InputDocuments, most_bytes: usize) -> Result<Pack
     Ok(packet)
 }
 
-/// What is printed for one rank's share of documents, and the coverage of each.
-fn answer(
-    args: &args::Overlap,
-    queries: Queries<'_>,
-    texts: &[Written<'_>],
-) -> Result<(Vec<u8>, Vec<Coverage>)> {
-    let (question, mut printed, mut coverages) = (args.question(), Vec::new(), Vec::new());
-    for (text, overlap) in texts.iter().zip(question.answer(queries, texts)?) {
-        let coverage = Coverage::of(&overlap, excerpt::needed_bytes(text, &overlap));
-        if args.json {
-            question.json(text, &overlap, &mut printed);
-        } else {
-            row(text, &overlap, &coverage, args.sources > 0, &mut printed);
-        }
-        coverages.push(coverage);
-    }
-    Ok((printed, coverages))
+/// Answers a packet. Both ways to do so are collective. They give rank 0 the coverage of each document,
+/// and tell whether the output is still read.
+struct Answers<'a> {
+    asker: &'a Asker<'a>,
+    args: &'a args::Overlap,
+    output: Option<&'a mut Output>,
 }
 
-fn row(
-    text: &Written<'_>,
-    overlap: &Overlap,
-    coverage: &Coverage,
-    has_sources: bool,
-    output: &mut Vec<u8>,
-) {
-    escape(text.id.unwrap_or_default(), &[], output);
-    let Coverage { length, covered, longest, spans, .. } = coverage;
-    let percent = coverage.percent();
-    append(output, format_args!("\t{length}\t{covered}\t{percent}\t{longest}\t{spans}"));
-    if has_sources {
-        output.push(b'\t');
-        let longest = overlap.spans.iter().find(|span| span.end - span.start == *longest);
-        for (at, source) in longest.iter().flat_map(|span| &span.sources).enumerate() {
-            output.extend((at > 0).then_some(b' '));
-            escape(&source.name, &[], output);
-            append(output, format_args!(":{}", source.offset));
-        }
+impl Answers<'_> {
+    /// Every rank asks for a share of rank 0's packet, and sends back the printed answers.
+    fn share(&mut self, packet: &Packet) -> Result<(Vec<Coverage>, bool)> {
+        let job = self.asker.job;
+        let mut printer = OverlapPrinter::new(self.args);
+        let mut printed = Vec::new();
+        let gathered = job.timed("query", || {
+            self.asker.share_out(packet, |queries, texts| {
+                self.args.question().answer_each(queries, texts, |step| {
+                    printer.print(step, &mut printed);
+                    match printed.len() > PRINTED_BYTES {
+                        true => ControlFlow::Break(()),
+                        false => ControlFlow::Continue(()),
+                    }
+                })
+            })?;
+            let fits = !job.world.any(printed.len() > PRINTED_BYTES);
+            Result::<_>::Ok(fits.then(|| {
+                (job.world.gather_at_root(&printed), job.world.gather_at_root(&printer.coverages))
+            }))
+        })?;
+        let Some((printed, coverages)) = gathered else { return self.stream(packet) };
+        let is_read = match &mut self.output {
+            Some(output) => self.asker.is_read_after(|| output.write(printed.items()))?,
+            None => false,
+        };
+        Ok((coverages.items().to_vec(), is_read))
     }
-    output.push(b'\n');
+
+    /// Rank 0 asks for its whole packet, and prints the answers as they come.
+    fn stream(&mut self, packet: &Packet) -> Result<(Vec<Coverage>, bool)> {
+        let mut printer = OverlapPrinter::new(self.args);
+        let mut stream = self.output.as_deref_mut().map(Stream::new);
+        let mut is_read = stream.is_some();
+        let sink = |step: TextStep<'_>| {
+            match &mut stream {
+                Some(stream) if is_read => {
+                    is_read = stream.print(|held| printer.print(step, held)).is_continue()
+                }
+                _ => printer.print(step, &mut Vec::new()),
+            }
+            // A report needs the coverages even if nobody reads the rows.
+            if is_read || self.args.html.is_some() {
+                ControlFlow::Continue(())
+            } else {
+                ControlFlow::Break(())
+            }
+        };
+        self.asker.job.timed("query", || {
+            self.asker.ask(|queries| {
+                self.args.question().answer_each(queries, &unpack(packet.bytes()), sink)
+            })
+        })?;
+        let is_read = self.asker.is_read_after(|| stream.map_or(Ok(false), Stream::finish))?;
+        Ok((printer.coverages, is_read))
+    }
 }

@@ -1,9 +1,6 @@
-//! Short strings of bits, lowest bit first, on the word-level select and parentheses of `sux`.
+//! Short strings of bits, lowest bit first, with select and matching parentheses.
 //!
 //! A string reads as zeros past its end, so damaged bytes give wrong answers and nothing worse.
-
-use sux::bal_paren::jacobson::find_near_close;
-use sux::utils::SelectInWord;
 
 /// The bits of a [`Bits::word`] that are real, whatever its alignment.
 pub(super) const STRIDE: usize = 56;
@@ -103,7 +100,7 @@ impl Bits<'_> {
             let zeros = (!self.word(at) & low_bits(STRIDE)) << 1 | 1;
             let here = zeros.count_ones() as usize - 1;
             if count <= here {
-                return at + zeros.select_in_word(count);
+                return at + select(zeros, count);
             }
             (at, count) = (at + STRIDE, count - here);
         }
@@ -112,21 +109,102 @@ impl Bits<'_> {
     /// The place after the zero that closes a parenthesis which opened just before `at`.
     #[inline(always)]
     pub fn close(self, mut at: usize) -> usize {
-        const WORD: usize = usize::BITS as usize;
-        const STEP: usize = WORD / 2;
         let mut open = 1;
         loop {
-            let word = self.word(at);
-            if open <= STEP {
-                // Bits past STEP are made to open, so that they cannot close anything.
-                let found =
-                    find_near_close(((word | !low_bits(STEP)) << open | low_bits(open)) as usize);
-                if found < WORD {
-                    return at + found - open + 1;
+            let mut word = self.word(at);
+            for _ in 0..STRIDE / 8 {
+                let byte = word as u8;
+                if open <= 8
+                    && let after @ 1.. = CLOSINGS[usize::from(byte)][open - 1]
+                {
+                    return at + usize::from(after);
                 }
+                open = open + 2 * byte.count_ones() as usize - 8;
+                word >>= 8;
+                at += 8;
             }
-            open = open + 2 * (word & low_bits(STEP)).count_ones() as usize - STEP;
-            at += STEP;
+        }
+    }
+}
+
+/// For each byte and each number of open parentheses from 1 to 8, the place after the bit at which
+/// the last of them closes, or 0 if it stays open.
+static CLOSINGS: [[u8; 8]; 256] = {
+    let mut table = [[0; 8]; 256];
+    let mut byte = 0;
+    while byte < 256 {
+        let (mut closed, mut most_closed) = (0i32, 0);
+        let mut bit = 0;
+        while bit < 8 {
+            closed += if byte >> bit & 1 == 0 { 1 } else { -1 };
+            bit += 1;
+            if closed > most_closed {
+                table[byte][most_closed as usize] = bit;
+                most_closed = closed;
+            }
+        }
+        byte += 1;
+    }
+    table
+};
+
+/// For each byte, the places of its ones.
+static ONES: [[u8; 8]; 256] = {
+    let mut table = [[0; 8]; 256];
+    let mut byte = 0;
+    while byte < 256 {
+        let (mut rest, mut rank) = (byte, 0);
+        while rest != 0 {
+            table[byte][rank] = rest.trailing_zeros() as u8;
+            rest &= rest - 1;
+            rank += 1;
+        }
+        byte += 1;
+    }
+    table
+};
+
+/// The place of the one that has `rank` ones below it, which must exist. It finds that one's byte
+/// from the running counts of all bytes at once, as in Vigna's broadword select.
+#[inline(always)]
+fn select(word: u64, rank: usize) -> usize {
+    const EACH_BYTE: u64 = u64::MAX / 0xff;
+    const TOPS: u64 = 0x80 * EACH_BYTE;
+    let pairs = word - (word >> 1 & (0x55 * EACH_BYTE));
+    let nibbles = (pairs & (0x33 * EACH_BYTE)) + (pairs >> 2 & (0x33 * EACH_BYTE));
+    let running = ((nibbles + (nibbles >> 4)) & (0x0f * EACH_BYTE)).wrapping_mul(EACH_BYTE);
+    let passed = (((rank as u64 * EACH_BYTE) | TOPS) - running) & TOPS;
+    let shift = 8 * passed.count_ones() as usize;
+    let below = (running << 8 >> shift) as u8;
+    shift + usize::from(ONES[usize::from((word >> shift) as u8)][(rank - usize::from(below)) % 8])
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn select_and_close_agree_with_a_walk_over_the_bits() {
+        let mut random = fastrand::Rng::with_seed(1);
+        for _ in 0..2000 {
+            let density = random.f32();
+            let bit = |_| random.f32() < density;
+            let bits: Vec<bool> = (0..256).map(bit).collect();
+            let byte =
+                |bits: &[bool]| bits.iter().rev().fold(0, |byte, &bit| byte << 1 | u8::from(bit));
+            let bytes: Vec<u8> = bits.chunks(8).map(byte).collect();
+
+            let word = u64::from_le_bytes(*bytes.first_chunk().unwrap());
+            for (rank, place) in (0..64).filter(|&place| bits[place]).enumerate() {
+                assert_eq!(select(word, rank), place);
+            }
+            let start = random.usize(..256);
+            let (mut open, mut end) = (1, start);
+            while open > 0 {
+                open += if bits.get(end) == Some(&true) { 1 } else { -1 };
+                end += 1;
+            }
+            assert_eq!(Bits(&bytes).close(start), end);
         }
     }
 }
