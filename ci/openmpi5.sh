@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Runs a command with the Open MPI 5 that `ci/setup.sh test` installs in place of Open MPI 4.
+# Runs a command with the Open MPI 5 that `ci/setup.sh all` installs in place of Open MPI 4.
 #
 #   ci/openmpi5.sh ci/hosts.sh 1 mpirun -n 2 target/release/dptrie count corpus.idx needle
 #
@@ -13,7 +13,7 @@ if [ $# = 0 ]; then
     exit 2
 fi
 if [ ! -x "$home/bin/mpirun" ]; then
-    echo "error: Open MPI 5 is not installed; run ci/setup.sh test" >&2
+    echo "error: Open MPI 5 is not installed; run ci/setup.sh all" >&2
     exit 1
 fi
 export PATH=$home/bin:$PATH MPIRUN=$home/bin/mpirun

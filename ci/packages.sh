@@ -7,9 +7,11 @@ cd "$(dirname "$0")/.."
 source ci/setup.sh test
 checkout=$PWD scratch=$(mktemp -d)
 trap 'rm -rf "$scratch"' EXIT
-# Only the packaging is in question here, so nothing is optimised.
-CARGO_TARGET_DIR=$(readlink -m "${CARGO_TARGET_DIR:-target}/packages")
-export CARGO_TARGET_DIR CARGO_PROFILE_DEV_OPT_LEVEL=0 CARGO_PROFILE_DEV_DEBUG=0 CARGO_INCREMENTAL=0
+# The dependencies are those that ci/test.sh has built. Only the packaging is in question here, so
+# the crate itself is not optimised.
+CARGO_TARGET_DIR=$(readlink -m "${CARGO_TARGET_DIR:-target}")
+export CARGO_TARGET_DIR CARGO_PROFILE_DEV_DEBUG=0 CARGO_INCREMENTAL=0
+unoptimised=--config=profile.dev.package.dptrie.opt-level=0
 export PIP_DISABLE_PIP_VERSION_CHECK=1
 
 mkdir "$scratch/repository"
@@ -23,7 +25,7 @@ cd "$scratch"
 
 echo "-- The wheel ($SECONDS s)"
 python3 -m venv fresh
-MATURIN_PEP517_ARGS="--profile dev" fresh/bin/pip wheel --quiet --no-deps \
+MATURIN_PEP517_ARGS="--profile dev $unoptimised" fresh/bin/pip wheel --quiet --no-deps \
     "git+file://$scratch/repository#subdirectory=python"
 fresh/bin/pip install --quiet dptrie-*-cp310-abi3-*.whl
 if ldd fresh/lib/*/site-packages/dptrie/_native.abi3.so | grep -vE 'vdso|ld-linux|lib(c|m|gcc_s|pthread|dl)\.so'; then
@@ -38,7 +40,7 @@ HF_HUB_OFFLINE=1 HF_HOME=$scratch/hub PYTHONDONTWRITEBYTECODE=1 timeout 900 \
 
 # install_and_run FOLDER FLAG...
 install_and_run() {
-    cargo install --quiet --debug --locked --no-default-features --root "$@"
+    cargo install --quiet --debug --locked --no-default-features "$unoptimised" --root "$@"
     "$1/bin/dptrie" build --quiet "$checkout/docs/sample/corpus.jsonl" -o "$1/idx"
     [ "$("$1/bin/dptrie" count "$1/idx" 'the moon')" = $'the moon\t2' ]
 }

@@ -1,14 +1,17 @@
 #!/usr/bin/env bash
-# Installs what is missing on a Debian machine: with `test` for the tests, else only to build and run.
+# Installs what is missing on a Debian machine: with `test` for ci/test.sh, with `all` for its --all,
+# and else only to build and run.
 # Other scripts source this, so that they also get its PATH.
 set -euo pipefail
 
 packages=(build-essential ca-certificates curl libclang-dev libopenmpi-dev openmpi-bin pkg-config)
-if [ "${1:-}" = test ]; then
-    packages+=(libmpich-dev mpich libfabric-dev iproute2 bzip2 xz-utils zstd shellcheck valgrind)
-    packages+=(chromium chromium-driver slurm-wlm munge jq python3-venv python3-dev)
-    packages+=(ripgrep seqkit bwa lz4 zip)
-fi
+case "${1:-}" in
+all) packages+=(libmpich-dev mpich slurm-wlm munge valgrind) ;&
+test)
+    packages+=(libfabric-dev iproute2 bzip2 xz-utils zstd shellcheck chromium chromium-driver jq)
+    packages+=(python3-venv python3-dev ripgrep seqkit bwa lz4 zip)
+    ;;
+esac
 
 # Debian starts the daemons of Slurm and munge as it installs them, and at every boot. The tests
 # start their own, so neither may happen. Daemons that were installed before are left alone.
@@ -63,9 +66,11 @@ python_packages() {
     "$home/bin/pip" install --quiet --disable-pip-version-check "$@"
     echo "$*" >"$home/requirements"
 }
-if [ "${1:-}" = test ]; then
+if [ "${1:-}" = all ]; then
     # Open MPI 5 has an environment of its own, whose mpirun must not hide the system's.
     python_packages openmpi5 'openmpi>=5,<6'
+fi
+if [[ ${1:-} =~ ^(test|all)$ ]]; then
     python_packages python pyarrow numpy ruff mypy types-tqdm tqdm pytest datasets mpi4py
     export PATH=${XDG_CACHE_HOME:-$HOME/.cache}/dptrie/python/bin:$PATH
 fi
@@ -81,7 +86,7 @@ if ! printf '%s\n' "$oldest" "${installed:-0}" | sort --version-sort --check=qui
     rustup toolchain install stable
     export RUSTUP_TOOLCHAIN=stable
 fi
-if [ "${1:-}" = test ] && ! { cargo fmt --version && cargo clippy --version; } >/dev/null 2>&1; then
+if [[ ${1:-} =~ ^(test|all)$ ]] && ! { cargo fmt --version && cargo clippy --version; } >/dev/null 2>&1; then
     rustup component add rustfmt clippy
 fi
 

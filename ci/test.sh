@@ -1,18 +1,34 @@
 #!/usr/bin/env bash
-# Installs what is missing, and runs every check: lints, tests on Open MPI 4 and 5, MPICH and Slurm,
-# the packages, valgrind, and the quick mode of the benchmarks. With CI set, a check that cannot run is a
-# failure.
+# Installs what is missing, and runs the lints and the tests, on threads and on Open MPI 4.
+# --all adds libfabric, the slow tests, Open MPI 5, MPICH, Slurm, valgrind, the quick mode of the
+# benchmarks, and the packages. With CI set, a check that cannot run is a failure.
 set -euo pipefail
 cd "$(dirname "$0")/.."
+case "$*" in
+'')
+    extent='test'
+    # Without libfabric, whose libraries take a fifth of a second to load in every process.
+    built=(--locked --workspace --exclude dptrie-bench --features dptrie-python/mpi)
+    slow=()
+    ;;
+--all)
+    extent=all
+    built=(--locked --workspace --all-features)
+    slow=(--include-ignored)
+    ;;
+*)
+    echo "usage: ci/test.sh [--all]" >&2
+    exit 2
+    ;;
+esac
 unset MPICC MPIRUN
 # shellcheck source=ci/setup.sh
-source ci/setup.sh test
+source ci/setup.sh "$extent"
 target=$(readlink -m "${CARGO_TARGET_DIR:-target}")
-export CARGO_TARGET_DIR=$target CARGO_INCREMENTAL=0
-if [ "${CI:-false}" != false ]; then
-    # CI starts from nothing, and line tables are a good part of the time to compile and link.
-    export CARGO_PROFILE_DEV_DEBUG=0
-fi
+# Line tables are a good part of the time to compile and link.
+export CARGO_TARGET_DIR=$target CARGO_INCREMENTAL=0 CARGO_PROFILE_DEV_DEBUG=0
+results=$(mktemp -d)
+trap 'rm -rf "$results"' EXIT
 
 step() {
     printf '\n== %s (%d s)\n' "$1" "$SECONDS"
@@ -30,61 +46,66 @@ isolated() {
 }
 
 step "Lints"
-shellcheck --external-sources .ci/run ci/*.sh examples/*.sh bench/*.sh tests/released/*.sh
+shellcheck --external-sources .ci/run ci/*.sh examples/*.sh bench/*.sh tests/released/*.sh tests/stored/*/*.sh
 git ls-files -z '*.py' '*.pyi' | xargs -0 ruff check --no-cache
 git ls-files -z '*.py' '*.pyi' ':!python/tests' |
     xargs -0 mypy --strict --ignore-missing-imports --cache-dir=/dev/null
+cc -fsyntax-only -Wall -Wextra -Werror tests/suite/publishing/shim.c
 cargo fmt --all --check
 rustfmt --check --edition 2024 fuzz/fuzz_targets/*.rs
 cargo check --locked --workspace --all-features
 cargo clippy --locked --workspace --all-targets --all-features -- --deny warnings
 
-results=$(mktemp -d)
-# Many tests wait for a launcher or a timeout, and this takes the time that they leave. It gets a
-# process group of its own, but no session, which the scheduler would give half of the machine.
-set -m
-nice -n 19 ci/packages.sh </dev/null >"$results/packages.log" 2>&1 &
-packaging=$!
-set +m
-trap '[ -z "$packaging" ] || kill -- "-$packaging" 2>/dev/null || true; rm -rf "$results"' EXIT
+step "Build"
+cargo build "${built[@]}" --lib --bins --tests --examples
 
 step "Tests, on threads and Open MPI"
-OTHER_MPIRUN=mpirun.mpich cargo test --locked --workspace --all-features
+OTHER_MPIRUN=mpirun.mpich cargo test "${built[@]}" --no-fail-fast -- "${slow[@]}"
 
 step "A script of the first release"
 tests/released/script.sh "$target/debug/dptrie"
 
+step "Python, alone and under mpirun"
+cp -r python/dptrie "$results"
+cp "$target/debug/libdptrie_python.so" "$results/dptrie/_native.abi3.so"
+(
+    export PYTHONPATH=$results PYTHONDONTWRITEBYTECODE=1 HF_HUB_OFFLINE=1 HF_HOME=$results/hub
+    # A library that libfabric links would take Ctrl-C for itself.
+    IPATH_NO_BACKTRACE=1 timeout 900 python3 -m pytest --quiet -p no:cacheprovider python/tests
+    export OMPI_MCA_btl_tcp_if_include=lo OMPI_MCA_oob_tcp_if_include=lo MPI4PY_MPIABI=openmpi
+    export OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1
+    for ending in exit finalize; do
+        timeout 300 "$MPIRUN" --oversubscribe -n 3 \
+            python3 -m mpi4py python/tests/on_ranks.py "$(mktemp -d -p "$results")" $ending
+    done
+)
+
+if [ "$extent" != all ]; then
+    step "Done"
+    exit
+fi
+
 step "Transports and two hosts on Open MPI 5"
-on_five=(ci/openmpi5.sh cargo test --locked --workspace --all-features)
+on_five=(ci/openmpi5.sh cargo test "${built[@]}")
 # With one slot the ranks lie on both hosts, and with five on the first.
 for slots in 1 5; do
     isolated ci/hosts.sh $slots "${on_five[@]}" --test transports -- mpi_passes
 done
-"${on_five[@]}" --test suite -- hosts::build hosts::auto hosts::what
+"${on_five[@]}" --test suite -- --include-ignored hosts::build hosts::auto hosts::what
 
 step "Unsafe code under valgrind"
 checked="valgrind --quiet --error-exitcode=1"
-cargo test --locked --workspace --all-features --config "target.'cfg(unix)'.runner='$checked'" \
+cargo test "${built[@]}" --config "target.'cfg(unix)'.runner='$checked'" \
     --lib --test transports -- threads_ simd:: wide_names
 
 step "Benchmarks, quick mode"
-cargo build --locked --workspace --all-features --lib --bins --tests
 export OMPI_MCA_btl_tcp_if_include=lo OMPI_MCA_oob_tcp_if_include=lo
-"$target/debug/dptrie-bench" --quick --out "$results" 2>&1 | grep -v '^  '
+DPTRIE_RELEASED=$target/debug/dptrie "$target/debug/dptrie-bench" --quick --out "$results" 2>&1 | grep -v '^  '
 isolated ci/hosts.sh 1 "$target/debug/dptrie-bench" --quick --out "$results" hosts auto 2>&1 | grep -v '^  '
 if [ -w /dev/net/tun ]; then
     DPTRIE_DELAY_MS=1 isolated ci/hosts.sh 1 "$target/debug/dptrie-bench" --quick --out "$results" uneven
 fi
 test -s "$results/count-1.svg"
-
-step "Python under mpirun"
-cp -r python/dptrie "$results"
-cp "$target/debug/libdptrie_python.so" "$results/dptrie/_native.abi3.so"
-for ending in exit finalize; do
-    PYTHONPATH=$results MPI4PY_MPIABI=openmpi OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1 \
-        timeout 300 "$MPIRUN" --oversubscribe -n 3 \
-        python3 -m mpi4py python/tests/on_ranks.py "$(mktemp -d -p "$results")" $ending
-done
 unset OMPI_MCA_btl_tcp_if_include OMPI_MCA_oob_tcp_if_include
 
 step "Benchmarks, quick mode, as a Slurm job"
@@ -95,25 +116,23 @@ DPTRIE_BENCH=$target/debug/dptrie-bench DPTRIE_RESULTS=$results MPIRUN='srun --m
     [ -z "${failed:-}" ] && test -s "$DPTRIE_RESULTS/1/report.md"'
 
 step "MPI tests on MPICH"
-export MPICC=mpicc.mpich MPIRUN=mpirun.mpich OTHER_MPIRUN=mpirun.openmpi CARGO_TARGET_DIR=$target/mpich
-if [ ! -d "$CARGO_TARGET_DIR" ]; then
-    # Only what depends on MPI is built again.
-    mkdir -p "$CARGO_TARGET_DIR/debug"
-    cp -a --reflink=auto "$target/debug/"{.fingerprint,build,deps} "$CARGO_TARGET_DIR/debug"
-    # Cargo cleans only a folder with this tag, and tags only a folder that it made itself.
-    echo 'Signature: 8a477f597d28d172789f06886806bc55' >"$CARGO_TARGET_DIR/CACHEDIR.TAG"
-    cargo clean --quiet --package mpi-sys
-fi
-cargo test --locked --workspace --all-features --test transports --test suite -- \
-    mpi_passes under_mpirun faults:: hosts::a_rank hosts::build hosts::auto hosts::what cli::json cli::patterns \
-    arrays::arrays_go serve::routes serve::a_signal \
-    launchers::labels launchers::srun launchers::mpichs launchers::standard_input launchers::a_slow
+(
+    export MPICC=mpicc.mpich MPIRUN=mpirun.mpich OTHER_MPIRUN=mpirun.openmpi CARGO_TARGET_DIR=$target/mpich
+    if [ ! -d "$CARGO_TARGET_DIR" ]; then
+        # Only what depends on MPI is built again.
+        mkdir -p "$CARGO_TARGET_DIR/debug"
+        cp -a --reflink=auto "$target/debug/"{.fingerprint,build,deps} "$CARGO_TARGET_DIR/debug"
+        # Cargo cleans only a folder with this tag, and tags only a folder that it made itself.
+        echo 'Signature: 8a477f597d28d172789f06886806bc55' >"$CARGO_TARGET_DIR/CACHEDIR.TAG"
+        cargo clean --quiet --package mpi-sys
+    fi
+    cargo test "${built[@]}" --test transports --test suite -- --include-ignored --skip publishing:: \
+        mpi_passes under_mpirun faults:: hosts::a_rank hosts::build hosts::auto hosts::what cli::json cli::patterns \
+        arrays::arrays_go serve::routes serve::a_signal \
+        launchers::labels launchers::srun launchers::mpichs launchers::standard_input launchers::a_slow
+)
 
 step "The packages"
-status=0
-wait "$packaging" || status=$?
-packaging=''
-cat "$results/packages.log"
-[ $status = 0 ]
+ci/packages.sh
 
 step "Done"

@@ -27,7 +27,7 @@ impl ArrayMut {
 
     /// An array of zeros whose blocks lie beside those of another array. Collective.
     pub fn dealt_like(team: &Team, shape: Shape, deal: &Arc<Deal>) -> Result<Self> {
-        debug_assert_eq!(shape.blocks(), deal.blocks());
+        assert_eq!(shape.blocks(), deal.blocks());
         let items: usize = deal.own().iter().map(|&block| shape.block_len(block)).sum();
         let window = team.comm.allocate(items * shape.width)?;
         Ok(Self::from_window(team.comm.clone(), shape, deal.clone(), window))

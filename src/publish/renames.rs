@@ -16,7 +16,6 @@ use serde::{Deserialize, Serialize};
 
 use super::Warnings;
 use super::names::{folder_of, sync};
-use super::staging::Staging;
 use crate::error::{WithPath, shown, to_json};
 use crate::{Error, Result};
 
@@ -51,8 +50,8 @@ impl Rename {
     }
 
     /// Moves an older output into a staging folder, from where it can be put back.
-    pub(super) fn aside(from: PathBuf, staging: &Staging, given: &Path) -> Self {
-        Self { from, to: staging.replaced(), stamp: None, given: given.into() }
+    pub(super) fn aside(from: PathBuf, to: PathBuf, given: &Path) -> Self {
+        Self { from, to, stamp: None, given: given.into() }
     }
 
     fn make(&self) -> Result<()> {
@@ -76,11 +75,11 @@ struct Entry {
 /// Makes all renames or none. `stagings` are the folders that they come from, with their files
 /// synced. An error means that nothing is published, and a warning that the last rename may not
 /// be on the disk yet.
-pub(crate) fn rename_all(stagings: &[&Staging], renames: &[Rename]) -> Result<Warnings> {
+pub(crate) fn rename_all(stagings: &[&Path], renames: &[Rename]) -> Result<Warnings> {
     let Some((last, earlier)) = renames.split_last() else { return Ok(Vec::new()) };
     if !earlier.is_empty() {
         for staging in stagings {
-            write_journal(staging.path(), renames).doing("write", &last.given)?;
+            write_journal(staging, renames).doing("write", &last.given)?;
         }
     }
     let mut made = 0;

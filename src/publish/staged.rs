@@ -115,7 +115,7 @@ pub(crate) fn publish_together(outputs: Vec<Staged>) -> Result<Warnings> {
     for Staged { kind, given, target, staging, .. } in &outputs {
         let has_older = target.symlink_metadata().is_ok_and(|older| !older.is_dir());
         if *kind == Kind::File && has_older && outputs.len() > 1 {
-            renames.push(Rename::aside(target.clone(), staging, given));
+            renames.push(Rename::aside(target.clone(), staging.replaced(), given));
         }
     }
     let mut locks = Vec::new();
@@ -132,7 +132,7 @@ pub(crate) fn publish_together(outputs: Vec<Staged>) -> Result<Warnings> {
         }
         renames.push(Rename::into_place(output.content(), target.clone(), given));
     }
-    let stagings: Vec<&Staging> = outputs.iter().map(|output| &output.staging).collect();
+    let stagings: Vec<&Path> = outputs.iter().map(|output| output.staging.path()).collect();
     let mut warnings = rename_all(&stagings, &renames)?;
     drop(locks);
 

@@ -47,7 +47,7 @@ impl Staging {
         self.path.join("old")
     }
 
-    pub(super) fn path(&self) -> &Path {
+    pub fn path(&self) -> &Path {
         &self.path
     }
 

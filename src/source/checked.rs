@@ -28,7 +28,7 @@ pub(crate) struct Checked {
 impl Checked {
     /// `file` holds `len` bytes of content, in pages whose checksums were made with `seed`.
     pub fn new(file: Arc<dyn Source>, len: u64, seed: u64) -> Self {
-        debug_assert_eq!(file.len(), pages::file_len(len));
+        assert_eq!(file.len(), pages::file_len(len));
         Self { file, len, checker: Checker::new(seed, len) }
     }
 

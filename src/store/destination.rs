@@ -192,7 +192,7 @@ impl Claim {
         }
         self.write_manifest(manifest)?;
         let rename = Rename::into_place(self.staging.content(), path.clone(), given);
-        match rename_all(&[&self.staging], &[rename]) {
+        match rename_all(&[self.staging.path()], &[rename]) {
             // Another build has got there since.
             Err(_) if path.is_dir() => Ok(None),
             outcome => outcome.map(Some),
@@ -240,7 +240,7 @@ impl Claim {
             }
         }
         renames.push(Rename::into_place(staged.join(MANIFEST), path.join(MANIFEST), given));
-        let mut warnings = rename_all(&[&self.staging], &renames)?;
+        let mut warnings = rename_all(&[self.staging.path()], &renames)?;
 
         // While the new manifest may not be on the disk, the old one needs its files.
         let is_synced = warnings.is_empty();

@@ -44,7 +44,11 @@ fn docs_with_many_patterns_that_all_documents_hold() {
     let any = ask(&scratch, &format!("docs idx --limit 1 --any {patterns}"), "cut -f2,3,5");
     assert_eq!(any, format!("{documents}\t0\t170\n"));
     assert_eq!(
-        ask(&scratch, &format!("docs idx --limit 1 --all a --without {patterns}"), "cut -f2"),
+        ask(
+            &scratch,
+            &format!("docs idx --limit 1 --all a --without {patterns} --json"),
+            "jq .doc_count"
+        ),
         "0\n"
     );
     assert_eq!(
@@ -109,14 +113,19 @@ fn overlap_with_many_sources_and_long_contexts() {
     let text = format!("{}needle{}", "x".repeat(4000), "y".repeat(4000));
     let scratch = index_of((0..100).map(|_| json!({"id": "d", "text": text})), "");
     scratch.write("text", "needle ".repeat(1000));
-    let question = "overlap idx text --min-length 6 --sources 100 --context 4000";
+    let question = "overlap idx text --min-length 6 --sources 100";
+    let bytes: usize = ask(&scratch, &format!("{question} --json --context 4000"), "wc -c")
+        .trim()
+        .parse()
+        .unwrap();
+    assert!((100_000..102_000).contains(&(bytes / text.len())), "{bytes}");
     let row = ask(&scratch, question, "cat");
     assert_eq!(row, format!("text\t7000\t6000\t85.7%\t6\t1000\t{}\n", ["d:4000"; 100].join(" ")));
 
     // This is more than a rank may print for its share.
     scratch.write("text", "needle ".repeat(50));
     scratch.write("short", "needle");
-    let answers = scratch.run(RANKS[2], &format!("{question} short --json")).json();
+    let answers = scratch.run(RANKS[2], &format!("{question} short --json --context 4000")).json();
     let spans = |answer: &serde_json::Value| answer["spans"].as_array().unwrap().clone();
     assert_eq!(answers.iter().map(|answer| spans(answer).len()).collect::<Vec<_>>(), [50, 1]);
     for span in answers.iter().flat_map(spans) {

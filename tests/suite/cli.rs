@@ -142,7 +142,7 @@ fn info_and_stats_have_their_keys() {
     let keys = ["format_version", "text_bytes", "documents", "layout", "max_depth", "index_bytes"];
     assert_eq!(
         (info.len(), json!(keys.map(|key| &info[0][key]))),
-        (1, json!([2, 300_000, 1, "louds", 30, bytes]))
+        (1, json!([3, 300_000, 1, "louds", 30, bytes]))
     );
     assert!((5.0..15.0).contains(&info[0]["trie_bits_per_byte"].as_f64().unwrap()));
 }

@@ -47,7 +47,8 @@ fn a_count_reads_a_few_pages_and_auto_stops_reading_once_that_pays() {
         let before = bytes_read();
         let index = OpenOptions::new().storage(storage).open_shared(scratch.path("idx")).unwrap();
         index.queries().count(&patterns[..5]).unwrap();
-        assert!((1000..40_000).contains(&(bytes_read() - before)));
+        // A node, a bucket, a suffix and the text are each checked as a whole page.
+        assert!((1000..20_000 + 5 * 4 * 4096).contains(&(bytes_read() - before)));
         let before = bytes_read();
         index.queries().count(&patterns).unwrap();
         assert_eq!(bytes_read() - before < 1000, storage == Storage::Auto);

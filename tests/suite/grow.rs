@@ -75,7 +75,7 @@ fn an_index_of_format_1_grows() {
         let index = builder_from(&docs, 3).add_to(scratch.path("idx")).build(world).unwrap();
         oracle::check(&index, &docs, &oracle::patterns(&docs, 100, 1));
         let info = Index::verify(world, scratch.path("idx")).unwrap();
-        assert_eq!((info.segments, info.layout, info.format_version), (2, Layout::Louds, 2));
+        assert_eq!((info.segments, info.layout, info.format_version), (2, Layout::Louds, 3));
     });
 }
 

@@ -4,7 +4,7 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 
 use dptrie::{Builder, Comm, Error, Index, Layout, Sorter, Starts, TokenType, Variant};
 use proptest::prelude::*;
-use xxhash_rust::xxh3::{xxh3_64, xxh3_64_with_seed};
+use xxhash_rust::xxh3::xxh3_64;
 
 use crate::answers::{builder_of, on_threads, seeded, texts};
 use crate::run::{RANKS, Scratch};
@@ -65,12 +65,32 @@ fn numbers(bytes: &[u8], len: usize) -> Vec<usize> {
     bytes.chunks((bytes.len() / len.max(1)).max(1)).map(number).collect()
 }
 
+/// A file of `idx` with this content, as docs/format.md describes it.
+fn in_pages(scratch: &Scratch, name: &str, content: &[u8]) -> Vec<u8> {
+    let seed = scratch.json("idx/dptrie.json")["segments"][0]["files"][name]["page_seed"]
+        .as_u64()
+        .unwrap();
+    let page = |(number, content): (u64, &[u8])| {
+        [content, &(xxh3_64(content) ^ seed.wrapping_add(number)).to_le_bytes()].concat()
+    };
+    (0..).zip(content.chunks(4088)).flat_map(page).collect()
+}
+
+/// The content of a file of `idx`.
+fn content(scratch: &Scratch, name: &str) -> Vec<u8> {
+    let file = scratch.read(format!("idx/{name}"));
+    let content: Vec<u8> =
+        file.chunks(4096).flat_map(|page| &page[..page.len() - 8]).copied().collect();
+    assert!(in_pages(scratch, name, &content) == file);
+    content
+}
+
 /// Compares the arrays in the folder `idx` with naive ones.
 fn check_files(scratch: &Scratch, kind: Kind) {
-    let (text, manifest) = (scratch.read("idx/text"), scratch.json("idx/dptrie.json"));
+    let (text, manifest) = (content(scratch, "text"), scratch.json("idx/dptrie.json"));
     let (order, max_depth) =
         (kind.naive_order(&text), manifest["max_depth"].as_u64().unwrap() as usize);
-    let file = |name: &str, len: usize| numbers(&scratch.read(format!("idx/{name}")), len);
+    let file = |name: &str, len: usize| numbers(&content(scratch, name), len);
     let lcp = |earlier: Option<usize>, later: usize| {
         let pairs = text[earlier.unwrap_or(text.len())..].iter().zip(&text[later..]);
         pairs.take(max_depth).take_while(|(a, b)| a == b).count()
@@ -81,7 +101,7 @@ fn check_files(scratch: &Scratch, kind: Kind) {
             let lcp = lcp(rank.checked_sub(1).map(|before| order[before]), order[rank]);
             [lcp as u8, if lcp < max_depth { text[order[rank] + lcp] } else { 0 }]
         };
-        assert!(scratch.read("idx/pairs").into_iter().eq((0..order.len()).flat_map(pair)));
+        assert!(content(scratch, "pairs").into_iter().eq((0..order.len()).flat_map(pair)));
     }
     if manifest["doc_counts"] == true {
         let documents = manifest["segments"][0]["documents"].as_u64().unwrap() as usize;
@@ -155,7 +175,7 @@ proptest! {
     ) {
         let scratch = Scratch::new();
         kind.builder(&docs, &scratch).piece_bits(20).output(scratch.path("idx"), false).build(&Comm::solo()).unwrap();
-        let (right, count) = (scratch.read("idx/suffixes"), kind.naive_order(&scratch.read("idx/text")).len());
+        let (right, count) = (content(&scratch, "suffixes"), kind.naive_order(&content(&scratch, "text")).len());
         prop_assume!(count > 1);
         let (mut wrong, width) = (right.clone(), right.len() / count);
         let at = place.index(count - 1) * width;
@@ -164,11 +184,7 @@ proptest! {
             1 => wrong[at] ^= 1,
             _ => wrong[at..at + 2 * width].rotate_left(width),
         }
-        let manifest = String::from_utf8(scratch.read("idx/dptrie.json")).unwrap();
-        let [old, new] = [&right, &wrong].map(|bytes| xxh3_64_with_seed(bytes, 0).to_string());
-        let rest = manifest.split_once(',').unwrap().1.replace(&old, &new);
-        scratch.write("idx/dptrie.json", format!("{{\"checksum\":\"{:016x}\",{rest}", xxh3_64(rest.as_bytes())));
-        scratch.write("idx/suffixes", wrong);
+        scratch.write("idx/suffixes", in_pages(&scratch, "suffixes", &wrong));
         for outcome in on_threads(ranks, |world| Index::verify(world, scratch.path("idx"))) {
             prop_assert!(matches!(&outcome, Err(Error::Index(message)) if message.contains("not in order")), "{:?}", outcome);
         }

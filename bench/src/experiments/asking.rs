@@ -77,7 +77,7 @@ pub(super) fn count(
 }
 
 /// Drops the files of a folder from the page cache.
-fn evict(folder: &Path) -> Result<()> {
+pub(super) fn evict(folder: &Path) -> Result<()> {
     let script = r#"for file in "$1"/*; do sync "$file"; dd if="$file" iflag=nocache count=0 status=none; done"#;
     ensure!(
         Command::new("sh").args(["-ec", script, "sh"]).arg(folder).status()?.success(),
@@ -87,7 +87,7 @@ fn evict(folder: &Path) -> Result<()> {
 }
 
 /// What this process and its ended children have read from disks.
-fn bytes_from_disk() -> Result<f64> {
+pub(super) fn bytes_from_disk() -> Result<f64> {
     let counters = std::fs::read_to_string("/proc/self/io")?;
     Ok(counters
         .lines()

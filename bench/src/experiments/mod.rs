@@ -10,6 +10,7 @@ mod processes;
 mod python;
 mod queries;
 mod reading;
+mod safeguards;
 mod scale;
 mod server;
 mod sorting;
@@ -65,6 +66,7 @@ pub fn all() -> impl Iterator<Item = &'static Experiment> + Clone {
         reading::EXPERIMENTS,
         building::EXPERIMENTS,
         asking::EXPERIMENTS,
+        safeguards::EXPERIMENTS,
         texts::EXPERIMENTS,
         networks::EXPERIMENTS,
     ]

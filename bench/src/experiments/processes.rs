@@ -36,14 +36,14 @@ pub const EXPERIMENTS: &[Experiment] = &[
 ];
 
 /// The seconds that a command takes, and its output.
-fn timed(command: &mut Command) -> Result<(f64, Vec<u8>)> {
+pub(super) fn timed(command: &mut Command) -> Result<(f64, Vec<u8>)> {
     let (started, output) = (Instant::now(), command.output()?);
     let seconds = started.elapsed().as_secs_f64();
     ensure!(output.status.success(), "{command:?}: {}", String::from_utf8_lossy(&output.stderr));
     Ok((seconds, output.stdout))
 }
 
-fn default_build(program: &Path, corpus: &Corpus, index: &Path) -> Result<f64> {
+pub(super) fn default_build(program: &Path, corpus: &Corpus, index: &Path) -> Result<f64> {
     if index.exists() {
         std::fs::remove_dir_all(index)?;
     }
@@ -52,7 +52,7 @@ fn default_build(program: &Path, corpus: &Corpus, index: &Path) -> Result<f64> {
     Ok(timed(&mut command)?.0)
 }
 
-fn released_index(lab: &Lab, corpus: &Corpus) -> PathBuf {
+pub(super) fn released_index(lab: &Lab, corpus: &Corpus) -> PathBuf {
     lab.path(&format!("{}.released", corpus.name))
 }
 
