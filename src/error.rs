@@ -50,7 +50,7 @@ impl From<dptrie_rma::Error> for Error {
 /// Programs construct and match [`Error::Io`] with nothing but a string, so only that string can
 /// carry the cause, to the caller and to other ranks. The mark is at its end because no message of
 /// that variant ends in a path or a text of the user's, which could imitate it.
-const NOT_FOUND_REMEDY: &str = "check the path, and that every host sees it";
+pub(crate) const NOT_FOUND_REMEDY: &str = "check the path, and that every host sees it";
 
 impl Error {
     /// Whether the cause is that a file or a folder does not exist.

@@ -21,6 +21,17 @@ enum Kernel {
     Avx512,
 }
 
+/// A copy of a pattern of up to 64 bytes, from which whole vectors can be loaded. What follows the
+/// pattern does not matter.
+#[derive(Clone, Copy)]
+pub(crate) struct Padded([u8; 64]);
+
+impl Default for Padded {
+    fn default() -> Self {
+        Self([0; 64])
+    }
+}
+
 impl Scanner {
     /// The fastest that this processor runs.
     pub fn new() -> Self {
@@ -59,18 +70,40 @@ impl Scanner {
         work(self)
     }
 
+    /// Copies a pattern for its scans, if this kernel needs that. A load right after the copy would
+    /// wait for it, so a search does this once and early.
+    #[inline(always)]
+    pub fn pad(self, pattern: &[u8], padded: &mut Padded) {
+        #[cfg(target_arch = "x86_64")]
+        if let (Kernel::Avx2, Some(room)) = (self.0, padded.0.get_mut(..pattern.len())) {
+            room.copy_from_slice(pattern);
+        }
+        #[cfg(not(target_arch = "x86_64"))]
+        let _ = (pattern, padded.0);
+    }
+
     /// The entries that start with `pattern`, if any does, as `(first, end)`. The first `count`
     /// pairs of `pairs` are searched; bytes after them may be loaded but do not matter.
     #[inline(always)]
-    pub fn scan(self, pairs: &[u8], count: usize, pattern: &[u8]) -> (usize, usize) {
+    pub fn scan(
+        self,
+        pairs: &[u8],
+        count: usize,
+        pattern: &[u8],
+        padded: &Padded,
+    ) -> (usize, usize) {
+        #[cfg(not(target_arch = "x86_64"))]
+        let _ = padded;
         let count = count.min(pairs.len() / 2).min(SCAN_WIDTH);
         #[cfg(target_arch = "x86_64")]
         if let (1.., 1..=64) = (count, pattern.len()) {
             match self.0 {
                 // SAFETY: the processor has the features, and the lengths were just checked.
                 Kernel::Avx512 => return unsafe { x86::scan_avx512(pairs, count, pattern) },
-                // SAFETY: the processor has the feature.
-                Kernel::Avx2 => return unsafe { x86::scan_avx2(pairs, count, pattern) },
+                Kernel::Avx2 => {
+                    // SAFETY: the processor has the feature.
+                    return unsafe { x86::scan_avx2(pairs, count, &padded.0, pattern.len()) };
+                }
                 Kernel::Portable => {}
             }
         }
@@ -243,16 +276,12 @@ mod x86 {
     /// The same scan, 32 entries at a time. Depths are kept as `64 - min(lcp, 64)`, so that the
     /// zeros which a shift brings in mean "no shadow".
     #[target_feature(enable = "avx2")]
-    pub fn scan_avx2(pairs: &[u8], count: usize, pattern: &[u8]) -> (usize, usize) {
-        let mut padded = [0; 128];
-        let pairs = pairs.first_chunk::<128>().unwrap_or_else(|| {
-            padded[..pairs.len()].copy_from_slice(pairs);
-            &padded
-        });
+    pub fn scan_avx2(pairs: &[u8], count: usize, pattern: &[u8; 64], len: usize) -> (usize, usize) {
+        let Some(pairs) = pairs.first_chunk::<128>() else {
+            return scan_few(pairs, count, pattern, len);
+        };
         let pairs: [[__m256i; 2]; 2] = bytemuck::cast(*pairs);
-        let mut bytes = [0; 64];
-        bytes[..pattern.len()].copy_from_slice(pattern);
-        let bytes: [__m128i; 4] = bytemuck::cast(bytes);
+        let bytes: [__m128i; 4] = bytemuck::cast(*pattern);
 
         let (all, zero) = (|byte: u8| _mm256_set1_epi8(byte as i8), _mm256_setzero_si256());
         let last_of_each_half = |vector: __m256i| _mm256_shuffle_epi8(vector, all(15));
@@ -271,7 +300,7 @@ mod x86 {
                 let table = _mm256_broadcastsi128_si256(table);
                 probed = _mm256_or_si256(probed, _mm256_shuffle_epi8(table, index));
             }
-            let is_shallow = _mm256_cmpgt_epi8(all(pattern.len() as u8), lcps);
+            let is_shallow = _mm256_cmpgt_epi8(all(len as u8), lcps);
             let at_least = _mm256_cmpeq_epi8(_mm256_max_epu8(probed, labels), probed);
             let entry_zero = _mm256_set_epi64x(0, 0, 0, if half == 0 { 0xff } else { 0 });
             let passes = _mm256_or_si256(_mm256_and_si256(is_shallow, at_least), entry_zero);
@@ -300,6 +329,15 @@ mod x86 {
             shallow |= bits(is_shallow);
         }
         range(reached, shallow, count)
+    }
+
+    /// For pairs that end before two whole vectors do.
+    #[cold]
+    #[target_feature(enable = "avx2")]
+    fn scan_few(pairs: &[u8], count: usize, pattern: &[u8; 64], len: usize) -> (usize, usize) {
+        let mut whole = [0; 128];
+        whole[..pairs.len()].copy_from_slice(pairs);
+        scan_avx2(&whole, count, pattern, len)
     }
 }
 
@@ -336,7 +374,9 @@ mod tests {
                 let first = strings.iter().position(|s| s.starts_with(pattern)).unwrap();
                 let end = first + strings.iter().filter(|s| s.starts_with(pattern)).count();
                 for scanner in Scanner::all() {
-                    assert_eq!(scanner.scan(&pairs, strings.len(), pattern), (first, end));
+                    let mut padded = Padded([random.u8(..); 64]);
+                    scanner.pad(pattern, &mut padded);
+                    assert_eq!(scanner.scan(&pairs, strings.len(), pattern, &padded), (first, end));
                 }
             }
         }

@@ -19,7 +19,7 @@ pub(crate) struct ArrayLoan<'a> {
 impl<'a> ArrayLoan<'a> {
     /// The bytes from an item of a block on.
     #[inline(always)]
-    pub fn from(self, block: usize, within: usize) -> Option<&'a [u8]> {
+    pub fn from(&self, block: usize, within: usize) -> Option<&'a [u8]> {
         let shape = self.array.shape;
         match self.view {
             Some(view) => view.from((((block << shape.bits) + within) * shape.width) as u64),
@@ -39,8 +39,8 @@ pub(crate) struct BlobsLoan<'a> {
 impl<'a> BlobsLoan<'a> {
     /// A whole blob, or nothing.
     #[inline(always)]
-    pub fn of(self, block: usize) -> &'a [u8] {
-        let Self { blobs, access, view } = self;
+    pub fn of(&self, block: usize) -> &'a [u8] {
+        let Self { blobs, access, view } = *self;
         let rest = match view.map(|view| (view, view.whole())) {
             None => blobs.backing.share_from(access, blobs.address(block)),
             Some((_, Some(whole))) => whole.get(blobs.start(block) as usize..),

@@ -2,7 +2,7 @@
 
 use std::ops::ControlFlow;
 
-use dptrie::{DedupOptions, DedupSummary, Error, Info, Repeats, Result};
+use dptrie::{DedupOptions, DedupSummary, Info, Repeats, Result};
 use indicatif::HumanCount;
 
 use super::args::Dedup;
@@ -11,31 +11,25 @@ use super::print::figures::{counted, percent, unit};
 use super::print::{Output, Stream};
 use super::terminal::escape;
 use crate::ask::json::{self, append};
-use crate::error::shown;
-use crate::publish::{Shared, Staged};
+use crate::store::Shards;
 
 /// Collective.
 pub fn dedup(job: &Job<'_>, args: &Dedup) -> Result<()> {
     let mut output = job.on_root(|| Output::create(args.output.as_deref()))?.unwrap_or_default();
-    // The library publishes the shards into a staging folder, where they wait for the ranges.
-    let reserve = |folder| Shared::reserve(&job.world, folder, Staged::folder);
+    let reserve = |folder| Shards::reserve(&job.world, folder);
     let shards = args.write.as_deref().map(reserve).transpose()?;
     let index = job.open(&args.index, &job.open_options(&args.opening))?;
     let mut options = DedupOptions::new().keep(args.keep);
     if let Some(symbols) = args.min_length {
         options = options.min_length(symbols);
     }
-    if let Some(shards) = &shards {
-        options = options.write(shards.content());
-    }
 
     let print = if args.json { json_line } else { rows };
     let mut stream = Stream::new(&mut output);
     let sink = |repeats: Repeats| -> ControlFlow<()> { stream.print(|held| print(&repeats, held)) };
-    let summary = job.timed("query", || index.dedup(&options, sink));
-    let summary = summary.map_err(|error| with_given_name(error, shards.as_ref()))?;
+    let summary = job.timed("query", || index.dedup_into(&options, shards.as_ref(), sink))?;
     job.on_root(|| stream.finish())?;
-    job.on_root(|| output.finish_with(shards.and_then(Shared::into_staged)))?;
+    job.on_root(|| output.finish_with(shards.and_then(Shards::into_staged)))?;
 
     for line in summarise(&summary, &index.info()) {
         job.note(&line);
@@ -44,18 +38,6 @@ pub fn dedup(job: &Job<'_>, args: &Dedup) -> Result<()> {
         job.note(&format!("wrote the rest to {}", folder.display()));
     }
     Ok(())
-}
-
-/// The library knows the shards only by their staging folder, which the user has never seen.
-fn with_given_name(error: Error, shards: Option<&Shared>) -> Error {
-    let Some(shards) = shards else { return error };
-    let message = error.to_string();
-    let staged = shown(shards.content());
-    if message.contains(&staged) {
-        Error::Io(message.replace(&staged, &shown(shards.given())))
-    } else {
-        error
-    }
 }
 
 fn json_line(repeats: &Repeats, output: &mut Vec<u8>) {

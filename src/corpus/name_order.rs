@@ -1,9 +1,11 @@
 //! The documents in the order of their names' hashes, so that a name is found by binary search.
 //!
 //! An entry is a document's number in its low bits, under as many bits of the hash as fit in 64.
-//! Space: 8 bytes for each document.
+//! Space: 8 bytes for each document. Sorting takes twice that, after the suffixes have been sorted.
 
 use std::ops::Range;
+
+use dptrie_rma::Comm;
 
 use super::{Documents, Strings};
 use crate::Result;
@@ -15,6 +17,8 @@ const FEWEST_DOCUMENTS: u64 = 1 << 12;
 /// The most documents of a round, and the bytes of their names unless there is only one.
 const ROUND_DOCUMENTS: u64 = 1 << 16;
 const ROUND_BYTES: u64 = 1 << 20;
+/// The entries of each rank from which the ranks' ranges are chosen.
+const SAMPLES: usize = 256;
 
 pub(crate) fn shape(documents: u64) -> Shape {
     Shape::new(documents, size_of::<u64>())
@@ -37,14 +41,11 @@ pub(crate) fn sort(team: &Team, table: &Documents) -> Result<Option<Array>> {
     }
     let mut reader = team.reader();
     let mut unread = team.slice(table.count());
-    let mut own: Vec<u64> = Vec::new();
+    let mut unsent = Vec::with_capacity((unread.end - unread.start) as usize);
     while comm.any(!unread.is_empty()) {
-        let mut outgoing = vec![Vec::new(); comm.size()];
-        for entry in next_entries(&mut reader, &table.names, &mut unread) {
-            outgoing[((u128::from(entry) * comm.size() as u128) >> 64) as usize].push(entry);
-        }
-        own.extend(comm.exchange(&outgoing).items());
+        unsent.extend(next_entries(&mut reader, &table.names, &mut unread));
     }
+    let mut own = deal_by_value(comm, unsent);
     comm.compute(|| own.sort_unstable());
 
     let lens = comm.all_gather_one(own.len() as u64);
@@ -58,6 +59,27 @@ pub(crate) fn sort(team: &Team, table: &Documents) -> Result<Option<Array>> {
         first += part.len() as u64;
     }
     Ok(Some(order.publish()))
+}
+
+/// Sends entries to the ranks, so that each gets about as many, and those of a rank are less than the
+/// next one's. No two are equal, even if all names are. Collective.
+fn deal_by_value(comm: &Comm, entries: Vec<u64>) -> Vec<u64> {
+    let samples: Vec<u64> = entries.iter().copied().step_by(entries.len() / SAMPLES + 1).collect();
+    let mut samples = comm.all_gather(&samples).items().to_vec();
+    samples.sort_unstable();
+    let splitters: Vec<u64> =
+        (1..comm.size()).map(|rank| samples[rank * samples.len() / comm.size()]).collect();
+
+    let mut own = Vec::with_capacity(entries.len() * 9 / 8);
+    let mut rounds = entries.chunks(ROUND_DOCUMENTS as usize);
+    while comm.any(rounds.len() > 0) {
+        let mut outgoing = vec![Vec::new(); comm.size()];
+        for &entry in rounds.next().unwrap_or_default() {
+            outgoing[splitters.partition_point(|&splitter| splitter <= entry)].push(entry);
+        }
+        own.extend(comm.exchange(&outgoing).items());
+    }
+    own
 }
 
 /// The entries of the first of the `unread` documents. It makes two reads.

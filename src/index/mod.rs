@@ -15,9 +15,10 @@ pub use self::info::Info;
 pub use self::open::OpenOptions;
 pub use self::shared::SharedIndex;
 use crate::array::Team;
+use crate::error::same_on_all_ranks;
 use crate::segment::{Segment, Segments};
-use crate::snapshot::{Engine, Handle, Job};
-use crate::store::{self, Manifest};
+use crate::snapshot::{Engine, Handle, Pass};
+use crate::store::{self, Manifest, Shards};
 use crate::{
     AsPattern, DedupOptions, DedupSummary, DocId, Listed, Located, Queries, Repeats, Result, Wanted,
 };
@@ -139,9 +140,27 @@ impl Index {
     pub fn dedup(
         &self,
         options: &DedupOptions,
+        sink: impl FnMut(Repeats) -> ControlFlow<()>,
+    ) -> Result<DedupSummary> {
+        let comm = &self.team.comm;
+        same_on_all_ranks(comm, options)?;
+        let shards =
+            options.write.as_deref().map(|folder| Shards::reserve(comm, folder)).transpose()?;
+        let summary = self.dedup_into(options, shards.as_ref(), sink)?;
+        if let Some(shards) = shards {
+            shards.publish(comm)?;
+        }
+        Ok(summary)
+    }
+
+    /// [`dedup`](Self::dedup) for a caller that has reserved the shards, and publishes them.
+    pub(crate) fn dedup_into(
+        &self,
+        options: &DedupOptions,
+        shards: Option<&Shards>,
         mut sink: impl FnMut(Repeats) -> ControlFlow<()>,
     ) -> Result<DedupSummary> {
-        crate::query::dedup(Job::start(&self.engine, &self.team, options)?, options, &mut sink)
+        crate::query::dedup(Pass::new(&self.engine, &self.team), options, shards, &mut sink)
     }
 
     /// Serves other ranks' one-sided queries until all ranks have called this. It sleeps while

@@ -9,7 +9,7 @@ use crate::array::Team;
 use crate::error::same_on_all_ranks;
 use crate::segment::Segments;
 use crate::snapshot::Engine;
-use crate::store::{self, Holding, Listing, Opened};
+use crate::store::{self, Listing, Opened, Placement};
 use crate::{Error, Result, Storage, Variant, host};
 
 /// A share of this size is read in less time than a launcher takes to start.
@@ -82,20 +82,20 @@ impl OpenOptions {
         let (storage, team) =
             (self.chosen_storage()?, Team::new(world, self.variant, self.balance));
         let listing = Listing::open(world, path)?;
-        let load = |holding| store::load_listed(&team, &listing, holding);
+        let load = |placement| store::load_listed(&team, &listing, placement);
         let is_one_process = world.transport_name() == "threads"
             && world.shared_memory()
             && self.variant != Variant::Collective;
         let opened = match storage {
-            Storage::Memory => load(Holding::Windows),
-            Storage::Auto if !fits_in_memory(world, &listing) => load(Holding::Disk),
-            Storage::Auto if is_one_process => load(Holding::Promoted),
+            Storage::Memory => load(Placement::Windows),
+            Storage::Auto if !fits_in_memory(world, &listing) => load(Placement::Disk),
+            Storage::Auto if is_one_process => load(Placement::Promoted),
             // `/dev/shm` or the address space may be smaller than the memory.
-            Storage::Auto if self.loading_pays(world, &listing) => match load(Holding::Windows) {
-                Err(Error::Memory(_)) => load(Holding::Disk),
+            Storage::Auto if self.loading_pays(world, &listing) => match load(Placement::Windows) {
+                Err(Error::Memory(_)) => load(Placement::Disk),
                 outcome => outcome,
             },
-            Storage::Auto | Storage::Disk => load(Holding::Disk),
+            Storage::Auto | Storage::Disk => load(Placement::Disk),
         };
         let (engine, provenance) = self.assemble(&listing, opened?);
         Ok(Index { team, engine, provenance })
@@ -107,13 +107,13 @@ impl OpenOptions {
         let (storage, team) =
             (self.chosen_storage()?, Team::new(&Comm::solo(), Variant::OneSided, true));
         let listing = Listing::open(&team.comm, path.as_ref())?;
-        let holding = match storage {
-            Storage::Memory => Holding::Loaded,
-            Storage::Auto if fits_in_memory(&team.comm, &listing) => Holding::Promoted,
-            Storage::Auto | Storage::Disk => Holding::Disk,
+        let placement = match storage {
+            Storage::Memory => Placement::Loaded,
+            Storage::Auto if fits_in_memory(&team.comm, &listing) => Placement::Promoted,
+            Storage::Auto | Storage::Disk => Placement::Disk,
         };
         let (engine, provenance) =
-            self.assemble(&listing, store::load_listed(&team, &listing, holding)?);
+            self.assemble(&listing, store::load_listed(&team, &listing, placement)?);
         Ok(SharedIndex::new(engine, provenance))
     }
 

@@ -15,7 +15,9 @@ use crate::segment::{Segment, Segments};
 use crate::store::files::{
     NODES, SUFFIXES, TOKENIZER, block_checksum, read_blocks, segment_arrays,
 };
-use crate::store::{self, Destination, Existing, Holding, Listing, Manifest, Proof, SegmentEntry};
+use crate::store::{
+    self, Destination, Existing, Listing, Manifest, Placement, Proof, SegmentEntry,
+};
 use crate::suffix::{self, Chosen};
 use crate::{Error, Result, Starts, Variant};
 
@@ -62,7 +64,7 @@ impl Index {
         let (team, listing) =
             (Team::new(world, Variant::default(), true), Listing::open(world, path)?);
         store::check_sums(world, &listing, |_| true)?;
-        let opened = store::load_listed(&team, &listing, Holding::Disk)?;
+        let opened = store::load_listed(&team, &listing, Placement::Disk)?;
         for (segment, entry) in opened.segments.iter().zip(&opened.manifest.segments) {
             on_root(world, || check_tokenizer(path, entry))?;
             if !is_in_order(&team, segment).inspect_err(|_| world.free_dropped())? {

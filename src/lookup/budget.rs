@@ -1,41 +1,29 @@
 //! What one call may take.
 
-use crate::{Error, Result};
+use crate::Result;
 
-/// The limits of each call of a question. It is no part of the API, and may change.
+/// The limits of a call of a question, which ends with the first error of either. It is no part of
+/// the API, and may change.
 #[derive(Clone, Copy)]
 pub struct Budget<'a> {
-    /// The most bytes of an answer, and of whatever else grows with it.
-    pub memory: u64,
-    /// Is asked between the steps of the call, which ends with the first error.
+    /// Is told the bytes of the answer, and of whatever else grows with it, before they are taken.
+    pub take: &'a dyn Fn(u64) -> Result<()>,
+    /// Is asked between the steps of the call.
     pub go_on: &'a dyn Fn() -> Result<()>,
 }
 
-/// What is left of a budget during a call.
+/// A call's budget, if it has one.
 #[derive(Clone, Copy)]
-pub(crate) struct Allowance<'a> {
-    budget: Option<Budget<'a>>,
-    spent: u64,
-}
+pub(crate) struct Allowance<'a>(pub Option<Budget<'a>>);
 
-impl<'a> Allowance<'a> {
-    pub fn new(budget: Option<Budget<'a>>) -> Self {
-        Self { budget, spent: 0 }
-    }
-
+impl Allowance<'_> {
     #[inline]
-    pub fn go_on(&self) -> Result<()> {
-        self.budget.map_or(Ok(()), |budget| (budget.go_on)())
+    pub fn go_on(self) -> Result<()> {
+        self.0.map_or(Ok(()), |budget| (budget.go_on)())
     }
 
     /// Fails if the budget does not cover this many more bytes.
-    pub fn charge(&mut self, bytes: u64) -> Result<()> {
-        self.spent = self.spent.saturating_add(bytes);
-        match self.budget {
-            Some(Budget { memory, .. }) if self.spent > memory => Err(Error::Memory(format!(
-                "the answer would take more than the {memory} bytes that it may; ask for less at a time"
-            ))),
-            _ => Ok(()),
-        }
+    pub fn charge(self, bytes: u64) -> Result<()> {
+        self.0.map_or(Ok(()), |budget| (budget.take)(bytes))
     }
 }

@@ -76,18 +76,25 @@ impl Lookup<'_> {
 
         let mut long = Vec::new();
         for (at, (pattern, intervals)) in
-            patterns.iter().zip(all.chunks_mut(segments.len())).enumerate()
+            patterns.iter().zip(all.chunks(segments.len())).enumerate()
         {
-            for (number, (segment, interval)) in segments.iter().zip(intervals).enumerate() {
-                if !interval.is_empty() && segment.corpus.is_only_between_documents(pattern) {
-                    *interval = Interval::default();
-                } else if pattern.len() > max_depth && !interval.is_empty() {
+            for (number, &interval) in intervals.iter().enumerate() {
+                if pattern.len() > max_depth && !interval.is_empty() {
                     let slot = at * segments.len() + number;
-                    long.push(LongSearch::new(slot, pattern, *interval, max_depth, Goal::Both));
+                    long.push(LongSearch::new(slot, pattern, interval, max_depth, Goal::Both));
                 }
             }
         }
         self.finish_long(long, |search| search.narrow(&mut all[search.slot]))?;
+
+        // This reads a whole pattern, so it comes last, when that is known to stand in the text.
+        for (pattern, intervals) in patterns.iter().zip(all.chunks_mut(segments.len())) {
+            for (segment, interval) in segments.iter().zip(intervals) {
+                if !interval.is_empty() && segment.corpus.is_only_between_documents(pattern) {
+                    *interval = Interval::default();
+                }
+            }
+        }
         Ok(Intervals { all, segments: segments.len() })
     }
 

@@ -25,7 +25,7 @@ pub(crate) struct Lock {
 }
 
 /// Who has a lock file. With a file comes the `flock` on it.
-enum Holder {
+enum LockHolder {
     Alive,
     Dead(File),
     /// It is about to sign, was killed before it could, or is of a release that never signs.
@@ -59,16 +59,16 @@ impl Lock {
                 Err(cause) => return Err(Error::io("write into", given, &cause)),
             }
             match holder_of(&path, &owner) {
-                Holder::Dead(file) => return Ok(Self::sign(file, path, &owner)),
-                Holder::Unsigned(file) if last_signed.elapsed() > time_to_sign => {
+                LockHolder::Dead(file) => return Ok(Self::sign(file, path, &owner)),
+                LockHolder::Unsigned(file) if last_signed.elapsed() > time_to_sign => {
                     return Ok(Self::sign(file, path, &owner));
                 }
-                Holder::Unsigned(_) => {}
-                Holder::Alive => {
+                LockHolder::Unsigned(_) => {}
+                LockHolder::Alive => {
                     last_alive = Instant::now();
                     last_signed = Instant::now();
                 }
-                Holder::Unknown => last_signed = Instant::now(),
+                LockHolder::Unknown => last_signed = Instant::now(),
             }
             if last_alive.elapsed() > patience {
                 return Err(Error::Io(format!(
@@ -97,23 +97,23 @@ impl Drop for Lock {
     }
 }
 
-fn holder_of(path: &Path, owner: &Owner) -> Holder {
+fn holder_of(path: &Path, owner: &Owner) -> LockHolder {
     let opened = File::options().read(true).write(true).custom_flags(libc::O_NOFOLLOW).open(path);
-    let Ok(mut file) = opened else { return Holder::Unknown };
+    let Ok(mut file) = opened else { return LockHolder::Unknown };
     match file.try_lock() {
         Ok(()) => {}
-        Err(TryLockError::WouldBlock) => return Holder::Alive,
-        Err(TryLockError::Error(_)) => return Holder::Unknown,
+        Err(TryLockError::WouldBlock) => return LockHolder::Alive,
+        Err(TryLockError::Error(_)) => return LockHolder::Unknown,
     }
     let mut signature = String::new();
     if file.read_to_string(&mut signature).is_err() || !is_named(&file, path) {
-        Holder::Unknown
+        LockHolder::Unknown
     } else if signature.is_empty() {
-        Holder::Unsigned(file)
+        LockHolder::Unsigned(file)
     } else if owner.sees_locks_of(signature.trim_end()) {
-        Holder::Dead(file)
+        LockHolder::Dead(file)
     } else {
-        Holder::Unknown
+        LockHolder::Unknown
     }
 }
 

@@ -10,7 +10,7 @@ use dptrie_rma::{Comm, Rank};
 use super::Warnings;
 use super::names::folder_of;
 use super::staged::{Staged, publish_together};
-use crate::error::{agree, shown};
+use crate::error::{NOT_FOUND_REMEDY, agree, shown};
 use crate::{Error, Result};
 
 /// One rank's handle on a staged output.
@@ -75,7 +75,7 @@ pub(crate) fn share_path(comm: &Comm, content: Option<PathBuf>, given: &Path) ->
     let _ = fs::File::open(folder_of(staging));
     let seen = fs::metadata(staging).map_err(|cause| {
         Error::Io(format!(
-            "rank {} cannot write {}: {cause}; choose a folder on a file system that all hosts share",
+            "rank {} cannot write {}: {cause}; choose a folder on a file system that all hosts share; {NOT_FOUND_REMEDY}",
             comm.rank(),
             shown(given)
         ))

@@ -66,7 +66,7 @@ impl Rename {
 /// A rename in a journal. Paths start at the folder that holds the staging folder if they lie below
 /// that, since the next run may see it under another name.
 #[derive(Serialize, Deserialize)]
-struct Entry {
+struct JournalEntry {
     from: OsString,
     to: OsString,
     stamp: Option<Stamp>,
@@ -121,12 +121,12 @@ fn changed_folders(renames: &[Rename]) -> BTreeMap<&Path, &Path> {
 fn write_journal(staging: &Path, renames: &[Rename]) -> io::Result<()> {
     let base = folder_of(staging);
     let relative = |path: &Path| path.strip_prefix(base).unwrap_or(path).as_os_str().to_owned();
-    let entry = |rename: &Rename| Entry {
+    let entry = |rename: &Rename| JournalEntry {
         from: relative(&rename.from),
         to: relative(&rename.to),
         stamp: rename.stamp,
     };
-    let entries: Vec<Entry> = renames.iter().map(entry).collect();
+    let entries: Vec<JournalEntry> = renames.iter().map(entry).collect();
     let mut file = File::create(staging.join(JOURNAL))?;
     file.write_all(&to_json(&entries))?;
     file.sync_all()?;
@@ -141,13 +141,14 @@ pub(super) fn roll_back(staging: &Path) -> io::Result<()> {
         return Ok(());
     }
     // A journal that is cut short was still being written, so nothing has been renamed.
-    let entries: Vec<Entry> = serde_json::from_slice(&fs::read(journal)?).unwrap_or_default();
+    let entries: Vec<JournalEntry> =
+        serde_json::from_slice(&fs::read(journal)?).unwrap_or_default();
     let base = folder_of(staging);
     let Some((last, earlier)) = entries.split_last() else { return Ok(()) };
-    if is_missing(&base.join(&last.from)) {
-        return Ok(());
-    }
-    for entry in earlier.iter().rev() {
+    // The last staging folder may also have been cleaned away. So even then an older output is put
+    // back if nothing has taken its place, since it is the only copy.
+    let is_published = is_missing(&base.join(&last.from));
+    for entry in earlier.iter().rev().filter(|entry| !is_published || entry.stamp.is_none()) {
         let from = base.join(&entry.from);
         let to = base.join(&entry.to);
         let is_unchanged = entry.stamp.is_none() || entry.stamp == Stamp::of(&to);

@@ -68,6 +68,8 @@ fn combine(
     printer.print(Step::Start { pattern, total, next: None }, &mut line);
     for doc in &docs {
         printer.print(Step::Entry(Entry::Doc(doc)), &mut line);
+        size.note_printed(&line);
+        size.check(REMEDY)?;
     }
     printer.print(Step::End, &mut line);
     Ok(line)
@@ -96,7 +98,7 @@ fn overlap(
             }
         }
         printer.print(step, &mut lines);
-        size.printed_bytes = lines.len() as u64;
+        size.note_printed(&lines);
         size.flow()
     })?;
     size.check("fewer sources or a greater min_length")?;
@@ -151,7 +153,7 @@ pub fn answer_patterns(
             size.add(entry);
         }
         printer.print(step, &mut lines);
-        size.printed_bytes = lines.len() as u64;
+        size.note_printed(&lines);
         size.flow()
     });
     answered.map_err(|error| question.explain(error, queries, patterns))?;
@@ -160,17 +162,27 @@ pub fn answer_patterns(
 }
 
 /// What an answer holds so far.
-struct Size {
+struct Size<'a> {
     entries: u64,
     text_bytes: u64,
-    /// Of its JSON, which repeats a name or a field for each hit, and the most that it may have.
-    printed_bytes: u64,
-    memory: u64,
+    budget: Budget<'a>,
+    /// What the budget has granted for its JSON, which repeats a name or a field for each hit.
+    granted: dptrie::Result<usize>,
 }
 
-impl Size {
-    fn new(budget: Budget<'_>) -> Self {
-        Self { entries: 0, text_bytes: 0, printed_bytes: 0, memory: budget.memory }
+impl<'a> Size<'a> {
+    fn new(budget: Budget<'a>) -> Self {
+        Self { entries: 0, text_bytes: 0, budget, granted: Ok(0) }
+    }
+
+    /// A vector doubles when it is full, so twice its length is asked for ahead.
+    fn note_printed(&mut self, json: &[u8]) {
+        if let Ok(granted) = self.granted
+            && 2 * json.len() > granted
+        {
+            self.granted =
+                (self.budget.take)((2 * json.len() - granted) as u64).map(|()| 2 * json.len());
+        }
     }
 
     fn flow(&self) -> ControlFlow<()> {
@@ -192,6 +204,7 @@ impl Size {
     }
 
     fn check(&self, remedy: &str) -> Result<(), Refusal> {
+        self.granted.clone()?;
         let excess = if self.entries > limits::ENTRIES {
             format!("the answer would list more than {} entries", limits::ENTRIES)
         } else if self.text_bytes > limits::TEXT_BYTES {
@@ -199,8 +212,6 @@ impl Size {
                 "the contexts, lines and fields would take more than {} bytes",
                 limits::TEXT_BYTES
             )
-        } else if self.printed_bytes > self.memory {
-            format!("the answer would take more than the {} bytes that it may", self.memory)
         } else {
             return Ok(());
         };

@@ -20,7 +20,9 @@ pub const EXTRACT: u64 = 4 << 20;
 /// The threads that answer from the files, if memory allows.
 pub const THREADS: usize = 64;
 /// What one of those holds while it works, apart from the answer.
-pub const BYTES_OF_A_REQUEST: u64 = 128 << 20;
+pub const BYTES_OF_A_REQUEST: u64 = 96 << 20;
+/// What an answer may take however much the others hold.
+pub const OWN_BYTES: u64 = 1 << 20;
 /// A request without a limit on its time is reported after this long.
 pub const SLOW: Duration = Duration::from_secs(30);
 /// How long a request waits for the ranks to take it, before it is answered from the files.

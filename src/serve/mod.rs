@@ -52,13 +52,17 @@ impl Server {
         ranks: &Ranks<'_>,
     ) -> io::Result<Self> {
         let (version, files, queue) = (files.last(), Arc::new(files), Arc::<Queue>::default());
-        let routes =
-            Routes::new(guard, terms, files.clone(), ranks.index.is_some().then(|| queue.clone()));
+        let routes = Routes::new(
+            guard,
+            terms.clone(),
+            files.clone(),
+            ranks.index.is_some().then(|| queue.clone()),
+        );
         Ok(Self { queue, files, version, terms, http: HttpThread::start(listener, routes)? })
     }
 
     /// Answers until a rank is told to stop.
     pub fn run(self, ranks: Ranks<'_>) {
-        ranks.lead(&self.queue, &self.files, self.version, self.terms, &self.http)
+        ranks.lead(&self.queue, &self.files, self.version, &self.terms, &self.http)
     }
 }

@@ -67,7 +67,7 @@ impl Ranks<'_> {
         queue: &Queue,
         files: &Files,
         mut version: Version,
-        terms: Terms,
+        terms: &Terms,
         http: &HttpThread,
     ) {
         let (holds_index, mut beat) = (self.index.is_some(), Instant::now());
@@ -141,7 +141,7 @@ impl Ranks<'_> {
     }
 }
 
-fn answer_batch(batch: Vec<Pending>, terms: Terms, prepare: Prepare<'_>) {
+fn answer_batch(batch: Vec<Pending>, terms: &Terms, prepare: Prepare<'_>) {
     let mut joint = None;
     if let [first, _, ..] = &batch[..]
         && let Task::Ask(question) = &first.request.task
@@ -151,7 +151,8 @@ fn answer_batch(batch: Vec<Pending>, terms: Terms, prepare: Prepare<'_>) {
         // If this fails, each is asked alone, so that only the one at fault is refused.
         let have_left = || batch.iter().all(|pending| pending.reply.is_closed());
         joint = terms
-            .run(&have_left, |budget| answer_patterns(question, &patterns, budget, prepare).ok());
+            .run(&have_left, |budget| answer_patterns(question, &patterns, budget, prepare))
+            .ok();
     }
     let mut lines = joint.as_ref().map(|lines| lines.split_inclusive(|&byte| byte == b'\n'));
     for Pending { request, reply, .. } in batch {

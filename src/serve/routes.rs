@@ -89,7 +89,8 @@ impl Routes {
         let request = Request::parse(route, head.uri.query().unwrap_or_default(), body)?;
         let is_list = request.is_list;
         let lines = self.answer(request, place).await?;
-        Ok(response(StatusCode::OK, JSON, if is_list { as_array(&lines) } else { lines }))
+        let json = if is_list { into_array(lines) } else { lines };
+        Ok(response(StatusCode::OK, JSON, self.terms.hold(json)?))
     }
 
     async fn answer(&self, mut request: Request, place: OwnedSemaphorePermit) -> Answer {
@@ -110,7 +111,7 @@ impl Routes {
         work: impl FnOnce(SharedIndex, Budget<'_>) -> Answer + Send + 'static,
     ) -> Answer {
         let files = self.files.clone();
-        let terms = self.terms;
+        let terms = self.terms.clone();
         // A client that leaves takes this future, and so the receiver, with it.
         let (reply, answer) = oneshot::channel();
         tokio::task::spawn_blocking(move || {
@@ -141,10 +142,15 @@ async fn read_body(body: Body) -> Result<Bytes, Refusal> {
 }
 
 /// Turns lines of JSON into one array.
-fn as_array(lines: &[u8]) -> Vec<u8> {
-    let objects =
-        lines.trim_ascii_end().iter().map(|&byte| if byte == b'\n' { b',' } else { byte });
-    [b'['].into_iter().chain(objects).chain(*b"]\n").collect()
+fn into_array(mut lines: Vec<u8>) -> Vec<u8> {
+    lines.truncate(lines.trim_ascii_end().len());
+    for byte in lines.iter_mut().filter(|byte| **byte == b'\n') {
+        *byte = b',';
+    }
+    lines.reserve_exact(3);
+    lines.insert(0, b'[');
+    lines.extend_from_slice(b"]\n");
+    lines
 }
 
 fn response(status: StatusCode, content_type: &'static str, body: impl IntoResponse) -> Response {
@@ -161,7 +167,9 @@ fn refuse(refusal: Refusal) -> Response {
     let hint = match refusal.status {
         StatusCode::UNAUTHORIZED => Some([(header::WWW_AUTHENTICATE, "Bearer")]),
         StatusCode::METHOD_NOT_ALLOWED => Some([(header::ALLOW, "GET, HEAD, POST")]),
-        StatusCode::SERVICE_UNAVAILABLE => Some([(header::RETRY_AFTER, "1")]),
+        StatusCode::SERVICE_UNAVAILABLE | StatusCode::TOO_MANY_REQUESTS => {
+            Some([(header::RETRY_AFTER, "1")])
+        }
         _ => None,
     };
     response(refusal.status, JSON, (hint, refusal.to_json()))

@@ -3,7 +3,7 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::{Job, Snapshot};
+use super::{Pass, Snapshot};
 use crate::Result;
 use crate::array::Array;
 use crate::corpus::{Documents, Place, Strings, name_order};
@@ -108,7 +108,7 @@ impl Snapshot<'_> {
             bytes += names.len_of(count) + metas.len_of(count);
             count += 1;
         }
-        lookup.allowance.charge(bytes)?;
+        lookup.allowance.charge(2 * bytes)?;
         let names = names.read(lookup, count, |name| Arc::<[u8]>::from(name))?;
         let metas = metas.read(lookup, count, json_object)?;
         let mut labels = Vec::with_capacity(docs.len());
@@ -128,11 +128,11 @@ impl Snapshot<'_> {
         Ok(named)
     }
 
-    /// The documents of this rank, so that all ranks of the job have about as much text.
-    pub fn own_documents(&mut self, job: Job<'_>) -> Result<Range<u64>> {
+    /// The documents of this rank, so that all ranks of the pass have about as much text.
+    pub fn own_documents(&mut self, pass: Pass<'_>) -> Result<Range<u64>> {
         let segments = self.lookup.segments;
         let end = segments.end();
-        let share = job.share(end.position);
+        let share = pass.share(end.position);
         let in_text = |position: u64| {
             let (segment, origin) = segments.at_position(Position(position));
             origin.position_in(&segment.corpus, Position(position - origin.position))

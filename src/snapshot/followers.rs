@@ -23,6 +23,8 @@ const ROUND_SCANNED: u64 = 1 << 18;
 const ROUND_STRETCHES: usize = 1 << 15;
 /// The contexts of a call can have this many followers in all, unless there is only one.
 const MOST_FOLLOWERS: u64 = if cfg!(test) { 8 } else { 1 << 19 };
+/// What that takes for the number of distinct tokens. More only take that much more memory.
+const VOCABULARY: u64 = 1 << 16;
 
 /// A symbol, or `None` for the end of a document, and how often it follows.
 pub(crate) type Follower = (Option<u32>, u64);
@@ -115,11 +117,11 @@ impl Snapshot<'_> {
     }
 }
 
-/// A context has no more followers than occurrences, nor than there are symbols.
+/// A context has no more followers than occurrences, nor than a vocabulary has symbols.
 fn contexts_that_fit(matches: &Matches<'_>, width: usize) -> usize {
     let mut followers = 0;
     let fits = |&context: &usize| {
-        followers += matches.suffixes(context..context + 1).min(1 << (8 * width));
+        followers += matches.suffixes(context..context + 1).min(1 << (8 * width)).min(VOCABULARY);
         context == 0 || followers <= MOST_FOLLOWERS
     };
     matches.patterns().take_while(fits).count()

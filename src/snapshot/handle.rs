@@ -1,7 +1,6 @@
 //! Runs a question on a snapshot, and gives all ranks of a routed call the same error.
 
 use std::ops::Range;
-use std::path::Path;
 
 use bytemuck::Pod;
 use dptrie_rma::{Access, Comm};
@@ -13,9 +12,8 @@ use crate::Result;
 use crate::array::{Team, Turn, Turns};
 use crate::corpus::Scheme;
 use crate::corpus::tokenizer::Tokenizer;
-use crate::error::{agree, same_on_all_ranks};
+use crate::error::agree;
 use crate::lookup::{Allowance, Budget, Lookup};
-use crate::store::Shards;
 
 /// A way to ask an open index.
 #[derive(Clone, Copy)]
@@ -71,7 +69,7 @@ impl<'a> Handle<'a> {
         question: impl FnOnce(&mut Snapshot<'_>) -> Result<T>,
     ) -> Result<T> {
         let segments = &self.engine.segments;
-        let allowance = Allowance::new(self.budget);
+        let allowance = Allowance(self.budget);
         let lookup =
             Lookup::new(segments, self.team, turns, allowance, self.engine.take_workspace());
         let mut snapshot = Snapshot { lookup, marker };
@@ -96,20 +94,15 @@ impl<'a> Handle<'a> {
 
 /// A pass over the whole index, which all ranks share. Each of its calls is collective.
 #[derive(Clone, Copy)]
-pub(crate) struct Job<'a> {
+pub(crate) struct Pass<'a> {
     handle: Handle<'a>,
     team: &'a Team,
 }
 
-impl<'a> Job<'a> {
-    /// Fails unless all ranks pass the same `options`.
-    pub fn start(
-        engine: &'a Engine,
-        team: &'a Team,
-        options: &impl std::hash::Hash,
-    ) -> Result<Self> {
-        same_on_all_ranks(&team.comm, options)?;
-        Ok(Self { handle: Handle::new(engine, Some(team)), team })
+impl<'a> Pass<'a> {
+    /// Local.
+    pub fn new(engine: &'a Engine, team: &'a Team) -> Self {
+        Self { handle: Handle::new(engine, Some(team)), team }
     }
 
     pub fn handle(self) -> Handle<'a> {
@@ -133,15 +126,6 @@ impl<'a> Job<'a> {
     /// Every rank's value, in the order of their shares.
     pub fn gather<T: Pod>(self, value: T) -> Vec<T> {
         self.team.comm.all_gather_one(value)
-    }
-
-    /// Reserves a folder in which each rank writes a file.
-    pub fn reserve_shards(self, folder: &Path) -> Result<Shards> {
-        Shards::reserve(&self.team.comm, folder)
-    }
-
-    pub fn publish_shards(self, shards: Shards) -> Result<()> {
-        shards.publish(&self.team.comm)
     }
 
     /// A mark for each position of the text, none of them set.

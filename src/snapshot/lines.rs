@@ -75,8 +75,11 @@ impl LineCounter {
 /// The line feeds in ranges of the text. The table of lines answers for the whole cells of a long
 /// range. An index of format 1 has no such table, and then all of the range is read.
 fn line_feeds_in(lookup: &mut Lookup<'_>, ranges: Vec<Range<u64>>) -> Result<Vec<u64>> {
-    let (segments, mut counts) = (lookup.segments, vec![0u64; ranges.len()]);
-    let (mut tabled, mut requests, mut unread) = (Vec::new(), Vec::new(), Vec::new());
+    let segments = lookup.segments;
+    let mut counts = vec![0u64; ranges.len()];
+    let mut tabled = Vec::new();
+    let mut requests = Vec::new();
+    let mut unread = Vec::new();
     for (at, range) in ranges.into_iter().enumerate() {
         let (segment, origin) = segments.at_position(Position(range.start));
         let cells = range.start.next_multiple_of(CELL)..range.end / CELL * CELL;
@@ -118,9 +121,37 @@ struct Edge {
     unseen: Range<u64>,
 }
 
+impl Edge {
+    /// The next `len` bytes to look at.
+    fn nearest(&self, len: u64) -> Range<u64> {
+        let Range { start, end } = self.unseen;
+        if self.is_start {
+            end.saturating_sub(len).max(start)..end
+        } else {
+            start..end.min(start + len)
+        }
+    }
+
+    /// Takes the `text` of the nearest bytes, and moves its end of the `line` if that has a line feed.
+    fn look_at(&mut self, seen: Range<u64>, text: &[u8], line: &mut Range<u64>) {
+        let feed =
+            if self.is_start { memchr::memrchr(b'\n', text) } else { memchr::memchr(b'\n', text) };
+        match (feed.map(|at| seen.start + at as u64), self.is_start) {
+            (Some(feed), true) => line.start = feed + 1,
+            (Some(feed), false) => line.end = feed,
+            (None, true) => self.unseen.end = seen.start,
+            (None, false) => self.unseen.start = seen.end,
+        }
+        if feed.is_some() {
+            self.unseen = 0..0;
+        }
+    }
+}
+
 /// The line that each occurrence starts in, without its line feed.
 fn line_spans(lookup: &mut Lookup<'_>, occurrences: &[&Occurrence]) -> Result<Vec<Range<u64>>> {
-    let (mut spans, mut open) = (Vec::new(), Vec::new());
+    let mut spans = Vec::new();
+    let mut open = Vec::new();
     for (line, &&Occurrence { position, place: Place { start, end, .. }, .. }) in
         occurrences.iter().enumerate()
     {
@@ -130,24 +161,9 @@ fn line_spans(lookup: &mut Lookup<'_>, occurrences: &[&Occurrence]) -> Result<Ve
     }
     let mut len = FIRST_READ;
     while !open.is_empty() {
-        let nearest = |Edge { is_start, unseen, .. }: &Edge| match is_start {
-            true => unseen.end.saturating_sub(len).max(unseen.start)..unseen.end,
-            false => unseen.start..unseen.end.min(unseen.start + len),
-        };
-        let texts = lookup.text(open.iter().map(nearest))?;
+        let texts = lookup.text(open.iter().map(|edge| edge.nearest(len)))?;
         for (edge, text) in open.iter_mut().zip(texts.iter()) {
-            let (seen, span) = (nearest(edge), &mut spans[edge.line]);
-            let feed = if edge.is_start {
-                memchr::memrchr(b'\n', text)
-            } else {
-                memchr::memchr(b'\n', text)
-            };
-            match (feed.map(|at| seen.start + at as u64), edge.is_start) {
-                (Some(feed), true) => (span.start, edge.unseen) = (feed + 1, 0..0),
-                (Some(feed), false) => (span.end, edge.unseen) = (feed, 0..0),
-                (None, true) => edge.unseen.end = seen.start,
-                (None, false) => edge.unseen.start = seen.end,
-            }
+            edge.look_at(edge.nearest(len), text, &mut spans[edge.line]);
         }
         open.retain(|edge| !edge.unseen.is_empty());
         len = (8 * len).min(ROUND_BYTES / open.len().max(1) as u64).max(FIRST_READ);

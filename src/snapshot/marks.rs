@@ -64,7 +64,7 @@ impl Marks {
 }
 
 impl Snapshot<'_> {
-    /// Only in a step of [`Job::mark`](super::Job::mark).
+    /// Only in a step of [`Pass::mark`](super::Pass::mark).
     pub fn mark(&mut self, positions: &[Position]) -> Result<()> {
         self.wait_for(Turn::Mark)?;
         let marker = self.marker.as_mut().expect("this step marks");

@@ -38,14 +38,14 @@ use std::ops::Range;
 pub(crate) use self::documents::Label;
 pub(crate) use self::engine::Engine;
 pub(crate) use self::followers::Follower;
-pub(crate) use self::handle::{Handle, Job};
+pub(crate) use self::handle::{Handle, Pass};
 pub(crate) use self::holders::{Holder, Holders};
 pub(crate) use self::lines::{LineCounter, LineSpan};
 pub(crate) use self::longest::Scope;
 pub(crate) use self::marks::{Marker, Marks};
 pub(crate) use self::matches::Matches;
 pub(crate) use self::neighbours::{Neighbourhood, Neighbours};
-pub(crate) use self::occurrences::{Entry, Occurrence, Occurrences};
+pub(crate) use self::occurrences::{ListEntry, Occurrence, Occurrences};
 use crate::Result;
 use crate::array::Turn;
 use crate::corpus::Scheme;
@@ -96,7 +96,7 @@ impl<'a> Snapshot<'a> {
     }
 
     /// Fails if the call's budget does not cover this many more bytes of answer.
-    pub fn charge(&mut self, bytes: usize) -> Result<()> {
+    pub fn charge(&self, bytes: usize) -> Result<()> {
         self.lookup.allowance.charge(bytes as u64)
     }
 
@@ -113,7 +113,9 @@ impl<'a> Snapshot<'a> {
         if ranges.is_empty() {
             return Ok(Vec::new());
         }
-        self.lookup.allowance.charge(ranges.iter().map(|range| range.end - range.start).sum())?;
+        // They are read, copied out, and copied into an answer.
+        let bytes: u64 = ranges.iter().map(|range| range.end - range.start).sum();
+        self.lookup.allowance.charge(3 * bytes)?;
         self.lookup.original(ranges)
     }
 

@@ -7,7 +7,7 @@
 
 use std::ops::Range;
 
-use super::Source;
+use super::{Request, Source, deliver, room};
 use crate::Result;
 
 /// A disk streams this many bytes in the time of one scattered read.
@@ -19,15 +19,6 @@ const FEWEST_STREAMED: usize = 1 << 13;
 const LONGEST_EXTENT: u64 = 1 << 20;
 /// What is announced at a time must stay in the page cache until it is read.
 const ANNOUNCED_BYTES: u64 = 32 << 20;
-
-/// A range of a source, and where its bytes go in the output.
-#[derive(Clone, Copy)]
-pub(crate) struct Request<'a> {
-    pub source: &'a dyn Source,
-    pub start: u64,
-    pub len: usize,
-    pub to: usize,
-}
 
 impl Request<'_> {
     fn end(&self) -> u64 {
@@ -58,9 +49,9 @@ impl Extent<'_> {
     /// Tells whether it was short and at hand.
     fn read_if_cached(&self, output: &mut [u8], buffer: &mut Vec<u8>) -> Result<bool> {
         let is_read = self.len() <= 2 * super::pages::PAGE
-            && self.source().read_if_cached(self.bytes.start, room(buffer, self.len()))?;
+            && self.source().read_if_cached(self.bytes.start, room(buffer, &self.bytes))?;
         if is_read {
-            self.deliver(buffer, output);
+            deliver(buffer, self.bytes.start, self.requests, output);
         }
         Ok(is_read)
     }
@@ -69,16 +60,7 @@ impl Extent<'_> {
         if let [request] = self.requests {
             return request.source.read(request.start, &mut output[request.to..][..request.len]);
         }
-        self.source().read(self.bytes.start, room(buffer, self.len()))?;
-        self.deliver(buffer, output);
-        Ok(())
-    }
-
-    fn deliver(&self, bytes: &[u8], output: &mut [u8]) {
-        for request in self.requests {
-            let within = (request.start - self.bytes.start) as usize;
-            output[request.to..][..request.len].copy_from_slice(&bytes[within..][..request.len]);
-        }
+        self.source().read_parts(self.bytes.clone(), self.requests, output, buffer)
     }
 }
 
@@ -148,11 +130,6 @@ fn extents<'a>(mut requests: &'a [Request<'a>]) -> impl Iterator<Item = Extent<'
         }
         Some(Extent { bytes, requests: requests.split_off(..count)? })
     })
-}
-
-fn room(buffer: &mut Vec<u8>, len: usize) -> &mut [u8] {
-    buffer.resize(buffer.len().max(len), 0);
-    &mut buffer[..len]
 }
 
 #[cfg(test)]

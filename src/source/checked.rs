@@ -6,7 +6,7 @@ use std::path::Path;
 use std::sync::Arc;
 
 use super::pages::{self, CONTENT, Checker, PAGE};
-use super::{Source, View};
+use super::{Request, Source, View, room};
 use crate::{Error, Result};
 
 /// The pages of one read of the file. They stay in the cache until they are checked and copied.
@@ -58,25 +58,39 @@ impl Checked {
         &self,
         fetch: Fetch<'_>,
         offset: u64,
-        mut output: &mut [u8],
+        output: &mut [u8],
         buffer: &mut Vec<u8>,
     ) -> Result<bool> {
         let numbers = pages::covering(offset..offset + output.len() as u64);
         let bytes = self.bytes_of(numbers.clone());
-        let len = (bytes.end - bytes.start) as usize;
-        buffer.resize(buffer.len().max(len), 0);
-        if !fetch(bytes.start, &mut buffer[..len])? {
+        let pages = room(buffer, &bytes);
+        if !fetch(bytes.start, pages)? {
             return Ok(false);
         }
-        let mut skipped = pages::locate(offset).1;
-        for (number, page) in numbers.zip(buffer[..len].chunks(PAGE)) {
-            let content = self.checker.content(number, page).ok_or_else(|| self.damage(number))?;
-            let len = output.len().min(content.len() - skipped);
-            output[..len].copy_from_slice(&content[skipped..][..len]);
+        self.copy_out(pages, numbers.start, offset, output).map(|()| true)
+    }
+
+    /// Fills `output` with the content from `offset` on, out of the pages from number `first` on.
+    #[inline]
+    fn copy_out(
+        &self,
+        pages: &[u8],
+        first: usize,
+        offset: u64,
+        mut output: &mut [u8],
+    ) -> Result<()> {
+        let (mut number, mut skipped) = pages::locate(offset);
+        while !output.is_empty() {
+            let rest = &pages[(number - first) * PAGE..];
+            let content = self.checker.content(number, &rest[..rest.len().min(PAGE)]);
+            let content = &content.ok_or_else(|| self.damage(number))?[skipped..];
+            let len = output.len().min(content.len());
+            output[..len].copy_from_slice(&content[..len]);
             output = &mut output[len..];
+            number += 1;
             skipped = 0;
         }
-        Ok(true)
+        Ok(())
     }
 
     fn damage(&self, page: usize) -> Error {
@@ -104,6 +118,23 @@ impl Source for Checked {
 
     fn read_if_cached(&self, offset: u64, bytes: &mut [u8]) -> Result<bool> {
         self.read_with(&|offset, bytes| self.file.read_if_cached(offset, bytes), offset, bytes)
+    }
+
+    fn read_parts(
+        &self,
+        extent: Range<u64>,
+        parts: &[Request<'_>],
+        output: &mut [u8],
+        buffer: &mut Vec<u8>,
+    ) -> Result<()> {
+        let numbers = pages::covering(extent);
+        let bytes = self.bytes_of(numbers.clone());
+        let pages = room(buffer, &bytes);
+        self.file.read(bytes.start, pages)?;
+        for part in parts {
+            self.copy_out(pages, numbers.start, part.start, &mut output[part.to..][..part.len])?;
+        }
+        Ok(())
     }
 
     fn announce(&self, bytes: Range<u64>) {

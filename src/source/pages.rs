@@ -30,7 +30,8 @@ pub(super) fn covering(content: Range<u64>) -> Range<usize> {
 /// It depends on the file's `seed` and on the page's number, so that a page fails in any other place.
 fn checksum(seed: u64, number: usize, content: &[u8]) -> [u8; CHECKSUM] {
     let place = seed.wrapping_add(number as u64);
-    (xxhash_rust::xxh3::xxh3_64(content) ^ place).to_le_bytes()
+    // This implementation of XXH3 chooses its vector instructions at run time.
+    (twox_hash::XxHash3_64::oneshot(content) ^ place).to_le_bytes()
 }
 
 /// Appends a page to the bytes of a file.

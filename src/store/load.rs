@@ -22,7 +22,7 @@ use crate::trie::{Style, Tries};
 
 /// Where the arrays of an open index are.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Holding {
+pub(crate) enum Placement {
     /// Each rank's share is in a window, and every byte has been checked.
     Windows,
     /// All is in this process's memory, and has been checked: a single-host path.
@@ -36,13 +36,13 @@ pub(crate) enum Holding {
 pub(crate) struct Opened {
     pub manifest: Manifest,
     pub segments: Vec<Segment>,
-    /// Set for [`Holding::Promoted`].
+    /// Set for [`Placement::Promoted`].
     pub promotion: Option<Promotion>,
 }
 
 /// Collective.
-pub(crate) fn load_listed(team: &Team, listing: &Listing, holding: Holding) -> Result<Opened> {
-    let mut loader = Loader { team, holding, deals: HashMap::new(), mapped: Vec::new() };
+pub(crate) fn load_listed(team: &Team, listing: &Listing, placement: Placement) -> Result<Opened> {
+    let mut loader = Loader { team, placement, deals: HashMap::new(), mapped: Vec::new() };
     let mut backings: Vec<Backings> = listing.segments.iter().map(|_| BTreeMap::new()).collect();
     // The nodes come last, since a search that finds them mapped expects the rest to be.
     for name in segment_files().filter(|&name| name != NODES).chain([NODES]) {
@@ -57,7 +57,7 @@ pub(crate) fn load_listed(team: &Team, listing: &Listing, holding: Holding) -> R
     let segments = (manifest.segments.iter().zip(&listing.segments).zip(backings))
         .map(|((entry, files), backings)| loader.segment(&manifest, entry, files, backings))
         .collect();
-    let promotion = (holding == Holding::Promoted).then(|| Promotion::new(loader.mapped));
+    let promotion = (placement == Placement::Promoted).then(|| Promotion::new(loader.mapped));
     Ok(Opened { manifest, segments, promotion })
 }
 
@@ -83,7 +83,7 @@ type Backings = BTreeMap<&'static str, Backing>;
 
 struct Loader<'a> {
     team: &'a Team,
-    holding: Holding,
+    placement: Placement,
     /// By their number of blocks, which is all that a deal depends on.
     deals: HashMap<usize, Arc<Deal>>,
     mapped: Vec<Arc<MappedFile>>,
@@ -98,21 +98,21 @@ impl Loader<'_> {
 
     /// Gives the like files of all segments their backings. Collective.
     fn hold(&mut self, files: &[&Blocks]) -> Result<Vec<Backing>> {
-        if self.holding == Holding::Windows && !files.is_empty() {
+        if self.placement == Placement::Windows && !files.is_empty() {
             return self.fill_window(files);
         }
         files.iter().map(|blocks| self.source(blocks).map(Backing::Stored)).collect()
     }
 
     fn source(&mut self, blocks: &Blocks) -> Result<Arc<dyn Source>> {
-        Ok(match self.holding {
-            Holding::Loaded => Arc::new(load_whole(blocks)?),
-            Holding::Promoted => {
+        Ok(match self.placement {
+            Placement::Loaded => Arc::new(load_whole(blocks)?),
+            Placement::Promoted => {
                 let file = Arc::new(MappedFile::new(blocks.file.clone()));
                 self.mapped.push(file.clone());
                 blocks.content(file)
             }
-            Holding::Disk | Holding::Windows => blocks.content(Arc::new(blocks.file.clone())),
+            Placement::Disk | Placement::Windows => blocks.content(Arc::new(blocks.file.clone())),
         })
     }
 

@@ -17,7 +17,7 @@ pub(crate) use self::destination::{Destination, Existing};
 pub(crate) use self::export::write_numbers;
 pub(crate) use self::folder::is_ours;
 pub(crate) use self::listing::{Listing, stamp_of};
-pub(crate) use self::load::{Holding, Opened, check_sums, load_listed};
+pub(crate) use self::load::{Opened, Placement, check_sums, load_listed};
 pub(crate) use self::manifest::{MAX_SEGMENTS, Manifest, Proof, SegmentEntry};
 pub(crate) use self::save::{SegmentWriter, WRITE_ROUND, save};
 pub(crate) use self::shards::Shards;

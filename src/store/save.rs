@@ -27,7 +27,7 @@ use crate::trie::{PieceTable, Style};
 pub(crate) const WRITE_ROUND: usize = 1 << 20;
 
 /// Some consecutive blocks of a file, as the ranks hold them.
-struct Blocks<'a> {
+struct OwnBlocks<'a> {
     bytes: u64,
     own: &'a [usize],
     /// Replaces the buffer's bytes with a block's, and returns the block's offset among these.
@@ -71,7 +71,7 @@ impl Growing {
     fn route_some(
         &mut self,
         comm: &Comm,
-        unsent: &mut Blocks<'_>,
+        unsent: &mut OwnBlocks<'_>,
         buffers: &mut Buffers,
     ) -> Result<()> {
         let mut routed = 0;
@@ -101,7 +101,7 @@ impl Growing {
     }
 
     /// Collective.
-    fn append(&mut self, comm: &Comm, mut unsent: Blocks<'_>) -> Result<()> {
+    fn append(&mut self, comm: &Comm, mut unsent: OwnBlocks<'_>) -> Result<()> {
         let mut buffers = Buffers { outgoing: vec![Vec::new(); comm.size()], ..Buffers::default() };
         let mut send = Parcels::default();
         let mut receive = Parcels::default();
@@ -168,7 +168,7 @@ impl<'a> SegmentWriter<'a> {
         [self.destination.staging(), self.destination.given()].map(|folder| folder.join(&name))
     }
 
-    fn append_blocks(&mut self, name: &'static str, blocks: Blocks<'_>) -> Result<()> {
+    fn append_blocks(&mut self, name: &'static str, blocks: OwnBlocks<'_>) -> Result<()> {
         if !self.files.contains_key(name) {
             let [path, shown] = self.paths(name);
             let file =
@@ -187,7 +187,7 @@ impl<'a> SegmentWriter<'a> {
         };
         self.append_blocks(
             name,
-            Blocks { bytes: array.bytes(), own: array.deal.own(), read: &read },
+            OwnBlocks { bytes: array.bytes(), own: array.deal.own(), read: &read },
         )
     }
 
@@ -201,7 +201,7 @@ impl<'a> SegmentWriter<'a> {
         };
         self.append_blocks(
             NODES,
-            Blocks { bytes: nodes.total_len(), own: nodes.deal.own(), read: &read },
+            OwnBlocks { bytes: nodes.total_len(), own: nodes.deal.own(), read: &read },
         )
     }
 

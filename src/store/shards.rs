@@ -40,6 +40,11 @@ impl Shards {
         Ok(Shard { file: BufWriter::new(file), shown })
     }
 
+    /// For rank 0 to publish, together with other outputs. All shards must be finished.
+    pub fn into_staged(self) -> Option<Staged> {
+        self.folder.into_staged()
+    }
+
     /// All shards must be finished. Collective.
     pub fn publish(self, comm: &Comm) -> Result<()> {
         Shared::publish(comm, [self.folder]).map(drop)

@@ -18,7 +18,7 @@ use dptrie_rma::prefetch;
 use super::partition::Partition;
 use super::{Style, succinct};
 use crate::Layout;
-use crate::simd::{SCAN_WIDTH, Scanner};
+use crate::simd::{Padded, SCAN_WIDTH, Scanner};
 
 /// What a search does next. A link holds it in its two low bits, above them an offset in the trie.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -90,9 +90,9 @@ pub(super) struct Choice<'a> {
 impl<'a> Choice<'a> {
     /// Scans the node at the start of `node`.
     #[inline(always)]
-    pub fn of(scanner: Scanner, node: &'a [u8], pattern: &[u8]) -> Self {
+    pub fn of(scanner: Scanner, node: &'a [u8], pattern: &[u8], padded: &Padded) -> Self {
         let count = entries_of(node);
-        let (first, end) = scanner.scan(node, count, pattern);
+        let (first, end) = scanner.scan(node, count, pattern, padded);
         Self { links: node.get(2 * count + 8 * first..).unwrap_or_default(), entries: end - first }
     }
 

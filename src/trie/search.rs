@@ -10,7 +10,7 @@ use super::{Cursor, Next, Tries, succinct};
 use crate::Layout;
 use crate::array::{ArrayLoan, BlobsLoan, Reader};
 use crate::ids::Piece;
-use crate::simd::{SCAN_WIDTH, Scanner};
+use crate::simd::{Padded, SCAN_WIDTH, Scanner};
 
 /// Searches in lockstep: as many as the processor can prefetch for without waiting.
 pub(crate) const GROUP: usize = 8;
@@ -49,6 +49,7 @@ pub(crate) struct Searches<'a> {
     /// For each lane its piece's trie, and in the last step its bucket.
     bytes: [&'a [u8]; GROUP],
     choices: [Choice<'a>; GROUP],
+    padded: [Padded; GROUP],
 }
 
 #[derive(Clone, Copy, Default)]
@@ -68,13 +69,20 @@ impl Tries {
     /// Crosses the node at the start of `node`.
     #[inline(always)]
     pub fn cross_node(&self, cursor: Cursor, node: &[u8], pattern: &[u8]) -> Cursor {
-        cursor.follow(Choice::of(self.scanner, node, pattern))
+        cursor.follow(Choice::of(self.scanner, node, pattern, &self.padded(pattern)))
     }
 
     /// Searches the bucket at the start of `bucket`: its pairs, or its succinct trie.
     #[inline(always)]
     pub fn search_bucket(&self, cursor: Cursor, bucket: &[u8], pattern: &[u8]) -> Cursor {
-        self.scan_bucket(self.scanner, cursor, bucket, pattern)
+        self.scan_bucket(self.scanner, cursor, bucket, pattern, &self.padded(pattern))
+    }
+
+    #[inline(always)]
+    fn padded(&self, pattern: &[u8]) -> Padded {
+        let mut padded = Padded::default();
+        self.scanner.pad(pattern, &mut padded);
+        padded
     }
 
     #[inline(always)]
@@ -84,9 +92,10 @@ impl Tries {
         cursor: Cursor,
         bucket: &[u8],
         pattern: &[u8],
+        padded: &Padded,
     ) -> Cursor {
         cursor.narrow(match self.style.layout {
-            Layout::Pointer => scanner.scan(bucket, cursor.len(), pattern),
+            Layout::Pointer => scanner.scan(bucket, cursor.len(), pattern, padded),
             _ => succinct::search(&self.style, bucket, cursor.len(), pattern),
         })
     }
@@ -113,11 +122,15 @@ impl<'a> LentTries<'a> {
             searches.lanes[open % GROUP] = lane as u8;
             open += usize::from(!trie.is_empty());
         }
+        for (task, padded) in tasks.iter().zip(&mut searches.padded) {
+            self.tries.scanner.pad(task.pattern, padded);
+        }
         searches.stage = Stage::Choose;
         searches.open = open;
     }
 
     /// Takes the next step, and tells whether it was the last.
+    #[inline(always)]
     pub fn advance(&self, searches: &mut Searches<'a>, tasks: &[Task<'_>]) -> bool {
         self.tries.scanner.inlined_in(
             #[inline(always)]
@@ -142,7 +155,7 @@ impl<'a> LentTries<'a> {
     fn find_buckets(&self, searches: &mut Searches<'a>, tasks: &[Task<'_>]) {
         let Searches { cursors, stage, lanes, open, bytes, .. } = searches;
         for (lane, (task, &cursor)) in tasks.iter().zip(&*cursors).enumerate() {
-            let (bucket, needed) = match self.pairs {
+            let (bucket, needed) = match &self.pairs {
                 Some(pairs) => {
                     let bucket =
                         pairs.from(task.piece.index(), cursor.start as usize).unwrap_or_default();
@@ -166,10 +179,15 @@ impl<'a> LentTries<'a> {
 
     #[inline(always)]
     fn scan_buckets(&self, scanner: Scanner, searches: &mut Searches<'_>, tasks: &[Task<'_>]) {
-        let Searches { cursors, lanes, open, bytes, .. } = searches;
+        let Searches { cursors, lanes, open, bytes, padded, .. } = searches;
         for lane in first(lanes, *open) {
-            cursors[lane] =
-                self.tries.scan_bucket(scanner, cursors[lane], bytes[lane], tasks[lane].pattern);
+            cursors[lane] = self.tries.scan_bucket(
+                scanner,
+                cursors[lane],
+                bytes[lane],
+                tasks[lane].pattern,
+                &padded[lane],
+            );
         }
     }
 }
@@ -185,7 +203,7 @@ impl Searches<'_> {
     fn choose(&mut self, scanner: Scanner, tasks: &[Task<'_>]) {
         for (lane, choice) in first(&self.lanes, self.open).zip(&mut self.choices) {
             let node = self.bytes[lane].get(self.cursors[lane].offset()..).unwrap_or_default();
-            *choice = Choice::of(scanner, node, tasks[lane].pattern);
+            *choice = Choice::of(scanner, node, tasks[lane].pattern, &self.padded[lane]);
             choice.prefetch();
         }
         self.stage = Stage::Follow;

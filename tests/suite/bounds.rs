@@ -1,5 +1,5 @@
 //! A small question takes little: each of these runs on one thread in a small address space, where a
-//! question whose memory follows its occurrences is ended. `dptrie-bench small` times them.
+//! question whose memory follows its occurrences is ended. `dptrie-bench bounded` times them.
 
 use serde_json::json;
 
@@ -13,10 +13,13 @@ fn index_of(records: impl Iterator<Item = serde_json::Value>, flags: &str) -> Sc
     scratch
 }
 
-/// What a command prints through `filter`, in 700 MB.
+/// What a command prints through `filter`, in 700 MB. Its processor time is limited far above what it
+/// needs, and below what quadratic work would.
 fn ask(scratch: &Scratch, arguments: &str, filter: &str) -> String {
     scratch
-        .shell(&format!("(ulimit -v 700000; $DPTRIE {arguments} --threads 1 --quiet) | {filter}"))
+        .shell(&format!(
+            "(ulimit -v 700000 -t 120; $DPTRIE {arguments} --threads 1 --quiet) | {filter}"
+        ))
         .ok()
 }
 
@@ -30,6 +33,14 @@ fn a_long_lead_before_a_frequent_word() {
     assert_eq!(ask(&scratch, "locate idx -f patterns", "cut -f5"), "750000\n");
     scratch.write("patterns", format!("x{lead}{lead}word\n"));
     assert_eq!(ask(&scratch, "next idx -f patterns --backoff", "cut -f2,3"), "1\t20004\n");
+}
+
+#[test]
+fn backing_off_inside_a_very_long_word() {
+    let texts = [format!("{} b", "a".repeat(100)), "c".into()];
+    let scratch = index_of(texts.into_iter().map(|text| json!({"text": text})), "--starts words");
+    scratch.write("patterns", "a".repeat(4 << 20));
+    assert_eq!(ask(&scratch, "next idx -f patterns --backoff", "cut -f2,3"), "1\t100\n");
 }
 
 #[test]
@@ -157,6 +168,16 @@ fn a_document_is_found_by_name_without_reading_all_names() {
     assert!(crate::disk::bytes_read() - before < scratch.read("idx/names").len() as u64 / 10);
     assert!((10..29_990).step_by(97).all(|number| named(&name(number)) == [number as u64]));
     assert!(named("").is_empty() && named("https://example.org/a/long/path/x").is_empty());
+}
+
+#[test]
+fn documents_that_all_have_one_name_are_found_in_order() {
+    let scratch = index_of(
+        (0..5000).map(|_| json!({"id": "same", "text": "x"})),
+        "--threads 3 --comm collective",
+    );
+    let index = dptrie::SharedIndex::open(scratch.path("idx")).unwrap();
+    assert!(index.queries().documents_named("same").unwrap().iter().map(|doc| doc.0).eq(0..5000));
 }
 
 #[test]

@@ -145,6 +145,7 @@ fn ranks_with_different_arguments_write_nothing() {
 }
 
 #[test]
+#[ignore = "needs MPICH"]
 fn the_other_mpis_launcher_is_refused() {
     let Ok(other) = std::env::var("OTHER_MPIRUN") else { return skip("OTHER_MPIRUN is not set") };
     let scratch = with_text();

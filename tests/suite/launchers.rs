@@ -51,6 +51,7 @@ fn labels_come_by_gets_on_one_host_and_queries_load() {
 }
 
 #[test]
+#[ignore = "needs Slurm"]
 fn srun_and_sbatch_build_and_ask() {
     let (scratch, text) = (Scratch::new(), [cases::prose(3_000_000, 1)]);
     scratch.write("text", &text[0]);
@@ -73,6 +74,7 @@ fn srun_and_sbatch_build_and_ask() {
 }
 
 #[test]
+#[ignore = "needs Slurm"]
 fn every_task_of_a_farm_does_its_work_or_fails() {
     let scratch = Scratch::new();
     (0..3).for_each(|shard| drop(scratch.write(format!("shard{shard}"), "a".repeat(shard + 1))));
@@ -93,6 +95,7 @@ fn every_task_of_a_farm_does_its_work_or_fails() {
 }
 
 #[test]
+#[ignore = "needs Slurm"]
 fn an_interactive_step_and_a_job_that_a_task_submits_are_no_ranks() {
     let scratch = small_index();
     scratch.write(
@@ -144,6 +147,7 @@ fn the_child_of_a_rank_runs_alone() {
 }
 
 #[test]
+#[ignore = "needs MPICH"]
 fn mpichs_launcher_with_a_port_runs_one_job_or_none() {
     let scratch = small_index();
     if scratch.shell("command -v mpirun.mpich").status != 0 {

@@ -23,8 +23,8 @@ pub const EXPERIMENTS: &[Experiment] = &[
         "Builds and counts from every storage, against $DPTRIE_RELEASED",
     ),
     experiment(
-        "small",
-        small,
+        "bounded",
+        bounded,
         ours,
         "Small questions with very many occurrences, on one thread in 700 MB",
     ),
@@ -182,7 +182,7 @@ fn cases(less: usize) -> Vec<Case> {
     ]
 }
 
-fn small(lab: &Lab, section: &mut Section) -> Result<()> {
+fn bounded(lab: &Lab, section: &mut Section) -> Result<()> {
     let [corpus, patterns, stats] =
         ["small.jsonl", "small.patterns", "small.json"].map(|name| lab.path(name));
     for case in cases(lab.size(1, 100)) {

@@ -112,7 +112,7 @@ pub struct Serve {
     /// Answer anyone who can reach the address
     #[arg(long)]
     pub no_auth: bool,
-    /// Refuse a request whose answer takes more memory than this [default: a quarter of what is free]
+    /// Refuse a request whose answer takes more memory than this [default: a third of what is free]
     #[arg(long, value_name = "SIZE", value_parser = values::size)]
     pub request_memory: Option<u64>,
     /// Refuse a request that takes longer than this [default: none, and a warning after 30]

@@ -39,7 +39,7 @@ impl Coverage {
 }
 
 #[derive(Default)]
-pub struct Tally {
+pub struct Totals {
     /// What lengths count: bytes or tokens.
     pub unit: &'static str,
     pub documents: u64,
@@ -51,7 +51,7 @@ pub struct Tally {
     pub classes: [u64; 3],
 }
 
-impl Tally {
+impl Totals {
     pub fn new(index: &Info) -> Self {
         Self { unit: unit(index), ..Self::default() }
     }

@@ -10,7 +10,7 @@ use std::ops::ControlFlow;
 
 use dptrie::{Builder, Content, InputDocuments, Result};
 
-use self::coverage::{Coverage, Tally};
+use self::coverage::{Coverage, Totals};
 use self::printer::OverlapPrinter;
 use self::report::Report;
 use super::args;
@@ -33,8 +33,8 @@ pub fn overlap(job: &Job<'_>, args: &args::Overlap) -> Result<()> {
         Asker::open(job, &args.index, &args.answering, expected_searches(args))?;
     let builder = args.parsing.apply(args.inputs.iter().fold(Builder::new(), Builder::input));
     let mut documents = job.on_root(|| builder.read_documents_for(&asker.index))?;
-    let (mut tally, mut report) =
-        (Tally::new(&asker.index.info()), args.html.is_some().then(Report::default));
+    let (mut totals, mut report) =
+        (Totals::new(&asker.index.info()), args.html.is_some().then(Report::default));
 
     let (most_bytes, mut is_read) = (SHARE_BYTES * asker.sharers(), true);
     while let Some(packet) =
@@ -45,7 +45,7 @@ pub fn overlap(job: &Job<'_>, args: &args::Overlap) -> Result<()> {
         let (coverages, is_still_read) = answers.share(&packet)?;
         is_read = is_still_read;
         for coverage in &coverages {
-            tally.add(coverage);
+            totals.add(coverage);
         }
         if let Some(report) = &mut report {
             report.consider(&asker, args.question(), &unpack(packet.bytes()), &coverages)?;
@@ -60,14 +60,14 @@ pub fn overlap(job: &Job<'_>, args: &args::Overlap) -> Result<()> {
         let (Some(mut page), Some(report)) = (page.flatten(), report) else {
             return output.finish();
         };
-        page.write(report.into_html(args, &tally).as_bytes())?;
+        page.write(report.into_html(args, &totals).as_bytes())?;
         output.finish_with(page.stage()?)
     })?;
     if let Some(mut documents) = documents {
         documents.take_warnings().iter().for_each(|warning| tell(&format!("warning: {warning}")));
         documents.account().iter().for_each(|line| job.note(line));
     }
-    job.note(&tally.summary());
+    job.note(&totals.summary());
     Ok(())
 }
 

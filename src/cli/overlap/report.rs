@@ -6,7 +6,7 @@ use std::path::Path;
 use dptrie::Result;
 use indicatif::HumanCount;
 
-use super::coverage::{Coverage, Tally};
+use super::coverage::{Coverage, Totals};
 use super::excerpt::excerpt;
 use super::html::escaped;
 use crate::ask::{OverlapQuestion, Written};
@@ -67,10 +67,10 @@ impl Report {
         Ok(())
     }
 
-    pub fn into_html(self, args: &args::Overlap, tally: &Tally) -> String {
+    pub fn into_html(self, args: &args::Overlap, totals: &Totals) -> String {
         let heading = match self.0.len() as u64 {
             0 => "No document overlaps the index".into(),
-            shown if shown == tally.overlapping() => {
+            shown if shown == totals.overlapping() => {
                 "The documents that overlap, most covered first".into()
             }
             shown => format!("The {shown} documents that are covered most"),
@@ -98,9 +98,9 @@ impl Report {
 </html>
 "#,
             concat!(include_str!("../../ask/colours.css"), include_str!("report.css")),
-            what_was_asked(args, tally.unit),
-            tiles(tally),
-            histogram(tally),
+            what_was_asked(args, totals.unit),
+            tiles(totals),
+            histogram(totals),
         )
     }
 }
@@ -121,34 +121,34 @@ fn what_was_asked(args: &args::Overlap, unit: &str) -> String {
     facts.join(" · ")
 }
 
-fn tiles(tally: &Tally) -> String {
+fn tiles(totals: &Totals) -> String {
     let number = |count: u64| HumanCount(count).to_string();
-    let [low, middle, high] = tally.classes.map(number);
+    let [low, middle, high] = totals.classes.map(number);
     let tiles = [
         (
-            number(tally.overlapping()),
-            format!("of {} overlap", counted(tally.documents, "document")),
+            number(totals.overlapping()),
+            format!("of {} overlap", counted(totals.documents, "document")),
         ),
         (low, "under 20% covered".into()),
         (middle, "from 20% to 80%".into()),
         (high, "over 80% covered".into()),
-        (percent(tally.covered, tally.length), format!("of all {}s covered", tally.unit)),
+        (percent(totals.covered, totals.length), format!("of all {}s covered", totals.unit)),
     ];
     tiles.map(|(figure, label)| format!("<div><b>{figure}</b>{label}</div>")).concat()
 }
 
 /// The documents without overlap are usually most, so their bar does not set the scale.
-fn histogram(tally: &Tally) -> String {
-    let tallest = tally.tenths.into_iter().max().unwrap_or(0).max(1);
+fn histogram(totals: &Totals) -> String {
+    let tallest = totals.tenths.into_iter().max().unwrap_or(0).max(1);
     let bar = |count: u64, class: &str, label: &str| {
         let (height, count) = (count.min(tallest) as f64 / tallest as f64, HumanCount(count));
         format!(
             r#"<div><b>{count}</b><i class="{class}" style="--height: {height:.3}"></i>{label}</div>"#
         )
     };
-    let clean = tally.documents - tally.overlapping();
+    let clean = totals.documents - totals.overlapping();
     let mut bars = bar(clean, if clean > tallest { "none cut" } else { "none" }, "none");
-    for (tenth, &count) in tally.tenths.iter().enumerate() {
+    for (tenth, &count) in totals.tenths.iter().enumerate() {
         bars += &bar(count, "", &format!("{}–{}%", 10 * tenth, 10 * tenth + 10));
     }
     bars

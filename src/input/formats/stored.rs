@@ -13,7 +13,7 @@ use crate::error::shown;
 use crate::input::bytes::fault::Outcome;
 use crate::input::documents::sink::Sink;
 use crate::input::sources::unit::{Split, items_of};
-use crate::store::{self, Holding, Listing, files};
+use crate::store::{self, Listing, Placement, files};
 use crate::{Error, Result, Variant};
 
 /// The documents whose table is read at a time.
@@ -51,12 +51,12 @@ pub(in crate::input) fn check(comm: &Comm, path: &Path) -> Result<()> {
     store::check_sums(comm, &Listing::open(comm, path)?, |name| read.as_flattened().contains(&name))
 }
 
-struct Source<'a> {
+struct IndexReader<'a> {
     path: &'a Path,
     reader: Reader,
 }
 
-impl Source<'_> {
+impl IndexReader<'_> {
     fn damaged(&self) -> Error {
         Error::damaged(self.path, "its table of documents does not fit its text")
     }
@@ -116,7 +116,7 @@ impl Window {
 
     fn string(
         &mut self,
-        source: &mut Source<'_>,
+        source: &mut IndexReader<'_>,
         strings: &Strings,
         bounds: &[u64],
     ) -> Result<&[u8]> {
@@ -130,7 +130,7 @@ impl Window {
 }
 
 fn read_segment(
-    source: &mut Source<'_>,
+    source: &mut IndexReader<'_>,
     corpus: &Corpus,
     wanted: Range<u64>,
     sink: &mut Sink<'_>,
@@ -183,11 +183,11 @@ pub(in crate::input) fn read(
             Error::Input(format!("{} changed while it was read; try again", shown(path))).into()
         );
     }
-    let (mut source, mut first) = (Source { path, reader: team.reader() }, 0);
+    let (mut source, mut first) = (IndexReader { path, reader: team.reader() }, 0);
     let wanted = items_of(split, u64::MAX);
     // Its documents stay whole unless the user asks for cuts, whatever another index was cut at.
     sink.writer.eos = sink.rules.settings.fields.eos;
-    let read = store::load_listed(&team, &listing, Holding::Disk)?.segments.iter().try_for_each(
+    let read = store::load_listed(&team, &listing, Placement::Disk)?.segments.iter().try_for_each(
         |segment| {
             let count = segment.corpus.documents.count();
             let [start, end] =

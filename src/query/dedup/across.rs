@@ -10,7 +10,7 @@ use crate::corpus::Place;
 use crate::corpus::words::LONGEST_CHARACTER;
 use crate::ids::{DocId, Position};
 use crate::query::texts::spans::{self, Text};
-use crate::snapshot::{Job, Marker, Neighbourhood, Scope, Snapshot};
+use crate::snapshot::{Marker, Neighbourhood, Pass, Scope, Snapshot};
 use crate::{Keep, Result};
 
 /// The window starts of a step, in bytes, unless a window is longer.
@@ -20,7 +20,7 @@ const MARGIN: u64 = LONGEST_CHARACTER as u64;
 
 /// Collective.
 pub(super) fn mark(
-    job: Job<'_>,
+    pass: Pass<'_>,
     marker: &mut Marker,
     neighbourhood: Neighbourhood,
     window: usize,
@@ -28,8 +28,8 @@ pub(super) fn mark(
 ) -> Result<()> {
     let scope = if keep == Keep::None { neighbourhood.others() } else { neighbourhood.earlier() };
     let Some(scope) = scope else { return Ok(()) };
-    job.mark(marker, |snapshot| {
-        let own = snapshot.own_positions(job, neighbourhood);
+    pass.mark(marker, |snapshot| {
+        let own = snapshot.own_positions(pass, neighbourhood);
         let step_len = STEP.max(window as u64);
         for start in own.clone().step_by(step_len as usize) {
             let repeated =

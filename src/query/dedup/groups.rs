@@ -7,7 +7,7 @@
 use bytemuck::{Pod, Zeroable};
 
 use crate::ids::Position;
-use crate::snapshot::{Job, Marker, Neighbourhood, Neighbours, Snapshot};
+use crate::snapshot::{Marker, Neighbourhood, Neighbours, Pass, Snapshot};
 use crate::{Keep, Result};
 
 /// Stands for a group without a member so far.
@@ -26,18 +26,18 @@ struct Ends {
 
 /// Collective.
 pub(super) fn mark(
-    job: Job<'_>,
+    pass: Pass<'_>,
     marker: &mut Marker,
     neighbourhood: Neighbourhood,
     window: usize,
     keep: Keep,
 ) -> Result<()> {
-    let own = job.mark(marker, |snapshot| {
-        let neighbours = Neighbours::new(snapshot, job, neighbourhood, window);
+    let own = pass.mark(marker, |snapshot| {
+        let neighbours = Neighbours::new(snapshot, pass, neighbourhood, window);
         walk(snapshot, neighbours, keep)
     })?;
-    let all = job.gather(own);
-    job.mark(marker, |snapshot| if job.is_first() { join(snapshot, &all, keep) } else { Ok(()) })
+    let all = pass.gather(own);
+    pass.mark(marker, |snapshot| if pass.is_first() { join(snapshot, &all, keep) } else { Ok(()) })
 }
 
 fn walk(snapshot: &mut Snapshot<'_>, mut neighbours: Neighbours, keep: Keep) -> Result<Ends> {

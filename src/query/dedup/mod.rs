@@ -17,7 +17,8 @@ use std::sync::Arc;
 use self::ranges::{Marked, Ranges, label_first};
 use super::queries::Queries;
 use super::texts::min_bytes;
-use crate::snapshot::{Job, Marker, Marks, Snapshot};
+use crate::snapshot::{Marker, Marks, Pass, Snapshot};
+use crate::store::Shards;
 use crate::{DocId, Keep, Result};
 
 /// How many of the longest repeats a summary names.
@@ -28,7 +29,7 @@ const LONGEST: usize = 5;
 pub struct DedupOptions {
     min_length: Option<u64>,
     keep: Keep,
-    write: Option<PathBuf>,
+    pub(crate) write: Option<PathBuf>,
 }
 
 impl DedupOptions {
@@ -105,31 +106,29 @@ impl DedupSummary {
 
 /// Collective.
 pub(crate) fn dedup(
-    job: Job<'_>,
+    pass: Pass<'_>,
     options: &DedupOptions,
+    shards: Option<&Shards>,
     sink: &mut dyn FnMut(Repeats) -> ControlFlow<()>,
 ) -> Result<DedupSummary> {
-    let symbols = Queries::new(job.handle()).symbols();
+    let symbols = Queries::new(pass.handle()).symbols();
     let window = min_bytes(options.min_length, [200, 50], symbols.scheme.width())?;
-    let mut shards = None;
-    if let Some(folder) = &options.write {
+    if shards.is_some() {
         symbols.tokenizer()?;
-        shards = Some(job.reserve_shards(folder)?);
     }
 
-    let mut marker = job.new_marker()?;
-    let marked = mark(job, &mut marker, window, options.keep);
+    let mut marker = pass.new_marker()?;
+    let marked = mark(pass, &mut marker, window, options.keep);
     let marks = marker.finish();
     let outcome = marked.and_then(|()| {
-        let summary = job.read_marks(&marks, |snapshot| match job.is_first() {
+        let summary = pass.read_marks(&marks, |snapshot| match pass.is_first() {
             true => report(snapshot, &marks, window, sink),
             false => Ok(DedupSummary::default()),
         })?;
         if let Some(shards) = shards {
-            job.read_marks(&marks, |snapshot| {
-                write::shard(snapshot, job, symbols, &marks, window, &shards)
+            pass.read_marks(&marks, |snapshot| {
+                write::shard(snapshot, pass, symbols, &marks, window, shards)
             })?;
-            job.publish_shards(shards)?;
         }
         Ok(summary)
     });
@@ -138,10 +137,10 @@ pub(crate) fn dedup(
 }
 
 /// Collective.
-fn mark(job: Job<'_>, marker: &mut Marker, window: usize, keep: Keep) -> Result<()> {
-    for neighbourhood in job.neighbourhoods() {
-        groups::mark(job, marker, neighbourhood, window, keep)?;
-        across::mark(job, marker, neighbourhood, window, keep)?;
+fn mark(pass: Pass<'_>, marker: &mut Marker, window: usize, keep: Keep) -> Result<()> {
+    for neighbourhood in pass.neighbourhoods() {
+        groups::mark(pass, marker, neighbourhood, window, keep)?;
+        across::mark(pass, marker, neighbourhood, window, keep)?;
     }
     Ok(())
 }

@@ -8,7 +8,7 @@ use serde_json::value::RawValue;
 use super::ranges::{Marked, Ranges, label_first};
 use crate::Result;
 use crate::query::patterns::Symbols;
-use crate::snapshot::{Job, Label, Marks, Snapshot};
+use crate::snapshot::{Label, Marks, Pass, Snapshot};
 use crate::store::Shards;
 
 /// The bytes of text that are read together.
@@ -17,14 +17,14 @@ const STEP: u64 = if cfg!(test) { 8 } else { 8 << 20 };
 /// Writes this rank's share of the documents.
 pub(super) fn shard(
     snapshot: &mut Snapshot<'_>,
-    job: Job<'_>,
+    pass: Pass<'_>,
     symbols: Symbols<'_>,
     marks: &Marks,
     window: usize,
     shards: &Shards,
 ) -> Result<()> {
-    let docs = snapshot.own_documents(job)?;
-    if docs.is_empty() && !job.is_first() {
+    let docs = snapshot.own_documents(pass)?;
+    if docs.is_empty() && !pass.is_first() {
         return Ok(());
     }
     let mut shard = shards.create()?;

@@ -12,7 +12,7 @@ use crate::query::patterns::Symbols;
 use crate::query::queries::Queries;
 use crate::simd::shared_len;
 use crate::snapshot::{
-    Entry, Label, LineCounter, LineSpan, Matches, Occurrence, Occurrences, Snapshot,
+    Label, LineCounter, LineSpan, ListEntry, Matches, Occurrence, Occurrences, Snapshot,
 };
 
 /// The occurrences that are taken from the cursor together, without and with their lines.
@@ -41,7 +41,7 @@ impl<'a> Hits<'a> {
     pub fn new(
         queries: Queries<'a>,
         matches: &'a Matches<'a>,
-        entries: Vec<Entry>,
+        entries: Vec<ListEntry>,
         wanted: Wanted,
     ) -> Self {
         let symbols = queries.symbols();

@@ -7,7 +7,7 @@ use super::stream::send;
 use crate::query::answers::{Found, Hit, Located, Wanted};
 use crate::query::patterns::AsPattern;
 use crate::query::queries::Queries;
-use crate::snapshot::Entry;
+use crate::snapshot::ListEntry;
 use crate::{Error, Result};
 
 impl Queries<'_> {
@@ -46,7 +46,7 @@ impl Queries<'_> {
                 let matches = snapshot.search(round.needles, self.strands)?;
                 let totals = snapshot.totals(&matches)?;
                 let found = matches.patterns().filter(|&pattern| totals[pattern] > 0);
-                let hits = Hits::new(self, &matches, found.map(Entry::of).collect(), wanted);
+                let hits = Hits::new(self, &matches, found.map(ListEntry::of).collect(), wanted);
                 send(snapshot, round.first, totals, hits, &mut sink)
             })
         })

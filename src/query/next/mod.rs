@@ -2,7 +2,7 @@
 
 mod backoff;
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::ops::ControlFlow;
 use std::sync::Arc;
 
@@ -13,6 +13,8 @@ use crate::snapshot::{Follower, Snapshot};
 
 /// The patterns of a round. Each may have as many continuations as there are symbols.
 const ROUND: usize = 1 << 10;
+/// The answers that a round keeps for contexts that come again.
+const KNOWN_BYTES: usize = 16 << 20;
 
 /// How [`Queries::next`] answers.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
@@ -108,43 +110,35 @@ impl Queries<'_> {
 fn send(
     snapshot: &mut Snapshot<'_>,
     symbols: Symbols<'_>,
-    mut contexts: &[&[u8]],
+    contexts: &[&[u8]],
     options: NextOptions,
     sink: &mut dyn FnMut(Next) -> ControlFlow<()>,
 ) -> Flow {
-    while !contexts.is_empty() {
-        // Frequent contexts are both the dearest and the likeliest to come twice.
-        let (distinct, numbers) = distinct(contexts);
-        let mut answers = Vec::new();
-        for (context, followers) in distinct.iter().zip(snapshot.followers(&distinct)?) {
-            let answer = summarise(symbols, context, followers, options);
-            snapshot.charge(size_of_val(&answer.next[..]))?;
-            snapshot.go_on()?;
-            answers.push(answer);
-        }
-        for answer in numbers.into_iter().map_while(|number| answers.get(number)) {
-            if sink(answer.clone()).is_break() {
-                return Ok(ControlFlow::Break(()));
+    // Frequent contexts are both the dearest and the likeliest to come twice.
+    let mut known: HashMap<&[u8], Next> = HashMap::new();
+    let mut known_bytes = 0;
+    for (at, context) in contexts.iter().enumerate() {
+        if !known.contains_key(context) {
+            if known_bytes > KNOWN_BYTES {
+                known.clear();
+                known_bytes = 0;
             }
-            contexts = &contexts[1..];
+            let mut seen = HashSet::new();
+            let mut new = contexts[at..].to_vec();
+            new.retain(|&context| !known.contains_key(context) && seen.insert(context));
+            for (context, followers) in new.iter().zip(snapshot.followers(&new)?) {
+                let answer = summarise(symbols, context, followers, options);
+                snapshot.charge(size_of_val(&answer.next[..]))?;
+                snapshot.go_on()?;
+                known_bytes += size_of_val(&answer.next[..]);
+                known.insert(context, answer);
+            }
+        }
+        if sink(known[context].clone()).is_break() {
+            return Ok(ControlFlow::Break(()));
         }
     }
     GO_ON
-}
-
-/// The contexts that equal no earlier one, and for every context, which of those it equals.
-fn distinct<'a>(contexts: &[&'a [u8]]) -> (Vec<&'a [u8]>, Vec<usize>) {
-    let mut known = HashMap::new();
-    let mut distinct = Vec::new();
-    let mut numbers = Vec::with_capacity(contexts.len());
-    for &context in contexts {
-        let number = *known.entry(context).or_insert(distinct.len());
-        if number == distinct.len() {
-            distinct.push(context);
-        }
-        numbers.push(number);
-    }
-    (distinct, numbers)
 }
 
 fn summarise(

@@ -11,7 +11,7 @@ use crate::query::answers::Wanted;
 use crate::query::lists::{Hits, Lookahead};
 use crate::query::patterns::{AsPattern, Pattern, Symbols, reverse_complement};
 use crate::query::queries::Queries;
-use crate::snapshot::{Entry, Scope, Snapshot};
+use crate::snapshot::{ListEntry, Scope, Snapshot};
 
 impl Queries<'_> {
     /// The maximal spans of each text, which may be empty or of any length. In an index of words
@@ -84,7 +84,7 @@ impl Queries<'_> {
         let with_sources = patterns.iter().copied().filter(|_| options.sources > 0).filter(is_kept);
         let entries = with_sources
             .enumerate()
-            .map(|(number, pattern)| Entry { number, ..Entry::of(pattern) });
+            .map(|(number, pattern)| ListEntry { number, ..ListEntry::of(pattern) });
         let wanted =
             Wanted { limit: Some(options.sources), context: options.context, lines: false };
         let mut sources = Lookahead::new(Hits::new(self, &matches, entries.collect(), wanted));

@@ -16,7 +16,7 @@ use self::streams::{Picked, Scanned, Stream, Walked};
 use self::tallies::Tally;
 use super::Snapshot;
 use super::matches::{Matches, Part};
-use super::occurrences::Entry;
+use super::occurrences::ListEntry;
 use crate::Result;
 use crate::corpus::Place;
 use crate::lookup::Lookup;
@@ -50,7 +50,7 @@ pub(crate) struct Holders<'a>(Vec<Buffered<'a>>);
 impl<'a> Holders<'a> {
     /// The documents that hold any of some patterns.
     pub fn of_any(matches: &'a Matches<'a>, patterns: std::ops::Range<usize>) -> Self {
-        Self::walked_or_scanned(matches, vec![Entry { number: 0, patterns }], u64::MAX)
+        Self::walked_or_scanned(matches, vec![ListEntry { number: 0, patterns }], u64::MAX)
     }
 
     /// The number of documents of each pattern, and a cursor over at most `limit` for each. Which
@@ -92,14 +92,17 @@ impl<'a> Holders<'a> {
         unlisted.extend(not_kept);
         unlisted.retain(|&pattern| totals[pattern] > 0);
         unlisted.sort_unstable();
-        let mut holders =
-            Self::walked_or_scanned(matches, unlisted.into_iter().map(Entry::of).collect(), limit);
+        let mut holders = Self::walked_or_scanned(
+            matches,
+            unlisted.into_iter().map(ListEntry::of).collect(),
+            limit,
+        );
         holders.add(Picked::new(matches, picks));
         holders.add(kept);
         Ok((totals, holders))
     }
 
-    fn walked_or_scanned(matches: &'a Matches<'a>, entries: Vec<Entry>, limit: u64) -> Self {
+    fn walked_or_scanned(matches: &'a Matches<'a>, entries: Vec<ListEntry>, limit: u64) -> Self {
         let mut holders = Self(Vec::new());
         if limit > 0 {
             let (scanned, walked) =
@@ -174,7 +177,7 @@ fn count_and_keep(
     limit: u64,
     totals: &mut [u64],
 ) -> Result<(Vec<Holder>, Vec<usize>)> {
-    let entries = patterns.iter().copied().map(Entry::of).collect();
+    let entries = patterns.iter().copied().map(ListEntry::of).collect();
     let mut all = Holders::walked_or_scanned(matches, entries, u64::MAX);
     let mut kept: Vec<Holder> = Vec::new();
     let mut first_not_kept = usize::MAX;

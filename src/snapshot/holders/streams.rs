@@ -8,7 +8,7 @@ use crate::Result;
 use crate::ids::DocId;
 use crate::lookup::Lookup;
 use crate::snapshot::matches::Matches;
-use crate::snapshot::occurrences::{Entry, Occurrence, Occurrences};
+use crate::snapshot::occurrences::{ListEntry, Occurrence, Occurrences};
 
 /// The occurrences, or the documents, of one step.
 const STEP: usize = 1 << 16;
@@ -64,7 +64,7 @@ pub(super) struct Walked<'a> {
 }
 
 impl<'a> Walked<'a> {
-    pub fn new(matches: &'a Matches<'a>, entries: Vec<Entry>, limit: u64) -> Self {
+    pub fn new(matches: &'a Matches<'a>, entries: Vec<ListEntry>, limit: u64) -> Self {
         Self {
             occurrences: Occurrences::new(matches, entries, u64::MAX),
             limit,
@@ -110,7 +110,7 @@ impl Stream for Walked<'_> {
 
 pub(super) struct Scanned<'a> {
     matches: &'a Matches<'a>,
-    waiting: VecDeque<Entry>,
+    waiting: VecDeque<ListEntry>,
     limit: u64,
     /// For the first of those, the next document to scan, and how many have been given.
     next_doc: u64,
@@ -118,12 +118,12 @@ pub(super) struct Scanned<'a> {
 }
 
 impl<'a> Scanned<'a> {
-    pub fn new(matches: &'a Matches<'a>, entries: Vec<Entry>, limit: u64) -> Self {
+    pub fn new(matches: &'a Matches<'a>, entries: Vec<ListEntry>, limit: u64) -> Self {
         Self { matches, waiting: entries.into(), limit, next_doc: 0, given: 0 }
     }
 
     /// Whether scanning all documents for an entry is faster than walking its occurrences.
-    pub fn pays(matches: &Matches<'_>, entry: &Entry) -> bool {
+    pub fn pays(matches: &Matches<'_>, entry: &ListEntry) -> bool {
         let suffixes = matches.suffixes(entry.patterns.clone());
         if suffixes < FEWEST_SCANNED {
             return false;

@@ -6,7 +6,7 @@ use std::ops::Range;
 
 use self::equal::Comparer;
 use super::longest::Scope;
-use super::{Job, Snapshot};
+use super::{Pass, Snapshot};
 use crate::Result;
 use crate::ids::{Interval, Position};
 use crate::lookup::Lookup;
@@ -34,7 +34,7 @@ impl Neighbourhood {
     }
 }
 
-impl Job<'_> {
+impl Pass<'_> {
     /// In the order of their documents. Local.
     pub fn neighbourhoods(self) -> impl Iterator<Item = Neighbourhood> {
         let segments = self.segment_count();
@@ -44,10 +44,10 @@ impl Job<'_> {
 
 impl Snapshot<'_> {
     /// This rank's share of a neighbourhood's positions, in whole symbols.
-    pub fn own_positions(&self, job: Job<'_>, of: Neighbourhood) -> Range<u64> {
+    pub fn own_positions(&self, pass: Pass<'_>, of: Neighbourhood) -> Range<u64> {
         let width = self.width() as u64;
         let first = self.lookup.segments.origin(of.segment).position;
-        let share = job.share(self.lookup.segments[of.segment].corpus.text.len() / width);
+        let share = pass.share(self.lookup.segments[of.segment].corpus.text.len() / width);
         first + share.start * width..first + share.end * width
     }
 }
@@ -71,10 +71,10 @@ pub(crate) struct Neighbours {
 
 impl Neighbours {
     /// A window has `window` bytes.
-    pub fn new(snapshot: &Snapshot<'_>, job: Job<'_>, of: Neighbourhood, window: usize) -> Self {
+    pub fn new(snapshot: &Snapshot<'_>, pass: Pass<'_>, of: Neighbourhood, window: usize) -> Self {
         let segments = snapshot.lookup.segments;
         let first = segments.origin(of.segment).suffix;
-        let share = job.share(segments[of.segment].suffixes.len());
+        let share = pass.share(segments[of.segment].suffixes.len());
         let unread = Interval { start: first + share.start, end: first + share.end };
         Self { segment: of.segment, unread, window, comparer: Comparer::default() }
     }

@@ -22,13 +22,13 @@ const GROUP_ENTRIES: usize = 1 << (63 - POSITION_BITS);
 
 /// One list that a cursor gives: that of a pattern, or of several together.
 #[derive(Clone)]
-pub(crate) struct Entry {
+pub(crate) struct ListEntry {
     /// What the cursor calls it. Numbers rise from one entry to the next.
     pub number: usize,
     pub patterns: Range<usize>,
 }
 
-impl Entry {
+impl ListEntry {
     /// That of one pattern, under the pattern's own number.
     pub fn of(pattern: usize) -> Self {
         Self { number: pattern, patterns: pattern..pattern + 1 }
@@ -49,9 +49,9 @@ pub(crate) struct Occurrence {
 pub(crate) struct Occurrences<'a> {
     matches: &'a Matches<'a>,
     limit: u64,
-    waiting: VecDeque<Entry>,
+    waiting: VecDeque<ListEntry>,
     /// The entries that were sorted together, and what is left of their keys.
-    group: Vec<Entry>,
+    group: Vec<ListEntry>,
     sorted: SortedKeys,
     /// The place in the group of the last key that was taken, and how many it has had.
     last_slot: usize,
@@ -60,7 +60,7 @@ pub(crate) struct Occurrences<'a> {
 
 impl<'a> Occurrences<'a> {
     /// Gives at most `limit` for each entry. Which ones depends on the index alone.
-    pub fn new(matches: &'a Matches<'a>, entries: Vec<Entry>, limit: u64) -> Self {
+    pub fn new(matches: &'a Matches<'a>, entries: Vec<ListEntry>, limit: u64) -> Self {
         let waiting = if limit > 0 { entries.into() } else { VecDeque::new() };
         let sorted = SortedKeys::default();
         Self { matches, limit, waiting, group: Vec::new(), sorted, last_slot: 0, taken: 0 }
@@ -155,7 +155,7 @@ impl<'a> Occurrences<'a> {
                     &lookup.segments.at_position(position).0.corpus.documents.starts,
                 );
             }
-            let Entry { number, patterns } = &self.group[slot_of(key)];
+            let ListEntry { number, patterns } = &self.group[slot_of(key)];
             let is_reverse = key & 1 == 1;
             found.push(Occurrence {
                 entry: *number,

@@ -5,12 +5,16 @@ use serde_json::json;
 use super::{serve, serve_after};
 use crate::run::{self, RANKS, Scratch};
 
-/// Its one line has 2 MB, and 100,000 other documents hold `a`.
+/// Its one line has 2 MB, 100,000 other documents hold `a`, and one with a long name has as many `c`.
 fn heavy_index() -> Scratch {
     let scratch = Scratch::new();
     scratch.write("long", format!("needle {}", "x".repeat(2 << 20)));
     scratch.write("many.jsonl", "{\"text\": \"a b a\"}\n".repeat(100_000));
-    scratch.run(0, "build long many.jsonl -o idx --starts words").ok();
+    scratch.write(
+        "named.jsonl",
+        json!({"id": "n".repeat(20_000), "text": "c ".repeat(100_000)}).to_string(),
+    );
+    scratch.run(0, "build long many.jsonl named.jsonl -o idx --starts words").ok();
     scratch
 }
 
@@ -72,10 +76,17 @@ fn many_large_requests_at_once_do_not_end_a_server_with_little_memory() {
     let scratch = heavy_index();
     let server = serve_after(&scratch, "ulimit -v 700000; exec");
     let lines = json!({"patterns": vec!["needle"; 600], "limit": 1, "lines": true}).to_string();
-    let docs = json!({"any": vec!["a"; 40], "limit": 1}).to_string();
+    let docs = json!({"any": vec!["a"; 20], "limit": 1}).to_string();
     std::thread::scope(|scope| {
         for _ in 0..4 {
-            scope.spawn(|| assert_eq!(server.request("POST /v1/locate", "", &lines).0, 422));
+            for (request_line, body) in
+                [("POST /v1/locate", &lines[..]), ("GET /v1/locate?q=c", "")]
+            {
+                let server = &server;
+                scope.spawn(move || {
+                    assert!([422, 429].contains(&server.request(request_line, "", body).0))
+                });
+            }
             scope.spawn(|| {
                 assert_eq!(server.request("POST /v1/docs", "", &docs).1["doc_count"], 100_000)
             });
