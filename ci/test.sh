@@ -30,6 +30,8 @@ export CARGO_TARGET_DIR=$target CARGO_INCREMENTAL=0 CARGO_PROFILE_DEV_DEBUG=0
 results=$(mktemp -d)
 trap 'rm -rf "$results"' EXIT
 
+on_loopback=(env OMPI_MCA_btl_tcp_if_include=lo OMPI_MCA_oob_tcp_if_include=lo)
+
 step() {
     printf '\n== %s (%d s)\n' "$1" "$SECONDS"
 }
@@ -72,10 +74,9 @@ cp "$target/debug/libdptrie_python.so" "$results/dptrie/_native.abi3.so"
     export PYTHONPATH=$results PYTHONDONTWRITEBYTECODE=1 HF_HUB_OFFLINE=1 HF_HOME=$results/hub
     # A library that libfabric links would take Ctrl-C for itself.
     IPATH_NO_BACKTRACE=1 timeout 900 python3 -m pytest --quiet -p no:cacheprovider python/tests
-    export OMPI_MCA_btl_tcp_if_include=lo OMPI_MCA_oob_tcp_if_include=lo MPI4PY_MPIABI=openmpi
-    export OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1
+    export MPI4PY_MPIABI=openmpi OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1
     for ending in exit finalize; do
-        timeout 300 "$MPIRUN" --oversubscribe -n 3 \
+        "${on_loopback[@]}" timeout 300 "$MPIRUN" --oversubscribe -n 3 \
             python3 -m mpi4py python/tests/on_ranks.py "$(mktemp -d -p "$results")" $ending
     done
 )

@@ -23,7 +23,7 @@ const BYTES_IN_FLIGHT: usize = 1 << 20;
 
 /// A segment, a piece, and an offset in its trie.
 type NodeKey = (u16, Piece, u32);
-type Nodes = HashMap<NodeKey, Box<[u8]>>;
+type Nodes = HashMap<NodeKey, Box<[u8]>, foldhash::fast::RandomState>;
 
 /// The nodes that were last read from other ranks or from disk, within a budget. When the newer half is full, the
 /// older is dropped; a node that is used moves to the newer.
@@ -39,7 +39,7 @@ impl NodeCache {
     const OVERHEAD: usize = 72;
 
     pub fn new(budget: usize) -> Self {
-        Self { newer: Nodes::new(), older: Nodes::new(), newer_bytes: 0, budget }
+        Self { newer: Nodes::default(), older: Nodes::default(), newer_bytes: 0, budget }
     }
 
     fn insert(&mut self, key: NodeKey, node: Box<[u8]>) {

@@ -70,12 +70,13 @@ pub(crate) fn read_all(
     output: &mut [u8],
     buffer: &mut Vec<u8>,
 ) -> Result<()> {
-    copy_from_views(&mut requests, output);
+    if by_source(&requests).any(|requests| requests[0].source.view().is_some()) {
+        copy_from_views(&mut requests, output);
+    }
     requests.sort_unstable_by_key(|request| (request.source_address(), request.start));
-    let by_source = requests.chunk_by(|a, b| a.source_address() == b.source_address());
     let mut announced = Vec::new();
     let mut announced_bytes = 0;
-    for extent in by_source.flat_map(extents) {
+    for extent in by_source(&requests).flat_map(extents) {
         if extent.read_if_cached(output, buffer)? {
             continue;
         }
@@ -88,6 +89,11 @@ pub(crate) fn read_all(
         }
     }
     announced.iter().try_for_each(|extent| extent.read(output, buffer))
+}
+
+/// The runs of requests that have one source.
+fn by_source<'a>(requests: &'a [Request<'a>]) -> impl Iterator<Item = &'a [Request<'a>]> {
+    requests.chunk_by(|a, b| a.source_address() == b.source_address())
 }
 
 /// Answers the requests that a view can, and leaves the others.
@@ -121,7 +127,7 @@ fn extents<'a>(mut requests: &'a [Request<'a>]) -> impl Iterator<Item = Extent<'
         let mut count = 1;
         for next in &requests[1..] {
             let reach = if streams { bytes.end + STREAMED_GAP } else { bytes.end };
-            let is_close = next.start < reach.next_multiple_of(page_len) || next.start == bytes.end;
+            let is_close = next.start <= reach || next.start < reach.next_multiple_of(page_len);
             if !is_close || next.end() - bytes.start > LONGEST_EXTENT {
                 break;
             }
