@@ -64,9 +64,6 @@ cargo build "${built[@]}" --lib --bins --tests --examples
 step "Tests, on threads and Open MPI"
 OTHER_MPIRUN=mpirun.mpich cargo test "${built[@]}" --no-fail-fast -- "${slow[@]}"
 
-step "A script of the first release"
-tests/released/script.sh "$target/debug/dptrie"
-
 step "Python, alone and under mpirun"
 cp -r python/dptrie "$results"
 cp "$target/debug/libdptrie_python.so" "$results/dptrie/_native.abi3.so"
@@ -85,6 +82,9 @@ if [ "$extent" != all ]; then
     step "Done"
     exit
 fi
+
+step "A script of the first release"
+tests/released/script.sh "$target/debug/dptrie"
 
 step "Transports and two hosts on Open MPI 5"
 on_five=(ci/openmpi5.sh cargo test "${built[@]}")

@@ -75,7 +75,7 @@ impl Error {
 
     pub(crate) fn damaged(path: &Path, what: impl std::fmt::Display) -> Self {
         let remedy =
-            "check the index with dptrie verify, and restore it from a copy or build it again";
+            "restore the index from a copy or build it again; dptrie verify checks all of it";
         Self::Index(format!("{} is damaged: {what}; {remedy}", shown(path)))
     }
 }

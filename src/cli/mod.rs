@@ -11,17 +11,15 @@ mod inspect;
 mod job;
 mod launch;
 mod opening;
+mod outputs;
 mod overlap;
 mod print;
 mod process;
 mod query;
 #[cfg(feature = "serve")]
 mod serve;
-
 mod stats;
 mod terminal;
-
-use std::path::Path;
 
 use dptrie::{Comm, Result};
 
@@ -40,24 +38,14 @@ fn run(cli: &Cli, world: &Comm) -> Result<()> {
         .transfer_limit
         .map_or(world.clone(), |limit| world.with_transfer_limit(limit as usize));
     let job = Job { world, options, stats: Stats::default() };
-    let Some(path) = &options.stats else { return run_command(&job, &cli.command) };
-    job.on_root(|| stats::check(path, created_folder(&cli.command)))?;
+    job.on_root(|| outputs::check(cli))?;
     run_command(&job, &cli.command)?;
+    let Some(path) = &options.stats else { return Ok(()) };
     // The command's outputs are published, and a script must not take it for failed and repeat it.
     if let Err(error) = job.stats.write(&job.world, path) {
         job.warn(&error.to_string());
     }
     Ok(())
-}
-
-/// The folder that a command makes, with those above it, if it does not exist.
-fn created_folder(command: &Command) -> Option<&Path> {
-    match command {
-        Command::Build(args) => Some(&args.output),
-        Command::Merge(args) => Some(&args.output),
-        Command::Dedup(args) => args.write.as_deref(),
-        _ => None,
-    }
 }
 
 fn run_command(job: &Job<'_>, command: &Command) -> Result<()> {

@@ -36,7 +36,11 @@ impl Index {
         let comm = &self.team.comm;
         same_on_all_ranks(comm, &(sa, lcp, width))?;
         let segment = self.exportable(sa, lcp, width)?;
-        let reserve = |path| Shared::reserve(comm, path, Staged::file_for_ranks);
+        let stage = |path: &Path| {
+            store::refuse_file_of_index(path)?;
+            Staged::file_for_ranks(path)
+        };
+        let reserve = |path| Shared::reserve(comm, path, stage);
         let sa = sa.map(reserve).transpose()?;
         let lcp = lcp.map(reserve).transpose()?;
         if let (Some(sa), Some(lcp)) = (&sa, &lcp)

@@ -6,9 +6,9 @@ use std::path::Path;
 
 use super::files::*;
 use super::manifest::{self, Manifest};
-use crate::Result;
-use crate::error::WithPath;
+use crate::error::{WithPath, shown};
 use crate::publish::{is_staging, names_in};
+use crate::{Error, Result};
 
 /// For the name of a segment's file: the name without the segment's number, and that number.
 pub(super) fn segment_file(name: &OsStr) -> Option<(&'static str, u64)> {
@@ -19,6 +19,23 @@ pub(super) fn segment_file(name: &OsStr) -> Option<(&'static str, u64)> {
     };
     let stem = segment_files().find(|&known| known == stem)?;
     (manifest::file_name(stem, number) == name).then_some((stem, number))
+}
+
+/// Whether an index may have a file of this name.
+pub(crate) fn is_index_file_name(name: &OsStr) -> bool {
+    name == MANIFEST || segment_file(name).is_some()
+}
+
+/// Fails if writing to this path would replace a file of an index.
+pub(crate) fn refuse_file_of_index(output: &Path) -> Result<()> {
+    let Ok(file) = output.canonicalize() else { return Ok(()) };
+    if file.file_name().is_some_and(is_index_file_name) && file.parent().is_some_and(is_index) {
+        return Err(Error::Usage(format!(
+            "{} is a file of an index, so it is never replaced; choose another output",
+            shown(output)
+        )));
+    }
+    Ok(())
 }
 
 /// Whether a folder is an index, even a damaged one.

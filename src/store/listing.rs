@@ -12,6 +12,7 @@ use dptrie_rma::Comm;
 
 use super::blocks::{Blocks, Cuts};
 use super::files::*;
+use super::folder::is_index;
 use super::manifest::{Manifest, SegmentEntry};
 use crate::array::{Blobs, Shape};
 use crate::corpus::{Case, Corpus, Documents, Strings, name_order};
@@ -85,6 +86,9 @@ fn read_manifest(folder: &Path) -> Result<Vec<u8>> {
     let (path, mut bytes) = (folder.join(MANIFEST), Vec::new());
     let is_folder = folder.metadata().doing("open the index", folder)?.is_dir();
     match open_without_blocking(&path) {
+        Err(cause) if cause.kind() == io::ErrorKind::NotFound && is_index(folder) => {
+            Err(Error::damaged(folder, format!("it has no {MANIFEST}")))
+        }
         Err(cause) if !is_folder || cause.kind() == io::ErrorKind::NotFound => {
             Err(Error::Index(format!(
                 "{} is no index: it has no {MANIFEST}; make one with dptrie build",

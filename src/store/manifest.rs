@@ -145,7 +145,7 @@ fn refuse_newer(version: u64, path: &Path) -> Result<()> {
     }
     Err(Error::Index(format!(
         "{} has format version {version}, which is newer than the {FORMAT_VERSION} that this dptrie \
-         reads; upgrade dptrie",
+         reads; upgrade dptrie, or restore the file if no later release wrote it",
         shown(path)
     )))
 }

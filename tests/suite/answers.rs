@@ -7,7 +7,7 @@ use proptest::prelude::*;
 use proptest::test_runner::{Config, RngSeed};
 
 use crate::kinds::{self, Kind, Subject};
-use crate::run::Scratch;
+use crate::run::{Scratch, is_thorough};
 use crate::{cases, oracle};
 
 pub fn builder_of(docs: &[Vec<u8>]) -> Builder<'_> {
@@ -92,7 +92,7 @@ fn every_question(world: &Comm, scratch: &Path, docs: &[Vec<u8>], turn: usize) {
 
 #[test]
 fn the_table_on_threads() {
-    for ranks in [1, 2, 3, 7] {
+    for ranks in if is_thorough() { vec![1, 2, 3, 7] } else { vec![1, 3] } {
         let scratch = Scratch::new();
         on_threads(ranks, |world| table(world, &scratch.path("")));
     }
@@ -101,11 +101,14 @@ fn the_table_on_threads() {
 #[cfg(feature = "mpi")]
 #[test]
 fn the_table_under_mpirun() {
-    crate::run::on_mpi_ranks(&[(1, &[]), (2, &[]), (3, &[]), (7, &[])], table);
+    let sizes = if is_thorough() { vec![1, 2, 3, 7] } else { vec![2] };
+    let launches: Vec<_> = sizes.into_iter().map(|ranks| (ranks, &[][..])).collect();
+    crate::run::on_mpi_ranks(&launches, table);
 }
 
 #[cfg(feature = "mpi")]
 #[test]
+#[ignore = "slow"]
 fn the_table_over_tcp() {
     crate::run::on_mpi_ranks(&[(3, crate::run::OVER_TCP)], table);
 }
@@ -116,7 +119,7 @@ pub fn on_threads<T: Send>(ranks: usize, work: impl Fn(&Comm) -> T + Sync) -> Ve
 
 pub fn seeded(cases: u32) -> Config {
     Config {
-        cases,
+        cases: if is_thorough() { cases } else { cases.div_ceil(3) },
         rng_seed: RngSeed::Fixed(2017),
         failure_persistence: None,
         max_shrink_iters: 200,

@@ -188,3 +188,10 @@ fn a_file_of_another_index_of_the_same_size_is_damage() {
     scratch.run(0, "locate idx one").fails(1, &["idx/text is damaged", "dptrie verify"]);
     scratch.run(RANKS[2], "count idx one --storage disk").fails(1, &["idx/text is damaged"]);
 }
+
+#[test]
+fn an_index_without_its_manifest_is_damaged_and_not_unknown() {
+    let scratch = crate::cli::small_index();
+    std::fs::remove_file(scratch.path("idx/dptrie.json")).unwrap();
+    scratch.run(0, "count idx a").fails(1, &["idx is damaged", "dptrie.json"]);
+}

@@ -59,6 +59,7 @@ fn a_build_that_fails_under_mpirun_gives_its_windows_back() {
 
 /// As a rank, builds until rank 1 gets into the phase that `DPTRIE_TEST_FAULT` names.
 #[test]
+#[ignore = "slow"]
 fn a_rank_that_dies_in_any_phase_ends_the_job() {
     if let Ok(fault) = std::env::var("DPTRIE_TEST_FAULT") {
         // SAFETY: the one test of this process runs on its main thread.

@@ -131,6 +131,7 @@ fn what_one_host_cannot_see_is_one_error() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn a_cut_link_ends_all_ranks() {
     let scratch = small_index();
     scratch.write("text", cases::prose(6_000_000, 1));

@@ -212,6 +212,7 @@ fn a_sites_choice_of_components_stands() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn a_task_that_never_starts_mpi_is_a_stall() {
     let scratch = small_index();
     let script = "$MPIRUN -n 1 $DPTRIE count idx a --stall-timeout 1 : -n 1 sleep 8";
@@ -220,6 +221,7 @@ fn a_task_that_never_starts_mpi_is_a_stall() {
 
 /// Rank 0 waits for rank 1, which is stopped first and continued last.
 #[test]
+#[ignore = "slow"]
 fn time_in_suspension_is_no_stall() {
     let scratch = small_index();
     let mut command = scratch.command(2, "count idx -f - --stall-timeout 4");
@@ -245,6 +247,7 @@ fn time_in_suspension_is_no_stall() {
 
 /// Rank 0 writes to a named pipe, since a launcher would read all of its output at once.
 #[test]
+#[ignore = "slow"]
 fn a_slow_reader_of_the_output_is_no_stall() {
     let scratch = Scratch::new();
     scratch.write("text", [b'a'; 300_000]);

@@ -328,6 +328,37 @@ fn stats_that_cannot_be_written_are_refused_first() {
 }
 
 #[test]
+fn no_output_replaces_another_or_a_file_of_an_index() {
+    let scratch = with_older_outputs();
+    std::os::unix::fs::symlink("idx/text", scratch.path("link")).unwrap();
+    let before = tree(&scratch);
+    for command in [
+        "count idx a -o new --stats new",
+        "locate idx a -o rows --stats other/../rows",
+        "export idx --sa sa --stats ./sa",
+        "overlap idx a.txt --html page --stats page",
+        "build a.txt -o new --stats new",
+        "build a.txt -o new --stats new/dptrie.json",
+        "dedup idx --write empty --stats empty/part-00000.jsonl",
+    ] {
+        scratch.run(0, command).fails(2, &["two outputs", "--stats"]);
+    }
+    for (ranks, command) in [
+        (0, "count idx a -o idx/text"),
+        (0, "extract idx 0 -o link"),
+        (0, "export idx --sa idx/suffixes"),
+        (RANKS[2], "add idx a.txt --stats idx/dptrie.json"),
+    ] {
+        scratch.run(ranks, command).fails(2, &["is a file of an index"]);
+    }
+    let index = dptrie::Index::open(&dptrie::Comm::solo(), scratch.path("idx")).unwrap();
+    let outcome = index.export(Some(&scratch.path("idx/suffixes")), None, 8);
+    assert!(matches!(outcome, Err(dptrie::Error::Usage(_))), "{outcome:?}");
+    assert!(tree(&scratch) == before);
+    scratch.run(0, "count idx a -o /dev/null --stats /dev/null").ok();
+}
+
+#[test]
 fn stats_go_wherever_a_file_can_be_written() {
     let scratch = small_index();
     let script = "$DPTRIE build a.txt -o inside --stats inside/s

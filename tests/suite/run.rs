@@ -221,6 +221,11 @@ mod processes {
 #[cfg(any(feature = "mpi", feature = "serve"))]
 pub use processes::*;
 
+/// Whether the slow tests run too. Then others try more cases and more numbers of ranks.
+pub fn is_thorough() -> bool {
+    std::env::args().any(|argument| argument == "--include-ignored")
+}
+
 /// The calling test, alone in its process, on `ranks` MPI ranks.
 #[cfg(feature = "mpi")]
 pub fn this_test(ranks: usize) -> Command {
@@ -228,6 +233,7 @@ pub fn this_test(ranks: usize) -> Command {
     command.args([
         std::thread::current().name().unwrap(),
         "--exact",
+        "--include-ignored",
         "--nocapture",
         "--test-threads=1",
     ]);

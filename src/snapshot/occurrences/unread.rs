@@ -11,6 +11,8 @@ use crate::snapshot::matches::{Matches, Part};
 
 /// The suffixes of one read.
 const READ: u64 = if cfg!(test) { 30 } else { 1 << 17 };
+/// The bytes of a lead that are compared first.
+const NEAR: usize = 8;
 
 /// A suffix that a search has found. Once confirmed, it is where its needle starts.
 #[derive(Clone, Copy)]
@@ -79,15 +81,29 @@ impl Unread {
 fn with_leads(
     lookup: &mut Lookup<'_>,
     matches: &Matches<'_>,
-    candidates: Vec<Candidate>,
+    mut candidates: Vec<Candidate>,
 ) -> Result<Vec<Candidate>> {
-    let lead = |needle: usize| &matches.needles[needle][..matches.lead(needle)];
-    let wanted: Vec<_> = candidates.iter().map(|it| (it.position, lead(it.needle))).collect();
+    let segments = lookup.segments;
+    let room = |it: &Candidate| it.position.0 - segments.at_position(it.position).1.position;
+    candidates.retain(|it| matches.lead(it.needle) as u64 <= room(it));
+
+    // A lead's far part, and its near one, which alone settles most candidates.
+    let parts = |it: &Candidate| {
+        let len = matches.lead(it.needle);
+        matches.needles[it.needle][..len].split_at(len.saturating_sub(NEAR))
+    };
+    let near_start = |it: &Candidate| it.position.0 - parts(it).1.len() as u64;
+    let texts = lookup.text(candidates.iter().map(|it| near_start(it)..it.position.0))?;
+    let mut texts = texts.iter();
+    candidates.retain(|it| texts.next() == Some(parts(it).1));
+    drop(texts);
+
+    let far: Vec<_> = candidates.iter().map(|it| (Position(near_start(it)), parts(it).0)).collect();
     let mut led = Vec::new();
-    for (candidate, equal) in candidates.into_iter().zip(shared_before(lookup, &wanted, false)?) {
-        if equal == matches.lead(candidate.needle) {
-            let position = Position(candidate.position.0 - equal as u64);
-            led.push(Candidate { position, ..candidate });
+    for (candidate, equal) in candidates.iter().zip(shared_before(lookup, &far, false)?) {
+        if equal == parts(candidate).0.len() {
+            let position = Position(near_start(candidate) - equal as u64);
+            led.push(Candidate { position, ..*candidate });
         }
     }
     Ok(led)
