@@ -69,8 +69,9 @@ cp -r python/dptrie "$results"
 cp "$target/debug/libdptrie_python.so" "$results/dptrie/_native.abi3.so"
 (
     export PYTHONPATH=$results PYTHONDONTWRITEBYTECODE=1 HF_HUB_OFFLINE=1 HF_HOME=$results/hub
-    # A library that libfabric links would take Ctrl-C for itself.
-    IPATH_NO_BACKTRACE=1 timeout 900 python3 -m pytest --quiet -p no:cacheprovider python/tests
+    # A library that libfabric links would take Ctrl-C for itself. Only a wheel installs the command.
+    IPATH_NO_BACKTRACE=1 timeout 900 python3 -m pytest --quiet -p no:cacheprovider python/tests \
+        -k 'not the_command_is_installed'
     export MPI4PY_MPIABI=openmpi OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1
     for ending in exit finalize; do
         "${on_loopback[@]}" timeout 300 "$MPIRUN" --oversubscribe -n 3 \

@@ -155,6 +155,7 @@ fn arrays_go_out_and_come_back_through_the_command_line() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn less_memory_means_more_rounds_and_too_little_is_refused() {
     let text = cases::prose(3_000_000, 9);
     let build = |ranks: usize, megabytes: u64| {

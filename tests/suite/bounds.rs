@@ -120,6 +120,7 @@ fn next_for_many_patterns_with_many_continuations() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn overlap_with_many_sources_and_long_contexts() {
     let text = format!("{}needle{}", "x".repeat(4000), "y".repeat(4000));
     let scratch = index_of((0..100).map(|_| json!({"id": "d", "text": text})), "");

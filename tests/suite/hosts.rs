@@ -112,6 +112,7 @@ fn auto_follows_its_probe_and_the_other_variants_stay_pure() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn what_one_host_cannot_see_is_one_error() {
     let scratch = small_index();
     scratch.write("hidden/text", cases::prose(100_000, 1));

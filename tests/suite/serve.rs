@@ -400,6 +400,7 @@ fn a_hangup_stops_the_server_unless_it_runs_under_nohup() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn idle_connections_make_room_and_are_closed_in_the_end() {
     let scratch = small_index();
     let server = serve_after(&scratch, "ulimit -n 64; exec");

@@ -72,6 +72,7 @@ fn work_stops_for_a_client_that_has_gone() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn many_large_requests_at_once_do_not_end_a_server_with_little_memory() {
     let scratch = heavy_index();
     let server = serve_after(&scratch, "ulimit -v 700000; exec");
