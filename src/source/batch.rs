@@ -7,7 +7,7 @@
 
 use std::ops::Range;
 
-use super::{Request, Source, deliver, room};
+use super::{Request, Source, View, deliver, room};
 use crate::Result;
 
 /// A disk streams this many bytes in the time of one scattered read.
@@ -70,13 +70,12 @@ pub(crate) fn read_all(
     output: &mut [u8],
     buffer: &mut Vec<u8>,
 ) -> Result<()> {
-    if by_source(&requests).any(|requests| requests[0].source.view().is_some()) {
-        copy_from_views(&mut requests, output);
-    }
+    copy_from_views(&mut requests, output);
     requests.sort_unstable_by_key(|request| (request.source_address(), request.start));
+    let by_source = requests.chunk_by(|a, b| a.source_address() == b.source_address());
     let mut announced = Vec::new();
     let mut announced_bytes = 0;
-    for extent in by_source(&requests).flat_map(extents) {
+    for extent in by_source.flat_map(extents) {
         if extent.read_if_cached(output, buffer)? {
             continue;
         }
@@ -91,23 +90,40 @@ pub(crate) fn read_all(
     announced.iter().try_for_each(|extent| extent.read(output, buffer))
 }
 
-/// The runs of requests that have one source.
-fn by_source<'a>(requests: &'a [Request<'a>]) -> impl Iterator<Item = &'a [Request<'a>]> {
-    requests.chunk_by(|a, b| a.source_address() == b.source_address())
+/// The view of the latest source. Asking a source costs as much as a short copy, and the next
+/// request mostly has the same.
+#[derive(Default)]
+struct LatestView<'a> {
+    source_address: Option<*const ()>,
+    view: Option<View<'a>>,
+}
+
+impl<'a> LatestView<'a> {
+    #[inline(always)]
+    fn of(&mut self, request: &Request<'a>) -> Option<View<'a>> {
+        if self.source_address != Some(request.source_address()) {
+            self.source_address = Some(request.source_address());
+            self.view = request.source.view();
+        }
+        self.view
+    }
 }
 
 /// Answers the requests that a view can, and leaves the others.
 fn copy_from_views(requests: &mut Vec<Request<'_>>, output: &mut [u8]) {
     const AHEAD: usize = 16;
+    let mut ahead = LatestView::default();
+    let mut here = LatestView::default();
     let mut left = 0;
     for at in 0..requests.len() {
         if let Some(later) = requests.get(at + AHEAD)
-            && let Some(view) = later.source.view()
+            && let Some(view) = ahead.of(later)
         {
             view.prefetch(later.start);
         }
-        let Request { source, start, len, to } = requests[at];
-        if !source.view().is_some_and(|view| view.copy(start, &mut output[to..][..len])) {
+        let request = &requests[at];
+        let bytes = &mut output[request.to..][..request.len];
+        if !here.of(request).is_some_and(|view| view.copy(request.start, bytes)) {
             requests.swap(left, at);
             left += 1;
         }

@@ -145,8 +145,8 @@ fn cases(less: usize) -> Vec<Case> {
         texts: vec![letters.clone(); documents],
         building: "",
         patterns: parts.clone(),
-        asking: format!("docs $2 --limit 1 {asking} | cut -f2"),
-        expected: expected.to_string(),
+        asking: format!("docs $2 --limit 1 --json {asking} | cut -d, -f1"),
+        expected: format!("{{\"doc_count\":{expected}"),
     };
     vec![
         Case {
