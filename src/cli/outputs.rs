@@ -1,13 +1,14 @@
 //! Refuses, before any work, outputs that would destroy each other or an index.
 
-use std::path::{Path, PathBuf, absolute};
+use std::path::{Path, PathBuf};
 
 use dptrie::{Error, Result};
 
 use super::args::{Cli, Command};
 use super::stats;
 use crate::error::shown;
-use crate::store::{is_index_file_name, refuse_file_of_index};
+use crate::publish::without_links;
+use crate::store::{Shards, is_index_file_name, refuse_file_of_index, refuse_link_into};
 
 /// Only rank 0 needs to call this.
 pub fn check(cli: &Cli) -> Result<()> {
@@ -17,6 +18,9 @@ pub fn check(cli: &Cli) -> Result<()> {
     }
     let Some(stats) = &cli.everywhere.stats else { return Ok(()) };
     refuse_file_of_index(stats)?;
+    if let Some(index) = index_of(&cli.command) {
+        refuse_link_into(index, stats)?;
+    }
 
     // The other outputs are compared as they are published together. This one comes after them.
     let folder = folder_of(&cli.command);
@@ -46,6 +50,25 @@ fn files_of(command: &Command) -> Vec<&Path> {
     files.into_iter().flatten().map(PathBuf::as_path).collect()
 }
 
+/// The index that a command reads or adds to.
+fn index_of(command: &Command) -> Option<&Path> {
+    Some(match command {
+        Command::Add(args) => &args.index,
+        Command::Exists(args) | Command::Count(args) => &args.index,
+        Command::Locate(args) => &args.query.index,
+        Command::Docs(args) => &args.query.index,
+        Command::Next(args) => &args.query.index,
+        Command::Extract(args) => &args.index,
+        Command::Overlap(args) => &args.index,
+        Command::Dedup(args) => &args.index,
+        Command::Export(args) => &args.index,
+        Command::Info { index, .. } | Command::Verify { index, .. } => index,
+        #[cfg(feature = "serve")]
+        Command::Serve(args) => &args.index,
+        Command::Build(_) | Command::Merge(_) | Command::Completions { .. } => return None,
+    })
+}
+
 /// The folder that a command makes, with those above it, if it does not exist.
 fn folder_of(command: &Command) -> Option<&Path> {
     match command {
@@ -59,24 +82,13 @@ fn folder_of(command: &Command) -> Option<&Path> {
 /// Devices and pipes take any number of outputs, so they are the same as nothing.
 fn is_same_file(stats: &Path, other: &Path) -> bool {
     let is_stream = stats.metadata().is_ok_and(|found| !found.is_file());
-    !is_stream && other != Path::new("-") && resolved(stats) == resolved(other)
+    !is_stream && other != Path::new("-") && without_links(stats) == without_links(other)
 }
 
 /// Whether a file lies in the folder of a new index or of shards, and has the name of one of theirs.
 fn is_written_into(file: &Path, folder: &Path) -> bool {
-    let file = resolved(file);
+    let file = without_links(file);
     let name = file.file_name().unwrap_or_default();
-    let text = name.to_string_lossy();
-    let is_shard = text.starts_with("part-") && text.ends_with(".jsonl");
-    (is_shard || is_index_file_name(name)) && file.parent() == Some(&resolved(folder))
-}
-
-/// A path without links, as far as it exists.
-fn resolved(path: &Path) -> PathBuf {
-    let path = absolute(path).unwrap_or_else(|_| path.into());
-    match (path.canonicalize(), path.parent(), path.file_name()) {
-        (Ok(found), ..) => found,
-        (Err(_), Some(folder), Some(name)) => resolved(folder).join(name),
-        _ => path,
-    }
+    (Shards::may_have(name) || is_index_file_name(name))
+        && file.parent() == Some(&without_links(folder))
 }

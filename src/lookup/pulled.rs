@@ -42,6 +42,12 @@ impl NodeCache {
         Self { newer: Nodes::default(), older: Nodes::default(), newer_bytes: 0, budget }
     }
 
+    fn keep(&mut self, key: NodeKey, node: &[u8]) {
+        if !self.newer.contains_key(&key) {
+            self.insert(key, node.into());
+        }
+    }
+
     fn insert(&mut self, key: NodeKey, node: Box<[u8]>) {
         let bytes = node.len() + Self::OVERHEAD;
         if 2 * (self.newer_bytes + bytes) > self.budget {
@@ -114,18 +120,26 @@ impl Lookup<'_> {
             if open.is_empty() {
                 return Ok(());
             }
-            let page_of = |&task: &usize| {
+            // The searches that stand at one node share its page.
+            let mut by_node: Vec<(NodeKey, usize)> =
+                open.iter().map(|&task| (node_key(&tasks[task], cursors[task]), task)).collect();
+            by_node.sort_unstable_by_key(|&(node, _)| node);
+            let groups: Vec<&[(NodeKey, usize)]> = by_node.chunk_by(|a, b| a.0 == b.0).collect();
+            let page_of = |group: &&[(NodeKey, usize)]| {
+                let (_, task) = group[0];
                 let (tries, piece, cursor) = (tries_of(task), tasks[task].piece, cursors[task]);
-                let len = page_len(tries, piece, cursor, open.len());
+                let len = page_len(tries, piece, cursor, groups.len());
                 (&tries.nodes, piece.index(), cursor.offset()..cursor.offset() + len)
             };
             let pages = self
                 .reader
-                .read_blobs(&segments[0].tries.nodes, open.iter().map(page_of))
+                .read_blobs(&segments[0].tries.nodes, groups.iter().map(page_of))
                 .checked()?;
-            for (&task, page) in open.iter().zip(pages.iter()) {
-                cursors[task] =
-                    cross_page(tries_of(task), &tasks[task], cursors[task], page, cache);
+            for (group, page) in groups.iter().zip(pages.iter()) {
+                for &(_, task) in *group {
+                    cursors[task] =
+                        cross_page(tries_of(task), &tasks[task], cursors[task], page, cache);
+                }
             }
         }
     }
@@ -165,15 +179,15 @@ fn is_in_trie(tries: &Tries, cursor: Cursor) -> bool {
     cursor.next() == Next::Node || (cursor.next() == Next::Bucket && tries.pairs.is_none())
 }
 
-/// How many bytes to read from a cursor on, if `searches` read at the same time.
-fn page_len(tries: &Tries, piece: Piece, cursor: Cursor, searches: usize) -> usize {
+/// How many bytes to read from a cursor on, if so many `pages` are read at the same time.
+fn page_len(tries: &Tries, piece: Piece, cursor: Cursor, pages: usize) -> usize {
     if cursor.next() != Next::Node {
         MAX_BUCKET_BYTES
     } else if let Some(rest) = tries.nodes.rest_of_page(piece.index(), cursor.offset()) {
         // The disk's page comes whole anyway, and the next one would cost as much again.
         rest.max(LONGEST_NODE)
     } else {
-        (BYTES_IN_FLIGHT / searches).clamp(SMALLEST_PAGE, LARGEST_PAGE)
+        (BYTES_IN_FLIGHT / pages).clamp(SMALLEST_PAGE, LARGEST_PAGE)
     }
 }
 
@@ -213,7 +227,7 @@ fn cross_page(
         cursor = match (cursor.next(), node_len(bytes)) {
             (Next::Node, Some(len)) => {
                 if is_worth_caching {
-                    cache.insert(node_key(task, cursor), bytes[..len].into());
+                    cache.keep(node_key(task, cursor), &bytes[..len]);
                 }
                 tries.cross_node(cursor, bytes, task.pattern)
             }

@@ -3,7 +3,7 @@
 use std::ffi::{OsStr, OsString};
 use std::fs::{self, File};
 use std::io;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 /// A part of the name of every staging folder.
 pub(super) const PARTIAL: &str = ".dptrie-partial-";
@@ -43,6 +43,24 @@ fn ignore_unsupported(cause: io::Error) -> io::Result<()> {
     match Errno::from_io_error(&cause) {
         Some(Errno::INVAL | Errno::NOTSUP | Errno::NOSYS) => Ok(()),
         _ => Err(cause),
+    }
+}
+
+/// Where writing to a path would lead: it has no links, and need not exist.
+pub(crate) fn without_links(path: &Path) -> PathBuf {
+    /// As many as Linux follows.
+    const MOST_LINKS: usize = 40;
+    let mut path = std::path::absolute(path).unwrap_or_else(|_| path.into());
+    for _ in 0..MOST_LINKS {
+        let Ok(linked) = path.read_link() else { break };
+        path = folder_of(&path).join(linked);
+    }
+    match (path.canonicalize(), path.parent(), path.file_name()) {
+        (Ok(found), ..) => found,
+        (Err(cause), Some(folder), Some(name)) if cause.kind() == std::io::ErrorKind::NotFound => {
+            without_links(folder).join(name)
+        }
+        _ => path,
     }
 }
 

@@ -7,7 +7,7 @@
 
 use super::Snapshot;
 use super::matches::{Matches, Part};
-use super::occurrences::Unread;
+use super::occurrences::Unconfirmed;
 use crate::array::Fetched;
 use crate::corpus::symbol_of;
 use crate::ids::{Interval, Position};
@@ -135,7 +135,7 @@ fn look_at_each(
     followers: &mut [Vec<Follower>],
 ) -> Result<()> {
     let width = lookup.width() as u64;
-    let mut unread = Unread::new(parts);
+    let mut unread = Unconfirmed::new(matches, parts);
     while !unread.is_empty() {
         let found = unread.confirmed(lookup, matches, u64::MAX)?;
         let after = found.iter().map(|(occurrence, place)| {

@@ -32,6 +32,7 @@ mod marks;
 mod matches;
 mod neighbours;
 mod occurrences;
+mod scanner;
 
 use std::ops::Range;
 

@@ -1,13 +1,14 @@
 //! Which folders are indexes, and which of their files belong to segments.
 
-use std::ffi::OsStr;
+use std::ffi::{OsStr, OsString};
 use std::fs;
+use std::os::unix::fs::MetadataExt;
 use std::path::Path;
 
 use super::files::*;
 use super::manifest::{self, Manifest};
 use crate::error::{WithPath, shown};
-use crate::publish::{is_staging, names_in};
+use crate::publish::{is_staging, names_in, without_links};
 use crate::{Error, Result};
 
 /// For the name of a segment's file: the name without the segment's number, and that number.
@@ -26,16 +27,32 @@ pub(crate) fn is_index_file_name(name: &OsStr) -> bool {
     name == MANIFEST || segment_file(name).is_some()
 }
 
-/// Fails if writing to this path would replace a file of an index.
+/// Fails if writing to this path would replace a file of an index, or one that it may get.
 pub(crate) fn refuse_file_of_index(output: &Path) -> Result<()> {
-    let Ok(file) = output.canonicalize() else { return Ok(()) };
+    let file = without_links(output);
     if file.file_name().is_some_and(is_index_file_name) && file.parent().is_some_and(is_index) {
-        return Err(Error::Usage(format!(
-            "{} is a file of an index, so it is never replaced; choose another output",
-            shown(output)
-        )));
+        return Err(never_replaced(output));
     }
     Ok(())
+}
+
+/// The same for an output that is overwritten in place, and so under all its hard links.
+pub(crate) fn refuse_link_into(index: &Path, output: &Path) -> Result<()> {
+    let identity = |path: &Path| path.metadata().ok().map(|found| (found.dev(), found.ino()));
+    let Some(own) = identity(output) else { return Ok(()) };
+    let is_linked =
+        |name: &OsString| is_index_file_name(name) && identity(&index.join(name)) == Some(own);
+    if names_in(index).unwrap_or_default().iter().any(is_linked) {
+        return Err(never_replaced(output));
+    }
+    Ok(())
+}
+
+fn never_replaced(output: &Path) -> Error {
+    Error::Usage(format!(
+        "{} is a file of an index, so it is never replaced; choose another output",
+        shown(output)
+    ))
 }
 
 /// Whether a folder is an index, even a damaged one.

@@ -15,7 +15,9 @@ mod stripes;
 
 pub(crate) use self::destination::{Destination, Existing};
 pub(crate) use self::export::write_numbers;
-pub(crate) use self::folder::{is_index_file_name, is_ours, refuse_file_of_index};
+pub(crate) use self::folder::{
+    is_index_file_name, is_ours, refuse_file_of_index, refuse_link_into,
+};
 pub(crate) use self::listing::{Listing, stamp_of};
 pub(crate) use self::load::{Opened, Placement, check_sums, load_listed};
 pub(crate) use self::manifest::{MAX_SEGMENTS, Manifest, Proof, SegmentEntry};

@@ -1,5 +1,6 @@
 //! A folder of JSONL with one shard from each rank, which appears whole or not at all.
 
+use std::ffi::OsStr;
 use std::fs::{self, File};
 use std::io::{BufWriter, Write};
 use std::path::{Path, PathBuf};
@@ -30,6 +31,12 @@ impl Shards {
             Ok(staged)
         };
         Ok(Self { folder: Shared::reserve(comm, folder, stage)?, rank: comm.rank() })
+    }
+
+    /// Whether a shard may have this name.
+    pub fn may_have(name: &OsStr) -> bool {
+        let name = name.as_encoded_bytes();
+        name.starts_with(b"part-") && name.ends_with(b".jsonl")
     }
 
     /// Starts this rank's shard. Local.

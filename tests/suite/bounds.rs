@@ -36,6 +36,24 @@ fn a_long_lead_before_a_frequent_word() {
 }
 
 #[test]
+fn many_leads_before_a_frequent_word() {
+    let text = format!("{}{}word", "word ".repeat(1_000_000), "=".repeat(300));
+    let scratch = index_of([json!({"text": text})].into_iter(), "--starts words");
+    let patterns = (1..=6000).map(|len| format!("{}word\n", "=".repeat(len % 600 + 1)));
+    scratch.write("patterns", patterns.collect::<String>());
+    assert_eq!(ask(&scratch, "count idx -f patterns", "grep -c '1$'"), "3000\n");
+}
+
+#[test]
+fn docs_of_long_patterns_that_overlap_themselves() {
+    let scratch = index_of((0..2).map(|_| json!({"text": "ab".repeat(500_000)})), "");
+    let periods = || (1..=60).map(|number| 100 * number);
+    scratch.write("patterns", periods().map(|it| "ab".repeat(it) + "\n").collect::<String>());
+    let counts: String = periods().map(|it| format!("{0}\n{0}\n", 500_001 - it)).collect();
+    assert_eq!(ask(&scratch, "docs idx -f patterns", "cut -f5"), counts);
+}
+
+#[test]
 fn backing_off_inside_a_very_long_word() {
     let texts = [format!("{} b", "a".repeat(100)), "c".into()];
     let scratch = index_of(texts.into_iter().map(|text| json!({"text": text})), "--starts words");

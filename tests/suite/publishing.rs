@@ -330,9 +330,11 @@ fn stats_that_cannot_be_written_are_refused_first() {
 #[test]
 fn no_output_replaces_another_or_a_file_of_an_index() {
     let scratch = with_older_outputs();
-    std::os::unix::fs::symlink("idx/text", scratch.path("link")).unwrap();
+    scratch.shell("ln -s idx/text link; ln idx/text twin").ok();
     let before = tree(&scratch);
+    scratch.shell("ln -s new dangling").ok();
     for command in [
+        "count idx a -o new --stats dangling",
         "count idx a -o new --stats new",
         "locate idx a -o rows --stats other/../rows",
         "export idx --sa sa --stats ./sa",
@@ -346,6 +348,8 @@ fn no_output_replaces_another_or_a_file_of_an_index() {
     for (ranks, command) in [
         (0, "count idx a -o idx/text"),
         (0, "extract idx 0 -o link"),
+        (0, "count idx a --stats twin"),
+        (0, "add idx a.txt --stats idx/text.1"),
         (0, "export idx --sa idx/suffixes"),
         (RANKS[2], "add idx a.txt --stats idx/dptrie.json"),
     ] {
@@ -354,6 +358,7 @@ fn no_output_replaces_another_or_a_file_of_an_index() {
     let index = dptrie::Index::open(&dptrie::Comm::solo(), scratch.path("idx")).unwrap();
     let outcome = index.export(Some(&scratch.path("idx/suffixes")), None, 8);
     assert!(matches!(outcome, Err(dptrie::Error::Usage(_))), "{outcome:?}");
+    std::fs::remove_file(scratch.path("dangling")).unwrap();
     assert!(tree(&scratch) == before);
     scratch.run(0, "count idx a -o /dev/null --stats /dev/null").ok();
 }

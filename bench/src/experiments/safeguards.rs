@@ -101,13 +101,19 @@ fn checksums(lab: &Lab, section: &mut Section) -> Result<()> {
             ("in memory", On::Threads(1), "--load", len),
             ("in memory on 2 ranks", On::Mpi(2), "--load", len),
             ("mapped, of the first million", On::Threads(1), "", len),
-            ("mapped, of the first five million", On::Threads(1), "", 5 * len),
             ("from cached files, of the first 200,000", On::Threads(1), "--storage disk", len / 5),
         ] {
             let workload = all.select((0..len).cycle().take(counts));
             let measure = format!("Nanoseconds for a count {storage}");
             race(section, (&measure, corpus), turns, 1.05, |it| ask(it, on, &workload, flags))?;
         }
+
+        // The first million check nearly all pages, so those after them are warm.
+        let six_times = all.select((0..len).cycle().take(6 * len));
+        race(section, ("Nanoseconds for a warm count, mapped", corpus), turns, 1.05, |it| {
+            let first = ask(it, On::Threads(1), &all, "")?;
+            Ok((6.0 * ask(it, On::Threads(1), &six_times, "")? - first) / 5.0)
+        })?;
 
         let thousand = all.select(0..1000);
         race(section, ("KiB for a cold count", corpus), few_turns, 1.1, |it| {
@@ -156,6 +162,22 @@ fn cases(less: usize) -> Vec<Case> {
             patterns: vec![format!("{lead}word")],
             asking: "count $2 -f $3 | cut -f2".into(),
             expected: "1".into(),
+        },
+        Case {
+            name: "600 leads before a frequent word",
+            texts: vec![format!("{}{lead}word", "word ".repeat(1_000_000 / less))],
+            building: "--starts words",
+            patterns: (1..=600).map(|len| format!("{}word", "=".repeat(len % 150 + 1))).collect(),
+            asking: "count $2 -f $3 | grep -c '1$'".into(),
+            expected: "600".into(),
+        },
+        Case {
+            name: "docs of 600 patterns in periodic text",
+            texts: vec!["ab".repeat(500_000 / less); 2],
+            building: "",
+            patterns: (1..=600).map(|periods| "ab".repeat(periods)).collect(),
+            asking: "docs $2 -f $3 | wc -l".into(),
+            expected: "1200".into(),
         },
         docs("docs --any of 170 patterns that all documents hold", "--any -f $3".into(), documents),
         docs("docs --without the same", format!("--all a --without {}", parts.join(" ")), 0),

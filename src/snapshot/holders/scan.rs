@@ -2,30 +2,24 @@
 
 use std::ops::Range;
 
-use memchr::memmem::Finder;
-
+use crate::Result;
 use crate::corpus::Place;
-use crate::corpus::words::{self, LONGEST_CHARACTER};
+use crate::corpus::words::LONGEST_CHARACTER;
 use crate::lookup::Lookup;
 use crate::snapshot::matches::Matches;
-use crate::{Result, Starts};
+use crate::snapshot::scanner::{MATCH_COST, TextScanner};
 
-/// Walking one occurrence costs about as much as scanning this many bytes.
-pub(super) const WALK_COST: u64 = 192;
-/// The same for reading one more document, and for each match in it.
+/// Reading one more document costs about as much as scanning this many bytes.
 const DOCUMENT_COST: u64 = 128;
-const MATCH_COST: u64 = 48;
 /// The bytes, and the documents, that are scanned together.
 const ROUND_BYTES: u64 = if cfg!(test) { 100 } else { 4 << 20 };
 const ROUND_DOCUMENTS: usize = 1 << 16;
 
-/// What it costs to scan so many documents with so many bytes in all. A match costs its length,
-/// which rules out scanning for a long needle that overlaps itself.
+/// What it costs to scan so many documents with so many bytes in all.
 pub(super) fn cost(matches: &Matches<'_>, needle: usize, bytes: u64, documents: u64) -> u64 {
     let found = matches.needle_parts(needle).map(|part| part.suffixes.len()).sum::<u64>();
     let share = u128::from(found) * u128::from(bytes) / u128::from(matches.segments.end().position);
-    let each = MATCH_COST + matches.needles[needle].len() as u64;
-    (bytes + documents * DOCUMENT_COST).saturating_add((share as u64).saturating_mul(each))
+    (bytes + documents * DOCUMENT_COST).saturating_add((share as u64).saturating_mul(MATCH_COST))
 }
 
 /// The positions of a document at which one round tries the needles.
@@ -77,46 +71,13 @@ pub(super) fn count(
         let texts = lookup.text(round.iter().map(bytes_of))?;
         for &needle in needles {
             allowance.go_on()?;
-            let scanner = Scanner::new(matches, needle);
+            let scanner = TextScanner::new(matches, needle);
             for (stretch, text) in round.iter().zip(texts.iter()) {
                 let first = bytes_of(stretch).start;
                 let starts =
                     (stretch.starts.start - first) as usize..(stretch.starts.end - first) as usize;
-                counts[stretch.number] += scanner.count(text, starts);
+                scanner.for_each(text, starts, |_| counts[stretch.number] += 1);
             }
         }
-    }
-}
-
-/// Finds a needle where the index would.
-struct Scanner<'a> {
-    finder: Finder<'a>,
-    /// Set for an index of words.
-    lead: Option<usize>,
-    width: usize,
-}
-
-impl<'a> Scanner<'a> {
-    fn new(matches: &Matches<'a>, needle: usize) -> Self {
-        let scheme = matches.segments.scheme();
-        let lead = (scheme.starts == Starts::Words).then(|| matches.lead(needle));
-        Self { finder: Finder::new(matches.needles[needle]), lead, width: scheme.width() }
-    }
-
-    /// The occurrences that begin in `starts`. `text` begins with a symbol.
-    fn count(&self, text: &[u8], mut starts: Range<usize>) -> u64 {
-        let mut count = 0;
-        while let Some(offset) = text.get(starts.start..).and_then(|rest| self.finder.find(rest)) {
-            let found = starts.start + offset;
-            if found >= starts.end {
-                break;
-            }
-            count += u64::from(match self.lead {
-                Some(lead) => words::starts_word(text, found + lead),
-                None => found & (self.width - 1) == 0,
-            });
-            starts.start = found + 1;
-        }
-        count
     }
 }

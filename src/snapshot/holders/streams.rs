@@ -9,11 +9,10 @@ use crate::ids::DocId;
 use crate::lookup::Lookup;
 use crate::snapshot::matches::Matches;
 use crate::snapshot::occurrences::{ListEntry, Occurrence, Occurrences};
+use crate::snapshot::scanner::{FEWEST_SCANNED, WALK_COST};
 
 /// The occurrences, or the documents, of one step.
 const STEP: usize = 1 << 16;
-/// Entries with fewer occurrences are walked, since many of them then share their reads.
-const FEWEST_SCANNED: u64 = if cfg!(test) { 2000 } else { 1 << 16 };
 
 pub(super) trait Stream {
     /// The next documents, by entry and document. There are none only at the end.
@@ -131,7 +130,7 @@ impl<'a> Scanned<'a> {
         let end = matches.segments.end();
         let cost = |needle| scan::cost(matches, needle, end.position, end.doc);
         let needles = matches.found_needles(entry.patterns.clone());
-        needles.map(cost).fold(0, u64::saturating_add) < suffixes.saturating_mul(scan::WALK_COST)
+        needles.map(cost).fold(0, u64::saturating_add) < suffixes.saturating_mul(WALK_COST)
     }
 }
 

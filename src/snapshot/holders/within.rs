@@ -10,6 +10,7 @@ use crate::lookup::Lookup;
 use crate::snapshot::Snapshot;
 use crate::snapshot::matches::{Matches, Part};
 use crate::snapshot::occurrences::each_occurrence;
+use crate::snapshot::scanner::WALK_COST;
 
 /// The two binary searches that count a pattern in one document cost about as much as scanning
 /// this many bytes.
@@ -36,7 +37,7 @@ impl Snapshot<'_> {
             let scan = scan::cost(matches, needle, bytes, documents);
             let can_tally = parts.clone().all(|part| tallies::can_count_matches(lookup, part));
             let tally = if can_tally { documents * TALLY_COST } else { u64::MAX };
-            if suffixes.saturating_mul(scan::WALK_COST) < scan.min(tally) {
+            if suffixes.saturating_mul(WALK_COST) < scan.min(tally) {
                 walked.extend(parts);
             } else if tally < scan {
                 tallied.extend(parts);

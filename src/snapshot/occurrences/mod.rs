@@ -1,5 +1,6 @@
 //! The occurrences of patterns in the order of the text, in bounded memory.
 
+mod scanned;
 mod sorted;
 mod unread;
 
@@ -7,7 +8,7 @@ use std::collections::VecDeque;
 use std::ops::Range;
 
 use self::sorted::{HELD, KeySorter, SortedKeys};
-pub(super) use self::unread::{Unread, each_occurrence, witnesses};
+pub(super) use self::unread::{Unconfirmed, each_occurrence, witnesses};
 use super::Snapshot;
 use super::matches::{Matches, Part};
 use crate::corpus::Place;

@@ -2,6 +2,7 @@
 
 use std::collections::VecDeque;
 
+use super::scanned::Unscanned;
 use crate::Result;
 use crate::corpus::Place;
 use crate::ids::Position;
@@ -13,6 +14,8 @@ use crate::snapshot::matches::{Matches, Part};
 const READ: u64 = if cfg!(test) { 30 } else { 1 << 17 };
 /// The bytes of a lead that are compared first.
 const NEAR: usize = 8;
+/// The suffixes of a part among which a witness is looked for before any scan.
+const FIRST_TRIED: u64 = if cfg!(test) { 10 } else { 1 << 12 };
 
 /// A suffix that a search has found. Once confirmed, it is where its needle starts.
 #[derive(Clone, Copy)]
@@ -23,14 +26,14 @@ pub(in crate::snapshot) struct Candidate {
 }
 
 /// The suffixes of some parts that have not been read yet.
-pub(in crate::snapshot) struct Unread(VecDeque<Part>);
+struct Unread(VecDeque<Part>);
 
 impl Unread {
-    pub fn new(parts: Vec<Part>) -> Self {
+    fn new(parts: Vec<Part>) -> Self {
         Self(parts.into())
     }
 
-    pub fn is_empty(&self) -> bool {
+    fn is_empty(&self) -> bool {
         self.0.is_empty()
     }
 
@@ -55,17 +58,50 @@ impl Unread {
         }
         Ok(candidates)
     }
+}
 
-    /// The same, but only those that have their needle's lead and lie inside a document.
+/// Parts that are not sure, as far as they have not been looked at.
+pub(in crate::snapshot) struct Unconfirmed {
+    walked: Unread,
+    scanned: Unscanned,
+}
+
+impl Unconfirmed {
+    pub fn new(matches: &Matches<'_>, parts: Vec<Part>) -> Self {
+        let (scanned, walked) = parts.into_iter().partition(|part| Unscanned::pays(matches, part));
+        Self { walked: Unread::new(walked), scanned: Unscanned::new(matches, scanned) }
+    }
+
+    fn all_walked(matches: &Matches<'_>, parts: Vec<Part>) -> Self {
+        Self { walked: Unread::new(parts), scanned: Unscanned::new(matches, Vec::new()) }
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.walked.is_empty() && self.scanned.is_empty()
+    }
+
+    fn retain(&mut self, is_wanted: impl Fn(&Part) -> bool) {
+        self.walked.0.retain(&is_wanted);
+        self.scanned.retain(is_wanted);
+    }
+
+    /// Looks at about `each` more suffixes of some parts, and returns those that have their needle's
+    /// lead and lie inside a document.
     pub fn confirmed(
         &mut self,
         lookup: &mut Lookup<'_>,
         matches: &Matches<'_>,
         each: u64,
     ) -> Result<Vec<(Candidate, Place)>> {
-        let mut candidates = self.candidates(lookup, each)?;
+        let mut candidates = Vec::new();
+        if !self.walked.is_empty() {
+            candidates = self.walked.candidates(lookup, each)?;
+        }
         if candidates.iter().any(|candidate| matches.lead(candidate.needle) > 0) {
             candidates = with_leads(lookup, matches, candidates)?;
+        }
+        if !self.scanned.is_empty() {
+            candidates.extend(self.scanned.candidates(lookup, matches, each)?);
         }
         let positions: Vec<Position> =
             candidates.iter().map(|candidate| candidate.position).collect();
@@ -121,7 +157,7 @@ pub(in crate::snapshot) fn each_occurrence(
     while !unread.is_empty() {
         visit(&unread.candidates(lookup, u64::MAX)?)?;
     }
-    let mut unread = Unread::new(unsure);
+    let mut unread = Unconfirmed::new(matches, unsure);
     while !unread.is_empty() {
         let confirmed = unread.confirmed(lookup, matches, u64::MAX)?;
         visit(&confirmed.into_iter().map(|(candidate, _)| candidate).collect::<Vec<_>>())?;
@@ -134,17 +170,34 @@ pub(in crate::snapshot) fn each_occurrence(
 pub(in crate::snapshot) fn witnesses(
     lookup: &mut Lookup<'_>,
     matches: &Matches<'_>,
-    parts: Vec<Part>,
+    mut parts: Vec<Part>,
 ) -> Result<Vec<Option<Position>>> {
     let mut witnesses = vec![None; matches.patterns().len()];
-    let mut unread = Unread::new(parts);
+    // A scan would start at one end of the text, while the first suffixes lie all over it.
+    let first_suffixes = parts.iter().copied().map(|mut part| {
+        part.suffixes = part.suffixes.take(FIRST_TRIED);
+        part
+    });
+    let first = Unconfirmed::all_walked(matches, first_suffixes.collect());
+    find_witnesses(lookup, matches, first, &mut witnesses)?;
+    parts.retain(|part| witnesses[part.pattern].is_none() && part.suffixes.len() > FIRST_TRIED);
+    find_witnesses(lookup, matches, Unconfirmed::new(matches, parts), &mut witnesses)?;
+    Ok(witnesses)
+}
+
+fn find_witnesses(
+    lookup: &mut Lookup<'_>,
+    matches: &Matches<'_>,
+    mut unread: Unconfirmed,
+    witnesses: &mut [Option<Position>],
+) -> Result<()> {
     let mut each = 4u64;
     while !unread.is_empty() {
         for (found, _) in unread.confirmed(lookup, matches, each)? {
             witnesses[found.pattern].get_or_insert(found.position);
         }
-        unread.0.retain(|part| witnesses[part.pattern].is_none());
+        unread.retain(|part| witnesses[part.pattern].is_none());
         each = each.saturating_mul(4);
     }
-    Ok(witnesses)
+    Ok(())
 }
