@@ -13,14 +13,13 @@ use crate::store::{Shards, is_index_file_name, refuse_file_of_index, refuse_link
 /// Only rank 0 needs to call this.
 pub fn check(cli: &Cli) -> Result<()> {
     let files = files_of(&cli.command);
-    for file in &files {
+    for file in files.iter().copied().chain(cli.everywhere.stats.as_deref()) {
         refuse_file_of_index(file)?;
+        for index in indexes_of(&cli.command) {
+            refuse_link_into(index, file)?;
+        }
     }
     let Some(stats) = &cli.everywhere.stats else { return Ok(()) };
-    refuse_file_of_index(stats)?;
-    if let Some(index) = index_of(&cli.command) {
-        refuse_link_into(index, stats)?;
-    }
 
     // The other outputs are compared as they are published together. This one comes after them.
     let folder = folder_of(&cli.command);
@@ -50,23 +49,25 @@ fn files_of(command: &Command) -> Vec<&Path> {
     files.into_iter().flatten().map(PathBuf::as_path).collect()
 }
 
-/// The index that a command reads or adds to.
-fn index_of(command: &Command) -> Option<&Path> {
-    Some(match command {
-        Command::Add(args) => &args.index,
-        Command::Exists(args) | Command::Count(args) => &args.index,
-        Command::Locate(args) => &args.query.index,
-        Command::Docs(args) => &args.query.index,
-        Command::Next(args) => &args.query.index,
-        Command::Extract(args) => &args.index,
-        Command::Overlap(args) => &args.index,
-        Command::Dedup(args) => &args.index,
-        Command::Export(args) => &args.index,
-        Command::Info { index, .. } | Command::Verify { index, .. } => index,
+/// The paths that a command reads, and that may be indexes.
+fn indexes_of(command: &Command) -> Vec<&PathBuf> {
+    match command {
+        Command::Build(args) => args.inputs.iter().collect(),
+        Command::Add(args) => args.inputs.iter().chain([&args.index]).collect(),
+        Command::Merge(args) => args.indexes.iter().collect(),
+        Command::Exists(args) | Command::Count(args) => vec![&args.index],
+        Command::Locate(args) => vec![&args.query.index],
+        Command::Docs(args) => vec![&args.query.index],
+        Command::Next(args) => vec![&args.query.index],
+        Command::Extract(args) => vec![&args.index],
+        Command::Overlap(args) => args.inputs.iter().chain([&args.index]).collect(),
+        Command::Dedup(args) => vec![&args.index],
+        Command::Export(args) => vec![&args.index],
+        Command::Info { index, .. } | Command::Verify { index, .. } => vec![index],
         #[cfg(feature = "serve")]
-        Command::Serve(args) => &args.index,
-        Command::Build(_) | Command::Merge(_) | Command::Completions { .. } => return None,
-    })
+        Command::Serve(args) => vec![&args.index],
+        Command::Completions { .. } => Vec::new(),
+    }
 }
 
 /// The folder that a command makes, with those above it, if it does not exist.

@@ -36,13 +36,13 @@ pub(crate) fn refuse_file_of_index(output: &Path) -> Result<()> {
     Ok(())
 }
 
-/// The same for an output that is overwritten in place, and so under all its hard links.
+/// The same for a file that a folder, if it is an index, holds through a hard or a symbolic link.
 pub(crate) fn refuse_link_into(index: &Path, output: &Path) -> Result<()> {
     let identity = |path: &Path| path.metadata().ok().map(|found| (found.dev(), found.ino()));
     let Some(own) = identity(output) else { return Ok(()) };
     let is_linked =
         |name: &OsString| is_index_file_name(name) && identity(&index.join(name)) == Some(own);
-    if names_in(index).unwrap_or_default().iter().any(is_linked) {
+    if is_index(index) && names_in(index).unwrap_or_default().iter().any(is_linked) {
         return Err(never_replaced(output));
     }
     Ok(())

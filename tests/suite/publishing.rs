@@ -330,7 +330,11 @@ fn stats_that_cannot_be_written_are_refused_first() {
 #[test]
 fn no_output_replaces_another_or_a_file_of_an_index() {
     let scratch = with_older_outputs();
-    scratch.shell("ln -s idx/text link; ln idx/text twin").ok();
+    scratch
+        .shell(
+            "ln -s idx/text link; ln idx/text twin; mv idx/names moved; ln -s ../moved idx/names",
+        )
+        .ok();
     let before = tree(&scratch);
     scratch.shell("ln -s new dangling").ok();
     for command in [
@@ -349,6 +353,9 @@ fn no_output_replaces_another_or_a_file_of_an_index() {
         (0, "count idx a -o idx/text"),
         (0, "extract idx 0 -o link"),
         (0, "count idx a --stats twin"),
+        (0, "merge idx -o new --stats twin"),
+        (0, "count idx a -o idx/names"),
+        (0, "count idx a -o moved"),
         (0, "add idx a.txt --stats idx/text.1"),
         (0, "export idx --sa idx/suffixes"),
         (RANKS[2], "add idx a.txt --stats idx/dptrie.json"),
