@@ -194,8 +194,9 @@ impl Build<'_> {
     fn make_segments(&self) -> Result<Made> {
         self.refuse_other_options()?;
         let mut corpora = self.monitor.phase(Phase::Read, || self.read())?;
-        let mut manifest =
-            Manifest { fields: corpora.fields().clone(), ..self.manifest(corpora.scheme()) };
+        // The flags of an `add` hold for its own documents alone.
+        let fields = self.extended().map_or(corpora.fields(), |(_, index)| &index.fields).clone();
+        let mut manifest = Manifest { fields, ..self.manifest(corpora.scheme()) };
         let is_kept = corpora.segments() == 1 && self.extended().is_none();
         self.announce_segments(&corpora, &manifest)?;
 

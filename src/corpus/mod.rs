@@ -5,6 +5,7 @@
 
 pub(crate) mod case;
 pub(crate) mod documents;
+mod fidelity;
 mod fields;
 pub(crate) mod lines;
 pub(crate) mod name_order;
@@ -16,6 +17,7 @@ pub(crate) mod words;
 use serde::{Deserialize, Serialize};
 
 pub(crate) use self::documents::{CELL, Documents, Origin, Place, Strings};
+pub(crate) use self::fidelity::Fidelity;
 pub(crate) use self::fields::Fields;
 pub(crate) use self::scheme::{Case, Scheme};
 use crate::array::{Array, Shape};
@@ -52,6 +54,7 @@ pub(crate) struct Corpus {
     pub alphabet: Vec<u8>,
     /// The broken records that were left out.
     pub skipped: u64,
+    pub fidelity: Fidelity,
     /// For each multiple of [`CELL`], the line feeds in the text before it, separators included.
     /// Indexes of tokens and those of format 1 have none.
     pub lines: Option<Array>,

@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
+use super::words::WordRule;
 use crate::{Starts, TokenType};
 
 /// What became of upper and lower case.
@@ -24,6 +25,8 @@ pub(crate) struct Scheme {
     /// `None` if the symbols are bytes.
     pub tokens: Option<TokenType>,
     pub starts: Starts,
+    #[serde(default = "WordRule::unnamed")]
+    pub word_rule: WordRule,
     pub case: Case,
     /// Whether text is in Unicode's composed normal form.
     pub nfc: bool,
@@ -33,6 +36,12 @@ pub(crate) struct Scheme {
 }
 
 impl Scheme {
+    /// Where words start, if this is an index of words.
+    #[inline]
+    pub fn words(&self) -> Option<WordRule> {
+        (self.starts == Starts::Words).then_some(self.word_rule)
+    }
+
     /// The bytes of a symbol.
     #[inline]
     pub fn width(&self) -> usize {

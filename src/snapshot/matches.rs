@@ -3,11 +3,10 @@
 use std::ops::Range;
 
 use super::{ROUND, Snapshot};
-use crate::corpus::words;
+use crate::Result;
 use crate::ids::Interval;
 use crate::lookup::{Intervals, Lookup};
 use crate::segment::Segments;
-use crate::{Result, Starts};
 
 /// The suffixes that one needle has in one segment.
 #[derive(Clone, Copy)]
@@ -71,12 +70,12 @@ impl<'a> Matches<'a> {
         let may_span =
             |needle: &&[u8]| segments.iter().any(|segment| segment.corpus.may_span(needle));
         let exact = exact || (segments.any_uses_its_separator() && needles.iter().any(may_span));
-        if segments.scheme().starts == Starts::All {
+        let Some(rule) = segments.scheme().words() else {
             let intervals = intervals(lookup, needles, exact)?;
             return Ok(Self { segments, needles, strands, leads: Vec::new(), intervals });
-        }
+        };
         let leads: Vec<usize> =
-            needles.iter().map(|needle| words::first_word(needle).unwrap_or(0)).collect();
+            needles.iter().map(|needle| rule.first_word(needle).unwrap_or(0)).collect();
         let keys: Vec<&[u8]> =
             needles.iter().zip(&leads).map(|(needle, &lead)| &needle[lead..]).collect();
         let intervals = intervals(lookup, &keys, exact || leads.iter().any(|&lead| lead > 0))?;

@@ -5,8 +5,7 @@ use std::ops::Range;
 use memchr::memmem::Finder;
 
 use super::matches::Matches;
-use crate::Starts;
-use crate::corpus::words;
+use crate::corpus::words::WordRule;
 
 /// Walking one occurrence costs about as much as scanning this many bytes.
 pub(super) const WALK_COST: u64 = 192;
@@ -18,16 +17,16 @@ pub(super) const FEWEST_SCANNED: u64 = if cfg!(test) { 2000 } else { 1 << 16 };
 /// Finds a needle where the index would.
 pub(super) struct TextScanner<'a> {
     finder: Finder<'a>,
-    /// Set for an index of words.
-    lead: Option<usize>,
+    words: Option<WordRule>,
+    lead: usize,
     width: usize,
 }
 
 impl<'a> TextScanner<'a> {
     pub fn new(matches: &Matches<'a>, needle: usize) -> Self {
         let scheme = matches.segments.scheme();
-        let lead = (scheme.starts == Starts::Words).then(|| matches.lead(needle));
-        Self { finder: Finder::new(matches.needles[needle]), lead, width: scheme.width() }
+        let finder = Finder::new(matches.needles[needle]);
+        Self { finder, words: scheme.words(), lead: matches.lead(needle), width: scheme.width() }
     }
 
     /// Shows `visit` the occurrences that begin in `starts`, in order. `text` begins with a symbol.
@@ -36,8 +35,8 @@ impl<'a> TextScanner<'a> {
         let mut previous = None;
         let mut next = self.find(text, starts.start);
         while let Some(found) = next.filter(|&found| found < starts.end) {
-            let is_occurrence = match self.lead {
-                Some(lead) => words::starts_word(text, found + lead),
+            let is_occurrence = match self.words {
+                Some(rule) => rule.starts_word(text, found + self.lead),
                 None => found & (self.width - 1) == 0,
             };
             if is_occurrence {

@@ -174,6 +174,7 @@ impl Loader<'_> {
             separator: entry.separator,
             alphabet: entry.alphabet.clone().into(),
             skipped: entry.skipped_records,
+            fidelity: entry.fidelity,
             lines: array(LINES),
             spelling: array(SPELLING),
         };

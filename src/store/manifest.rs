@@ -8,7 +8,7 @@ use xxhash_rust::xxh3::xxh3_64;
 
 use super::files::TOKENIZER;
 use crate::array::Shape;
-use crate::corpus::{Case, Corpus, Fields, Scheme, Separator};
+use crate::corpus::{Case, Corpus, Fidelity, Fields, Scheme, Separator};
 use crate::error::{shown, to_json};
 use crate::segment::Segment;
 use crate::source::pages;
@@ -96,6 +96,8 @@ pub(crate) struct SegmentEntry {
     pub alphabet: Alphabet,
     pub separator: Option<Separator>,
     pub skipped_records: u64,
+    #[serde(default = "Fidelity::unnamed")]
+    pub fidelity: Fidelity,
     /// By their names without the segment's number.
     pub files: BTreeMap<String, Stored>,
 }
@@ -195,6 +197,7 @@ impl SegmentEntry {
             alphabet: corpus.alphabet.clone().into(),
             separator: corpus.separator,
             skipped_records: corpus.skipped,
+            fidelity: corpus.fidelity,
             files: BTreeMap::new(),
         }
     }

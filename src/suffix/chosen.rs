@@ -9,10 +9,9 @@ use std::sync::Arc;
 use bytemuck::{Pod, Zeroable};
 use dptrie_rma::{Comm, Reduce};
 
-use crate::Starts;
 use crate::array::{Array, Deal, Shape, Team};
 use crate::corpus::Scheme;
-use crate::corpus::words::{LONGEST_CHARACTER, starts_word};
+use crate::corpus::words::{LONGEST_CHARACTER, WordRule};
 
 /// The words of bits that share a count of the bits before them.
 const COUNTED_WORDS: usize = 8;
@@ -53,7 +52,7 @@ impl Chosen {
     /// The text must be in windows. Collective.
     pub fn new(team: &Team, text: &Array, scheme: &Scheme) -> Self {
         let width = scheme.width();
-        let words = (scheme.starts == Starts::Words).then(|| WordStarts::new(team, text));
+        let words = scheme.words().map(|rule| WordStarts::new(team, text, rule));
         let own = match &words {
             Some(words) => count_ones(&words.bits) as usize,
             None => text.local().len() / width,
@@ -117,7 +116,7 @@ fn sums_before(values: impl Iterator<Item = u64>) -> Vec<u64> {
 }
 
 /// A bit for each byte of this rank's blocks that starts a word. Collective.
-fn mark_words(team: &Team, text: &Array) -> Vec<u64> {
+fn mark_words(team: &Team, text: &Array, rule: WordRule) -> Vec<u64> {
     let (own, reach) = (text.deal.own(), LONGEST_CHARACTER as u64);
     let around = |&block: &usize| {
         let Range { start, end } = text.shape.items(block);
@@ -132,7 +131,7 @@ fn mark_words(team: &Team, text: &Array) -> Vec<u64> {
             let joined = [margins[0], block, margins[1]].concat();
             let end = margins[0].len() + block.len();
             for first in (margins[0].len()..end).step_by(64) {
-                let bit = |at: usize| u64::from(starts_word(&joined, at)) << (at - first);
+                let bit = |at: usize| u64::from(rule.starts_word(&joined, at)) << (at - first);
                 bits.push((first..end.min(first + 64)).fold(0, |word, at| word | bit(at)));
             }
         }
@@ -142,8 +141,8 @@ fn mark_words(team: &Team, text: &Array) -> Vec<u64> {
 
 impl WordStarts {
     /// Collective.
-    fn new(team: &Team, text: &Array) -> Self {
-        let (bits, shape) = (mark_words(team, text), text.shape);
+    fn new(team: &Team, text: &Array, rule: WordRule) -> Self {
+        let (bits, shape) = (mark_words(team, text, rule), text.shape);
         let mut in_block = vec![0; shape.blocks()];
         let mut first_from_block = vec![shape.len; shape.blocks() + 1];
         for (&block, words) in text.deal.own().iter().zip(bits.chunks((1 << shape.bits) / 64)) {

@@ -22,6 +22,8 @@ pub(in crate::input) struct Encoder<'a> {
     /// The tokens at the start of `text` that have been given out.
     given: usize,
     window: usize,
+    /// Set once the tokens of some text do not decode to that text.
+    pub has_lost_text: bool,
 }
 
 fn start_of_character(text: &[u8], at: usize) -> usize {
@@ -62,11 +64,18 @@ pub(in crate::input) fn seam_in(tokenizer: &Tokenizer, excerpt: &[u8]) -> Option
 
 impl<'a> Encoder<'a> {
     pub fn new(tokenizer: &'a Tokenizer) -> Self {
-        Self { tokenizer, text: Vec::new(), given: 0, window: WINDOW }
+        Self { tokenizer, text: Vec::new(), given: 0, window: WINDOW, has_lost_text: false }
     }
 
     fn encode(&self, text: &[u8]) -> Outcome<Vec<u32>> {
         self.tokenizer.encode(text).map_err(|cause| Fault::Record(cause.to_string()))
+    }
+
+    /// Notes whether `tokens`, which are those of the first `len` bytes, give those back.
+    fn check(&mut self, len: usize, tokens: &[u32]) {
+        let is_inside_a_text = self.given > 0;
+        self.has_lost_text = self.has_lost_text
+            || !self.tokenizer.gives_back(&self.text[..len], tokens, is_inside_a_text);
     }
 
     pub fn reset(&mut self) {
@@ -105,6 +114,7 @@ impl<'a> Encoder<'a> {
             return Ok(Vec::new());
         };
         tokens.truncate(tokens.len() - after);
+        self.check(at, &tokens);
         tokens.drain(..self.given.min(tokens.len()));
         self.text.drain(..at - context_of(&self.text[..at]).len());
         (self.given, self.window) = (in_context, WINDOW);
@@ -114,6 +124,7 @@ impl<'a> Encoder<'a> {
     /// The remaining tokens of the document.
     pub fn finish(&mut self) -> Outcome<Vec<u32>> {
         let mut tokens = if self.text.is_empty() { Vec::new() } else { self.encode(&self.text)? };
+        self.check(self.text.len(), &tokens);
         tokens.drain(..self.given.min(tokens.len()));
         self.reset();
         Ok(tokens)

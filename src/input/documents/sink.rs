@@ -8,7 +8,7 @@ use std::path::{Path, PathBuf};
 
 use unicode_normalization::char::compose;
 
-use super::writer::Writer;
+use super::writer::{OddTokens, Writer};
 use crate::corpus::MAX_RECORD_BYTES;
 use crate::error::shown;
 use crate::input::bytes::decode::looks_legacy;
@@ -88,6 +88,17 @@ pub(in crate::input) fn shown_name(name: &[u8]) -> String {
     shown(Path::new(OsStr::from_bytes(&name[..name.len().min(1000)])))
 }
 
+/// A cause, after its file and its place there.
+fn placed(label: &Label, spot: Spot, cause: &dyn std::fmt::Display) -> String {
+    let spot = match spot {
+        Spot::Nowhere => String::new(),
+        Spot::Line(number) => format!(", line {number}"),
+        Spot::Row(number) => format!(", row {number}"),
+        Spot::Record(number) => format!(", record {number}"),
+    };
+    format!("{}{spot}: {cause}", shown(&label.path))
+}
+
 /// Whether an ASCII letter, or one of two bytes, is followed by an accent that could be part of it.
 fn has_decomposed_accent(text: &[u8]) -> bool {
     memchr::memchr_iter(0xcc, text).any(|at| {
@@ -131,6 +142,7 @@ impl<'a> Sink<'a> {
     pub fn read_as(&mut self, kind: Kind, is_first: bool) {
         let is_data = self.label.origin.is_named() || !names::is_card(&self.label.path);
         self.reading = Some((kind, is_data));
+        self.writer.cuts_text = kind.is_whole() || kind == Kind::Index;
         self.writer.written = Volume { files: is_first.into(), ..Volume::default() };
         let is_prose = self.rules.settings.format != Format::Raw
             && !matches!(kind, Kind::Binary | Kind::Index | Kind::Fasta | Kind::Fastq);
@@ -157,6 +169,15 @@ impl<'a> Sink<'a> {
         if is_data {
             self.findings.data += written;
         }
+        let OddTokens { unknown, beyond } = std::mem::take(&mut self.writer.odd_tokens);
+        if unknown > 0 {
+            self.findings.unknown_tokens += unknown;
+            self.remark(Remark::UnknownTokens);
+        }
+        if let Some(token) = beyond {
+            let case = || format!("{} has the token {token}", shown(&self.label.path));
+            self.findings.remark(Remark::BeyondVocabulary, case);
+        }
         if written.files == 0 || matches!(kind, Kind::Tar | Kind::Zip) {
             return;
         }
@@ -174,6 +195,16 @@ impl<'a> Sink<'a> {
     /// Notes that something holds for this file.
     pub fn remark(&mut self, remark: Remark) {
         self.findings.remark(remark, || shown(&self.label.path));
+    }
+
+    /// Warns of something at this place of the file. `cause` ends with the flag that settles it.
+    pub fn warn(&mut self, topic: &str, cause: impl FnOnce() -> String) {
+        self.findings.warn(topic, || placed(&self.label, self.spot, &cause()));
+    }
+
+    /// The same for a line of the account.
+    pub fn note(&mut self, topic: &str, cause: impl FnOnce() -> String) {
+        self.findings.note(topic, || placed(&self.label, self.spot, &cause()));
     }
 
     /// Starts a document. Without a name of its own, it is named after its file and its place.
@@ -259,7 +290,7 @@ impl<'a> Sink<'a> {
             Fault::Unreadable { kind, .. } if self.writer.written.documents == 0 => {
                 self.writer.abandon();
                 self.reading = None;
-                let message = self.placed(&fault);
+                let message = placed(&self.label, self.spot, &fault);
                 if self.label.origin.is_named() && !self.rules.settings.skip_broken {
                     return Err(Error::Input(message).into());
                 }
@@ -277,18 +308,8 @@ impl<'a> Sink<'a> {
         }
     }
 
-    fn placed(&self, fault: &Fault) -> String {
-        let spot = match self.spot {
-            Spot::Nowhere => String::new(),
-            Spot::Line(number) => format!(", line {number}"),
-            Spot::Row(number) => format!(", row {number}"),
-            Spot::Record(number) => format!(", record {number}"),
-        };
-        format!("{}{spot}: {fault}", shown(&self.label.path))
-    }
-
     fn report(&mut self, fault: &Fault) -> Outcome {
-        let message = self.placed(fault);
+        let message = placed(&self.label, self.spot, fault);
         if !self.rules.settings.skip_broken {
             return Err(Fault::Broken(message));
         }

@@ -1,12 +1,15 @@
 //! Writes documents into chunks, in the symbols of the index, and hands the full ones over.
 
+use std::borrow::Cow;
 use std::io::Write;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::sync::mpsc::SyncSender;
 
 use super::chunk::{Chunk, Extent, TEXT_AMONG_TOKENS};
 use super::encode::Encoder;
+use crate::corpus::Fidelity;
 use crate::corpus::normal::{may_cut_before, nfc};
+use crate::corpus::tokenizer::Tokenizer;
 use crate::input::bytes::fault::{Fault, Outcome};
 use crate::input::options::rules::Rules;
 use crate::input::sources::findings::Volume;
@@ -34,6 +37,15 @@ enum State {
     Open,
 }
 
+/// Tokens that the tokenizer has no text for.
+#[derive(Default)]
+pub(in crate::input) struct OddTokens {
+    /// How many are its unknown token.
+    pub unknown: u64,
+    /// The first that is larger than any of its vocabulary.
+    pub beyond: Option<i64>,
+}
+
 pub(in crate::input) struct Writer<'a> {
     rules: &'a Rules,
     pub signals: &'a Signals,
@@ -50,6 +62,11 @@ pub(in crate::input) struct Writer<'a> {
     token_number: Option<u64>,
     pub eos: Option<u32>,
     pub has_met_eos: bool,
+    /// Whether that token also ends a document where text gives it. A record is one document.
+    pub cuts_text: bool,
+    has_composed: bool,
+    /// What has been met since this was last taken.
+    pub odd_tokens: OddTokens,
     /// Text that waits for a place where it may be cut.
     pending: Vec<u8>,
     encoder: Option<Encoder<'a>>,
@@ -81,6 +98,9 @@ impl<'a> Writer<'a> {
             token_number: None,
             eos: rules.fields.eos,
             has_met_eos: false,
+            cuts_text: false,
+            has_composed: false,
+            odd_tokens: OddTokens::default(),
             pending: Vec::new(),
             encoder: rules.tokenizer.as_ref().map(Encoder::new),
             written: Volume::default(),
@@ -134,7 +154,9 @@ impl<'a> Writer<'a> {
     fn drain(&mut self, len: usize) -> Outcome {
         let mut pending = std::mem::take(&mut self.pending);
         let text = &pending[..len];
-        self.composed_text(&if self.rules.scheme.nfc { nfc(text) } else { text.into() })?;
+        let composed = if self.rules.scheme.nfc { nfc(text) } else { text.into() };
+        self.has_composed |= matches!(composed, Cow::Owned(_));
+        self.composed_text(&composed)?;
         pending.drain(..len);
         self.pending = pending;
         Ok(())
@@ -143,7 +165,7 @@ impl<'a> Writer<'a> {
     fn composed_text(&mut self, text: &[u8]) -> Outcome {
         if let Some(encoder) = &mut self.encoder {
             let tokens = encoder.push(text)?;
-            return self.tokens(&tokens);
+            return self.encoded_tokens(&tokens);
         }
         if self.state != State::Open {
             self.open();
@@ -158,12 +180,33 @@ impl<'a> Writer<'a> {
 
     /// Appends tokens to the document, or none if one is refused. An end-of-text token ends it.
     pub fn tokens<T: Copy + Into<i64>>(&mut self, tokens: &[T]) -> Outcome {
+        self.tokens_cut_at(self.eos, tokens)?;
+        if let (Some(tokenizer), None) = (&self.rules.tokenizer, self.odd_tokens.beyond) {
+            let largest = i64::from(tokenizer.largest_id());
+            self.odd_tokens.beyond =
+                tokens.iter().map(|&token| token.into()).find(|&it| it > largest);
+        }
+        Ok(())
+    }
+
+    fn encoded_tokens(&mut self, tokens: &[u32]) -> Outcome {
+        self.tokens_cut_at(self.eos.filter(|_| self.cuts_text), tokens)
+    }
+
+    fn tokens_cut_at<T: Copy + Into<i64>>(&mut self, eos: Option<u32>, tokens: &[T]) -> Outcome {
         let Some(token_type) = self.rules.scheme.tokens else {
             let cause = "it holds token numbers; say what they are with --token-type u16 or u32";
             return Err(Fault::Unreadable { kind: "token file", cause: cause.into() });
         };
         check_range(tokens, token_type)?;
-        let eos = self.eos.map_or(-1, i64::from);
+        // Some tokenizers have one token for the unknown and for the end of a text.
+        if let Some(unknown) = self.rules.tokenizer.as_ref().and_then(Tokenizer::unknown)
+            && Some(unknown) != eos
+        {
+            let unknown = tokens.iter().filter(|&&token| token.into() == i64::from(unknown));
+            self.odd_tokens.unknown += unknown.count() as u64;
+        }
+        let eos = eos.map_or(-1, i64::from);
         for (number, run) in tokens.split(|&token| token.into() == eos).enumerate() {
             if number > 0 {
                 self.open();
@@ -208,13 +251,24 @@ impl<'a> Writer<'a> {
             self.drain(self.pending.len())?;
         }
         if let Some(tokens) = self.encoder.as_mut().map(Encoder::finish).transpose()? {
-            self.tokens(&tokens)?;
+            self.encoded_tokens(&tokens)?;
         }
         if self.state == State::Announced {
             self.open();
         }
         self.state = State::Closed;
         self.hand_over_if_full()
+    }
+
+    /// What has been done to all text so far.
+    pub fn fidelity(&self) -> Fidelity {
+        if self.encoder.as_ref().is_some_and(|encoder| encoder.has_lost_text) {
+            Fidelity::Tokenized
+        } else if self.has_composed {
+            Fidelity::Normalized
+        } else {
+            Fidelity::Exact
+        }
     }
 
     /// Drops what has not been written of the document.

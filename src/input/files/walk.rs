@@ -79,6 +79,7 @@ impl Walk<'_> {
         });
         sink.book();
         sink.findings.used_eos = sink.writer.has_met_eos;
+        sink.findings.fidelity = sink.writer.fidelity();
         let handed_over = sink.writer.hand_over();
         walked.and(handed_over).map_err(Fault::into_error)?;
         Ok(Walked { findings: sink.findings, name_hashes: sink.name_hashes })

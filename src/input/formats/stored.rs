@@ -8,7 +8,7 @@ use dptrie_rma::Comm;
 
 use super::tokens::Integer;
 use crate::array::{Array, Reader, Team};
-use crate::corpus::{Corpus, Fields, Scheme, Strings, case};
+use crate::corpus::{Corpus, Fidelity, Fields, Scheme, Strings, case};
 use crate::error::shown;
 use crate::input::bytes::fault::Outcome;
 use crate::input::documents::sink::Sink;
@@ -28,6 +28,7 @@ pub(in crate::input) struct Described {
     pub documents: u64,
     pub text_bytes: u64,
     pub skipped: u64,
+    pub fidelity: Fidelity,
     /// Tells whether the index has changed since.
     pub stamp: u64,
 }
@@ -39,6 +40,11 @@ pub(in crate::input) fn describe(path: &Path) -> Result<Described> {
         documents: segments.iter().map(|segment| segment.documents).sum(),
         text_bytes: segments.iter().map(|segment| segment.joined_bytes).sum(),
         skipped: segments.iter().map(|segment| segment.skipped_records).sum(),
+        fidelity: segments
+            .iter()
+            .map(|it| it.fidelity.under(&manifest.scheme))
+            .max()
+            .unwrap_or_default(),
         scheme: manifest.scheme,
         fields: manifest.fields,
         stamp,

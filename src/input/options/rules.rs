@@ -8,6 +8,7 @@ use serde::{Deserialize, Serialize};
 use super::filter::Filter;
 use super::settings::Settings;
 use crate::corpus::tokenizer::Tokenizer;
+use crate::corpus::words::WordRule;
 use crate::corpus::{Case, Fields, Scheme};
 use crate::error::shown;
 use crate::input::bytes::decode::encoding_named;
@@ -92,6 +93,7 @@ fn scheme_of(settings: &Settings, base: &Scheme, tokenizer: Option<Vec<u8>>) -> 
     Ok(Scheme {
         tokens: settings.token_type.or(base.tokens),
         starts: settings.starts.unwrap_or(base.starts),
+        word_rule: if settings.existing.is_some() { base.word_rule } else { WordRule::default() },
         case,
         nfc: settings.nfc || base.nfc,
         tokenizer: tokenizer.map(Into::into).or(base.tokenizer.clone()),
@@ -136,9 +138,12 @@ fn check_tokens(scheme: &Scheme, eos: Option<u32>) -> Result<()> {
     }
 }
 
-fn fields_of(given: &Fields, base: &Fields) -> Result<Fields> {
+/// Documents that join an index keep its fields, and the given ones besides.
+fn fields_of(settings: &Settings, base: &Fields) -> Result<Fields> {
+    let given = &settings.fields;
+    let keeps_base = settings.existing.is_some() || given.kept.is_empty();
     let mut kept: Vec<String> = Vec::new();
-    for field in if given.kept.is_empty() { &base.kept } else { &given.kept } {
+    for field in base.kept.iter().filter(|_| keeps_base).chain(&given.kept) {
         if !kept.contains(field) {
             kept.push(field.clone());
         }
@@ -199,7 +204,7 @@ impl Rules {
                 flags_of(&scheme)
             ));
         }
-        let fields = fields_of(&settings.fields, &base_fields)?;
+        let fields = fields_of(settings, &base_fields)?;
         check_tokens(&scheme, fields.eos)?;
         Ok(Self {
             paths: paths_of(&fields, &scheme),
@@ -242,6 +247,8 @@ impl Rules {
             && (stored.nfc == wanted.nfc || asked.nfc)
             && ((stored.tokens == wanted.tokens && same_tokenizer)
                 || (tokens_were_asked && tokens_convert));
+        // The documents get their words anew.
+        let stored = &Scheme { word_rule: wanted.word_rule, ..stored.clone() };
         if stored == wanted || converts {
             return Ok(());
         }

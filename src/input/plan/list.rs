@@ -224,6 +224,7 @@ impl Listing {
                 described.text_bytes,
             ));
             self.findings.skipped_before += described.skipped;
+            self.findings.fidelity = self.findings.fidelity.max(described.fidelity);
             if self.indexes.is_empty() {
                 self.basis.tokenizer = described
                     .scheme

@@ -55,8 +55,11 @@ pub(crate) fn read_all(
     }
 
     let scheme = Scheme { case, ..rules.scheme.clone() };
-    let account =
-        Account { lines: report::account(&findings, &rules), skipped: findings.skipped_records() };
+    let account = Account {
+        lines: report::account(&findings, &rules),
+        skipped: findings.skipped_records(),
+        fidelity: findings.fidelity,
+    };
     Corpora::new(team, spool, total, scheme, rules.fields, account, &room)
 }
 

@@ -24,6 +24,14 @@ fn with_others(cases: &Cases) -> String {
     }
 }
 
+/// The same for a message that is complete.
+fn with_like_cases(cases: &Cases) -> String {
+    match cases.count - 1 {
+        0 => cases.first.clone(),
+        others => format!("{} (and {} more like it)", cases.first, HumanCount(others)),
+    }
+}
+
 /// Fails if the documents that were read cannot be what the user meant.
 pub(super) fn verdict(findings: &Findings, rules: &Rules) -> Result<()> {
     if findings.data.documents == 0 {
@@ -37,7 +45,7 @@ pub(super) fn verdict(findings: &Findings, rules: &Rules) -> Result<()> {
         }
     }
     let (given, in_effect) = (&rules.settings.fields, &rules.fields);
-    let kept = (2..).zip(&in_effect.kept).filter(|_| !given.kept.is_empty());
+    let kept = (2..).zip(&in_effect.kept).filter(|(_, field)| given.kept.contains(field));
     let mut flags = [("--text-field", 0, &given.text), ("--id-field", 1, &given.id)]
         .into_iter()
         .filter_map(|(flag, bit, field)| Some((flag, bit, field.as_ref()?)))
@@ -146,6 +154,10 @@ fn warning(remark: Remark, cases: &Cases) -> Option<String> {
             "{first} has accents that are stored apart from their letters, which a pattern as \
              people type it does not find; pass --normalize nfc to compose them"
         ),
+        Remark::BeyondVocabulary => format!(
+            "{first}, which is past the tokenizer's vocabulary; check that --tokenizer is the one \
+             that made the tokens, and that --token-type is their width"
+        ),
         Remark::NamedBinary => format!(
             "{} is binary, and is indexed as its bytes; pass --token-type if it holds tokens, or \
              --format raw to say that this is meant",
@@ -160,14 +172,38 @@ pub(super) fn warnings(findings: &Findings, rules: &Rules) -> Vec<String> {
     let unreadable =
         findings.unreadable.values().map(|cases| format!("left out {}", with_others(cases)));
     let unused_eos = rules.settings.fields.eos.filter(|_| !findings.used_eos).map(|eos| {
-        format!("no input holds the token {eos}, so --eos has cut nothing; check its number")
+        format!(
+            "--eos has cut nothing: no tokens and no plain file hold the token {eos}, and a record \
+             of text is never cut; check its number"
+        )
     });
     let sequences =
         findings.first(Remark::Sequences).filter(|_| rules.scheme.starts == Starts::Words);
     let one_word = sequences.map(|file| {
         format!("{file} holds sequences, each of which is one word, so --starts words finds only their starts")
     });
-    remarks.chain(unreadable).chain(unused_eos).chain(one_word).collect()
+    let worded = findings.warnings.values().map(with_like_cases);
+    let unknown = unknown_tokens(findings, rules);
+    remarks
+        .chain(worded)
+        .chain(unreadable)
+        .chain(unused_eos)
+        .chain(one_word)
+        .chain(unknown)
+        .collect()
+}
+
+fn unknown_tokens(findings: &Findings, rules: &Rules) -> Option<String> {
+    let first = findings.first(Remark::UnknownTokens)?;
+    let bytes: u64 = findings.read.values().map(|volume| volume.bytes).sum();
+    let all = bytes / rules.scheme.width() as u64;
+    let percent = 100.0 * findings.unknown_tokens as f64 / all.max(1) as f64;
+    Some(format!(
+        "the tokenizer's unknown token is {} of {} ({percent:.2}%), first in {first}; the text that \
+         it stands for matches nothing, so choose a --tokenizer that knows it, or none",
+        HumanCount(findings.unknown_tokens),
+        counted(all, "token"),
+    ))
 }
 
 fn what_was_read(kind: Kind, volume: Volume, rules: &Rules) -> String {
@@ -221,5 +257,8 @@ pub(super) fn account(findings: &Findings, rules: &Rules) -> Vec<String> {
     let unreadable = findings.unreadable.iter();
     let unreadable =
         unreadable.map(|(kind, cases)| format!("left out {}", counted(cases.count, kind)));
-    read.chain(left_out).chain(unreadable).collect()
+    read.chain(left_out)
+        .chain(unreadable)
+        .chain(findings.notes.values().map(with_like_cases))
+        .collect()
 }

@@ -5,7 +5,7 @@ use std::path::Path;
 use super::place::Placing;
 use super::spool::{Spool, Spooled};
 use crate::array::Team;
-use crate::corpus::{CELL, Case, Corpus, Fields, Scheme};
+use crate::corpus::{CELL, Case, Corpus, Fidelity, Fields, Scheme};
 use crate::error::agree;
 use crate::ids::width_of;
 use crate::input::documents::chunk::{Chunk, Extent};
@@ -68,6 +68,8 @@ pub(in crate::input) struct Account {
     pub lines: Vec<String>,
     /// The broken records.
     pub skipped: u64,
+    /// What reading has done to the text. Folding comes later.
+    pub fidelity: Fidelity,
 }
 
 /// The documents of all inputs.
@@ -214,7 +216,8 @@ impl Corpora {
         let keeps_fields = !self.fields.kept.is_empty();
         let placing = Placing::new(&self.team, &mut self.spool, start..end, &self.scheme);
         let corpus = placing.place(self.piece_bits, keeps_fields)?;
-        Ok(Some(Corpus { skipped: std::mem::take(&mut self.account.skipped), ..corpus }))
+        let skipped = std::mem::take(&mut self.account.skipped);
+        Ok(Some(Corpus { skipped, fidelity: corpus.fidelity.max(self.account.fidelity), ..corpus }))
     }
 
     /// Tells what was read and what was left out.

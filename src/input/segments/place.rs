@@ -8,7 +8,7 @@ use super::separator;
 use super::spool::Spool;
 use crate::Result;
 use crate::array::{ArrayMut, Shape, Team};
-use crate::corpus::{CELL, Case, Corpus, Documents, Scheme, Strings, case, lines};
+use crate::corpus::{CELL, Case, Corpus, Documents, Fidelity, Scheme, Strings, case, lines};
 use crate::error::agree;
 use crate::ids::pack;
 use crate::input::documents::chunk::{Chunk, Extent, Start};
@@ -30,6 +30,16 @@ fn load(
     let origin = spool.load(number, chunk)?;
     chunk.keep(segment.start - origin..segment.end - origin);
     Ok(origin - segment.start)
+}
+
+/// Makes ASCII letters upper case, and tells whether any was not.
+fn fold(text: &mut [u8]) -> bool {
+    let mut has_folded = false;
+    for byte in text {
+        has_folded |= byte.is_ascii_lowercase();
+        byte.make_ascii_uppercase();
+    }
+    has_folded
 }
 
 /// Collective.
@@ -219,6 +229,7 @@ impl<'a> Placing<'a> {
 
         // Each round frees a chunk as it fills the text, so that the two are never held whole.
         let mut chunk = Chunk::default();
+        let mut has_folded = false;
         let mut own = self.spool.between(self.segment.start, self.segment.end);
         for _ in 0..team.comm.max(own.len() as u64) {
             chunk.truncate(Extent::default());
@@ -234,7 +245,7 @@ impl<'a> Placing<'a> {
             let position = base.stream.saturating_sub(gap as u64);
             match &mut spelling {
                 Some(spelling) => spelling.fold(&mut chunk.stream[dropped..], position),
-                None if scheme.case == Case::Folded => chunk.stream.make_ascii_uppercase(),
+                None if scheme.case == Case::Folded => has_folded |= fold(&mut chunk.stream),
                 None => {}
             }
             for start in &chunk.starts {
@@ -251,12 +262,14 @@ impl<'a> Placing<'a> {
         documents.put(&last, total);
 
         let text = text.publish();
+        let has_folded = scheme.case == Case::Folded && team.comm.any(has_folded);
         Ok(Corpus {
             scheme: scheme.clone(),
             documents: documents.publish(),
             separator: is_separated.then_some(separator),
             alphabet: (0..=255).filter(occurs).collect(),
             skipped: 0,
+            fidelity: if has_folded { Fidelity::Folded } else { Fidelity::Exact },
             spelling: spelling.map(|spelling| spelling.publish(team)),
             lines: scheme.tokens.is_none().then(|| lines::count(team, &text)).transpose()?,
             text,

@@ -4,6 +4,8 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use serde::{Deserialize, Serialize};
 
+use crate::corpus::Fidelity;
+
 /// The most names of fields that a message lists.
 const MOST_FIELDS: usize = 40;
 
@@ -82,6 +84,8 @@ pub(in crate::input) enum Remark {
     Legacy,
     Decomposed,
     NamedBinary,
+    UnknownTokens,
+    BeyondVocabulary,
     // What decides whether case is folded.
     Sequences,
     FixtureSequences,
@@ -105,6 +109,13 @@ pub(in crate::input) struct Findings {
     pub remarks: BTreeMap<Remark, Cases>,
     /// By the kind of file.
     pub unreadable: BTreeMap<String, Cases>,
+    /// Warnings and notes that a format has worded itself, by their topic.
+    pub warnings: BTreeMap<String, Cases>,
+    pub notes: BTreeMap<String, Cases>,
+    /// The tokens that are the tokenizer's unknown one.
+    pub unknown_tokens: u64,
+    /// What has been done to the text, now or by the builds of input indexes.
+    pub fidelity: Fidelity,
     /// A bit for each field that some record had, as in `Record::found`.
     pub used_fields: u64,
     /// Whether the end-of-text token was met.
@@ -121,6 +132,14 @@ fn add<K: Ord>(all: &mut BTreeMap<K, Cases>, key: K, count: u64, first: impl FnO
     all.entry(key).or_insert_with(|| Cases { count: 0, first: first() }).count += count;
 }
 
+/// It may be called for every record, so it copies the topic only once.
+fn add_topic(all: &mut BTreeMap<String, Cases>, topic: &str, first: impl FnOnce() -> String) {
+    match all.get_mut(topic) {
+        Some(cases) => cases.count += 1,
+        None => add(all, topic.into(), 1, first),
+    }
+}
+
 impl Findings {
     pub fn remark(&mut self, remark: Remark, case: impl FnOnce() -> String) {
         add(&mut self.remarks, remark, 1, case);
@@ -128,6 +147,16 @@ impl Findings {
 
     pub fn cannot_read(&mut self, kind: &str, message: String) {
         add(&mut self.unreadable, kind.into(), 1, || message);
+    }
+
+    /// Only the first of a topic is worded. The others are counted.
+    pub fn warn(&mut self, topic: &str, message: impl FnOnce() -> String) {
+        add_topic(&mut self.warnings, topic, message);
+    }
+
+    /// The same for a line of the account, such as a guess that is all but certain.
+    pub fn note(&mut self, topic: &str, message: impl FnOnce() -> String) {
+        add_topic(&mut self.notes, topic, message);
     }
 
     pub fn first(&self, remark: Remark) -> Option<&str> {
@@ -158,6 +187,14 @@ impl Findings {
         for (kind, cases) in later.unreadable {
             add(&mut self.unreadable, kind, cases.count, || cases.first);
         }
+        for (topic, cases) in later.warnings {
+            add(&mut self.warnings, topic, cases.count, || cases.first);
+        }
+        for (topic, cases) in later.notes {
+            add(&mut self.notes, topic, cases.count, || cases.first);
+        }
+        self.unknown_tokens += later.unknown_tokens;
+        self.fidelity = self.fidelity.max(later.fidelity);
         self.data += later.data;
         self.used_fields |= later.used_fields;
         self.used_eos |= later.used_eos;

@@ -6,9 +6,9 @@
 
 use std::ops::Range;
 
-use crate::corpus::words::starts_word;
+use crate::Result;
+use crate::corpus::words::WordRule;
 use crate::snapshot::Snapshot;
-use crate::{Result, Starts};
 
 /// The starts of a needle that are halved. They are numbered, and the one after the last is that of
 /// the empty suffix.
@@ -19,15 +19,16 @@ enum Cuts {
 
 impl Cuts {
     fn of(snapshot: &Snapshot<'_>, needle: &[u8]) -> Self {
-        if snapshot.scheme().starts == Starts::All {
+        let Some(rule) = snapshot.scheme().words() else {
             return Self::EverySymbol {
                 width: snapshot.width(),
                 symbols: needle.len() / snapshot.width(),
             };
-        }
-        let last_word = (0..needle.len()).rfind(|&at| starts_word(needle, at));
+        };
+        let last_word = (0..needle.len()).rfind(|&at| rule.starts_word(needle, at));
         let begins_a_character = |&at: &usize| needle[at] & 0xc0 != 0x80;
-        let cuts_no_word = |&at: &usize| starts_word(needle, at) || !starts_word(&needle[at..], 0);
+        let cuts_no_word =
+            |&at: &usize| rule.starts_word(needle, at) || !rule.starts_word(&needle[at..], 0);
         let cuts =
             (0..last_word.map_or(0, |at| at + 1)).filter(begins_a_character).filter(cuts_no_word);
         Self::Listed(cuts.map(|at| at as u32).collect())
@@ -66,10 +67,10 @@ impl<'a> Backoff<'a> {
     }
 
     /// Once all is decided, the starts inside a word between the last cut that failed and the next.
-    fn inside_a_word(&self) -> impl Iterator<Item = usize> {
+    fn inside_a_word(&self, rule: WordRule) -> impl Iterator<Item = usize> {
         let found = self.undecided.start;
         let first = found.checked_sub(1).map_or(0, |failed| self.start(failed) + 1);
-        (first..self.start(found)).filter(|&at| starts_word(&self.needle[at..], 0))
+        (first..self.start(found)).filter(move |&at| rule.starts_word(&self.needle[at..], 0))
     }
 }
 
@@ -85,8 +86,8 @@ pub(super) fn longest_suffixes<'a>(
     halve(snapshot, &mut searches)?;
     let mut starts: Vec<usize> =
         searches.iter().map(|search| search.start(search.undecided.start)).collect();
-    if snapshot.scheme().starts == Starts::Words {
-        try_inside_words(snapshot, &searches, &mut starts)?;
+    if let Some(rule) = snapshot.scheme().words() {
+        try_inside_words(snapshot, rule, &searches, &mut starts)?;
     }
     Ok(needles.iter().zip(starts).map(|(needle, start)| &needle[start..]).collect())
 }
@@ -113,12 +114,13 @@ fn halve(snapshot: &mut Snapshot<'_>, searches: &mut [Backoff<'_>]) -> Result<()
 /// Moves each of `starts` to the first one inside a word whose suffix occurs.
 fn try_inside_words(
     snapshot: &mut Snapshot<'_>,
+    rule: WordRule,
     searches: &[Backoff<'_>],
     starts: &mut [usize],
 ) -> Result<()> {
     let numbered = searches.iter().enumerate();
     let mut untried =
-        numbered.flat_map(|(at, search)| search.inside_a_word().map(move |start| (at, start)));
+        numbered.flat_map(|(at, search)| search.inside_a_word(rule).map(move |start| (at, start)));
     loop {
         let could_be_longer = untried.by_ref().filter(|&(at, start)| start < starts[at]);
         let round: Vec<(usize, usize)> = could_be_longer.take(snapshot.batch_len(1) / 16).collect();

@@ -5,7 +5,7 @@ use std::ops::Range;
 use super::pattern::{AsPattern, Pattern};
 use super::strands::reverse_complement;
 use crate::corpus::tokenizer::Tokenizer;
-use crate::corpus::{Case, MAX_RECORD_BYTES, Scheme, case, normal, symbol_of, words};
+use crate::corpus::{Case, MAX_RECORD_BYTES, Scheme, case, normal, symbol_of};
 use crate::snapshot::Handle;
 use crate::{Error, Result, Starts};
 
@@ -133,7 +133,7 @@ impl<'a> Symbols<'a> {
             len if len > MAX_RECORD_BYTES => {
                 Err(format!("is longer than the limit of {} MiB", MAX_RECORD_BYTES >> 20))
             }
-            _ if self.are_words() && words::first_word(needle).is_none() => {
+            _ if self.are_words() && self.scheme.word_rule.first_word(needle).is_none() => {
                 Err("has no word in it, or begins inside a character, and this index finds only \
                  patterns with a word; add one, or build an index with --starts all"
                     .into())

@@ -2,7 +2,6 @@
 
 use super::spans::{self, Text};
 use crate::Result;
-use crate::corpus::words;
 use crate::query::patterns::{AsPattern, Symbols};
 use crate::query::queries::{GO_ON, Queries};
 use crate::snapshot::{Scope, Snapshot};
@@ -73,7 +72,8 @@ fn prefix_in_characters(symbols: Symbols<'_>, text: &[u8], all: usize, len: u64)
 }
 
 fn begin_with_words(symbols: Symbols<'_>, patterns: &[impl AsPattern]) -> Result<()> {
-    let has_lead = |needle: &Vec<u8>| words::first_word(needle).is_some_and(|lead| lead > 0);
+    let has_lead =
+        |needle: &Vec<u8>| symbols.scheme.word_rule.first_word(needle).is_some_and(|lead| lead > 0);
     match symbols.texts(patterns)?.iter().position(has_lead) {
         None => Ok(()),
         Some(at) => Err(symbols.refuse(

@@ -2,27 +2,29 @@
 
 use std::ops::Range;
 
-use crate::Starts;
 use crate::corpus::Scheme;
-use crate::corpus::words::{LONGEST_CHARACTER, starts_word};
+use crate::corpus::words::{LONGEST_CHARACTER, WordRule};
 
 /// Positions count bytes.
 #[derive(Clone, Copy)]
 pub(in crate::query) struct Text<'a> {
     pub bytes: &'a [u8],
     width: usize,
-    is_words: bool,
+    words: Option<WordRule>,
 }
 
 impl<'a> Text<'a> {
     /// `bytes` are in the form of the index's text.
     pub fn new(scheme: &Scheme, bytes: &'a [u8]) -> Self {
-        Self { bytes, width: scheme.width(), is_words: scheme.starts == Starts::Words }
+        Self { bytes, width: scheme.width(), words: scheme.words() }
     }
 
     #[inline]
     fn is_start(self, at: usize) -> bool {
-        if self.is_words { starts_word(self.bytes, at) } else { at & (self.width - 1) == 0 }
+        match self.words {
+            Some(rule) => rule.starts_word(self.bytes, at),
+            None => at & (self.width - 1) == 0,
+        }
     }
 
     pub fn starts(self) -> impl Iterator<Item = usize> {
@@ -51,6 +53,6 @@ impl<'a> Text<'a> {
 
     /// Whether a match may start at a position depends on fewer than this many bytes on either side.
     pub(super) fn reach(self) -> usize {
-        if self.is_words { LONGEST_CHARACTER } else { 0 }
+        if self.words.is_some() { LONGEST_CHARACTER } else { 0 }
     }
 }
