@@ -71,6 +71,12 @@ pub mod internal {
     pub use crate::query::OverlapStep;
     pub use crate::snapshot::Budget;
 
+    /// The fields that a stored index takes of the records that are added to it, as JSON.
+    pub fn fields_of(index: &std::path::Path) -> crate::Result<Vec<u8>> {
+        let listing = crate::store::Listing::open(&crate::Comm::solo(), index)?;
+        Ok(crate::error::to_json(&listing.manifest.fields))
+    }
+
     /// The bytes that this process may still take.
     pub fn free_memory() -> u64 {
         crate::host::free_memory().min(crate::host::free_address_space())

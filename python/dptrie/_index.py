@@ -48,6 +48,7 @@ class Index:
 
     A pattern is a `str`, `bytes`, or token numbers in a list or an array. Each question has a batch
     form, which takes any iterable of patterns, or a matrix of tokens, and is many times as fast.
+    An index of tokens searches text with and without a blank before it, unless `exact_tokens` is set.
 
     If it was opened with `comm=`, the batch forms are collective, and each rank brings its own
     patterns. The other questions are one-sided.
@@ -120,35 +121,55 @@ class Index:
 
         return Info._of(self._native.info())
 
-    def exists(self, pattern: Pattern, *, both_strands: bool = False) -> bool:
+    def exists(
+        self, pattern: Pattern, *, both_strands: bool = False, exact_tokens: bool = False
+    ) -> bool:
         """Whether a pattern occurs.
 
         >>> index.exists("banana"), index.exists("durian")
         (True, False)
         """
-        return self._native.exists(pattern, both_strands)
+        return self._native.exists(pattern, (False, both_strands, exact_tokens))
 
-    def exists_batch(self, patterns: Patterns, *, both_strands: bool = False) -> NDArray[np.bool_]:
+    def exists_batch(
+        self, patterns: Patterns, *, both_strands: bool = False, exact_tokens: bool = False
+    ) -> NDArray[np.bool_]:
         """
         >>> index.exists_batch(["banana", "durian"])
         array([ True, False])
         """
-        return _array(self._native.exists_batch(patterns, (True, both_strands)), "bool")
+        way = (True, both_strands, exact_tokens)
+        return _array(self._native.exists_batch(patterns, way), "bool")
 
-    def count(self, pattern: Pattern, *, both_strands: bool = False) -> int:
+    def count(
+        self, pattern: Pattern, *, both_strands: bool = False, exact_tokens: bool = False
+    ) -> int:
         """How often a pattern occurs. Matches that overlap all count.
 
         >>> index.count("ana")
         4
         """
-        return self._native.count(pattern, both_strands)
+        return self._native.count(pattern, (False, both_strands, exact_tokens))
 
-    def count_batch(self, patterns: Patterns, *, both_strands: bool = False) -> Numbers:
+    def count_batch(
+        self, patterns: Patterns, *, both_strands: bool = False, exact_tokens: bool = False
+    ) -> Numbers:
         """
         >>> index.count_batch(["ana", b"ripe", "durian"])
         array([4, 2, 0])
         """
-        return _array(self._native.count_batch(patterns, (True, both_strands)))
+        return _array(self._native.count_batch(patterns, (True, both_strands, exact_tokens)))
+
+    def tokenisations(self, text: Pattern, *, exact_tokens: bool = False) -> list[list[int]] | None:
+        """The tokens that are searched for a text: as it is, and with a blank before it.
+
+        The list is empty if the tokenizer does not know all of the text. It is `None` if nothing
+        is tokenised.
+
+        >>> index.tokenisations("banana") is None
+        True
+        """
+        return self._native.tokenisations(text, (False, False, exact_tokens))
 
     def locate(
         self,
@@ -158,6 +179,7 @@ class Index:
         context: int | None = None,
         lines: bool = False,
         both_strands: bool = False,
+        exact_tokens: bool = False,
     ) -> Located:
         """Where a pattern occurs, with `context` bytes or tokens on either side, or with its line.
 
@@ -167,7 +189,8 @@ class Index:
         """
         from ._results import Located
 
-        [row] = self._native.locate([pattern], (False, both_strands), limit, context, lines)
+        way = (False, both_strands, exact_tokens)
+        [row] = self._native.locate([pattern], way, limit, context, lines)
         return Located._of(row)
 
     def locate_batch(
@@ -178,6 +201,7 @@ class Index:
         context: int | None = None,
         lines: bool = False,
         both_strands: bool = False,
+        exact_tokens: bool = False,
     ) -> list[Located]:
         """
         >>> [(found.count, len(found.hits)) for found in index.locate_batch(["ana", "z"], limit=1)]
@@ -185,7 +209,8 @@ class Index:
         """
         from ._results import Located
 
-        rows = self._native.locate(patterns, (True, both_strands), limit, context, lines)
+        way = (True, both_strands, exact_tokens)
+        rows = self._native.locate(patterns, way, limit, context, lines)
         return [Located._of(row) for row in rows]
 
     def docs(
@@ -197,6 +222,7 @@ class Index:
         without: Patterns = (),
         limit: int | None = None,
         both_strands: bool = False,
+        exact_tokens: bool = False,
     ) -> Listed:
         """The documents with a pattern; or with `all` of some, `any` of others, `without` the rest.
 
@@ -207,7 +233,7 @@ class Index:
         """
         from ._results import Listed
 
-        way = (False, both_strands)
+        way = (False, both_strands, exact_tokens)
         if isinstance(all, (str, bytes)):
             raise TypeError("all= takes a list of patterns")
         if pattern is not None and [*map(_is_unset, (all, any, without))] == [True] * 3:
@@ -218,7 +244,12 @@ class Index:
         return Listed._of(self._native.docs_matching([required, any, without], way, limit))
 
     def docs_batch(
-        self, patterns: Patterns, *, limit: int | None = None, both_strands: bool = False
+        self,
+        patterns: Patterns,
+        *,
+        limit: int | None = None,
+        both_strands: bool = False,
+        exact_tokens: bool = False,
     ) -> list[Listed]:
         """
         >>> [found.doc_count for found in index.docs_batch(["ripe", "cherry"], limit=0)]
@@ -226,9 +257,17 @@ class Index:
         """
         from ._results import Listed
 
-        return [Listed._of(row) for row in self._native.docs(patterns, (True, both_strands), limit)]
+        rows = self._native.docs(patterns, (True, both_strands, exact_tokens), limit)
+        return [Listed._of(row) for row in rows]
 
-    def next(self, pattern: Pattern, *, limit: int | None = None, backoff: bool = False) -> Next:
+    def next(
+        self,
+        pattern: Pattern,
+        *,
+        limit: int | None = None,
+        backoff: bool = False,
+        exact_tokens: bool = False,
+    ) -> Next:
         """The exact distribution of the byte or token after a pattern.
 
         With `backoff`, it is that after the longest suffix of the pattern that occurs.
@@ -240,10 +279,15 @@ class Index:
         """
         from ._results import Next
 
-        return Next._of(self._native.next([pattern], (False, False), limit, backoff)[0])
+        return Next._of(self._native.next([pattern], (False, False, exact_tokens), limit, backoff)[0])
 
     def next_batch(
-        self, patterns: Patterns, *, limit: int | None = None, backoff: bool = False
+        self,
+        patterns: Patterns,
+        *,
+        limit: int | None = None,
+        backoff: bool = False,
+        exact_tokens: bool = False,
     ) -> list[Next]:
         """
         >>> [after.next[0].text for after in index.next_batch(["banan", "cherr"])]
@@ -251,7 +295,8 @@ class Index:
         """
         from ._results import Next
 
-        return [Next._of(row) for row in self._native.next(patterns, (True, False), limit, backoff)]
+        rows = self._native.next(patterns, (True, False, exact_tokens), limit, backoff)
+        return [Next._of(row) for row in rows]
 
     def longest_prefix(self, pattern: Pattern) -> int:
         """The largest n for which `pattern[:n]` occurs.
@@ -259,14 +304,14 @@ class Index:
         >>> index.longest_prefix("banana split")
         7
         """
-        return int(_array(self._native.longest_prefix([pattern], (False, False)))[0])
+        return int(_array(self._native.longest_prefix([pattern], (False, False, False)))[0])
 
     def longest_prefix_batch(self, patterns: Patterns) -> Numbers:
         """
         >>> index.longest_prefix_batch(["cherries", "zest"])
         array([5, 0])
         """
-        return _array(self._native.longest_prefix(patterns, (True, False)))
+        return _array(self._native.longest_prefix(patterns, (True, False, False)))
 
     def longest_matches(self, text: Pattern) -> Numbers:
         """For each i, the largest n for which `text[i:i + n]` occurs.
@@ -276,14 +321,15 @@ class Index:
         >>> index.longest_matches("zripe")
         array([0, 4, 3, 2, 1])
         """
-        return _array(self._native.longest_matches([text], (False, False))[0])
+        return _array(self._native.longest_matches([text], (False, False, False))[0])
 
     def longest_matches_batch(self, texts: Patterns) -> list[Numbers]:
         """
         >>> index.longest_matches_batch(["ban", "z"])
         [array([3, 2, 1]), array([0])]
         """
-        return [_array(lens) for lens in self._native.longest_matches(texts, (True, False))]
+        all_lens = self._native.longest_matches(texts, (True, False, False))
+        return [_array(lens) for lens in all_lens]
 
     def overlap(
         self,
@@ -298,7 +344,8 @@ class Index:
         """The maximal spans of a text that occur in the index, each with up to `sources` hits.
 
         A span has at least `min_length` bytes or tokens, by default 50 or 13, and occurs at most
-        `max_count` times. Its positions slice the text as it was passed.
+        `max_count` times. Its positions slice the text as it was passed. A shorter text is one span
+        if it occurs whole.
 
         >>> answer = "Ümit says: a ripe banana is yellow!"
         >>> [span] = index.overlap(answer, min_length=12, sources=1).spans
@@ -307,7 +354,7 @@ class Index:
         """
         from ._results import Overlap
 
-        way = (False, both_strands)
+        way = (False, both_strands, False)
         [row] = self._native.overlap([text], way, min_length, sources, max_count, context)
         return Overlap._of(row, text)
 
@@ -329,7 +376,7 @@ class Index:
 
         if isinstance(texts, Iterator):
             texts = list(texts)
-        way = (True, both_strands)
+        way = (True, both_strands, False)
         rows = self._native.overlap(texts, way, min_length, sources, max_count, context)
         return [Overlap._of(row, text) for row, text in zip(rows, texts)]
 
@@ -358,7 +405,7 @@ class Index:
         reader = _native.Reader(self.path, several, _jobs.flags_of("read", options))
 
         def overlaps() -> Iterator[Overlap]:
-            documents, way = iter(reader.read, None), (False, both_strands)
+            documents, way = iter(reader.read, None), (False, both_strands, False)
             while batch := list(itertools.islice(documents, _FILE_BATCH)):
                 texts = [text for _, text in batch]
                 rows = self._native.overlap(texts, way, min_length, sources, max_count, context)
@@ -422,6 +469,7 @@ class Index:
         min_length: int | None = None,
         keep: Literal["first", "none"] = "first",
         write: Path | None = None,
+        as_indexed: bool = False,
         repeats: bool = True,
         threads: int | None = None,
     ) -> Dedup:
@@ -430,13 +478,18 @@ class Index:
         A repeat has at least `min_length` bytes or tokens, by default 200 or 50. With
         `repeats=False` only the totals are held in memory. Collective, and answered on rank 0.
 
+        Writing is refused if the index's tokenizer does not give back the text that was read.
+        `as_indexed` writes the text as `extract` shows it.
+
         >>> index.dedup(min_length=9).repeats
         [Repeats(doc=1, name='1', ranges=[(2, 14)])]
         """
         from ._results import Dedup
 
-        ranks = self._ranks(threads)
-        return Dedup._of(*_native.dedup(self.path, ranks, min_length, keep, write, repeats))
+        ranks, writing = self._ranks(threads), (write, as_indexed)
+        summary, rows, warning = _native.dedup(self.path, ranks, min_length, keep, writing, repeats)
+        _jobs.warn(filter(None, [warning]), stacklevel=2)
+        return Dedup._of(summary, rows)
 
     def add(self, source: Source, **options: Unpack[Building]) -> Self:
         """Adds documents as a new segment, which this index then answers from too. Collective.

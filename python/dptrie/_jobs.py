@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 import os
 import warnings
 from collections.abc import Iterable, Mapping
@@ -15,7 +16,7 @@ if TYPE_CHECKING:
 
 
 class InputWarning(UserWarning):
-    """Something in the input that may not be read as it was meant."""
+    """Something in the input, or a pattern, that may not be taken as it was meant."""
 
     __module__ = "dptrie"
 
@@ -63,7 +64,10 @@ def run(
 
     def prepare() -> tuple[Opened, list[str], str]:
         flags, path = flags_of(command, options), os.fsdecode(output)
-        return open_source(source, options) if is_root else Opened([], None), flags, path
+        if not is_root:
+            return Opened([], None), flags, path
+        reading = _with_fields_of(path, options) if command == "add" else options
+        return open_source(source, reading), flags, path
 
     opened, flags, path = agreed(comm, prepare)
     paths, is_drawn, token_type = opened.paths, opened.documents is not None, opened.token_type
@@ -86,6 +90,17 @@ def run(
     finally:
         progress.close()
     warn(filter(None, [opened.warning, *progress.warnings]), stacklevel=3)
+
+
+def _with_fields_of(index: str, options: Mapping[str, Any]) -> dict[str, Any]:
+    """An index reads the records that are added to it as it read its first."""
+    stored, kept = json.loads(_native.fields_of(index)), options.get("keep_field") or []
+    return {
+        **options,
+        "text_field": options.get("text_field") or stored["text"],
+        "id_field": options.get("id_field") or stored["id"],
+        "keep_field": [*stored["kept"], *([kept] if isinstance(kept, str) else kept)],
+    }
 
 
 def _set(options: Mapping[str, Any]) -> set[str]:

@@ -191,6 +191,8 @@ class Overlap(_Result):
     query: Any = field(repr=False, compare=False)
     #: The document's name, if it was read from a file.
     name: str | None = None
+    #: Whether it is too short for a span of `min_length`, and so was only looked for whole.
+    is_short: bool = field(default=False, repr=False, compare=False)
 
     @staticmethod
     def _of(row: _Row, query: Any) -> Overlap:
@@ -198,7 +200,7 @@ class Overlap(_Result):
             Span(start, end, count, [Hit._of(hit) for hit in sources])
             for start, end, count, sources in row[3]
         ]
-        return Overlap(row[0], row[1], row[2], spans, query)
+        return Overlap(row[0], row[1], row[2], spans, query, is_short=row[4])
 
     @property
     def coverage(self) -> float:

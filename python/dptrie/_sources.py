@@ -90,7 +90,7 @@ class _Fields:
     def __init__(self, options: Mapping[str, Any]) -> None:
         given, kept = options.get("text_field"), options.get("keep_field") or []
         self.text_paths: list[str] = [given] if given else ["text", "input_ids"]
-        paths = [*self.text_paths, options.get("id_field") or "id"]
+        paths = [*self.text_paths, options.get("id_field") or "id", "attention_mask"]
         paths += [kept] if isinstance(kept, str) else kept
         self.keys = {key for path in map(str, paths) for key in (path, *path.split("."))}
 

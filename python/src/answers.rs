@@ -97,7 +97,13 @@ impl Answer for Overlap {
         let spans = self.spans.iter();
         let spans =
             spans.map(|span| Ok((span.start, span.end, span.count, span.sources.to_python(py)?)));
-        (self.length, self.covered, self.longest, spans.collect::<PyResult<Vec<_>>>()?)
+        (
+            self.length,
+            self.covered,
+            self.longest,
+            spans.collect::<PyResult<Vec<_>>>()?,
+            self.is_short,
+        )
             .into_bound_py_any(py)
     }
 }

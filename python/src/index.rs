@@ -17,25 +17,39 @@ use pyo3::types::PyBytes;
 use crate::answers::{Answer, Object, buffer};
 use crate::errors::{Whole, choice, raised, with};
 use crate::patterns::{Batch, Patterns};
+use crate::warnings::Warnings;
 use crate::world::{OnThread, World};
 
 /// A batch is asked in parts that take about this long, and Ctrl-C is noticed between them.
 const PART_TIME: Duration = Duration::from_millis(100);
-/// The most patterns of a part, and about the most symbols: where the time for a pattern hardly
-/// depends on it, and where it does.
-const SEARCHES: [usize; 2] = [1 << 17, 1 << 23];
-const LISTS: [usize; 2] = [1 << 8, 1 << 18];
+
+/// How a batch is cut into parts.
+#[derive(Clone, Copy)]
+struct Parts {
+    /// The most patterns of a part, and about the most symbols.
+    longest: usize,
+    symbols: usize,
+    /// Whether they are patterns, which may get a warning, and not texts.
+    may_warn: bool,
+}
+
+/// Where the time for a pattern hardly depends on it, and where it does.
+const SEARCHES: Parts = Parts { longest: 1 << 17, symbols: 1 << 23, may_warn: true };
+const LISTS: Parts = Parts { longest: 1 << 8, symbols: 1 << 18, may_warn: true };
+const PREFIXES: Parts = Parts { may_warn: false, ..SEARCHES };
+const TEXTS: Parts = Parts { may_warn: false, ..LISTS };
 
 enum Open {
     Shared(SharedIndex),
     OnRanks(Box<OnThread<(RefCell<Option<dptrie::Index>>, Comm)>>),
 }
 
-/// Whether a call is collective if the index has ranks, and whether it searches both strands.
+/// Whether a call is collective if the index has ranks, whether it searches both strands, and
+/// whether text stands only for its exact tokens.
 #[derive(Clone, Copy, FromPyObject)]
-struct Way(bool, bool);
+struct Way(bool, bool, bool);
 
-const ALONE: Way = Way(false, false);
+const ALONE: Way = Way(false, false, false);
 
 /// The lock is held only with the GIL, so a forked process never finds it taken.
 #[pyclass(frozen, module = "dptrie._native")]
@@ -44,18 +58,17 @@ pub struct Index(Mutex<Option<Arc<Open>>>);
 impl Open {
     fn ask<T>(
         &self,
-        Way(is_collective, both_strands): Way,
+        Way(is_collective, both_strands, exact_tokens): Way,
         work: impl FnOnce(Queries<'_>) -> dptrie::Result<T>,
     ) -> dptrie::Result<T> {
-        let on_strands = |queries: Queries<'_>| {
-            work(if both_strands { queries.both_strands() } else { queries })
+        let as_meant = |queries: Queries<'_>| {
+            let queries = if both_strands { queries.both_strands() } else { queries };
+            work(if exact_tokens { queries.exact_tokens() } else { queries })
         };
         match self {
-            Self::Shared(index) => on_strands(index.queries()),
-            Self::OnRanks(_) if is_collective => {
-                self.on_ranks(|index| on_strands(index.routed()))?
-            }
-            Self::OnRanks(_) => self.on_ranks(|index| on_strands(index.pulled()))?,
+            Self::Shared(index) => as_meant(index.queries()),
+            Self::OnRanks(_) if is_collective => self.on_ranks(|index| as_meant(index.routed()))?,
+            Self::OnRanks(_) => self.on_ranks(|index| as_meant(index.pulled()))?,
         }
     }
 
@@ -125,22 +138,45 @@ impl Index {
         py.detach(|| open.ask(way, work)).map_err(raised)
     }
 
+    /// The same for a few patterns, which may get a warning.
+    fn ask_of<T: Send>(
+        &self,
+        py: Python<'_>,
+        way: Way,
+        patterns: &[Pattern<'_>],
+        work: impl FnOnce(Queries<'_>) -> dptrie::Result<T> + Send,
+    ) -> PyResult<T> {
+        let mut warnings = Warnings::default();
+        let answer = self.ask(py, way, |index| {
+            warnings.watch(index, patterns, None);
+            work(index)
+        })?;
+        warnings.tell(py).map(|()| answer)
+    }
+
     /// Answers a batch in parts of at most `longest` patterns. `work` may leave an interrupt.
     fn in_parts<T: Send>(
         &self,
         patterns: &Bound<'_, PyAny>,
         way: Way,
-        [longest, symbols]: [usize; 2],
+        Parts { longest, symbols, may_warn }: Parts,
         work: impl Fn(Queries<'_>, &[Pattern<'_>], &Mutex<Option<PyErr>>) -> dptrie::Result<Vec<T>>
         + Sync,
     ) -> PyResult<Vec<T>> {
         let (py, open, interrupt) = (patterns.py(), self.open()?, Mutex::new(None));
-        let ask = |part: &Patterns, first: usize| {
-            let work =
-                |index: Queries<'_>| work(index.indexed_from(first), &part.views(), &interrupt);
+        let mut warnings = Warnings::default();
+        let mut ask = |part: &Patterns, first: usize| {
+            let work = |index: Queries<'_>| {
+                let views = part.views();
+                if may_warn {
+                    warnings.watch(index, &views, Some(first));
+                }
+                work(index.indexed_from(first), &views, &interrupt)
+            };
             let asked = py.detach(|| open.ask(way, work));
             let interrupt = interrupt.lock().unwrap_or_else(PoisonError::into_inner).take();
-            interrupt.map_or_else(|| asked.map_err(raised), Err)
+            let answers = interrupt.map_or_else(|| asked.map_err(raised), Err)?;
+            warnings.tell(py).map(|()| answers)
         };
         if let Some(comm) = open.partners(way)? {
             let all = Batch::new(patterns).and_then(|mut all| all.take(usize::MAX, usize::MAX));
@@ -211,14 +247,24 @@ impl Index {
         .to_python(py)
     }
 
-    fn count(&self, pattern: &Bound<'_, PyAny>, both_strands: bool) -> PyResult<u64> {
-        let (one, way) = (Patterns::one(pattern)?, Way(false, both_strands));
-        Ok(self.ask(pattern.py(), way, |index| index.count(&one.views()))?[0])
+    fn count(&self, pattern: &Bound<'_, PyAny>, way: Way) -> PyResult<u64> {
+        let one = Patterns::one(pattern)?;
+        let views = one.views();
+        Ok(self.ask_of(pattern.py(), way, &views, |index| index.count(&views))?[0])
     }
 
-    fn exists(&self, pattern: &Bound<'_, PyAny>, both_strands: bool) -> PyResult<bool> {
-        let (one, way) = (Patterns::one(pattern)?, Way(false, both_strands));
-        Ok(self.ask(pattern.py(), way, |index| index.exists(&one.views()))?[0])
+    fn exists(&self, pattern: &Bound<'_, PyAny>, way: Way) -> PyResult<bool> {
+        let one = Patterns::one(pattern)?;
+        let views = one.views();
+        Ok(self.ask_of(pattern.py(), way, &views, |index| index.exists(&views))?[0])
+    }
+
+    fn tokenisations(&self, text: &Bound<'_, PyAny>, way: Way) -> PyResult<Option<Vec<Vec<u32>>>> {
+        let one = Patterns::one(text)?;
+        self.ask(text.py(), way, |index| {
+            let text = one.views()[0];
+            index.check(text).map(|()| index.tokenisations(text))
+        })
     }
 
     fn count_batch<'py>(&self, patterns: &Bound<'py, PyAny>, way: Way) -> Object<'py> {
@@ -233,12 +279,12 @@ impl Index {
 
     fn longest_prefix<'py>(&self, patterns: &Bound<'py, PyAny>, way: Way) -> Object<'py> {
         let lens =
-            self.in_parts(patterns, way, SEARCHES, |index, part, _| index.longest_prefix(part))?;
+            self.in_parts(patterns, way, PREFIXES, |index, part, _| index.longest_prefix(part))?;
         buffer(patterns.py(), &lens)
     }
 
     fn longest_matches<'py>(&self, texts: &Bound<'py, PyAny>, way: Way) -> Object<'py> {
-        self.in_parts(texts, way, LISTS, |index, part, _| index.longest_matches(part))?
+        self.in_parts(texts, way, TEXTS, |index, part, _| index.longest_matches(part))?
             .to_python(texts.py())
     }
 
@@ -282,8 +328,9 @@ impl Index {
         let [all, any, without] = lists.map(|list| Batch::new(&list)?.take(usize::MAX, usize::MAX));
         let (all, any, without) = (all?, any?, without?);
         let wanted = with(Wanted::all(), limit, Wanted::limit);
-        self.ask(py, way, |index| {
-            index.docs_matching(&all.views(), &any.views(), &without.views(), wanted)
+        let lists = [&all, &any, &without].map(Patterns::views);
+        self.ask_of(py, way, &lists.concat(), |index| {
+            index.docs_matching(&lists[0], &lists[1], &lists[2], wanted)
         })?
         .to_python(py)
     }
@@ -312,7 +359,7 @@ impl Index {
         let options = with(OverlapOptions::new(), min_length, OverlapOptions::min_length);
         let options = with(options.sources(sources.0), max_count, OverlapOptions::max_count);
         let options = with(options, context, OverlapOptions::context);
-        self.in_parts(texts, way, LISTS, |index, part, _| index.overlap(part, options))?
+        self.in_parts(texts, way, TEXTS, |index, part, _| index.overlap(part, options))?
             .to_python(texts.py())
     }
 

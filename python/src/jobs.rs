@@ -105,6 +105,11 @@ pub fn option_names(command: &str) -> Vec<String> {
     task_of(command).options()
 }
 
+#[pyfunction]
+pub fn fields_of(index: PathBuf) -> PyResult<Vec<u8>> {
+    dptrie::internal::fields_of(&index).map_err(raised)
+}
+
 /// What `dptrie/_jobs.py` asks to be built.
 #[derive(FromPyObject)]
 pub struct Order {
@@ -201,7 +206,7 @@ pub fn export(
     })
 }
 
-/// The summary, and the repeats of all documents if they are `listed`.
+/// The summary, the repeats of all documents if they are `listed`, and any warning.
 #[pyfunction]
 pub fn dedup<'py>(
     py: Python<'py>,
@@ -209,12 +214,12 @@ pub fn dedup<'py>(
     ranks: Ranks,
     min_length: Option<Whole>,
     keep: &str,
-    write: Option<PathBuf>,
+    (write, as_indexed): (Option<PathBuf>, bool),
     listed: bool,
 ) -> Object<'py> {
     let options =
         with(DedupOptions::new().keep(choice(keep)?), min_length, DedupOptions::min_length);
-    let options = write.into_iter().fold(options, DedupOptions::write);
+    let options = write.into_iter().fold(options.as_indexed(as_indexed), DedupOptions::write);
     let (summary, repeats) = ranks.run_unattended(py, |world| {
         let (index, mut all) = (Index::open(world, &path)?, Vec::new());
         let summary = index.dedup(&options, |repeats| {
@@ -224,5 +229,5 @@ pub fn dedup<'py>(
         index.close();
         Ok((summary?, all))
     })?;
-    (summary.to_python(py)?, repeats.to_python(py)?).into_bound_py_any(py)
+    (summary.to_python(py)?, repeats.to_python(py)?, summary.warning).into_bound_py_any(py)
 }

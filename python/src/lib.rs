@@ -7,6 +7,7 @@ mod errors;
 mod index;
 mod jobs;
 mod patterns;
+mod warnings;
 mod world;
 
 use std::ffi::OsString;
@@ -31,6 +32,7 @@ fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(jobs::build, module)?)?;
     module.add_function(wrap_pyfunction!(jobs::dedup, module)?)?;
     module.add_function(wrap_pyfunction!(jobs::export, module)?)?;
+    module.add_function(wrap_pyfunction!(jobs::fields_of, module)?)?;
     module.add_function(wrap_pyfunction!(jobs::option_names, module)?)?;
     module.add_function(wrap_pyfunction!(jobs::verify, module)?)
 }

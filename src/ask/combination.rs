@@ -33,7 +33,7 @@ impl Combination {
         sink: impl FnMut(DocHit) -> ControlFlow<()>,
     ) -> Result<u64> {
         let total = with_patterns(written, |patterns| {
-            question.on_strands(queries).docs_matching_each(
+            question.apply(queries).docs_matching_each(
                 self.split(patterns),
                 question.wanted(),
                 sink,
@@ -43,15 +43,42 @@ impl Combination {
     }
 
     /// Prints the answer for these patterns as a line of JSON.
-    pub fn json(&self, written: &[Written<'_>]) -> impl Printer + use<> {
+    pub fn json(
+        &self,
+        question: &Question,
+        queries: Queries<'_>,
+        written: &[Written<'_>],
+    ) -> impl Printer + use<> {
         let mut patterns = Vec::new();
         for (key, role) in ["all", "any", "without"].into_iter().zip(self.split(written)) {
             json::list_field(&mut patterns, key, role, |output, pattern| {
                 json::string(output, pattern.text)
             });
         }
+        let queries = question.apply(queries);
+        let tokens: Vec<_> =
+            with_patterns(written, |all| all.iter().map(|&it| queries.tokenisations(it)).collect());
+        if tokens.iter().any(Option::is_some) {
+            append(&mut patterns, format_args!(",\"tokens\":{}", serde_json::json!(tokens)));
+        }
+        if let Some((pattern, warning)) = warnings(queries, written).first() {
+            let warning = format!("the pattern {:?} {warning}", pattern.name());
+            patterns.push(b',');
+            json::text_field(&mut patterns, "warning", warning.as_bytes());
+        }
         CombinationJson { patterns, docs: JsonLines::new(Kind::Docs) }
     }
+}
+
+/// The patterns that get a warning, each with it.
+pub fn warnings<'a>(
+    queries: Queries<'_>,
+    written: &[Written<'a>],
+) -> Vec<(Written<'a>, &'static str)> {
+    with_patterns(written, |patterns| {
+        let warned = |(&written, &pattern)| Some((written, queries.warning(pattern)?));
+        written.iter().zip(patterns).filter_map(warned).collect()
+    })
 }
 
 struct CombinationJson {

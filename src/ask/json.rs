@@ -7,7 +7,7 @@ use dptrie::{Continuation, DocHit, DocId, Hit, Info, Line, Next, Starts, Strand}
 use serde::Serializer;
 use serde_json::ser::Formatter;
 
-use super::question::{Entry, Kind, Printer, Step};
+use super::question::{Entry, Kind, Meaning, Printer, Step};
 
 /// Prints a line with one object for each pattern.
 pub struct JsonLines {
@@ -24,13 +24,20 @@ impl JsonLines {
 impl Printer for JsonLines {
     fn print(&mut self, step: Step<'_>, output: &mut Vec<u8>) {
         match step {
-            Step::Start { pattern, total, next } => {
+            Step::Start { pattern, meaning, total, next } => {
                 output.push(b'{');
                 if let Some(id) = pattern.id {
                     text_field(output, "id", id);
                     output.push(b',');
                 }
                 text_field(output, "pattern", pattern.text);
+                if let Some(tokens) = meaning.and_then(Meaning::tokenisations) {
+                    append(output, format_args!(",\"tokens\":{}", serde_json::json!(tokens)));
+                }
+                if let Some(warning) = meaning.and_then(Meaning::warning) {
+                    output.push(b',');
+                    text_field(output, "warning", format!("the pattern {warning}").as_bytes());
+                }
                 open_answer(output, self.kind, total, next);
                 self.has_entries = false;
             }

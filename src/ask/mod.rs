@@ -12,7 +12,7 @@ mod packet;
 mod question;
 mod written;
 
-pub use self::combination::Combination;
+pub use self::combination::{Combination, warnings};
 pub use self::naming::document_named;
 pub use self::overlap::{OverlapJson, OverlapQuestion, TextStep, span_ranges};
 pub use self::packet::{Packet, unpack};

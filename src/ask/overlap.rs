@@ -139,6 +139,9 @@ impl OverlapJson {
         }
         let Overlap { length, covered, longest, spans, .. } = overlap;
         append(output, format_args!("\"length\":{length},\"covered\":{covered},"));
+        if overlap.is_short {
+            output.extend_from_slice(b"\"short\":true,");
+        }
         append(output, format_args!("\"longest\":{longest},\"spans\":["));
 
         let ranges = if self.has_highlights { span_ranges(text, overlap) } else { Vec::new() };

@@ -39,6 +39,7 @@ pub struct Question {
     pub context: Option<usize>,
     pub lines: bool,
     pub both_strands: bool,
+    pub exact_tokens: bool,
     pub backoff: bool,
 }
 
@@ -48,12 +49,32 @@ pub enum Step<'a> {
     /// The total counts occurrences or documents, whatever the limit. For `Exists` it is 0 or 1.
     Start {
         pattern: Written<'a>,
+        /// `None` for a list of documents that answers several patterns.
+        meaning: Option<Meaning<'a>>,
         total: u64,
         /// For `Next`, the whole answer, of which the list follows as entries.
         next: Option<&'a Next>,
     },
     Entry(Entry<'a>),
     End,
+}
+
+/// How the index has taken a pattern. Whoever needs to know asks, since it takes time to tell.
+#[derive(Clone, Copy)]
+pub struct Meaning<'a> {
+    pub queries: &'a Queries<'a>,
+    pub pattern: Pattern<'a>,
+}
+
+impl Meaning<'_> {
+    #[inline]
+    pub fn warning(self) -> Option<&'static str> {
+        self.queries.warning(self.pattern)
+    }
+
+    pub fn tokenisations(self) -> Option<Vec<Vec<u32>>> {
+        self.queries.tokenisations(self.pattern)
+    }
 }
 
 /// An entry of an answer's list.
@@ -80,7 +101,15 @@ type Sink<'a> = &'a mut dyn FnMut(Step<'_>) -> ControlFlow<()>;
 
 impl Question {
     pub fn new(kind: Kind) -> Self {
-        Self { kind, limit: None, context: None, lines: false, both_strands: false, backoff: false }
+        Self {
+            kind,
+            limit: None,
+            context: None,
+            lines: false,
+            both_strands: false,
+            exact_tokens: false,
+            backoff: false,
+        }
     }
 
     pub(super) fn wanted(&self) -> Wanted {
@@ -94,19 +123,19 @@ impl Question {
         self.limit.map_or(options, |limit| options.limit(limit))
     }
 
-    pub(super) fn on_strands<'a>(&self, queries: Queries<'a>) -> Queries<'a> {
-        if self.both_strands { queries.both_strands() } else { queries }
+    /// Makes the queries take patterns as this question means them.
+    pub fn apply<'a>(&self, queries: Queries<'a>) -> Queries<'a> {
+        let queries = if self.both_strands { queries.both_strands() } else { queries };
+        if self.exact_tokens { queries.exact_tokens() } else { queries }
     }
 
     /// The library names a pattern that it refuses by its place in a batch, which means nothing to
     /// a user. This gives the same error with the pattern's text. Local.
     pub fn explain(&self, error: Error, queries: Queries<'_>, written: &[Written<'_>]) -> Error {
         let explain = |written: &Written<'_>| {
-            let check = |pattern: &[Pattern<'_>]| self.on_strands(queries).check(pattern[0]);
+            let check = |pattern: &[Pattern<'_>]| self.apply(queries).check(pattern[0]);
             let cause = with_patterns(&[*written], check).err()?;
-            let name = String::from_utf8_lossy(written.id.unwrap_or(written.text));
-            let name: String = name.chars().take(80).collect();
-            Some(Error::Usage(format!("cannot search for {name:?}: {cause}")))
+            Some(Error::Usage(format!("cannot search for {:?}: {cause}", written.name())))
         };
         match error {
             Error::Usage(_) => written.iter().find_map(explain).unwrap_or(error),
@@ -134,9 +163,10 @@ impl Question {
         when_decoded: impl FnOnce(),
         mut sink: impl FnMut(Step<'_>) -> ControlFlow<()>,
     ) -> Result<Times> {
-        let queries = self.on_strands(queries);
-        let mut steps = Steps { written, sink: &mut sink, is_open: false };
-        let took = with_patterns(written, |patterns| {
+        let queries = self.apply(queries);
+        with_patterns(written, |patterns| {
+            let mut steps =
+                Steps { written, patterns, queries: &queries, sink: &mut sink, is_open: false };
             when_decoded();
             let started = Instant::now();
             let mut printing = Duration::ZERO;
@@ -169,16 +199,18 @@ impl Question {
                     })?
                 }
             }
-            Result::<_>::Ok(Times { search: started.elapsed() - printing, printing })
-        })?;
-        let _ = steps.end();
-        Ok(took)
+            let took = Times { search: started.elapsed() - printing, printing };
+            let _ = steps.end();
+            Ok(took)
+        })
     }
 }
 
 /// Makes steps of what the library returns, which marks no ends.
 struct Steps<'a> {
     written: &'a [Written<'a>],
+    patterns: &'a [Pattern<'a>],
+    queries: &'a Queries<'a>,
     sink: Sink<'a>,
     /// Whether a pattern has started, and the sink still waits for its end.
     is_open: bool,
@@ -197,7 +229,8 @@ impl Steps<'_> {
 
     fn start(&mut self, index: usize, total: u64, next: Option<&Next>) -> ControlFlow<()> {
         self.end()?;
-        self.send(Step::Start { pattern: self.written[index], total, next })
+        let meaning = Some(Meaning { queries: self.queries, pattern: self.patterns[index] });
+        self.send(Step::Start { pattern: self.written[index], meaning, total, next })
     }
 
     fn totals(&mut self, totals: &[impl Copy + Into<u64>]) -> ControlFlow<()> {

@@ -25,6 +25,11 @@ pub struct Written<'a> {
 }
 
 impl Written<'_> {
+    /// What a message calls it.
+    pub fn name(&self) -> String {
+        String::from_utf8_lossy(self.id.unwrap_or(self.text)).chars().take(80).collect()
+    }
+
     /// Fails with the cause if the text does not follow its notation.
     pub fn check(&self) -> Result<(), String> {
         match self.notation {

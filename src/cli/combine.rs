@@ -9,8 +9,9 @@ use super::asking::Asker;
 use super::feed::{Feed, pack_arguments};
 use super::job::Job;
 use super::print::{Rows, Stream};
+use super::warnings::PatternWarnings;
 use crate::ask::{
-    Combination, Entry, Kind, Notation, Packet, Printer, Question, Step, Written, unpack,
+    Combination, Entry, Kind, Notation, Packet, Printer, Question, Step, Written, unpack, warnings,
 };
 
 /// The total is printed first, so documents are held until it is known, up to this many bytes. A
@@ -45,8 +46,14 @@ pub fn docs_matching(job: &Job<'_>, args: &Docs) -> Result<()> {
         total = ask(&Question { limit: Some(0), ..question }, &mut |_| ControlFlow::Continue(()))?;
     }
 
+    let mut warned = PatternWarnings::new(&query.patterns);
+    for (pattern, cause) in warnings(question.apply(asker.index.pulled()), &patterns) {
+        warned.add(&pattern, cause);
+    }
+    warned.tell(job);
+
     let mut printer: Box<dyn Printer> = match query.json {
-        true => Box::new(combination.json(&patterns)),
+        true => Box::new(combination.json(&question, asker.index.pulled(), &patterns)),
         false => Box::new(Rows::new(Kind::Docs, false)),
     };
     let mut stream = Stream::new(&mut output);
@@ -54,7 +61,7 @@ pub fn docs_matching(job: &Job<'_>, args: &Docs) -> Result<()> {
     let formula = formula(combination.split(&patterns));
     if job.world.is_root() {
         let pattern = Written { text: &formula, notation: Notation::Text, id: None };
-        let _ = print(Step::Start { pattern, total, next: None });
+        let _ = print(Step::Start { pattern, meaning: None, total, next: None });
     }
     if is_too_long {
         ask(&question, &mut |doc| print(Step::Entry(Entry::Doc(&doc))))?;

@@ -19,7 +19,7 @@ pub fn dedup(job: &Job<'_>, args: &Dedup) -> Result<()> {
     let reserve = |folder| Shards::reserve(&job.world, folder);
     let shards = args.write.as_deref().map(reserve).transpose()?;
     let index = job.open(&args.index, &job.open_options(&args.opening))?;
-    let mut options = DedupOptions::new().keep(args.keep);
+    let mut options = DedupOptions::new().keep(args.keep).as_indexed(args.as_indexed);
     if let Some(symbols) = args.min_length {
         options = options.min_length(symbols);
     }
@@ -31,6 +31,9 @@ pub fn dedup(job: &Job<'_>, args: &Dedup) -> Result<()> {
     job.on_root(|| stream.finish())?;
     job.on_root(|| output.finish_with(shards.and_then(Shards::into_staged)))?;
 
+    if let Some(warning) = &summary.warning {
+        job.warn(&format!("{}: {warning}", args.index.display()));
+    }
     for line in summarise(&summary, &index.info()) {
         job.note(&line);
     }

@@ -2,9 +2,9 @@
 
 use std::os::unix::ffi::OsStrExt;
 
-use dptrie::{DocId, Queries, Result};
+use dptrie::{DocId, Queries, Result, Variant};
 
-use super::args::Extract;
+use super::args::{Extract, Mode};
 use super::asking::Asker;
 use super::job::Job;
 use super::terminal::escape;
@@ -15,7 +15,14 @@ const STEP: u64 = 8 << 20;
 
 /// Collective.
 pub fn extract(job: &Job<'_>, args: &Extract) -> Result<()> {
-    let (asker, mut output) = Asker::open(job, &args.index, &args.answering, Some(1))?;
+    let mut answering = args.answering.clone();
+    if answering.mode == Mode::Pulled && job.options.comm == Variant::Collective {
+        job.warn(
+            "--mode pulled has no effect, since --comm collective rules out gets; leave it out",
+        );
+        answering.mode = Mode::Routed;
+    }
+    let (asker, mut output) = Asker::open(job, &args.index, &answering, Some(1))?;
     let (doc, length) = asker.ask(|queries| find(queries, args))?;
     let info = asker.index.info();
     let as_ids = args.ids || (info.tokens.is_some() && !info.tokenizer);

@@ -20,6 +20,7 @@ mod query;
 mod serve;
 mod stats;
 mod terminal;
+mod warnings;
 
 use dptrie::{Comm, Result};
 

@@ -10,6 +10,7 @@ use super::asking::{Asker, PRINTED_BYTES};
 use super::feed::Feed;
 use super::job::Job;
 use super::print::{Bed, Lines, Output, Rows, Stream};
+use super::warnings::PatternWarnings;
 use crate::ask::json::JsonLines;
 use crate::ask::{Kind, Packet, Printer, Question, unpack};
 
@@ -57,7 +58,9 @@ fn answer_all(job: &Job<'_>, args: &Query, question: Question, form: Form) -> Re
     let searches = feed.as_ref().and_then(Feed::expected_patterns);
     let (asker, output) = Asker::open(job, &args.index, &args.answering, searches)?;
     let printer = printer(args, question.kind, form, &output);
-    let mut answers = Answers { asker: &asker, question, printer, output, printed: Vec::new() };
+    let warnings = PatternWarnings::new(&args.patterns);
+    let mut answers =
+        Answers { asker: &asker, question, printer, warnings, output, printed: Vec::new() };
 
     // A list may be longer than any memory, so rank 0 asks for lists alone and prints them as they
     // come. The owners of the pieces still search.
@@ -73,7 +76,9 @@ fn answer_all(job: &Job<'_>, args: &Query, question: Question, form: Form) -> Re
         let is_read = if is_streamed { answers.stream(&packet) } else { answers.share(&packet) };
         let explain =
             |error| question.explain(error, asker.index.pulled(), &unpack(packet.bytes()));
-        if !is_read.map_err(explain)? {
+        let is_read = is_read.map_err(explain)?;
+        answers.warnings.tell(job);
+        if !is_read {
             break;
         }
     }
@@ -95,6 +100,7 @@ struct Answers<'a> {
     asker: &'a Asker<'a>,
     question: Question,
     printer: Box<dyn Printer>,
+    warnings: PatternWarnings<'a>,
     output: Output,
     /// This rank's share of the answers to a packet.
     printed: Vec<u8>,
@@ -107,6 +113,7 @@ impl Answers<'_> {
         let (started, traffic) = (Instant::now(), job.world.traffic());
         self.asker.ask(|queries| {
             self.question.answer(queries, &unpack(packet.bytes()), |step| {
+                self.warnings.watch(&step);
                 stream.print(|held| self.printer.print(step, held))
             })
         })?;
@@ -132,6 +139,7 @@ impl Answers<'_> {
         let is_too_long = |printed: &[u8]| lists && printed.len() > PRINTED_BYTES;
         let took = self.asker.share_out(packet, |queries, patterns| {
             self.question.timed_answer(queries, patterns, meet, |step| {
+                self.warnings.watch(&step);
                 self.printer.print(step, printed);
                 if is_too_long(printed) {
                     ControlFlow::Break(())

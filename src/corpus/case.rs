@@ -6,13 +6,16 @@
 //! of a character's first two bytes hold the number of the member that stood there, which is enough
 //! because no family has more than four members, and none in ASCII more than two.
 //!
-//! Bytes that are not UTF-8 stay as they are.
+//! Bytes that are not UTF-8 stay as they are. An index that only makes ASCII letters upper case has a
+//! spelling too, with a bit for each letter that this has changed.
 
 use std::sync::LazyLock;
 
 use regex_syntax::hir::{Class, ClassUnicode, ClassUnicodeRange, HirKind};
 
-/// The bytes that [`restore`] needs on either side of a range, to see its characters whole.
+use super::Case;
+
+/// The bytes that [`Case::restore`] needs on either side of a range, to see its characters whole.
 pub(crate) const SLACK: u64 = 3;
 
 const LARGEST_FAMILY: usize = 4;
@@ -110,17 +113,51 @@ pub(crate) fn fold(text: &mut [u8]) {
     fold_wide(text, |_, _| {});
 }
 
-/// Folds a text in place and returns its spelling, in which `text[0]` has bit `first_bit`, below 8.
-pub(crate) fn fold_and_spell(text: &mut [u8], first_bit: usize) -> Vec<u8> {
+/// A bit for each byte that `is_changed`, in which `text[0]` has bit `first_bit`, below 8.
+#[inline]
+fn bits_of(text: &[u8], first_bit: usize, is_changed: impl Fn(&u8) -> bool) -> Vec<u8> {
     let mut spelling = vec![0; (first_bit + text.len()).div_ceil(8)];
-    let capitals = |bytes: &[u8]| {
-        bytes.iter().rev().fold(0, |bits, byte| bits << 1 | u8::from(byte.is_ascii_uppercase()))
+    let changed = |bytes: &[u8]| {
+        bytes.iter().rev().fold(0, |bits, byte| bits << 1 | u8::from(is_changed(byte)))
     };
     let (head, rest) = text.split_at(text.len().min(8 - first_bit));
     if let Some((first, others)) = spelling.split_first_mut() {
-        *first = capitals(head) << first_bit;
-        others.iter_mut().zip(rest.chunks(8)).for_each(|(bits, bytes)| *bits = capitals(bytes));
+        *first = changed(head) << first_bit;
+        for (bits, bytes) in others.iter_mut().zip(rest.chunks(8)) {
+            *bits = changed(bytes);
+        }
     }
+    spelling
+}
+
+impl Case {
+    /// Folds a text in place and returns its spelling, in which `text[0]` has bit `first_bit`, below 8.
+    pub fn fold_and_spell(self, text: &mut [u8], first_bit: usize) -> Vec<u8> {
+        if self == Self::Ignored {
+            return fold_and_spell(text, first_bit);
+        }
+        let spelling = bits_of(text, first_bit, u8::is_ascii_lowercase);
+        text.make_ascii_uppercase();
+        spelling
+    }
+
+    /// Undoes that. A character that is cut by an end of `text` stays folded, so fetch [`SLACK`]
+    /// more bytes on either side where there are any. Missing bits count as zeros, and wrong ones never
+    /// cause a panic.
+    pub fn restore(self, text: &mut [u8], spelling: &[u8], first_bit: usize) {
+        if self == Self::Ignored {
+            return restore(text, spelling, first_bit);
+        }
+        for (bit, byte) in (first_bit..).zip(text) {
+            if spelling.get(bit / 8).is_some_and(|bits| bits >> (bit % 8) & 1 == 1) {
+                byte.make_ascii_lowercase();
+            }
+        }
+    }
+}
+
+fn fold_and_spell(text: &mut [u8], first_bit: usize) -> Vec<u8> {
+    let mut spelling = bits_of(text, first_bit, u8::is_ascii_uppercase);
     text.make_ascii_lowercase();
     fold_wide(text, |at, number| {
         for (bit, value) in [(first_bit + at, number & 1), (first_bit + at + 1, number >> 1)] {
@@ -130,11 +167,7 @@ pub(crate) fn fold_and_spell(text: &mut [u8], first_bit: usize) -> Vec<u8> {
     spelling
 }
 
-/// Gives folded text its original spelling, in which `text[0]` has bit `first_bit`.
-///
-/// A character that is cut by an end of `text` stays folded, so fetch [`SLACK`] more bytes on either
-/// side where there are any. Missing bits count as zeros, and wrong ones never cause a panic.
-pub(crate) fn restore(text: &mut [u8], spelling: &[u8], first_bit: usize) {
+fn restore(text: &mut [u8], spelling: &[u8], first_bit: usize) {
     let bit = |at: usize| {
         let bit = first_bit + at;
         spelling.get(bit / 8).map_or(0, |bits| usize::from(bits >> (bit % 8) & 1))

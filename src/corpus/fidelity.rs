@@ -15,8 +15,6 @@ pub(crate) enum Fidelity {
     Unrecorded,
     /// Some accents were composed.
     Normalized,
-    /// Some letters were made upper case.
-    Folded,
     /// The tokens of some text decode to another.
     Tokenized,
 }

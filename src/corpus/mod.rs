@@ -3,6 +3,7 @@
 //! Every position inside the crate counts bytes of the joined text. A token takes two or four of
 //! them, most significant first, so that tokens sort as their bytes do.
 
+pub(crate) mod bases;
 pub(crate) mod case;
 pub(crate) mod documents;
 mod fidelity;
@@ -58,8 +59,8 @@ pub(crate) struct Corpus {
     /// For each multiple of [`CELL`], the line feeds in the text before it, separators included.
     /// Indexes of tokens and those of format 1 have none.
     pub lines: Option<Array>,
-    /// With [`Case::Ignored`], a bit for each byte of the text, lowest first, from which the
-    /// original spelling follows.
+    /// A bit for each byte of the text, lowest first, from which the original spelling follows. With
+    /// [`Case::Folded`], it is there only if a letter was changed.
     pub spelling: Option<Array>,
 }
 

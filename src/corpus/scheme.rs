@@ -13,7 +13,8 @@ use crate::{Starts, TokenType};
 pub(crate) enum Case {
     #[default]
     Exact,
-    /// ASCII letters were made upper case, and their spelling is lost.
+    /// ASCII letters were made upper case, and answers show them so. Only `dedup` writes their
+    /// spelling, which formats 1 and 2 have lost.
     Folded,
     /// All letters were folded, and their spelling is stored beside the text.
     Ignored,

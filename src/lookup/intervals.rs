@@ -30,9 +30,9 @@ impl Intervals {
         &mut self.all[pattern * self.segments..][..self.segments]
     }
 
-    /// For each group of `together` patterns, the number of all their suffixes.
-    pub fn lens(&self, together: usize) -> Vec<u64> {
-        let groups = self.all.chunks(self.segments * together);
+    /// For each pattern, the number of its suffixes.
+    pub fn lens(&self) -> Vec<u64> {
+        let groups = self.all.chunks(self.segments);
         groups.map(|intervals| intervals.iter().map(|interval| interval.len()).sum()).collect()
     }
 }

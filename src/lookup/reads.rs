@@ -5,7 +5,7 @@ use std::ops::Range;
 use super::Lookup;
 use crate::Result;
 use crate::array::{Array, Fetched};
-use crate::corpus::{Case, Documents, Origin, Place, case, documents};
+use crate::corpus::{Documents, Origin, Place, case, documents};
 use crate::ids::{DocId, Interval, Position, entries};
 use crate::segment::{Segment, Segments};
 
@@ -23,7 +23,7 @@ fn ranks_within(segments: &Segments, interval: Interval) -> (&Segment, Range<u64
     (segment, interval.start - suffix..interval.end.saturating_sub(suffix))
 }
 
-impl<'a> Lookup<'a> {
+impl Lookup<'_> {
     /// [`Reader::read_each`](crate::array::Reader::read_each), checked. It reads even if the call is
     /// to end, since the other ranks may be reading along.
     #[inline]
@@ -103,12 +103,13 @@ impl<'a> Lookup<'a> {
         self.read(&segments[0].corpus.text, ranges.into_iter().map(request))
     }
 
-    /// The same in its original spelling, if the index keeps that.
+    /// The same in its original spelling, as far as the index keeps that.
     pub fn original(&mut self, ranges: &[Range<u64>]) -> Result<Vec<Vec<u8>>> {
         let segments = self.segments;
-        if segments.scheme().case != Case::Ignored {
+        let Some(like) = segments.iter().find_map(|segment| segment.corpus.spelling.as_ref())
+        else {
             return Ok(self.text(ranges.iter().cloned())?.iter().map(Vec::from).collect());
-        }
+        };
         // A letter is restored whole, so a range that cuts one needs its other bytes.
         let widened = |range: &Range<u64>| {
             let first = segments.at_position(Position(range.start)).1.position;
@@ -117,17 +118,17 @@ impl<'a> Lookup<'a> {
         };
         let mut texts: Vec<Vec<u8>> =
             self.text(ranges.iter().map(widened))?.iter().map(Vec::from).collect();
-        let spelling = |segment: &'a Segment| -> &'a Array {
-            segment.corpus.spelling.as_ref().expect("an index that ignores case has it")
-        };
         let request = |range: &Range<u64>| {
             let (segment, range) = positions_within(segments, &widened(range));
-            (spelling(segment), range.start / 8..range.end.div_ceil(8))
+            match &segment.corpus.spelling {
+                Some(spelling) => (spelling, range.start / 8..range.end.div_ceil(8)),
+                None => (like, 0..0),
+            }
         };
-        let bits = self.read(spelling(&segments[0]), ranges.iter().map(request))?;
+        let bits = self.read(like, ranges.iter().map(request))?;
         for ((text, range), bits) in texts.iter_mut().zip(ranges).zip(bits.iter()) {
             let start = widened(range).start;
-            case::restore(text, bits, (start % 8) as usize);
+            segments.scheme().case.restore(text, bits, (start % 8) as usize);
             text.truncate((range.end - start) as usize);
             text.drain(..text.len().min((range.start - start) as usize));
         }

@@ -7,11 +7,11 @@ use crate::Result;
 impl Queries<'_> {
     /// Whether each pattern occurs.
     pub fn exists(self, patterns: &[impl AsPattern]) -> Result<Vec<bool>> {
-        self.for_each_pattern(patterns, |snapshot, needles| snapshot.exists(needles, self.strands))
+        self.for_each_pattern(patterns, |snapshot, needles| snapshot.exists(needles))
     }
 
     /// How often each pattern occurs. The time does not depend on that number.
     pub fn count(self, patterns: &[impl AsPattern]) -> Result<Vec<u64>> {
-        self.for_each_pattern(patterns, |snapshot, needles| snapshot.count(needles, self.strands))
+        self.for_each_pattern(patterns, |snapshot, needles| snapshot.count(needles))
     }
 }

@@ -56,7 +56,7 @@ fn check_doc(snapshot: &Snapshot<'_>, doc: DocId) -> Result<()> {
     }
 }
 
-/// A part of a document in its original spelling, not decoded.
+/// A part of a document as answers show it, but not decoded.
 fn stored(snapshot: &mut Snapshot<'_>, doc: DocId, offset: u64, length: u64) -> Result<Vec<u8>> {
     check_doc(snapshot, doc)?;
     let place = snapshot.places_of(&[doc])?[0];
@@ -70,5 +70,5 @@ fn stored(snapshot: &mut Snapshot<'_>, doc: DocId, offset: u64, length: u64) -> 
     }
     let end = offset.saturating_add(length).min(size);
     let bytes = place.start + offset * width..place.start + end * width;
-    Ok(snapshot.original(&[bytes])?.remove(0))
+    Ok(snapshot.shown(&[bytes])?.remove(0))
 }

@@ -2,7 +2,7 @@
 //!
 //! Each question is a method of [`Queries`], written once on top of a
 //! [`Snapshot`](crate::snapshot::Snapshot). A pattern is first brought into the index's scheme, which
-//! makes it a *needle*.
+//! makes it a *needle*, or one for each of its strands or tokenisations.
 //!
 //! | Part | Holds |
 //! |---|---|

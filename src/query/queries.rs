@@ -3,7 +3,7 @@
 use std::ops::ControlFlow;
 
 use super::patterns::{AsPattern, Numbering, Symbols};
-use crate::snapshot::{Budget, Handle, Snapshot};
+use crate::snapshot::{Budget, Handle, Needles, Snapshot};
 use crate::{Error, Result};
 
 /// Asks an index: [`Index::routed`](crate::Index::routed), [`Index::pulled`](crate::Index::pulled)
@@ -13,18 +13,14 @@ use crate::{Error, Result};
 /// overlapping matches all count. Offsets and lengths count symbols: bytes, or tokens.
 #[derive(Clone, Copy)]
 pub struct Queries<'a> {
-    pub(super) handle: Handle<'a>,
-    /// 2 if reverse complements are searched too, and else 1.
-    pub(super) strands: usize,
-    numbering: Numbering,
+    symbols: Symbols<'a>,
 }
 
 /// Some patterns of a batch that are searched together.
 pub(super) struct Round<'a> {
     /// The first one's place in the batch.
     pub first: usize,
-    /// One for each pattern and strand.
-    pub needles: &'a [&'a [u8]],
+    pub needles: &'a Needles<'a>,
 }
 
 /// Whether a question goes on with its next round.
@@ -34,26 +30,36 @@ pub(super) const GO_ON: Flow = Ok(ControlFlow::Continue(()));
 
 impl<'a> Queries<'a> {
     pub(crate) fn new(handle: Handle<'a>) -> Self {
-        Self { handle, strands: 1, numbering: Numbering::FromOne }
+        Self { symbols: Symbols::new(handle) }
     }
 
     /// Also searches each pattern's reverse complement. A hit then tells its strand, and has its
-    /// offset on the forward strand. A palindrome counts once on each.
-    pub fn both_strands(self) -> Self {
-        Self { strands: 2, ..self }
+    /// offset on the forward strand. A palindrome counts once on each. T and U are then one base.
+    pub fn both_strands(mut self) -> Self {
+        self.symbols.has_both_strands = true;
+        self
+    }
+
+    /// In an index of tokens, searches text only as the one sequence of tokens that it gives. By
+    /// default it is searched with and without a blank before it.
+    pub fn exact_tokens(mut self) -> Self {
+        self.symbols.has_exact_tokens = true;
+        self
     }
 
     /// Gives each call a budget. It is no part of the API, and may change.
     #[doc(hidden)]
-    pub fn within(self, budget: Budget<'a>) -> Self {
-        Self { handle: self.handle.within(budget), ..self }
+    pub fn within(mut self, budget: Budget<'a>) -> Self {
+        self.symbols.handle = self.symbols.handle.within(budget);
+        self
     }
 
     /// Makes errors name a pattern by its index in a list of which the batch is the part from `first`
     /// on. It is no part of the API, and may change.
     #[doc(hidden)]
-    pub fn indexed_from(self, first: usize) -> Self {
-        Self { numbering: Numbering::Indexes { first }, ..self }
+    pub fn indexed_from(mut self, first: usize) -> Self {
+        self.symbols.numbering = Numbering::Indexes { first };
+        self
     }
 
     /// The error that a question would give for this pattern, if any. Local.
@@ -63,12 +69,28 @@ impl<'a> Queries<'a> {
         checked.map_err(|cause| Error::Usage(format!("the pattern {cause}")))
     }
 
+    /// Why the answer for this pattern may not be the one that is meant, and what to do about it.
+    /// It is worded to follow the pattern, as in "has an IUPAC code". Local.
+    #[inline]
+    pub fn warning(self, pattern: impl AsPattern) -> Option<&'static str> {
+        self.symbols.warning(pattern.as_pattern())
+    }
+
+    /// The sequences of tokens that are searched for this pattern, if it is text and the index has a
+    /// tokenizer that takes it. There are none if it has text that is unknown, and two at most. Local.
+    pub fn tokenisations(self, pattern: impl AsPattern) -> Option<Vec<Vec<u32>>> {
+        let pattern = Some(pattern.as_pattern()).filter(|&it| self.symbols.is_tokenised(it))?;
+        let needles = self.symbols.tokenisations(pattern).ok()?;
+        Some(needles.iter().map(|needle| self.symbols.values(needle)).collect())
+    }
+
+    #[inline]
     pub(super) fn symbols(self) -> Symbols<'a> {
-        Symbols::new(self.handle, self.numbering)
+        self.symbols
     }
 
     pub(super) fn check_strands(self) -> Result<()> {
-        if self.strands == 2 && self.symbols().are_tokens() {
+        if self.symbols.has_both_strands && self.symbols.are_tokens() {
             return Err(Error::Usage("an index of tokens has no strands; ask for one only".into()));
         }
         Ok(())
@@ -76,18 +98,17 @@ impl<'a> Queries<'a> {
 
     /// For a question that has no answer on two strands at once.
     pub(super) fn check_one_strand(self, question: &str) -> Result<()> {
-        match self.strands {
-            1 => Ok(()),
-            _ => Err(Error::Usage(format!(
-                "{question} is found on one strand; ask for each by itself"
-            ))),
+        if self.symbols.has_both_strands {
+            let message = format!("{question} is found on one strand; ask for each by itself");
+            return Err(Error::Usage(message));
         }
+        Ok(())
     }
 
     /// Runs a question. It checks its arguments there too, so that one rank's error is everyone's.
     #[inline]
     pub(super) fn run<T>(self, question: impl FnOnce(&mut Snapshot<'_>) -> Result<T>) -> Result<T> {
-        self.handle.run(question)
+        self.symbols.handle.run(question)
     }
 
     /// Calls `answer` with the patterns' needles, a round at a time.
@@ -98,12 +119,11 @@ impl<'a> Queries<'a> {
         answer: &mut dyn FnMut(&mut Snapshot<'_>, Round<'_>) -> Flow,
     ) -> Result<()> {
         self.check_strands()?;
-        let needles = self.symbols().needles(patterns, self.strands)?;
+        let meanings = self.symbols.meanings(patterns)?;
         snapshot.expect_searches(patterns.len());
-        let round_len = snapshot.batch_len(self.strands);
+        let round_len = snapshot.batch_len(meanings.needles_of_a_pattern());
         for first in (0..patterns.len()).step_by(round_len) {
-            let needles =
-                &needles.of(patterns, first..patterns.len().min(first + round_len), self.strands);
+            let needles = &meanings.of(patterns, first..patterns.len().min(first + round_len));
             if answer(snapshot, Round { first, needles })?.is_break() {
                 break;
             }
@@ -115,7 +135,7 @@ impl<'a> Queries<'a> {
     pub(super) fn for_each_pattern<T>(
         self,
         patterns: &[impl AsPattern],
-        answer: impl Fn(&mut Snapshot<'_>, &[&[u8]]) -> Result<Vec<T>>,
+        answer: impl Fn(&mut Snapshot<'_>, &Needles<'_>) -> Result<Vec<T>>,
     ) -> Result<Vec<T>> {
         let mut all = Vec::with_capacity(patterns.len());
         self.run(|snapshot| {

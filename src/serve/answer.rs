@@ -62,10 +62,10 @@ fn combine(
         })?;
     size.check(REMEDY)?;
 
-    let mut printer = combination.json(patterns);
+    let mut printer = combination.json(question, queries, patterns);
     let mut line = Vec::new();
     let pattern = Written { text: &[], notation: Notation::Text, id: None };
-    printer.print(Step::Start { pattern, total, next: None }, &mut line);
+    printer.print(Step::Start { pattern, meaning: None, total, next: None }, &mut line);
     for doc in &docs {
         printer.print(Step::Entry(Entry::Doc(doc)), &mut line);
         size.note_printed(&line);

@@ -60,6 +60,9 @@ impl HttpThread {
 struct Connection {
     task: JoinHandle<()>,
     awaited: Rc<Cell<Awaited>>,
+    /// Set once it has brought a request. It is then kept until its room is needed, since some
+    /// clients do not connect again by themselves.
+    has_asked: Rc<Cell<bool>>,
 }
 
 impl Connection {
@@ -74,7 +77,9 @@ impl Connection {
     fn is_over(&self) -> bool {
         self.task.is_finished()
             || match self.awaited.get() {
-                Awaited::Request(since) => since.elapsed() > limits::IDLE_TIME,
+                Awaited::Request(since) => {
+                    !self.has_asked.get() && since.elapsed() > limits::IDLE_TIME
+                }
                 Awaited::Reader(since) => since.elapsed() > limits::SEND_TIME,
                 Awaited::Answer => false,
             }
@@ -125,8 +130,10 @@ impl Connections {
     fn add(&mut self, stream: TcpStream) {
         let _ = stream.set_nodelay(true);
         let awaited = Rc::new(Cell::new(Awaited::Request(Instant::now())));
-        let (routes, state) = (self.routes.clone(), awaited.clone());
+        let has_asked = Rc::new(Cell::new(false));
+        let (routes, state, asked) = (self.routes.clone(), awaited.clone(), has_asked.clone());
         let service = hyper::service::service_fn(move |request: hyper::Request<_>| {
+            asked.set(true);
             let (routes, state) = (routes.clone(), state.clone());
             async move {
                 state.set(Awaited::Answer);
@@ -139,7 +146,7 @@ impl Connections {
         let serving = hyper::server::conn::http1::Builder::new().serve_connection(socket, service);
         // A connection fails only through its client, who is then gone.
         let task = spawn_local(async { _ = serving.await });
-        self.open.push(Connection { task, awaited });
+        self.open.push(Connection { task, awaited, has_asked });
     }
 
     /// Closes the connection that has been idle for longest, or else waits a moment.

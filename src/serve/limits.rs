@@ -30,7 +30,7 @@ pub const PATIENCE: Duration = Duration::from_millis(20);
 
 /// Open connections, if the process may have that many files.
 pub const CONNECTIONS: usize = 4096;
-/// How long a connection may take to bring the head of its next request.
+/// How long a connection may take to bring the head of its first request.
 pub const IDLE_TIME: Duration = Duration::from_secs(10);
 /// How long a client may take nothing of an answer that is being sent.
 pub const SEND_TIME: Duration = Duration::from_secs(60);

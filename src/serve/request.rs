@@ -66,6 +66,7 @@ impl Request {
             context: context(given)?,
             lines: kind == Kind::Locate && given.flag("lines")?,
             both_strands: given.flag("both_strands")?,
+            exact_tokens: given.flag("exact_tokens")?,
             backoff: kind == Kind::Next && given.flag("backoff")?,
         };
         if kind == Kind::Docs

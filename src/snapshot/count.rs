@@ -1,14 +1,15 @@
-//! Whether and how often patterns occur.
+//! Whether, how often and from where on patterns occur.
 
-use super::Snapshot;
 use super::matches::{Matches, Part};
 use super::occurrences::{each_occurrence, witnesses};
+use super::{Needles, Snapshot};
 use crate::Result;
+use crate::ids::Position;
 
 impl Snapshot<'_> {
-    /// Whether each pattern occurs. `needles` has one for each pattern and strand.
-    pub fn exists(&mut self, needles: &[&[u8]], strands: usize) -> Result<Vec<bool>> {
-        let matches = Matches::find(&mut self.lookup, needles, strands, false)?;
+    /// Whether each pattern occurs.
+    pub fn exists(&mut self, needles: &Needles<'_>) -> Result<Vec<bool>> {
+        let matches = Matches::find(&mut self.lookup, needles, false)?;
         if let Some(counts) = matches.sure_counts() {
             return Ok(counts.into_iter().map(|count| count > 0).collect());
         }
@@ -23,8 +24,8 @@ impl Snapshot<'_> {
     }
 
     /// How often each pattern occurs.
-    pub fn count(&mut self, needles: &[&[u8]], strands: usize) -> Result<Vec<u64>> {
-        let matches = Matches::find(&mut self.lookup, needles, strands, true)?;
+    pub fn count(&mut self, needles: &Needles<'_>) -> Result<Vec<u64>> {
+        let matches = Matches::find(&mut self.lookup, needles, true)?;
         self.totals(&matches)
     }
 
@@ -49,5 +50,18 @@ impl Snapshot<'_> {
             Ok(())
         })?;
         Ok(counts)
+    }
+
+    /// Where each pattern first occurs. It looks at all occurrences.
+    pub fn first_occurrences(&mut self, matches: &Matches<'_>) -> Result<Vec<Option<Position>>> {
+        let mut firsts: Vec<Option<Position>> = vec![None; matches.patterns().len()];
+        each_occurrence(&mut self.lookup, matches, matches.all_parts().collect(), |found| {
+            for occurrence in found {
+                let first = firsts[occurrence.pattern].get_or_insert(occurrence.position);
+                *first = occurrence.position.min(*first);
+            }
+            Ok(())
+        })?;
+        Ok(firsts)
     }
 }

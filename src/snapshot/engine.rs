@@ -3,6 +3,7 @@
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Mutex, OnceLock};
 
+use crate::corpus::bases::Bases;
 use crate::corpus::tokenizer::Tokenizer;
 use crate::lookup::{Lookup, Workspace};
 use crate::segment::Segments;
@@ -10,6 +11,7 @@ use crate::{Error, Result};
 
 pub(crate) struct Engine {
     pub segments: Segments,
+    pub(super) bases: Bases,
     cache_bytes: usize,
     /// Parsed at its first use, since that takes longer than opening the index.
     tokenizer: OnceLock<Result<Tokenizer>>,
@@ -24,6 +26,7 @@ impl Engine {
     pub fn new(segments: Segments, cache_bytes: Option<usize>) -> Self {
         let tries: u64 = segments.iter().map(|segment| segment.tries.bytes()).sum();
         Self {
+            bases: Bases::of(segments.iter().map(|segment| &segment.corpus)),
             segments,
             cache_bytes: cache_bytes.unwrap_or((tries / 100).min(256 << 20) as usize),
             tokenizer: OnceLock::new(),

@@ -5,9 +5,9 @@
 //! *d* log(*n* / *d*) reads for *d* distinct symbols among *n* occurrences. The last dozen halvings are
 //! spared where the lcps can be read, since a boundary is an lcp that ends before that symbol does.
 
-use super::Snapshot;
 use super::matches::{Matches, Part};
 use super::occurrences::Unconfirmed;
+use super::{Needles, Snapshot};
 use crate::array::Fetched;
 use crate::corpus::symbol_of;
 use crate::ids::{Interval, Position};
@@ -93,8 +93,8 @@ impl Collector {
 
 impl Snapshot<'_> {
     /// What follows the first of some contexts, by rising symbol: as many of them as fit in a few
-    /// megabytes, and at least one. A context may be empty.
-    pub fn followers(&mut self, contexts: &[&[u8]]) -> Result<Vec<Vec<Follower>>> {
+    /// megabytes, and at least one. A needle may be empty.
+    pub fn followers(&mut self, contexts: &Needles<'_>) -> Result<Vec<Vec<Follower>>> {
         let lookup = &mut self.lookup;
         let matches = Matches::with_empty(lookup, contexts)?;
         let count = contexts_that_fit(&matches, lookup.width());
@@ -105,8 +105,10 @@ impl Snapshot<'_> {
         look_at_each(lookup, &matches, unsure, &mut followers)?;
 
         let segments = lookup.segments;
-        for (followers, context) in followers.iter_mut().zip(contexts) {
-            if context.is_empty() && segments.scheme().starts == Starts::All {
+        for (context, followers) in followers.iter_mut().enumerate() {
+            let is_empty =
+                contexts.of(context..context + 1).any(|needle| contexts[needle].is_empty());
+            if is_empty && segments.scheme().starts == Starts::All {
                 // The end of a segment's last document is no suffix.
                 let with_documents = segments.iter().filter(|it| it.corpus.documents.count() > 0);
                 followers.push((None, with_documents.count() as u64));
@@ -139,7 +141,7 @@ fn look_at_each(
     while !unread.is_empty() {
         let found = unread.confirmed(lookup, matches, u64::MAX)?;
         let after = found.iter().map(|(occurrence, place)| {
-            let end = occurrence.position.span(matches.len_of(occurrence.pattern)).end;
+            let end = occurrence.position.span(matches.needles[occurrence.needle].len()).end;
             end..place.end.min(end + width)
         });
         for ((occurrence, _), text) in found.iter().zip(lookup.text(after)?.iter()) {
@@ -204,7 +206,7 @@ fn cut_by_lcps(
     let has_pairs = lookup.segments[0].tries.pairs.is_some();
     let max_depth = lookup.segments.max_depth();
     let width = lookup.width();
-    let with_next = |stretch: &Stretch| matches.len_of(stretch.part.pattern) + width;
+    let with_next = |stretch: &Stretch| matches.needles[stretch.part.needle].len() + width;
     let mut probed = Vec::new();
     let mut scanned = Vec::new();
     let mut waiting = Vec::new();
@@ -252,7 +254,10 @@ fn probe(
     let width = lookup.width();
     let starts = lookup.positions(stretches.iter().map(Stretch::probe))?;
     let lens = stretches.iter().flat_map(|stretch| {
-        std::iter::repeat_n(matches.len_of(stretch.part.pattern), stretch.probe().len() as usize)
+        std::iter::repeat_n(
+            matches.needles[stretch.part.needle].len(),
+            stretch.probe().len() as usize,
+        )
     });
     let after = |(start, len): (Position, usize)| Position(start.0 + len as u64).span(width);
     Ok(lookup.text(starts.into_iter().zip(lens).map(after))?.iter().map(symbol_in).collect())

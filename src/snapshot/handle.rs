@@ -10,8 +10,9 @@ use super::engine::Engine;
 use super::marks::{Marker, Marks};
 use crate::Result;
 use crate::array::{Team, Turn, Turns};
-use crate::corpus::Scheme;
+use crate::corpus::bases::Bases;
 use crate::corpus::tokenizer::Tokenizer;
+use crate::corpus::{Fidelity, Scheme};
 use crate::error::agree;
 use crate::lookup::{Allowance, Budget, Lookup};
 
@@ -35,6 +36,17 @@ impl<'a> Handle<'a> {
 
     pub fn scheme(self) -> &'a Scheme {
         self.engine.segments.scheme()
+    }
+
+    #[inline]
+    pub fn bases(self) -> Bases {
+        self.engine.bases
+    }
+
+    /// What the builds of the index have done to the text that they read.
+    pub fn fidelity(self) -> Fidelity {
+        let all = self.engine.segments.iter().map(|it| it.corpus.fidelity.under(self.scheme()));
+        all.max().unwrap_or_default()
     }
 
     /// The index's tokenizer, if it has one.

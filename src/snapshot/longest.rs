@@ -1,8 +1,8 @@
 //! The longest prefix of a needle that occurs, which the questions about whole texts are built on.
 
-use super::Snapshot;
 use super::matches::Matches;
 use super::occurrences::witnesses;
+use super::{Needles, Snapshot};
 use crate::Result;
 use crate::lookup::{Longest, Lookup, Match};
 
@@ -54,11 +54,11 @@ fn settle_by_bisection(
             let middle = (sure.len.midpoint(bound) + 1).next_multiple_of(width);
             &needles[at][..if is_first { bound } else { middle }]
         };
-        let prefixes: Vec<&[u8]> = open.iter().map(prefix).collect();
-        let matches = Matches::find(lookup, &prefixes, 1, true)?;
+        let prefixes = Needles::one_each(open.iter().map(prefix).collect());
+        let matches = Matches::find(lookup, &prefixes, true)?;
         let parts = matches.all_parts().filter(|part| scope.has(part.segment)).collect();
         let witnesses = witnesses(lookup, &matches, parts)?;
-        for ((&at, prefix), witness) in open.iter().zip(&prefixes).zip(witnesses) {
+        for ((&at, prefix), witness) in open.iter().zip(prefixes.iter()).zip(witnesses) {
             match witness {
                 Some(position) => found[at].sure = Match { len: prefix.len(), position },
                 None => found[at].bound = prefix.len() - width,

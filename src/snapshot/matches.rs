@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::{ROUND, Snapshot};
+use super::{Needles, Occurrence, ROUND, Snapshot};
 use crate::Result;
 use crate::ids::Interval;
 use crate::lookup::{Intervals, Lookup};
@@ -23,9 +23,7 @@ pub(super) struct Part {
 /// Patterns that have been searched. A question passes them on to the cursors.
 pub(crate) struct Matches<'a> {
     pub(super) segments: &'a Segments,
-    /// For each pattern, one for each strand.
-    pub(super) needles: &'a [&'a [u8]],
-    pub(super) strands: usize,
+    pub(super) needles: &'a Needles<'a>,
     /// In an index of words, the *lead* of each needle: its bytes before its first word. The search
     /// starts after them.
     leads: Vec<usize>,
@@ -33,15 +31,14 @@ pub(crate) struct Matches<'a> {
 }
 
 impl<'s> Snapshot<'s> {
-    /// Searches for patterns whose occurrences or documents are to be listed. `needles` has one for
-    /// each pattern and strand.
-    pub fn search<'a>(&mut self, needles: &'a [&'a [u8]], strands: usize) -> Result<Matches<'a>>
+    /// Searches for patterns whose occurrences or documents are to be listed.
+    pub fn search<'a>(&mut self, needles: &'a Needles<'a>) -> Result<Matches<'a>>
     where
         's: 'a,
     {
         self.charge(needles.len() * self.lookup.segments.len() * size_of::<Interval>())?;
         self.lookup.is_listing = true;
-        let matches = Matches::find(&mut self.lookup, needles, strands, true);
+        let matches = Matches::find(&mut self.lookup, needles, true);
         self.lookup.is_listing = false;
         matches
     }
@@ -57,43 +54,48 @@ fn intervals(lookup: &mut Lookup<'_>, keys: &[&[u8]], exact: bool) -> Result<Int
     Ok(intervals)
 }
 
+fn leads_and_intervals(
+    lookup: &mut Lookup<'_>,
+    needles: &[&[u8]],
+    exact: bool,
+) -> Result<(Vec<usize>, Intervals)> {
+    let segments = lookup.segments;
+    let may_span = |needle: &&[u8]| segments.iter().any(|segment| segment.corpus.may_span(needle));
+    let exact = exact || (segments.any_uses_its_separator() && needles.iter().any(may_span));
+    let Some(rule) = segments.scheme().words() else {
+        return Ok((Vec::new(), intervals(lookup, needles, exact)?));
+    };
+    let leads: Vec<usize> =
+        needles.iter().map(|needle| rule.first_word(needle).unwrap_or(0)).collect();
+    let keys: Vec<&[u8]> =
+        needles.iter().zip(&leads).map(|(needle, &lead)| &needle[lead..]).collect();
+    let intervals = intervals(lookup, &keys, exact || leads.iter().any(|&lead| lead > 0))?;
+    Ok((leads, intervals))
+}
+
 impl<'a> Matches<'a> {
     /// Unless `exact` is set, a part may have only some of its suffixes, if that is enough to tell
     /// that its pattern occurs.
     pub(super) fn find<'l: 'a>(
         lookup: &mut Lookup<'l>,
-        needles: &'a [&'a [u8]],
-        strands: usize,
+        needles: &'a Needles<'a>,
         exact: bool,
     ) -> Result<Self> {
-        let segments = lookup.segments;
-        let may_span =
-            |needle: &&[u8]| segments.iter().any(|segment| segment.corpus.may_span(needle));
-        let exact = exact || (segments.any_uses_its_separator() && needles.iter().any(may_span));
-        let Some(rule) = segments.scheme().words() else {
-            let intervals = intervals(lookup, needles, exact)?;
-            return Ok(Self { segments, needles, strands, leads: Vec::new(), intervals });
-        };
-        let leads: Vec<usize> =
-            needles.iter().map(|needle| rule.first_word(needle).unwrap_or(0)).collect();
-        let keys: Vec<&[u8]> =
-            needles.iter().zip(&leads).map(|(needle, &lead)| &needle[lead..]).collect();
-        let intervals = intervals(lookup, &keys, exact || leads.iter().any(|&lead| lead > 0))?;
-        Ok(Self { segments, needles, strands, leads, intervals })
+        let (leads, intervals) = leads_and_intervals(lookup, needles, exact)?;
+        Ok(Self { segments: lookup.segments, needles, leads, intervals })
     }
 
-    /// The exact matches of needles on one strand, of which some may be empty: all suffixes start
-    /// with those.
+    /// The exact matches of needles of which some may be empty: all suffixes start with those.
     pub(super) fn with_empty<'l: 'a>(
         lookup: &mut Lookup<'l>,
-        needles: &'a [&'a [u8]],
+        needles: &'a Needles<'a>,
     ) -> Result<Self> {
         let stand_in = &[0; 4][..lookup.width()];
         let searched: Vec<&[u8]> = needles
             .iter()
             .map(|&needle| if needle.is_empty() { stand_in } else { needle })
             .collect();
-        let Matches { leads, mut intervals, .. } = Matches::find(lookup, &searched, 1, true)?;
+        let (leads, mut intervals) = leads_and_intervals(lookup, &searched, true)?;
         for at in (0..needles.len()).filter(|&at| needles[at].is_empty()) {
             for (segment, interval) in intervals.of_mut(at).iter_mut().enumerate() {
                 let [start, end] =
@@ -101,17 +103,17 @@ impl<'a> Matches<'a> {
                 *interval = Interval { start, end };
             }
         }
-        Ok(Self { segments: lookup.segments, needles, strands: 1, leads, intervals })
+        Ok(Self { segments: lookup.segments, needles, leads, intervals })
     }
 
     pub fn patterns(&self) -> Range<usize> {
-        0..self.needles.len() / self.strands
+        self.needles.patterns()
     }
 
-    /// The bytes of a pattern.
+    /// The bytes of an occurrence.
     #[inline]
-    pub fn len_of(&self, pattern: usize) -> usize {
-        self.needles[pattern * self.strands].len()
+    pub fn len_of(&self, occurrence: &Occurrence) -> usize {
+        self.needles.len_on(occurrence.pattern, occurrence.is_on_second_side)
     }
 
     #[inline]
@@ -124,19 +126,15 @@ impl<'a> Matches<'a> {
         self.parts_of(patterns).map(|part| part.suffixes.len()).sum()
     }
 
-    fn needles_of(&self, patterns: Range<usize>) -> Range<usize> {
-        patterns.start * self.strands..patterns.end * self.strands
-    }
-
     /// The needles of some patterns that have suffixes.
     pub(super) fn found_needles(&self, patterns: Range<usize>) -> impl Iterator<Item = usize> {
-        self.needles_of(patterns).filter(|&needle| self.needle_parts(needle).next().is_some())
+        self.needles.of(patterns).filter(|&needle| self.needle_parts(needle).next().is_some())
     }
 
     /// The parts of a needle that have suffixes, by segment.
     #[inline]
     pub(super) fn needle_parts(&self, needle: usize) -> impl Iterator<Item = Part> + Clone {
-        let pattern = if self.strands == 2 { needle / 2 } else { needle };
+        let pattern = self.needles.pattern_of(needle);
         let found =
             self.intervals.of(needle).iter().enumerate().filter(|(_, found)| !found.is_empty());
         found.map(move |(segment, &suffixes)| {
@@ -151,10 +149,10 @@ impl<'a> Matches<'a> {
         })
     }
 
-    /// The same for some patterns, by pattern, strand and segment.
+    /// The same for some patterns, by pattern, needle and segment.
     #[inline]
     pub(super) fn parts_of(&self, patterns: Range<usize>) -> impl Iterator<Item = Part> + Clone {
-        self.needles_of(patterns).flat_map(|needle| self.needle_parts(needle))
+        self.needles.of(patterns).flat_map(|needle| self.needle_parts(needle))
     }
 
     #[inline]
@@ -170,6 +168,11 @@ impl<'a> Matches<'a> {
     pub(super) fn sure_counts(&self) -> Option<Vec<u64>> {
         let is_sure =
             !self.segments.any_uses_its_separator() && self.leads.iter().all(|&lead| lead == 0);
-        is_sure.then(|| self.intervals.lens(self.strands))
+        let of_needles = is_sure.then(|| self.intervals.lens())?;
+        if self.needles.are_one_each() {
+            return Some(of_needles);
+        }
+        let sum = |pattern| of_needles[self.needles.of(pattern..pattern + 1)].iter().sum();
+        Some(self.patterns().map(sum).collect())
     }
 }

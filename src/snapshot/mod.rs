@@ -5,12 +5,12 @@
 //!
 //! | Operation | Calls |
 //! |---|---|
-//! | Search | [`Snapshot::search`], which gives the [`Matches`] that the cursors take |
+//! | Search | [`Snapshot::search`], which takes [`Needles`] and gives the [`Matches`] that the cursors take |
 //! | Count | [`Snapshot::exists`], [`Snapshot::count`], [`Snapshot::totals`], [`Snapshot::followers`] |
 //! | Longest match, extend | [`Snapshot::longest`], [`Snapshot::extend_left`] |
-//! | Occurrences | The cursor [`Occurrences`] |
+//! | Occurrences | The cursor [`Occurrences`], and [`Snapshot::first_occurrences`] |
 //! | Documents that hold them | The cursor [`Holders`], and [`Snapshot::counts_in`] |
-//! | Text | [`Snapshot::text`], [`Snapshot::original`], [`Snapshot::lines`] |
+//! | Text | [`Snapshot::text`], [`Snapshot::shown`], [`Snapshot::original`], [`Snapshot::lines`] |
 //! | Documents | [`Snapshot::places_of`], [`Snapshot::labels`], [`Snapshot::documents_named`] |
 //! | Neighbours | The cursor [`Neighbours`], and [`Marks`] to note what it finds |
 //!
@@ -30,6 +30,7 @@ mod lines;
 mod longest;
 mod marks;
 mod matches;
+mod needles;
 mod neighbours;
 mod occurrences;
 mod scanner;
@@ -45,11 +46,12 @@ pub(crate) use self::lines::{LineCounter, LineSpan};
 pub(crate) use self::longest::Scope;
 pub(crate) use self::marks::{Marker, Marks};
 pub(crate) use self::matches::Matches;
+pub(crate) use self::needles::Needles;
 pub(crate) use self::neighbours::{Neighbourhood, Neighbours};
 pub(crate) use self::occurrences::{ListEntry, Occurrence, Occurrences};
 use crate::Result;
 use crate::array::Turn;
-use crate::corpus::Scheme;
+use crate::corpus::{Case, Scheme};
 pub use crate::lookup::Budget;
 use crate::lookup::Lookup;
 pub(crate) use crate::lookup::Match;
@@ -81,9 +83,9 @@ impl<'a> Snapshot<'a> {
         self.lookup.segments.max_depth()
     }
 
-    /// How many patterns are best searched together, on this many strands each.
-    pub fn batch_len(&self, strands: usize) -> usize {
-        (ROUND / (self.lookup.segments.len() * strands)).max(256)
+    /// How many patterns are best searched together, with about this many needles each.
+    pub fn batch_len(&self, needles: usize) -> usize {
+        (ROUND / (self.lookup.segments.len() * needles)).max(256)
     }
 
     /// Says that the call will make about this many searches.
@@ -109,14 +111,23 @@ impl<'a> Snapshot<'a> {
         Ok(self.lookup.text(ranges)?.iter())
     }
 
-    /// The same in their original spelling, for an answer.
-    pub fn original(&mut self, ranges: &[Range<u64>]) -> Result<Vec<Vec<u8>>> {
+    /// The same as an answer shows them: in their original spelling, unless the index was asked to
+    /// make it upper case.
+    pub fn shown(&mut self, ranges: &[Range<u64>]) -> Result<Vec<Vec<u8>>> {
         if ranges.is_empty() {
             return Ok(Vec::new());
         }
         // They are read, copied out, and copied into an answer.
         let bytes: u64 = ranges.iter().map(|range| range.end - range.start).sum();
         self.lookup.allowance.charge(3 * bytes)?;
+        if self.scheme().case == Case::Folded {
+            return Ok(self.text(ranges.iter().cloned())?.map(Vec::from).collect());
+        }
+        self.original(ranges)
+    }
+
+    /// The same in their original spelling, as far as the index keeps that.
+    pub fn original(&mut self, ranges: &[Range<u64>]) -> Result<Vec<Vec<u8>>> {
         self.lookup.original(ranges)
     }
 

@@ -122,7 +122,7 @@ fn shapes(manifest: &Manifest, entry: &SegmentEntry) -> Vec<(&'static str, Shape
     if entry.files.contains_key(LINES) {
         shapes.push((LINES, Corpus::lines_shape(len)));
     }
-    if manifest.scheme.case == Case::Ignored {
+    if manifest.scheme.case == Case::Ignored || entry.files.contains_key(SPELLING) {
         shapes.push((SPELLING, Corpus::spelling_shape(len)));
     }
     if manifest.layout == Layout::Pointer {

@@ -262,7 +262,11 @@ impl<'a> Subject<'a> {
                 .unwrap();
             assert_eq!(overlaps.len(), texts.len());
             for ((text, longest), overlap) in texts.iter().zip(&longest).zip(overlaps) {
-                let spans = Naive::spans(longest, min_length);
+                let mut spans = Naive::spans(longest, min_length);
+                assert_eq!(overlap.is_short, naive.is_short(text, min_length));
+                if overlap.is_short && naive.takes(text) && !naive.hits(text).is_empty() {
+                    spans.push(0..text.len() as u64);
+                }
                 assert_eq!(
                     overlap.spans.iter().map(|it| it.start..it.end).collect::<Vec<_>>(),
                     spans

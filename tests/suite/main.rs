@@ -18,6 +18,7 @@ mod inputs;
 mod kinds;
 #[cfg(feature = "mpi")]
 mod launchers;
+mod meanings;
 mod naive;
 mod oracle;
 mod outputs;

@@ -10,15 +10,39 @@ pub struct Naive<'a> {
     pub words: bool,
 }
 
+fn joins(character: char) -> bool {
+    (character.is_alphanumeric() || matches!(character, '_' | '\u{300}'..='\u{36f}'))
+        && !('\u{4e00}'..='\u{9fff}').contains(&character)
+}
+
+/// The offsets of a text that lie inside no character and no word, its end among them.
+fn cuts(text: &[u8]) -> Vec<usize> {
+    let (mut cuts, mut at) = (Vec::new(), 0);
+    for chunk in text.utf8_chunks() {
+        let mut is_in_word = false;
+        for character in chunk.valid().chars() {
+            if !(is_in_word && joins(character)) {
+                cuts.push(at);
+            }
+            is_in_word = joins(character);
+            at += character.len_utf8();
+        }
+        cuts.extend(at..at + chunk.invalid().len());
+        at += chunk.invalid().len();
+    }
+    cuts.push(at);
+    cuts
+}
+
 /// For each byte, whether a word starts there. It knows the characters that the tests use.
 pub fn word_starts(text: &[u8]) -> Vec<bool> {
     let mut starts = Vec::new();
     for chunk in text.utf8_chunks() {
         let mut is_in_word = false;
         for character in chunk.valid().chars() {
-            let stands_alone = ('\u{4e00}'..='\u{9fff}').contains(&character);
-            let is_letter =
-                character.is_alphanumeric() || matches!(character, '_' | '\u{300}'..='\u{36f}');
+            let stands_alone =
+                matches!(character, '\u{4e00}'..='\u{9fff}' | '\u{fe0f}' | '\u{20e3}');
+            let is_letter = joins(character);
             starts.push(stands_alone || (is_letter && !is_in_word));
             starts.extend(vec![false; character.len_utf8() - 1]);
             is_in_word = is_letter && !stands_alone;
@@ -87,6 +111,12 @@ impl Naive<'_> {
             .collect()
     }
 
+    /// Whether a text has fewer symbols than a span, from where one can start.
+    pub fn is_short(self, text: &[u8], min_length: u64) -> bool {
+        let first = self.starts(text).iter().position(|&starts| starts).unwrap_or(text.len());
+        ((text.len() - first) as u64) < min_length
+    }
+
     /// How often each byte follows a context, and `None` for the end of a document.
     pub fn followers(self, context: &[u8]) -> BTreeMap<Option<u8>, u64> {
         let mut followers = BTreeMap::new();
@@ -122,12 +152,58 @@ impl Naive<'_> {
         }
         let mut repeated: Vec<Vec<bool>> =
             self.docs.iter().map(|doc| vec![false; doc.len()]).collect();
+        if self.words {
+            for (doc, repeated) in repeated.iter_mut().enumerate() {
+                self.mark_words(doc, window, &copies, keeps_first, repeated);
+            }
+            return repeated;
+        }
         for copies in copies.values().filter(|copies| copies.len() > 1) {
             for &(doc, at) in &copies[usize::from(keeps_first)..] {
                 repeated[doc][at..at + window].fill(true);
             }
         }
         repeated
+    }
+
+    /// From each word whose window repeats, as many whole words as do. The first word of a document
+    /// takes what stands before it, if that repeats with the window.
+    fn mark_words(
+        self,
+        doc: usize,
+        window: usize,
+        copies: &HashMap<&[u8], Vec<(usize, usize)>>,
+        keeps_first: bool,
+        repeated: &mut [bool],
+    ) {
+        let text = &self.docs[doc];
+        let (starts, cuts) = (word_starts(text), cuts(text));
+        // Whether the bytes around the window at a word stand around another copy of it.
+        let repeats = |word: usize, bytes: Range<usize>| {
+            let all = &copies[&text[word..word + window]];
+            let mut others = all.iter().filter(|&&copy| {
+                if keeps_first { copy < (doc, word) } else { copy != (doc, word) }
+            });
+            others.any(|&(other, at)| {
+                at.checked_sub(word - bytes.start)
+                    .is_some_and(|from| self.docs[other][from..].starts_with(&text[bytes.clone()]))
+            })
+        };
+        let mut reached = 0;
+        for word in (0..(text.len() + 1).saturating_sub(window)).filter(|&at| starts[at]) {
+            if !repeats(word, word..word + window) {
+                continue;
+            }
+            reached = reached.max(cuts.binary_search(&word).unwrap());
+            while cuts.get(reached + 1).is_some_and(|&end| repeats(word, word..end)) {
+                reached += 1;
+            }
+            repeated[word..cuts[reached]].fill(true);
+            let is_first = !starts[..word].contains(&true) && text[0] & 0xc0 != 0x80;
+            if is_first && repeated[word] && repeats(word, 0..word + window) {
+                repeated[..word].fill(true);
+            }
+        }
     }
 }
 

@@ -407,7 +407,35 @@ fn idle_connections_make_room_and_are_closed_in_the_end() {
     let mut idle: Vec<_> = (0..100).map(|_| TcpStream::connect(&server.address).unwrap()).collect();
     assert_eq!(server.ok("GET /v1/count?q=ban", Value::Null)["count"], 2);
     // The latest was not closed for want of room, and half a head does not keep it open.
-    idle[99].write_all(b"GET /v1/cou").unwrap();
-    assert_eq!(idle[99].read(&mut [0]).unwrap(), 0);
+    let mut in_use = server.send("GET /v1/count?q=ban", "", 0, b"");
+    let mut late = TcpStream::connect(&server.address).unwrap();
+    for stream in [&mut idle[99], &mut late] {
+        stream.write_all(b"GET /v1/cou").unwrap();
+    }
+    for stream in [&mut idle[99], &mut late] {
+        assert_eq!(stream.read(&mut [0]).unwrap(), 0);
+    }
+    // One that has asked before stays open, though it has been idle for longer.
+    in_use
+        .write_all(b"GET /v1/info HTTP/1.1\r\nHost: localhost\r\nConnection: close\r\n\r\n")
+        .unwrap();
+    assert_eq!(std::io::read_to_string(in_use).unwrap().matches("200 OK").count(), 2);
     assert_eq!(server.ok("GET /v1/count?q=ban", Value::Null)["count"], 2);
+}
+
+#[cfg(feature = "tokenizers")]
+#[test]
+fn text_is_taken_as_it_is_meant() {
+    let texts = ["sea level rises. The sea level falls."];
+    let scratch = crate::meanings::index_of(&texts, "--tokenizer byte-level.json");
+    for (ranks, flags) in [(0, ""), (RANKS[2], "--comm collective")] {
+        let server = serve(&scratch, ranks, flags);
+        let count = |query: &str| server.ok(&format!("GET /v1/count?{query}"), Value::Null);
+        let both = count("q=sea+level");
+        assert_eq!((&both["count"], both["tokens"].as_array().unwrap().len()), (&json!(2), 2));
+        assert_eq!(count("q=sea+level&exact_tokens")["count"], 1);
+        assert!(count("q=sea+")["warning"].as_str().unwrap().contains("blank"));
+        let overlap = server.ok("POST /v1/overlap", json!({"text": "sea level falls."}));
+        assert_eq!((&overlap["covered"], &overlap["short"]), (&overlap["length"], &json!(true)));
+    }
 }

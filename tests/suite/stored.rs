@@ -25,6 +25,17 @@ const KINDS: [&str; 12] = [
     "tokenizer",
 ];
 
+/// Where an answer differs from that of the release: its kind, what the release printed, and what
+/// stands there now.
+const CHANGES: [(&str, &str, &str); 4] = [
+    // These repeats ended inside a word.
+    ("words", "[[213,291]]", "[[213,296]]"),
+    ("words", "[[183,261]]", "[[183,266]]"),
+    ("words", "[[17,104]]", "[[17,105]]"),
+    // A new key.
+    ("tokenizer", r#""pattern":"moon","#, r#""pattern":"moon","tokens":[[55]],"#),
+];
+
 fn stored(name: &str) -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/stored").join(name)
 }
@@ -34,7 +45,7 @@ fn first_documents() -> Vec<Vec<u8>> {
 }
 
 /// A scratch folder with a stored index as `idx`.
-fn copy_of(name: &str) -> Scratch {
+pub fn copy_of(name: &str) -> Scratch {
     let scratch = Scratch::new();
     for file in stored(name).read_dir().unwrap().map(Result::unwrap) {
         scratch.write(Path::new("idx").join(file.file_name()), std::fs::read(file.path()).unwrap());
@@ -46,7 +57,10 @@ fn copy_of(name: &str) -> Scratch {
 /// Asks `idx` what its release was asked, in this process, with each of `flags` in turn.
 fn replay(scratch: &Scratch, kind: &str, flags: &[&str]) {
     let recorded = std::fs::read_to_string(stored(&format!("version-2/{kind}.answers"))).unwrap();
-    let recorded = format!("\n{recorded}\n$ ");
+    let mut recorded = format!("\n{recorded}\n$ ");
+    for (_, released, present) in CHANGES.iter().filter(|change| change.0 == kind) {
+        recorded = recorded.replace(released, present);
+    }
     let exchanges: Vec<&str> = recorded.split("\n$ ").filter(|it| !it.is_empty()).collect();
     assert!(exchanges.len() >= 3);
     let path = |name: &str| scratch.path(name).into_os_string();

@@ -27,6 +27,9 @@ pub struct Query {
     /// Also search for each pattern's reverse complement
     #[arg(long)]
     pub both_strands: bool,
+    /// On an index of tokens, search text only as it is, and not also with a blank before it
+    #[arg(long)]
+    pub exact_tokens: bool,
     /// When to highlight matches
     #[arg(long, value_name = "WHEN", value_enum, default_value_t = Colour::Auto)]
     pub color: Colour,
@@ -36,8 +39,8 @@ pub struct Query {
 
 impl Query {
     pub fn question(&self, kind: Kind) -> Question {
-        let Self { limit, context, both_strands, .. } = *self;
-        Question { limit, context, both_strands, ..Question::new(kind) }
+        let Self { limit, context, both_strands, exact_tokens, .. } = *self;
+        Question { limit, context, both_strands, exact_tokens, ..Question::new(kind) }
     }
 }
 
@@ -140,7 +143,7 @@ pub struct Extract {
     pub answering: Answering,
 }
 
-#[derive(Args)]
+#[derive(Args, Clone)]
 pub struct Answering {
     /// Write the answers to this file, which appears once it is whole
     #[arg(short, long, value_name = "FILE")]
@@ -152,7 +155,7 @@ pub struct Answering {
     pub opening: Opening,
 }
 
-#[derive(Args, Default)]
+#[derive(Args, Clone, Default)]
 pub struct Opening {
     /// Hold the index in memory, or read from its files only what queries touch
     #[arg(long, default_value = "auto", value_parser = one_of(Storage::ALL, Storage::name))]

@@ -64,6 +64,9 @@ pub struct Dedup {
     /// Write the corpus without its repeats into this new or empty folder, as JSONL
     #[arg(long, value_name = "DIR")]
     pub write: Option<PathBuf>,
+    /// Write the text as extract shows it, even where the build has folded, normalised or tokenised it
+    #[arg(long, requires = "write")]
+    pub as_indexed: bool,
     /// Print a JSON object for each document with repeats
     #[arg(long)]
     pub json: bool,

@@ -15,6 +15,8 @@ pub struct Coverage {
     pub spans: u64,
     /// The first bytes of the document that hold all spans which a report would show.
     pub shown_bytes: u64,
+    /// 1 if it was too short for a span, and so only looked for whole.
+    pub is_short: u64,
 }
 
 impl Coverage {
@@ -26,6 +28,7 @@ impl Coverage {
             longest,
             spans: overlap.spans.len() as u64,
             shown_bytes: shown_bytes as u64,
+            is_short: overlap.is_short.into(),
         }
     }
 
@@ -47,8 +50,11 @@ pub struct Totals {
     pub covered: u64,
     /// The documents with any overlap, by the tenth that their coverage lies in.
     pub tenths: [u64; 10],
-    /// The documents that are under 20% covered, from 20% to 80%, and over 80%.
+    /// The documents that are under 20% covered, from 20% to 80%, and over 80%. None is short.
     pub classes: [u64; 3],
+    /// The documents that were only looked for whole, and those of them that were found.
+    pub short: u64,
+    pub short_and_found: u64,
 }
 
 impl Totals {
@@ -56,12 +62,17 @@ impl Totals {
         Self { unit: unit(index), ..Self::default() }
     }
 
-    pub fn add(&mut self, &Coverage { length, covered, .. }: &Coverage) {
+    pub fn add(&mut self, &Coverage { length, covered, is_short, .. }: &Coverage) {
         self.documents += 1;
         self.length += length;
         self.covered += covered;
         if covered > 0 {
             self.tenths[(10 * covered / length).min(9) as usize] += 1;
+        }
+        if is_short == 1 {
+            self.short += 1;
+            self.short_and_found += u64::from(covered > 0);
+            return;
         }
         let class = match 5 * covered {
             fifths if fifths == 0 || fifths < length => 0,
@@ -77,10 +88,19 @@ impl Totals {
 
     pub fn summary(&self) -> String {
         let [low, middle, high] = self.classes;
-        format!(
+        let mut summary = format!(
             "overlap in {} of {}: {low} under 20% covered, {middle} from 20% to 80%, {high} over 80%",
             self.overlapping(),
             counted(self.documents, "document"),
-        )
+        );
+        if self.short > 0 {
+            summary += &format!(
+                "; {} shorter than --min-length and so looked for only whole: {} found, {} not",
+                self.short,
+                self.short_and_found,
+                self.short - self.short_and_found,
+            );
+        }
+        summary
     }
 }

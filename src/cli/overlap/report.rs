@@ -124,7 +124,7 @@ fn what_was_asked(args: &args::Overlap, unit: &str) -> String {
 fn tiles(totals: &Totals) -> String {
     let number = |count: u64| HumanCount(count).to_string();
     let [low, middle, high] = totals.classes.map(number);
-    let tiles = [
+    let mut tiles = vec![
         (
             number(totals.overlapping()),
             format!("of {} overlap", counted(totals.documents, "document")),
@@ -134,7 +134,11 @@ fn tiles(totals: &Totals) -> String {
         (high, "over 80% covered".into()),
         (percent(totals.covered, totals.length), format!("of all {}s covered", totals.unit)),
     ];
-    tiles.map(|(figure, label)| format!("<div><b>{figure}</b>{label}</div>")).concat()
+    if totals.short > 0 {
+        let found = number(totals.short_and_found);
+        tiles.push((number(totals.short), format!("too short for a span; {found} found whole")));
+    }
+    tiles.iter().map(|(figure, label)| format!("<div><b>{figure}</b>{label}</div>")).collect()
 }
 
 /// The documents without overlap are usually most, so their bar does not set the scale.
@@ -146,7 +150,7 @@ fn histogram(totals: &Totals) -> String {
             r#"<div><b>{count}</b><i class="{class}" style="--height: {height:.3}"></i>{label}</div>"#
         )
     };
-    let clean = totals.documents - totals.overlapping();
+    let clean = totals.documents - totals.overlapping() - (totals.short - totals.short_and_found);
     let mut bars = bar(clean, if clean > tallest { "none cut" } else { "none" }, "none");
     for (tenth, &count) in totals.tenths.iter().enumerate() {
         bars += &bar(count, "", &format!("{}–{}%", 10 * tenth, 10 * tenth + 10));

@@ -66,7 +66,7 @@ impl Printer for Rows {
                 self.first_columns(pattern, total, output);
                 output.push(b'\n');
             }
-            Step::Start { pattern, total, next } => {
+            Step::Start { pattern, total, next, .. } => {
                 let mut prefix = std::mem::take(&mut self.prefix);
                 prefix.clear();
                 self.first_columns(pattern, total, &mut prefix);

@@ -89,7 +89,7 @@ impl IndexReader<'_> {
             corpus.text.len().min(range.end + case::SLACK),
         );
         let mut text = self.range(&corpus.text, from..to)?;
-        case::restore(
+        corpus.scheme.case.restore(
             &mut text,
             &self.range(spelling, from / 8..to.div_ceil(8))?,
             (from % 8) as usize,

@@ -30,7 +30,7 @@ impl Size {
             (extent.stream.saturating_sub(scheme.width() as u64), width_of(extent.bytes()) as u64);
         let starts = (2 + u64::from(extent.meta > 0)) * (extent.documents + 1) * width;
         let cells_and_lines = 2 * (text / CELL + 1) * width;
-        let spelling = if scheme.case == Case::Ignored { text.div_ceil(8) } else { 0 };
+        let spelling = if scheme.case == Case::Exact { 0 } else { text.div_ceil(8) };
         let suffixes =
             text / if scheme.starts == Starts::Words { 8 } else { scheme.width() as u64 };
         Self {
@@ -68,7 +68,7 @@ pub(in crate::input) struct Account {
     pub lines: Vec<String>,
     /// The broken records.
     pub skipped: u64,
-    /// What reading has done to the text. Folding comes later.
+    /// What reading has done to the text.
     pub fidelity: Fidelity,
 }
 
@@ -217,7 +217,7 @@ impl Corpora {
         let placing = Placing::new(&self.team, &mut self.spool, start..end, &self.scheme);
         let corpus = placing.place(self.piece_bits, keeps_fields)?;
         let skipped = std::mem::take(&mut self.account.skipped);
-        Ok(Some(Corpus { skipped, fidelity: corpus.fidelity.max(self.account.fidelity), ..corpus }))
+        Ok(Some(Corpus { skipped, fidelity: self.account.fidelity, ..corpus }))
     }
 
     /// Tells what was read and what was left out.

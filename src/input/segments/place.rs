@@ -32,16 +32,6 @@ fn load(
     Ok(origin - segment.start)
 }
 
-/// Makes ASCII letters upper case, and tells whether any was not.
-fn fold(text: &mut [u8]) -> bool {
-    let mut has_folded = false;
-    for byte in text {
-        has_folded |= byte.is_ascii_lowercase();
-        byte.make_ascii_uppercase();
-    }
-    has_folded
-}
-
 /// Collective.
 fn put_numbers(array: &mut ArrayMut, first: u64, values: impl Iterator<Item = u64>) {
     let mut packed = Vec::new();
@@ -145,8 +135,8 @@ struct SpellingMut {
 
 impl SpellingMut {
     /// Folds a part of the text that starts at `position`, and keeps its spelling. Collective.
-    fn fold(&mut self, text: &mut [u8], position: u64) {
-        let bits = case::fold_and_spell(text, (position % 8) as usize);
+    fn fold(&mut self, case: Case, text: &mut [u8], position: u64) {
+        let bits = case.fold_and_spell(text, (position % 8) as usize);
         let ends = bits.iter().zip(position / 8..);
         for (&byte, at) in
             ends.clone().take(1).chain(ends.skip(1).last()).filter(|(byte, _)| **byte != 0)
@@ -205,6 +195,25 @@ impl<'a> Placing<'a> {
         Ok(counts)
     }
 
+    /// Whether there is anything to fold. Most genomes are upper case already. Collective.
+    fn needs_spelling(&self) -> Result<bool> {
+        if self.scheme.case != Case::Folded {
+            return Ok(self.scheme.case == Case::Ignored);
+        }
+        let (comm, spool, segment) = (&self.team.comm, &*self.spool, &self.segment);
+        let has_lower_case = || {
+            let mut chunk = Chunk::default();
+            for number in spool.between(segment.start, segment.end) {
+                load(spool, number, segment, &mut chunk)?;
+                if chunk.stream.iter().fold(false, |any, byte| any | byte.is_ascii_lowercase()) {
+                    return Ok(true);
+                }
+            }
+            Ok(false)
+        };
+        Ok(comm.any(agree(comm, comm.compute(has_lower_case))?))
+    }
+
     /// Collective.
     pub fn place(self, piece_bits: Option<u32>, keeps_fields: bool) -> Result<Corpus> {
         let (team, scheme, total) = (self.team, self.scheme, self.segment.end - self.segment.start);
@@ -221,15 +230,14 @@ impl<'a> Placing<'a> {
             ArrayMut::new(team, Shape { bits: piece_bits.unwrap_or(shape.bits), ..shape })?;
         let mut documents =
             DocumentsMut::new(team, total, gap as u64, keeps_fields || total.meta > 0)?;
-        let bits = (scheme.case == Case::Ignored)
-            .then(|| ArrayMut::new(team, Corpus::spelling_shape(shape.len)));
+        let bits =
+            self.needs_spelling()?.then(|| ArrayMut::new(team, Corpus::spelling_shape(shape.len)));
         let mut spelling = bits
             .transpose()?
             .map(|bits| SpellingMut { bits, edges: vec![Vec::new(); team.comm.size()] });
 
         // Each round frees a chunk as it fills the text, so that the two are never held whole.
         let mut chunk = Chunk::default();
-        let mut has_folded = false;
         let mut own = self.spool.between(self.segment.start, self.segment.end);
         for _ in 0..team.comm.max(own.len() as u64) {
             chunk.truncate(Extent::default());
@@ -243,10 +251,8 @@ impl<'a> Placing<'a> {
             // The text has no separator before its first document.
             let dropped = if base.stream == 0 { gap.min(chunk.stream.len()) } else { 0 };
             let position = base.stream.saturating_sub(gap as u64);
-            match &mut spelling {
-                Some(spelling) => spelling.fold(&mut chunk.stream[dropped..], position),
-                None if scheme.case == Case::Folded => has_folded |= fold(&mut chunk.stream),
-                None => {}
+            if let Some(spelling) = &mut spelling {
+                spelling.fold(scheme.case, &mut chunk.stream[dropped..], position);
             }
             for start in &chunk.starts {
                 chunk.stream[start.stream as usize..][..gap].copy_from_slice(between);
@@ -262,14 +268,13 @@ impl<'a> Placing<'a> {
         documents.put(&last, total);
 
         let text = text.publish();
-        let has_folded = scheme.case == Case::Folded && team.comm.any(has_folded);
         Ok(Corpus {
             scheme: scheme.clone(),
             documents: documents.publish(),
             separator: is_separated.then_some(separator),
             alphabet: (0..=255).filter(occurs).collect(),
             skipped: 0,
-            fidelity: if has_folded { Fidelity::Folded } else { Fidelity::Exact },
+            fidelity: Fidelity::Exact,
             spelling: spelling.map(|spelling| spelling.publish(team)),
             lines: scheme.tokens.is_none().then(|| lines::count(team, &text)).transpose()?,
             text,

@@ -3,21 +3,25 @@
 //! A *window* is the minimum length of symbols inside one document. Equal windows of one neighbourhood
 //! follow each other in the order of its suffixes, which `groups` walks. Those of different ones are
 //! found as the maximal spans of one's documents in the others, by `across`. Both mark the start of
-//! each window that goes, and `ranges` turns the marks into ranges of documents.
+//! each window that goes, and `ranges` turns the marks into ranges of documents, whose
+//! ends `characters` and `words` move to where a cut does no harm.
 
 mod across;
+mod characters;
+mod fidelity;
 mod groups;
 mod ranges;
+mod words;
 mod write;
 
 use std::ops::{ControlFlow, Range};
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use self::ranges::{Marked, Ranges, label_first};
+use self::ranges::{Marked, Ranges, Windows, label_first};
 use super::queries::Queries;
 use super::texts::min_bytes;
-use crate::snapshot::{Marker, Marks, Pass, Snapshot};
+use crate::snapshot::{Marker, Pass, Snapshot};
 use crate::store::Shards;
 use crate::{DocId, Keep, Result};
 
@@ -30,6 +34,7 @@ pub struct DedupOptions {
     min_length: Option<u64>,
     keep: Keep,
     pub(crate) write: Option<PathBuf>,
+    as_indexed: bool,
 }
 
 impl DedupOptions {
@@ -53,8 +58,16 @@ impl DedupOptions {
     /// The shards are JSONL. A record has `id`, the kept fields, and `text`; that of an index of
     /// tokens has `input_ids`, and `text` only if there is a tokenizer. A byte that is not UTF-8 is
     /// written as Python's `surrogateescape` does. A document that is all repeats is left out.
+    ///
+    /// The text is that which the build read. If a tokenizer does not give that back, this fails
+    /// before any work. Accents that the build was asked to compose stay so, with a warning.
     pub fn write(self, folder: impl Into<PathBuf>) -> Self {
         Self { write: Some(folder.into()), ..self }
+    }
+
+    /// Writes the text as answers show it, even where that is not what the build read.
+    pub fn as_indexed(self, as_indexed: bool) -> Self {
+        Self { as_indexed, ..self }
     }
 }
 
@@ -66,7 +79,8 @@ pub struct Repeats {
     pub doc: DocId,
     /// Its name.
     pub name: Arc<[u8]>,
-    /// In symbols, sorted. No two touch, and none cuts a UTF-8 character.
+    /// In symbols, sorted. No two touch, and none cuts a UTF-8 character, or a word in an index of
+    /// words.
     pub ranges: Vec<Range<u64>>,
 }
 
@@ -82,6 +96,8 @@ pub struct DedupSummary {
     pub documents: u64,
     /// The five longest repeats, the longest first, each with one range.
     pub longest: Vec<Repeats>,
+    /// Set if the text that was written may differ from what the build read.
+    pub warning: Option<String>,
 }
 
 impl DedupSummary {
@@ -113,21 +129,24 @@ pub(crate) fn dedup(
 ) -> Result<DedupSummary> {
     let symbols = Queries::new(pass.handle()).symbols();
     let window = min_bytes(options.min_length, [200, 50], symbols.scheme.width())?;
+    let mut warning = None;
     if shards.is_some() {
         symbols.tokenizer()?;
+        warning = if options.as_indexed { None } else { fidelity::check(symbols)? };
     }
 
     let mut marker = pass.new_marker()?;
     let marked = mark(pass, &mut marker, window, options.keep);
     let marks = marker.finish();
+    let windows = Windows { marks: &marks, len: window, keep: options.keep, symbols };
     let outcome = marked.and_then(|()| {
         let summary = pass.read_marks(&marks, |snapshot| match pass.is_first() {
-            true => report(snapshot, &marks, window, sink),
+            true => Ok(DedupSummary { warning, ..report(snapshot, windows, sink)? }),
             false => Ok(DedupSummary::default()),
         })?;
         if let Some(shards) = shards {
             pass.read_marks(&marks, |snapshot| {
-                write::shard(snapshot, pass, symbols, &marks, window, shards)
+                write::shard(snapshot, pass, windows, shards, options.as_indexed)
             })?;
         }
         Ok(summary)
@@ -148,14 +167,13 @@ fn mark(pass: Pass<'_>, marker: &mut Marker, window: usize, keep: Keep) -> Resul
 /// Goes through all documents, and shows `sink` those with repeats for as long as it wants more.
 fn report(
     snapshot: &mut Snapshot<'_>,
-    marks: &Marks,
-    window: usize,
+    windows: Windows<'_>,
     sink: &mut dyn FnMut(Repeats) -> ControlFlow<()>,
 ) -> Result<DedupSummary> {
     let width = snapshot.width() as u64;
     let mut summary = DedupSummary::default();
     let mut is_wanted = true;
-    let mut documents = Ranges::new(marks, window, 0..snapshot.document_count());
+    let mut documents = Ranges::new(windows, 0..snapshot.document_count());
     while let mut batch = documents.next(snapshot)?
         && !batch.is_empty()
     {

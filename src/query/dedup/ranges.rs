@@ -3,16 +3,29 @@
 use std::collections::VecDeque;
 use std::ops::Range;
 
+use super::characters;
+use super::words::WordEnds;
 use crate::corpus::Place;
-use crate::corpus::words::{LONGEST_CHARACTER, character_around};
+use crate::query::patterns::Symbols;
 use crate::snapshot::{Label, Marks, Snapshot};
-use crate::{DocId, Result};
+use crate::{DocId, Keep, Result};
 
 /// The most documents of a batch, and its positions unless it has only one.
 const DOCUMENTS: usize = 1 << 12;
 const POSITIONS: u64 = 32 << 20;
-/// The ranges whose ends are read together.
-const RANGES: usize = 1 << 16;
+/// The positions whose marks are read together.
+const STEP: u64 = if cfg!(test) { 16 } else { 4 << 20 };
+
+/// The windows that repeat.
+#[derive(Clone, Copy)]
+pub(super) struct Windows<'a> {
+    /// Where they start.
+    pub marks: &'a Marks,
+    /// In bytes.
+    pub len: usize,
+    pub keep: Keep,
+    pub symbols: Symbols<'a>,
+}
 
 /// A document, and its repeats as positions of the text.
 pub(super) struct Marked {
@@ -22,14 +35,17 @@ pub(super) struct Marked {
 
 /// A cursor over some documents.
 pub(super) struct Ranges<'a> {
-    marks: &'a Marks,
-    window: u64,
+    windows: Windows<'a>,
+    /// Set for an index of words.
+    word_ends: Option<WordEnds>,
     unread: Range<u64>,
 }
 
 impl<'a> Ranges<'a> {
-    pub fn new(marks: &'a Marks, window: usize, docs: Range<u64>) -> Self {
-        Self { marks, window: window as u64, unread: docs }
+    pub fn new(windows: Windows<'a>, docs: Range<u64>) -> Self {
+        let Windows { len, keep, symbols, .. } = windows;
+        let word_ends = symbols.scheme.words().map(|rule| WordEnds::new(rule, len, keep));
+        Self { windows, word_ends, unread: docs }
     }
 
     /// The next documents, with or without repeats. There are none only at the end.
@@ -42,24 +58,64 @@ impl<'a> Ranges<'a> {
         let first = places[0].start;
         places.truncate(places.partition_point(|place| place.end <= first + POSITIONS).max(1));
         self.unread.start += places.len() as u64;
-        let end = places[places.len() - 1].end;
 
         let mut batch: Vec<Marked> =
             places.into_iter().map(|place| Marked { place, ranges: Vec::new() }).collect();
-        let mut holder = 0;
-        for from in (first..end).step_by(POSITIONS as usize) {
-            for start in snapshot.marked(self.marks, from..end.min(from + POSITIONS))? {
-                while holder + 1 < batch.len() && batch[holder + 1].place.start <= start {
-                    holder += 1;
-                }
-                batch[holder].add(start..start + self.window);
-            }
+        self.add_windows(snapshot, &mut batch)?;
+        if let Some(word_ends) = &mut self.word_ends {
+            word_ends.settle(snapshot, &mut batch)?;
+        } else if snapshot.width() == 1 {
+            characters::keep_whole(snapshot, &mut batch)?;
+        } else if let Ok(Some(tokenizer)) = self.windows.symbols.tokenizer() {
+            characters::keep_whole_in_tokens(snapshot, tokenizer, &mut batch)?;
         }
-        if snapshot.width() == 1 {
-            keep_characters_whole(snapshot, &mut batch)?;
+        for marked in &mut batch {
+            marked.ranges.retain(|range| !range.is_empty());
         }
         Ok(batch.into())
     }
+
+    /// Gives the documents the marked windows that hold no unknown token.
+    fn add_windows(&self, snapshot: &mut Snapshot<'_>, batch: &mut [Marked]) -> Result<()> {
+        let Windows { marks, len, symbols, .. } = self.windows;
+        let len = len as u64;
+        let end = batch[batch.len() - 1].place.end;
+        let mut holder = 0;
+        for from in (batch[0].place.start..end).step_by(STEP as usize) {
+            let step = from..end.min(from + STEP);
+            let unknown = unknown_tokens(snapshot, symbols, batch, from..step.end + len)?;
+            let mut unknown = unknown.into_iter().peekable();
+            for start in snapshot.marked(marks, step)? {
+                while holder + 1 < batch.len() && batch[holder + 1].place.start <= start {
+                    holder += 1;
+                }
+                while unknown.next_if(|&at| at < start).is_some() {}
+                if unknown.peek().is_none_or(|&at| at >= start + len) {
+                    batch[holder].add(start..start + len);
+                }
+            }
+        }
+        Ok(())
+    }
+}
+
+/// The positions of the unknown tokens that some documents have in a range.
+fn unknown_tokens(
+    snapshot: &mut Snapshot<'_>,
+    symbols: Symbols<'_>,
+    batch: &[Marked],
+    within: Range<u64>,
+) -> Result<Vec<u64>> {
+    if symbols.unknown().is_none() {
+        return Ok(Vec::new());
+    }
+    let inside = |it: &Marked| it.place.start.max(within.start)..it.place.end.min(within.end);
+    let parts: Vec<Range<u64>> = batch.iter().map(inside).filter(|it| !it.is_empty()).collect();
+    let mut positions = Vec::new();
+    for (part, text) in parts.iter().zip(snapshot.text(parts.iter().cloned())?) {
+        positions.extend(symbols.unknown_in(text).map(|at| part.start + at as u64));
+    }
+    Ok(positions)
 }
 
 impl Marked {
@@ -82,37 +138,4 @@ pub(super) fn label_first(
 ) -> Result<Vec<(Marked, Label)>> {
     let labels = snapshot.labels(batch.iter().map(|marked| marked.place.doc), with_meta)?;
     Ok(batch.drain(..labels.len()).zip(labels).collect())
-}
-
-/// Shrinks each range that would cut a UTF-8 character.
-fn keep_characters_whole(snapshot: &mut Snapshot<'_>, batch: &mut [Marked]) -> Result<()> {
-    const REACH: u64 = LONGEST_CHARACTER as u64 - 1;
-    let around = |place: Place, cut: u64| {
-        cut.saturating_sub(REACH).max(place.start)..place.end.min(cut + REACH)
-    };
-    let mut all = batch
-        .iter_mut()
-        .flat_map(|Marked { place, ranges }| ranges.iter_mut().map(|range| (*place, range)));
-    while let some = all.by_ref().take(RANGES).collect::<Vec<_>>()
-        && !some.is_empty()
-    {
-        let cuts = some
-            .iter()
-            .flat_map(|(place, range)| [around(*place, range.start), around(*place, range.end)]);
-        let texts: Vec<&[u8]> = snapshot.text(cuts.collect::<Vec<_>>())?.collect();
-        for ((place, range), texts) in some.into_iter().zip(texts.chunks(2)) {
-            let character_at = |cut: u64, text: &[u8]| {
-                let first = around(place, cut).start;
-                let character = character_around(text, (cut - first) as usize);
-                first + character.start as u64..first + character.end as u64
-            };
-            *range =
-                character_at(range.start, texts[0]).end..character_at(range.end, texts[1]).start;
-        }
-    }
-    drop(all);
-    for marked in batch {
-        marked.ranges.retain(|range| !range.is_empty());
-    }
-    Ok(())
 }

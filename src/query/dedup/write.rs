@@ -5,10 +5,10 @@ use std::ops::Range;
 
 use serde_json::value::RawValue;
 
-use super::ranges::{Marked, Ranges, label_first};
+use super::ranges::{Marked, Ranges, Windows, label_first};
 use crate::Result;
 use crate::query::patterns::Symbols;
-use crate::snapshot::{Label, Marks, Pass, Snapshot};
+use crate::snapshot::{Label, Pass, Snapshot};
 use crate::store::Shards;
 
 /// The bytes of text that are read together.
@@ -18,18 +18,17 @@ const STEP: u64 = if cfg!(test) { 8 } else { 8 << 20 };
 pub(super) fn shard(
     snapshot: &mut Snapshot<'_>,
     pass: Pass<'_>,
-    symbols: Symbols<'_>,
-    marks: &Marks,
-    window: usize,
+    windows: Windows<'_>,
     shards: &Shards,
+    as_indexed: bool,
 ) -> Result<()> {
     let docs = snapshot.own_documents(pass)?;
     if docs.is_empty() && !pass.is_first() {
         return Ok(());
     }
     let mut shard = shards.create()?;
-    let mut documents = Ranges::new(marks, window, docs);
-    let mut records = Records::new(symbols);
+    let mut documents = Ranges::new(windows, docs);
+    let mut records = Records::new(windows.symbols, as_indexed);
     while let mut batch = documents.next(snapshot)?
         && !batch.is_empty()
     {
@@ -98,6 +97,7 @@ fn escape(bytes: &[u8], output: &mut Vec<u8>) {
 /// Turns pieces into JSONL.
 struct Records<'a> {
     symbols: Symbols<'a>,
+    as_indexed: bool,
     bytes: Vec<u8>,
     /// What is not written yet of the present record: its last character if a read may have cut it,
     /// or all of its tokens, which are decoded together.
@@ -105,8 +105,8 @@ struct Records<'a> {
 }
 
 impl<'a> Records<'a> {
-    fn new(symbols: Symbols<'a>) -> Self {
-        Self { symbols, bytes: Vec::new(), held: Vec::new() }
+    fn new(symbols: Symbols<'a>, as_indexed: bool) -> Self {
+        Self { symbols, as_indexed, bytes: Vec::new(), held: Vec::new() }
     }
 
     /// Takes the first pieces, with as much text as is read together.
@@ -130,7 +130,9 @@ impl<'a> Records<'a> {
             }
             step.push(piece);
         }
-        let mut texts = snapshot.original(&reads)?.into_iter();
+        let texts =
+            if self.as_indexed { snapshot.shown(&reads) } else { snapshot.original(&reads) };
+        let mut texts = texts?.into_iter();
         for piece in step {
             match piece {
                 Piece::Head(head) => self.begin(&head),

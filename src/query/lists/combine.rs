@@ -66,9 +66,9 @@ impl Queries<'_> {
             if patterns.is_empty() {
                 return Ok(0);
             }
-            let needles = self.symbols().needles(&patterns, self.strands)?;
-            let needles = needles.of(&patterns, 0..patterns.len(), self.strands);
-            let matches = snapshot.search(&needles, self.strands)?;
+            let meanings = self.symbols().meanings(&patterns)?;
+            let needles = meanings.of(&patterns, 0..patterns.len());
+            let matches = snapshot.search(&needles)?;
             let conditions = conditions(&matches, all.len(), any.len());
             list(snapshot, &matches, &conditions, wanted.limit.unwrap_or(u64::MAX), &mut sink)
         })

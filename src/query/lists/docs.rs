@@ -38,7 +38,7 @@ impl Queries<'_> {
     ) -> Result<()> {
         self.run(|snapshot| {
             self.in_rounds(snapshot, patterns, &mut |snapshot, round| {
-                let matches = snapshot.search(round.needles, self.strands)?;
+                let matches = snapshot.search(round.needles)?;
                 let limit = wanted.limit.unwrap_or(u64::MAX);
                 let (totals, holders) = Holders::of_each(snapshot, &matches, limit)?;
                 let docs = DocHits { holders, unlabelled: VecDeque::new() };

@@ -24,7 +24,6 @@ const BATCH_BYTES: u64 = 4 << 20;
 pub(in crate::query) struct Hits<'a> {
     symbols: Symbols<'a>,
     matches: &'a Matches<'a>,
-    has_strands: bool,
     /// The bytes on either side of a hit, if context is wanted.
     context: Option<usize>,
     /// Set if lines are wanted.
@@ -48,7 +47,6 @@ impl<'a> Hits<'a> {
         Self {
             symbols,
             matches,
-            has_strands: queries.strands == 2,
             context: wanted.context.map(|context| context.saturating_mul(symbols.scheme.width())),
             line_counter: wanted.lines.then(LineCounter::default),
             occurrences: Occurrences::new(matches, entries, wanted.limit.unwrap_or(u64::MAX)),
@@ -72,8 +70,8 @@ impl<'a> Hits<'a> {
     fn surroundings(&self, occurrence: &Occurrence) -> Option<Range<u64>> {
         let slack = if self.symbols.are_tokens() { 0 } else { LONGEST_CHARACTER - 1 };
         let reach = self.context?.saturating_add(slack) as u64;
-        let Occurrence { pattern, position, place, .. } = *occurrence;
-        let end = position.span(self.matches.len_of(pattern)).end;
+        let Occurrence { position, place, .. } = *occurrence;
+        let end = position.span(self.matches.len_of(occurrence)).end;
         Some(
             position.0.saturating_sub(reach).max(place.start)
                 ..end.saturating_add(reach).min(place.end),
@@ -109,13 +107,13 @@ impl<'a> Hits<'a> {
             occurrences.iter().filter_map(|it| self.surroundings(it)).collect();
         let cut = |((occurrence, span), text): ((&Occurrence, &Range<u64>), Vec<u8>)| {
             let start = ((occurrence.position.0 - span.start) as usize).min(text.len());
-            let matched = start..text.len().min(start + self.matches.len_of(occurrence.pattern));
+            let matched = start..text.len().min(start + self.matches.len_of(occurrence));
             match self.symbols.are_tokens() {
                 true => decoded(self.symbols, &text, matched),
                 false => in_whole_characters(text, matched, context),
             }
         };
-        Ok(occurrences.iter().zip(&spans).zip(snapshot.original(&spans)?).map(cut).collect())
+        Ok(occurrences.iter().zip(&spans).zip(snapshot.shown(&spans)?).map(cut).collect())
     }
 
     /// The line of each occurrence, or no lines if none is wanted.
@@ -131,7 +129,7 @@ impl<'a> Hits<'a> {
         if unread.first().is_some_and(|first| self.is_last_line(first)) {
             unread.remove(0);
         }
-        let mut texts = snapshot.original(&unread)?.into_iter();
+        let mut texts = snapshot.shown(&unread)?.into_iter();
 
         let mut lines = Vec::with_capacity(count);
         for (occurrence, LineSpan { number, bytes }) in occurrences.iter().zip(spans) {
@@ -165,14 +163,14 @@ impl Batches for Hits<'_> {
 
         let width_bits = snapshot.width().ilog2();
         let hit = |(occurrence, Label { name, meta }): (Occurrence, Label)| {
-            let Occurrence { entry, pattern, is_reverse, position, place } = occurrence;
-            let strand = if is_reverse { Strand::Reverse } else { Strand::Forward };
+            let Occurrence { entry, is_on_second_side, position, place, .. } = occurrence;
+            let strand = if is_on_second_side { Strand::Reverse } else { Strand::Forward };
             let hit = Hit {
                 doc: place.doc,
                 name,
                 offset: (position.0 - place.start) >> width_bits,
-                len: self.matches.len_of(pattern) as u64 >> width_bits,
-                strand: self.has_strands.then_some(strand),
+                len: self.matches.len_of(&occurrence) as u64 >> width_bits,
+                strand: self.symbols.has_both_strands.then_some(strand),
                 context: contexts.next(),
                 line: lines.next(),
                 meta,

@@ -43,7 +43,7 @@ impl Queries<'_> {
                 ));
             }
             self.in_rounds(snapshot, patterns, &mut |snapshot, round| {
-                let matches = snapshot.search(round.needles, self.strands)?;
+                let matches = snapshot.search(round.needles)?;
                 let totals = snapshot.totals(&matches)?;
                 let found = matches.patterns().filter(|&pattern| totals[pattern] > 0);
                 let hits = Hits::new(self, &matches, found.map(ListEntry::of).collect(), wanted);

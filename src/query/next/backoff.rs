@@ -8,7 +8,7 @@ use std::ops::Range;
 
 use crate::Result;
 use crate::corpus::words::WordRule;
-use crate::snapshot::Snapshot;
+use crate::snapshot::{Needles, Snapshot};
 
 /// The starts of a needle that are halved. They are numbered, and the one after the last is that of
 /// the empty suffix.
@@ -99,9 +99,9 @@ fn halve(snapshot: &mut Snapshot<'_>, searches: &mut [Backoff<'_>]) -> Result<()
         if open.is_empty() {
             return Ok(());
         }
-        let suffixes: Vec<&[u8]> =
-            open.iter().map(|it| &it.needle[it.start(it.middle())..]).collect();
-        for (search, occurs) in open.into_iter().zip(snapshot.exists(&suffixes, 1)?) {
+        let suffixes = open.iter().map(|it| &it.needle[it.start(it.middle())..]);
+        let suffixes = Needles::one_each(suffixes.collect());
+        for (search, occurs) in open.into_iter().zip(snapshot.exists(&suffixes)?) {
             if occurs {
                 search.undecided.end = search.middle();
             } else {
@@ -127,9 +127,9 @@ fn try_inside_words(
         if round.is_empty() {
             return Ok(());
         }
-        let suffixes: Vec<&[u8]> =
-            round.iter().map(|&(at, start)| &searches[at].needle[start..]).collect();
-        for ((at, start), occurs) in round.into_iter().zip(snapshot.exists(&suffixes, 1)?) {
+        let suffixes = round.iter().map(|&(at, start)| &searches[at].needle[start..]);
+        let suffixes = Needles::one_each(suffixes.collect());
+        for ((at, start), occurs) in round.into_iter().zip(snapshot.exists(&suffixes)?) {
             if occurs {
                 starts[at] = starts[at].min(start);
             }

@@ -1,15 +1,17 @@
 //! What follows a pattern?
 
 mod backoff;
+mod contexts;
 
 use std::collections::{HashMap, HashSet};
 use std::ops::ControlFlow;
 use std::sync::Arc;
 
+use self::contexts::{Asked, Context, backed_off};
 use super::patterns::{AsPattern, Symbols};
 use super::queries::{Flow, GO_ON, Queries};
 use crate::Result;
-use crate::snapshot::{Follower, Snapshot};
+use crate::snapshot::{Follower, Needles, Snapshot};
 
 /// The patterns of a round. Each may have as many continuations as there are symbols.
 const ROUND: usize = 1 << 10;
@@ -47,7 +49,7 @@ impl NextOptions {
 pub struct Next {
     /// The occurrences of the pattern, or of the suffix that backing off has left.
     pub count: u64,
-    /// The symbols of that pattern or suffix.
+    /// The symbols of that pattern or suffix. Of two tokenisations, it counts the first.
     pub context_length: u64,
     /// The occurrences at the end of a document. With all continuations, they sum to `count`.
     pub ends: u64,
@@ -91,10 +93,22 @@ impl Queries<'_> {
         self.run(|snapshot| {
             self.check_one_strand("what follows a pattern")?;
             self.in_rounds(snapshot, patterns, &mut |snapshot, round| {
-                for needles in round.needles.chunks(ROUND) {
+                let needles_of = |at: usize| &round.needles[round.needles.of(at..at + 1)];
+                for first in round.needles.patterns().step_by(ROUND) {
+                    let some = first..round.needles.patterns().end.min(first + ROUND);
+                    let unknown = some.clone().filter(|&at| needles_of(at).is_empty());
+                    let unknown: Vec<_> =
+                        unknown.map(|at| patterns[round.first + at].as_pattern()).collect();
+                    let unknown = self.symbols().texts(&unknown)?;
+                    let mut unknown = unknown.iter();
+                    let asked = some.map(|at| match needles_of(at) {
+                        [] => Asked::Unknown(unknown.next().expect("each was encoded")),
+                        needles => Asked::Needles(needles),
+                    });
+                    let asked: Vec<Asked<'_>> = asked.collect();
                     let contexts = match options.backoff {
-                        true => backoff::longest_suffixes(snapshot, needles)?,
-                        false => needles.to_vec(),
+                        true => backed_off(snapshot, self.symbols(), &asked)?,
+                        false => asked.into_iter().map(Context::whole).collect(),
                     };
                     if send(snapshot, self.symbols(), &contexts, options, &mut sink)?.is_break() {
                         return Ok(ControlFlow::Break(()));
@@ -110,12 +124,12 @@ impl Queries<'_> {
 fn send(
     snapshot: &mut Snapshot<'_>,
     symbols: Symbols<'_>,
-    contexts: &[&[u8]],
+    contexts: &[Context<'_>],
     options: NextOptions,
     sink: &mut dyn FnMut(Next) -> ControlFlow<()>,
 ) -> Flow {
     // Frequent contexts are both the dearest and the likeliest to come twice.
-    let mut known: HashMap<&[u8], Next> = HashMap::new();
+    let mut known: HashMap<Context<'_>, Next> = HashMap::new();
     let mut known_bytes = 0;
     for (at, context) in contexts.iter().enumerate() {
         if !known.contains_key(context) {
@@ -125,8 +139,12 @@ fn send(
             }
             let mut seen = HashSet::new();
             let mut new = contexts[at..].to_vec();
-            new.retain(|&context| !known.contains_key(context) && seen.insert(context));
-            for (context, followers) in new.iter().zip(snapshot.followers(&new)?) {
+            new.retain(|context| !known.contains_key(context) && seen.insert(*context));
+            let mut needles = Needles::with_sides(new.len());
+            for needle in new.iter().flat_map(|context| context.needles) {
+                needles.add_side(needle);
+            }
+            for (&context, followers) in new.iter().zip(snapshot.followers(&needles)?) {
                 let answer = summarise(symbols, context, followers, options);
                 snapshot.charge(size_of_val(&answer.next[..]))?;
                 snapshot.go_on()?;
@@ -143,7 +161,7 @@ fn send(
 
 fn summarise(
     symbols: Symbols<'_>,
-    context: &[u8],
+    context: Context<'_>,
     followers: Vec<Follower>,
     options: NextOptions,
 ) -> Next {
@@ -156,6 +174,6 @@ fn summarise(
     next.truncate(options.limit.map_or(usize::MAX, |limit| limit as usize));
     let continuation =
         |(symbol, count)| Continuation { symbol, count, text: symbols.text_of(symbol) };
-    let context_length = (context.len() / symbols.scheme.width()) as u64;
+    let context_length = (context.len / symbols.scheme.width()) as u64;
     Next { count, context_length, ends, next: next.into_iter().map(continuation).collect() }
 }

@@ -1,9 +1,12 @@
-//! What can be asked for, and how does it become a needle?
+//! What can be asked for, and how does it become needles?
 
+mod barriers;
+mod meanings;
 mod pattern;
 mod strands;
 mod symbols;
+mod warnings;
 
 pub use self::pattern::{AsPattern, Pattern};
-pub(super) use self::strands::reverse_complement;
+pub(super) use self::strands::Spelling;
 pub(super) use self::symbols::{Numbering, Symbols};

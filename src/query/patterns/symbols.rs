@@ -3,20 +3,25 @@
 use std::ops::Range;
 
 use super::pattern::{AsPattern, Pattern};
-use super::strands::reverse_complement;
+use crate::corpus::bases::Bases;
 use crate::corpus::tokenizer::Tokenizer;
 use crate::corpus::{Case, MAX_RECORD_BYTES, Scheme, case, normal, symbol_of};
 use crate::snapshot::Handle;
 use crate::{Error, Result, Starts};
 
 /// Why a pattern is refused, worded to follow its name.
-type Refusal = String;
+pub(in crate::query) type Refusal = String;
 
+/// An index, and how the patterns of a call are meant.
 #[derive(Clone, Copy)]
 pub(in crate::query) struct Symbols<'a> {
     pub scheme: &'a Scheme,
-    handle: Handle<'a>,
-    numbering: Numbering,
+    pub handle: Handle<'a>,
+    pub numbering: Numbering,
+    /// Whether reverse complements are searched too.
+    pub has_both_strands: bool,
+    /// Whether text stands only for the tokens that it gives as it is.
+    pub has_exact_tokens: bool,
 }
 
 /// How errors name the patterns of a batch.
@@ -28,43 +33,21 @@ pub(in crate::query) enum Numbering {
     Indexes { first: usize },
 }
 
-/// A needle for each pattern of a batch and each strand.
-pub(in crate::query) enum Needles {
-    /// The patterns need no change, and are not copied.
-    Unchanged,
-    /// `bounds` holds where each starts in `bytes`, and last where they end.
-    Converted { bytes: Vec<u8>, bounds: Vec<usize> },
-}
-
-impl Needles {
-    /// Those of a part of the `patterns` that they were made from.
-    pub fn of<'a>(
-        &'a self,
-        patterns: &'a [impl AsPattern],
-        part: Range<usize>,
-        strands: usize,
-    ) -> Vec<&'a [u8]> {
-        match self {
-            Self::Unchanged => {
-                patterns[part].iter().map(|pattern| bytes_of(pattern.as_pattern())).collect()
-            }
-            Self::Converted { bytes, bounds } => {
-                let bounds = &bounds[part.start * strands..=part.end * strands];
-                bounds.windows(2).map(|ends| &bytes[ends[0]..ends[1]]).collect()
-            }
-        }
-    }
-}
-
 /// Tokens have none.
 #[inline]
-fn bytes_of(pattern: Pattern<'_>) -> &[u8] {
+pub(super) fn bytes_of(pattern: Pattern<'_>) -> &[u8] {
     if let Pattern::Bytes(bytes) | Pattern::Characters(bytes) = pattern { bytes } else { &[] }
 }
 
 impl<'a> Symbols<'a> {
-    pub fn new(handle: Handle<'a>, numbering: Numbering) -> Self {
-        Self { scheme: handle.scheme(), handle, numbering }
+    pub fn new(handle: Handle<'a>) -> Self {
+        Self {
+            scheme: handle.scheme(),
+            handle,
+            numbering: Numbering::FromOne,
+            has_both_strands: false,
+            has_exact_tokens: false,
+        }
     }
 
     /// The error for the pattern or text at this place of a batch.
@@ -88,35 +71,26 @@ impl<'a> Symbols<'a> {
         self.handle.tokenizer()
     }
 
-    pub fn needles(self, patterns: &[impl AsPattern], strands: usize) -> Result<Needles> {
-        let is_plain = strands == 1
-            && self.scheme.case == Case::Exact
-            && !self.scheme.nfc
-            && !self.are_tokens();
-        let is_fine = |pattern: &_| match bytes_of(AsPattern::as_pattern(pattern)) {
-            needle if self.are_words() => self.check_needle(needle).is_ok(),
-            needle => (1..=MAX_RECORD_BYTES).contains(&needle.len()),
+    #[inline]
+    pub fn bases(self) -> Bases {
+        self.handle.bases()
+    }
+
+    /// Whether a pattern is text, and must be made tokens.
+    #[inline]
+    pub fn is_tokenised(self, pattern: Pattern<'_>) -> bool {
+        self.are_tokens() && !matches!(pattern, Pattern::Tokens(_))
+    }
+
+    /// See [`Tokenizer::encode_otherwise`].
+    pub(super) fn other_needle(self, text: Pattern<'_>) -> Result<Option<Vec<u8>>, Refusal> {
+        let text =
+            if self.scheme.nfc { normal::nfc(bytes_of(text)) } else { bytes_of(text).into() };
+        let Some(ids) = self.encoder()?.encode_otherwise(&text).map_err(cannot_encode)? else {
+            return Ok(None);
         };
-        if is_plain && patterns.iter().all(is_fine) {
-            return Ok(Needles::Unchanged);
-        }
-        let (mut bytes, mut bounds) =
-            (Vec::new(), Vec::with_capacity(patterns.len() * strands + 1));
-        bounds.push(0);
-        for (at, pattern) in patterns.iter().enumerate() {
-            let start = bytes.len();
-            let refuse = |cause: Refusal| self.refuse("pattern", at, &cause);
-            self.append_needle(pattern.as_pattern(), &mut bytes).map_err(refuse)?;
-            bounds.push(bytes.len());
-            if strands == 2 {
-                bytes.extend_from_within(start..);
-                let other = &mut bytes[bounds[bounds.len() - 1]..];
-                reverse_complement(other);
-                self.check_needle(other).map_err(refuse)?;
-                bounds.push(bytes.len());
-            }
-        }
-        Ok(Needles::Converted { bytes, bounds })
+        let mut needle = Vec::new();
+        self.append_tokens(&ids, &mut needle).map(|()| Some(needle))
     }
 
     pub fn append_needle(self, pattern: Pattern<'_>, needles: &mut Vec<u8>) -> Result<(), Refusal> {
@@ -126,7 +100,7 @@ impl<'a> Symbols<'a> {
     }
 
     #[inline]
-    fn check_needle(self, needle: &[u8]) -> Result<(), Refusal> {
+    pub fn check_needle(self, needle: &[u8]) -> Result<(), Refusal> {
         match needle.len() {
             0 if self.are_tokens() => Err("is empty; give it one token or more".into()),
             0 => Err("is empty; give it one byte or more".into()),

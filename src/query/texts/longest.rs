@@ -4,7 +4,7 @@ use super::spans::{self, Text};
 use crate::Result;
 use crate::query::patterns::{AsPattern, Symbols};
 use crate::query::queries::{GO_ON, Queries};
-use crate::snapshot::{Scope, Snapshot};
+use crate::snapshot::{Needles, Scope, Snapshot};
 
 impl Queries<'_> {
     /// For each pattern, the number of symbols of its longest prefix that occurs. In an index of
@@ -20,16 +20,13 @@ impl Queries<'_> {
                 begin_with_words(symbols, patterns)?;
             }
             let width = snapshot.width();
-            self.in_rounds(snapshot, patterns, &mut |snapshot, round| {
-                let found = snapshot.longest(round.needles, Scope::ALL)?;
-                for ((found, needle), pattern) in
-                    found.iter().zip(round.needles).zip(&patterns[round.first..])
-                {
-                    let len = (found.len / width) as u64;
+            self.exact_tokens().in_rounds(snapshot, patterns, &mut |snapshot, round| {
+                let patterns = &patterns[round.first..][round.needles.patterns()];
+                let found = longest_of_each(snapshot, symbols, patterns, round.needles)?;
+                for ((matched, all), pattern) in found.into_iter().zip(patterns) {
+                    let len = (matched / width) as u64;
                     lens.push(match symbols.counted_apart(pattern.as_pattern()) {
-                        Some(text) => {
-                            prefix_in_characters(symbols, text, needle.len() / width, len)
-                        }
+                        Some(text) => prefix_in_characters(symbols, text, all / width, len),
                         None => len,
                     });
                 }
@@ -53,6 +50,9 @@ impl Queries<'_> {
                 converted.iter().map(|bytes| Text::new(symbols.scheme, bytes)).collect();
             let mut lens = within_depth(snapshot, &texts)?;
             beyond_depth(snapshot, &texts, &mut lens)?;
+            for (text, lens) in converted.iter().zip(&mut lens) {
+                end_at_unknown(symbols, text, lens);
+            }
             Ok(lens)
         })?;
         for (text, lens) in texts.iter().zip(&mut all) {
@@ -61,6 +61,39 @@ impl Queries<'_> {
             }
         }
         Ok(all)
+    }
+}
+
+/// For each pattern, the bytes of its longest prefix that occurs, and of all of it.
+fn longest_of_each(
+    snapshot: &mut Snapshot<'_>,
+    symbols: Symbols<'_>,
+    patterns: &[impl AsPattern],
+    needles: &Needles<'_>,
+) -> Result<Vec<(usize, usize)>> {
+    if needles.len() == patterns.len() {
+        let found = snapshot.longest(needles, Scope::ALL)?;
+        return Ok(found.iter().zip(needles.iter()).map(|(it, all)| (it.len, all.len())).collect());
+    }
+    // Some have an unknown token, and so no needle. Their matches end before it.
+    let texts = symbols.texts(patterns)?;
+    let found = snapshot.longest(&Vec::from_iter(texts.iter().map(Vec::as_slice)), Scope::ALL)?;
+    let mut lens = Vec::with_capacity(patterns.len());
+    for (at, (found, text)) in found.iter().zip(&texts).enumerate() {
+        let unknown = symbols.unknown_in(text).next().filter(|_| needles.of(at..at + 1).is_empty());
+        lens.push((found.len.min(unknown.unwrap_or(usize::MAX)), text.len()));
+    }
+    Ok(lens)
+}
+
+/// Ends the matches of a text before its unknown tokens.
+fn end_at_unknown(symbols: Symbols<'_>, text: &[u8], lens: &mut [u64]) {
+    let mut first = 0;
+    for unknown in symbols.unknown_in(text).map(|at| at / symbols.scheme.width()) {
+        for (at, len) in lens.iter_mut().enumerate().take(unknown + 1).skip(first) {
+            *len = (*len).min((unknown - at) as u64);
+        }
+        first = unknown + 1;
     }
 }
 

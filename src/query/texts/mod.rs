@@ -5,6 +5,7 @@ mod longest;
 mod overlap;
 mod overlap_answers;
 pub(super) mod spans;
+mod versions;
 
 pub(super) use self::overlap_answers::min_bytes;
 pub use self::overlap_answers::{Overlap, OverlapOptions, OverlapStep, Span};

@@ -1,22 +1,23 @@
 //! Which parts of a text occur in the index, and where?
 
-use std::collections::BTreeMap;
 use std::ops::ControlFlow;
 
 use super::characters;
-use super::overlap_answers::{Overlap, OverlapOptions, OverlapStep, Span, min_bytes};
-use super::spans::{self, Text};
+use super::overlap_answers::{Overlap, OverlapOptions, OverlapStep, Span};
+use super::spans;
+use super::versions::{Versions, distinct_patterns, maximal_spans};
 use crate::Result;
 use crate::query::answers::Wanted;
 use crate::query::lists::{Hits, Lookahead};
-use crate::query::patterns::{AsPattern, Pattern, Symbols, reverse_complement};
+use crate::query::patterns::{AsPattern, Pattern, Symbols};
 use crate::query::queries::Queries;
-use crate::snapshot::{ListEntry, Scope, Snapshot};
+use crate::snapshot::{ListEntry, Snapshot};
 
 impl Queries<'_> {
     /// The maximal spans of each text, which may be empty or of any length. In an index of words
     /// they start at words. With [`both_strands`](Self::both_strands) they are the super-maximal exact
-    /// matches.
+    /// matches. A text that is too short for a span is one span if it occurs whole. No span holds a
+    /// tokenizer's unknown token, or the N of a sequence.
     ///
     /// Text that is not in the index costs a search for about every three quarters of the minimum
     /// length, and a span costs a few searches and a comparison of its length.
@@ -52,15 +53,21 @@ impl Queries<'_> {
         let texts: Vec<Pattern<'_>> = texts.iter().map(AsPattern::as_pattern).collect();
         self.run(|snapshot| {
             self.check_strands()?;
-            let min_len = min_bytes(options.min_length, [50, 13], snapshot.width())?;
-            let strands = Strands::new(self.symbols().texts(&texts)?, self.strands);
-            let mut found = strands.spans(snapshot, min_len)?;
-            for ((&text, bytes), spans) in texts.iter().zip(&strands.forward).zip(&mut found) {
-                if self.symbols().counted_apart(text).is_some() && !self.symbols().are_tokens() {
-                    characters::keep_whole(bytes, spans, min_len);
+            let symbols = self.symbols();
+            let min_len = options.min_bytes(snapshot.width())?;
+            let converted = symbols.texts(&texts)?.into_iter();
+            let mut versions: Vec<Versions> =
+                converted.map(|bytes| Versions::of(symbols, bytes)).collect();
+            let mut found = maximal_spans(snapshot, symbols, &versions, min_len)?;
+            for ((&text, versions), spans) in texts.iter().zip(&mut versions).zip(&mut found) {
+                if symbols.counted_apart(text).is_some() && !symbols.are_tokens() {
+                    characters::keep_whole(versions.bytes(), spans, min_len);
+                }
+                if spans.is_empty() {
+                    spans.extend(versions.as_one_span(symbols, text, min_len));
                 }
             }
-            self.send_overlaps(snapshot, &texts, &strands, found, options, &mut sink)
+            self.send_overlaps(snapshot, &texts, &versions, found, options, &mut sink)
         })
     }
 
@@ -69,16 +76,17 @@ impl Queries<'_> {
         self,
         snapshot: &mut Snapshot<'_>,
         texts: &[Pattern<'_>],
-        strands: &Strands,
+        versions: &[Versions],
         found: Vec<Vec<spans::Span>>,
         options: OverlapOptions,
         sink: &mut dyn FnMut(OverlapStep) -> ControlFlow<()>,
     ) -> Result<()> {
-        let (needles, patterns) = strands.distinct(&found);
-        let matches = snapshot.search(&needles, self.strands)?;
+        let min_len = options.min_bytes(snapshot.width())?;
+        let (needles, patterns) = distinct_patterns(versions, &found);
+        let matches = snapshot.search(&needles)?;
         let counts = snapshot.totals(&matches)?;
-        let is_kept =
-            |&pattern: &usize| options.max_count.is_none_or(|most| counts[pattern] <= most);
+        let kept_counts = 1..=options.max_count.unwrap_or(u64::MAX);
+        let is_kept = |&pattern: &usize| kept_counts.contains(&counts[pattern]);
 
         // Each kept span is an entry, and they are numbered through all texts.
         let with_sources = patterns.iter().copied().filter(|_| options.sources > 0).filter(is_kept);
@@ -91,11 +99,12 @@ impl Queries<'_> {
 
         let mut patterns = patterns.iter();
         let mut first_entry = 0;
-        for ((&text, bytes), spans) in texts.iter().zip(&strands.forward).zip(found) {
+        for ((&text, versions), spans) in texts.iter().zip(versions).zip(found) {
             let kept =
                 spans.into_iter().zip(patterns.by_ref()).filter(|(_, pattern)| is_kept(pattern));
             let counted = kept.map(|(span, &pattern)| (span, counts[pattern]));
-            let overlap = summarise(self.symbols(), text, bytes.len(), counted);
+            let mut overlap = summarise(self.symbols(), text, versions.bytes().len(), counted);
+            overlap.is_short = versions.is_short(self.symbols(), min_len);
             let end = first_entry + overlap.spans.len();
             if sink(OverlapStep::Text(overlap)).is_break() {
                 return Ok(());
@@ -108,71 +117,6 @@ impl Queries<'_> {
             first_entry = end;
         }
         Ok(())
-    }
-}
-
-/// The texts, and their reverse complements if both strands are searched.
-struct Strands {
-    forward: Vec<Vec<u8>>,
-    reverse: Vec<Vec<u8>>,
-}
-
-impl Strands {
-    fn new(forward: Vec<Vec<u8>>, strands: usize) -> Self {
-        let mut reverse = if strands == 2 { forward.clone() } else { Vec::new() };
-        for text in &mut reverse {
-            reverse_complement(text);
-        }
-        Self { forward, reverse }
-    }
-
-    /// The spans of each text that are maximal on both strands together.
-    fn spans(&self, snapshot: &mut Snapshot<'_>, min_len: usize) -> Result<Vec<Vec<spans::Span>>> {
-        snapshot.expect_searches(self.forward.iter().map(Vec::len).sum::<usize>() / min_len);
-        let all = self.forward.iter().chain(&self.reverse);
-        let texts: Vec<Text<'_>> = all.map(|bytes| Text::new(snapshot.scheme(), bytes)).collect();
-        let mut found = spans::maximal(snapshot, &texts, min_len, Scope::ALL)?;
-        let of_reverse = found.split_off(self.forward.len());
-        for ((spans, others), text) in found.iter_mut().zip(of_reverse).zip(&self.reverse) {
-            let mirrored = |span: spans::Span| {
-                let [start, like] =
-                    [span.start, span.like].map(|start| text.len() - start - span.len());
-                spans::Span { start, end: start + span.len(), like }
-            };
-            spans.extend(others.into_iter().map(mirrored));
-            spans::keep_maximal(spans);
-        }
-        Ok(found)
-    }
-
-    /// Makes a pattern of each span that is not known to equal an earlier one. Returns their needles,
-    /// and the pattern of every span.
-    fn distinct(&self, found: &[Vec<spans::Span>]) -> (Vec<&[u8]>, Vec<usize>) {
-        let mut needles = Vec::new();
-        let mut patterns = Vec::with_capacity(found.iter().map(Vec::len).sum());
-        let mut count = 0;
-        for (text, spans) in found.iter().enumerate() {
-            // Only a periodic text has copies, and those of few spans.
-            let mut originals = BTreeMap::new();
-            for span in spans {
-                let is_copy = span.like != span.start;
-                let pattern = if is_copy {
-                    *originals.entry((span.like, span.len())).or_insert(count)
-                } else {
-                    count
-                };
-                patterns.push(pattern);
-                if pattern < count {
-                    continue;
-                }
-                count += 1;
-                needles.push(&self.forward[text][span.start..span.end]);
-                if let Some(reverse) = self.reverse.get(text) {
-                    needles.push(&reverse[reverse.len() - span.end..][..span.len()]);
-                }
-            }
-        }
-        (needles, patterns)
     }
 }
 

@@ -39,6 +39,10 @@ impl OverlapOptions {
     pub fn context(self, symbols: usize) -> Self {
         Self { context: Some(symbols), ..self }
     }
+
+    pub(super) fn min_bytes(self, width: usize) -> Result<usize> {
+        min_bytes(self.min_length, [50, 13], width)
+    }
 }
 
 /// What a text shares with the index. Lengths count symbols, or the characters of a
@@ -54,11 +58,14 @@ pub struct Overlap {
     pub longest: u64,
     /// By rising start. They may overlap.
     pub spans: Vec<Span>,
+    /// Whether it is too short for a span of the minimum length. It was then only looked for whole,
+    /// so having no span says less.
+    pub is_short: bool,
 }
 
 impl Overlap {
     pub(super) fn without_spans(length: u64) -> Self {
-        Self { length, covered: 0, longest: 0, spans: Vec::new() }
+        Self { length, covered: 0, longest: 0, spans: Vec::new(), is_short: false }
     }
 
     /// Adds a span that starts and ends no earlier than the last.

@@ -62,7 +62,7 @@ const compare = latestOnly(async (signal) => {
   ({ spans } = answer);
   const percent = Math.min(answer.covered < answer.length ? 99 : 100, Math.max(1, Math.round((100 * answer.covered) / answer.length)));
   setStatus("coverage", spans.length === 0
-    ? "No span of this length is in the index"
+    ? answer.short ? "This text is too short for a span of this length, and is not in the index whole" : "No span of this length is in the index"
     : `${percent}% of this text is in the index: ${number(answer.covered)} of ${counted(answer.length, unit())}, in ${counted(spans.length, "span")}`);
   $("marked").replaceChildren(marked(text));
   $("marked").hidden = false;

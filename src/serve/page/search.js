@@ -19,9 +19,10 @@ const locate = latestOnly(async (signal) => {
     setStatus("status", "");
     return showHits([], false);
   }
-  const { count, hits } = await ask("locate", { q: $("q").value, limit, ...options() }, signal);
+  const { count, hits, warning } = await ask("locate", { q: $("q").value, limit, ...options() }, signal);
   const total = counted(count, "match", "matches"), hasMore = hits.length < count;
-  setStatus("status", hasMore ? `${total}, ${number(hits.length)} shown` : total);
+  const shown = hasMore ? `${total}, ${number(hits.length)} shown` : total;
+  setStatus("status", warning ? `${shown}, but ${warning}` : shown);
   showHits(hits.map(hitRow), hasMore);
 }, (message) => {
   setStatus("status", message, true);

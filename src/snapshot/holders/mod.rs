@@ -148,7 +148,7 @@ fn way_to_count(lookup: &Lookup<'_>, matches: &Matches<'_>, pattern: usize) -> C
     };
     let first_needle = matches.parts(pattern).next().map(|part| part.needle);
     if matches.parts(pattern).any(|part| Some(part.needle) != first_needle) {
-        // The two strands' documents cannot be added up, since they may be the same.
+        // The documents of two needles cannot be added up, since they may be the same.
         Counting::OneByOne
     } else if matches.parts(pattern).all(is_in_one_document) {
         Counting::OneForEachPart

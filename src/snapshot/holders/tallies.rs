@@ -17,7 +17,8 @@ pub(super) struct Tally {
 
 /// Whether the structure can count and pick the documents of a part.
 pub(super) fn can_answer(lookup: &Lookup<'_>, matches: &Matches<'_>, part: Part) -> bool {
-    can_count_matches(lookup, part) && matches.len_of(part.pattern) <= lookup.segments.max_depth()
+    can_count_matches(lookup, part)
+        && matches.needles[part.needle].len() <= lookup.segments.max_depth()
 }
 
 /// Whether the structure can tell how many suffixes of a part are occurrences in a given document.
@@ -101,7 +102,7 @@ fn own_ranks(lookup: &Lookup<'_>, part: Part) -> Interval {
 fn as_stored(lookup: &Lookup<'_>, matches: &Matches<'_>, part: Part) -> doc_counts::Matches {
     doc_counts::Matches {
         suffixes: own_ranks(lookup, part),
-        len: matches.len_of(part.pattern) as u8,
+        len: matches.needles[part.needle].len() as u8,
     }
 }
 

@@ -17,7 +17,7 @@ use crate::lookup::Lookup;
 use crate::{Error, Result};
 
 /// An occurrence is sorted as one number: its entry's place in the group, its position in this
-/// many bits, and one bit for its strand.
+/// many bits, and one bit for its side.
 const POSITION_BITS: u32 = 50;
 const GROUP_ENTRIES: usize = 1 << (63 - POSITION_BITS);
 
@@ -41,12 +41,12 @@ pub(crate) struct Occurrence {
     /// The number of its entry, and that entry's first pattern.
     pub entry: usize,
     pub pattern: usize,
-    pub is_reverse: bool,
+    pub is_on_second_side: bool,
     pub position: Position,
     pub place: Place,
 }
 
-/// A cursor over occurrences, by entry, position and strand.
+/// A cursor over occurrences, by entry, position and side.
 pub(crate) struct Occurrences<'a> {
     matches: &'a Matches<'a>,
     limit: u64,
@@ -118,8 +118,8 @@ impl<'a> Occurrences<'a> {
         let mut sorter = KeySorter::default();
         each_occurrence(lookup, matches, parts, |found| {
             let keys = found.iter().map(|it| {
-                let strand = (it.needle & (matches.strands - 1)) as u64;
-                ((it.pattern as u64) << POSITION_BITS | it.position.0) << 1 | strand
+                let side = u64::from(matches.needles.is_on_second_side(it.needle));
+                ((it.pattern as u64) << POSITION_BITS | it.position.0) << 1 | side
             });
             sorter.extend(keys).map_err(no_room)
         })?;
@@ -157,11 +157,11 @@ impl<'a> Occurrences<'a> {
                 );
             }
             let ListEntry { number, patterns } = &self.group[slot_of(key)];
-            let is_reverse = key & 1 == 1;
+            let is_on_second_side = key & 1 == 1;
             found.push(Occurrence {
                 entry: *number,
                 pattern: patterns.start,
-                is_reverse,
+                is_on_second_side,
                 position,
                 place,
             });

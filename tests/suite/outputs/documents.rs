@@ -31,14 +31,22 @@ fn scanned_overlap(
         }
         reach = reach.max(end);
     }
+    let is_short = text.len() < min_length;
+    if is_short && occurrences(docs, text) > 0 {
+        spans.push((0, text.len(), occurrences(docs, text)));
+    }
     spans.retain(|span| span.2 <= max_count);
-    json!({
+    let mut overlap = json!({
         "name": name,
         "length": text.len(),
         "covered": (0..text.len()).filter(|at| spans.iter().any(|span| (span.0..span.1).contains(at))).count(),
         "longest": spans.iter().map(|span| span.1 - span.0).max().unwrap_or(0),
         "spans": spans.iter().map(|(start, end, count)| json!({"start": start, "end": end, "count": count})).collect::<Vec<_>>(),
-    })
+    });
+    if is_short {
+        overlap["short"] = true.into();
+    }
+    overlap
 }
 
 #[test]
@@ -46,7 +54,7 @@ fn overlap_equals_a_scan_in_input_order_on_any_ranks() {
     let (scratch, mut random) = (Scratch::new(), fastrand::Rng::with_seed(7));
     let mut docs: Vec<String> = (0..6).map(|_| bases(150, &mut random)).collect();
     docs.extend([docs[0].clone(), "A".repeat(30)]);
-    let mut texts = vec![docs[1].clone(), "A".repeat(40), "x".into()];
+    let mut texts = vec![docs[1].clone(), "A".repeat(40), "x".into(), "AAAA".into()];
     for at in 0..30 {
         texts.push(bases(random.usize(..30), &mut random) + &docs[at % 6][at..2 * at + 1] + "C");
     }
@@ -92,7 +100,8 @@ fn overlap_has_rows_sources_and_a_summary() {
     ];
     scratch.write("q.jsonl", jsonl("t", &texts.map(String::from)));
     let outcome = scratch.run(RANKS[2], "overlap idx q.jsonl --min-length 5 --sources 1");
-    let summary = "overlap in 4 of 5 documents: 2 under 20% covered, 2 from 20% to 80%, 1 over 80%";
+    let summary = "overlap in 4 of 5 documents: 1 under 20% covered, 2 from 20% to 80%, 1 over 80%; \
+                   1 shorter than --min-length and so looked for only whole: 0 found, 1 not";
     assert_eq!(outcome.stderr.lines().last(), Some(summary));
     assert_eq!(
         outcome.ok(),

@@ -1,0 +1,225 @@
+//! Makes the ranges of an index of words end where a word does.
+//!
+//! A window starts at a word and has a fixed length, so the last one of a range ends anywhere, and
+//! before the end of the repeat. That window is therefore made as long as it still repeats, in whole
+//! words. Likewise the first window of a document takes the punctuation before it.
+
+use std::collections::HashMap;
+use std::ops::Range;
+
+use xxhash_rust::xxh3::xxh3_128;
+
+use super::ranges::Marked;
+use crate::corpus::words::{LONGEST_CHARACTER, WordRule};
+use crate::ids::Position;
+use crate::snapshot::{Needles, Snapshot};
+use crate::{Keep, Result};
+
+/// The bytes that are read together, unless one range needs more.
+const ROUND_BYTES: u64 = if cfg!(test) { 64 } else { 8 << 20 };
+/// More punctuation than this before the first word of a document stays.
+const LONGEST_LEAD: u64 = 64 << 10;
+/// The original of a text with so many occurrences is remembered, and this many at most.
+const FEWEST_REMEMBERED: u64 = if cfg!(test) { 3 } else { 64 };
+const MOST_REMEMBERED: usize = 1 << 20;
+
+/// Which range of which document of a batch, and the text that is read for it.
+struct Reading {
+    doc: usize,
+    range: usize,
+    bytes: Range<u64>,
+}
+
+/// The search for the end of one range.
+struct Ending {
+    reading: Reading,
+    /// From the start of the last window on.
+    text: Vec<u8>,
+    /// The offsets at which it may end. It repeats up to the first.
+    cuts: Vec<usize>,
+    /// It repeats up to the cuts before these, and not up to those after them.
+    undecided: Range<usize>,
+}
+
+pub(super) struct WordEnds {
+    rule: WordRule,
+    window: usize,
+    keep: Keep,
+    /// By the hash of a frequent text, its one occurrence that is no repeat.
+    originals: HashMap<u128, Option<Position>>,
+}
+
+/// Takes the first readings, as many as are read together, each with its text.
+fn read_some(
+    snapshot: &mut Snapshot<'_>,
+    waiting: &mut Vec<Reading>,
+) -> Result<Vec<(Reading, Vec<u8>)>> {
+    let mut taken = Vec::new();
+    let mut bytes = 0;
+    while bytes < ROUND_BYTES
+        && let Some(reading) = waiting.pop()
+    {
+        bytes += reading.bytes.end - reading.bytes.start;
+        taken.push(reading);
+    }
+    let texts: Vec<Vec<u8>> =
+        snapshot.text(taken.iter().map(|it| it.bytes.clone()))?.map(Vec::from).collect();
+    Ok(taken.into_iter().zip(texts).collect())
+}
+
+impl WordEnds {
+    pub fn new(rule: WordRule, window: usize, keep: Keep) -> Self {
+        Self { rule, window, keep, originals: HashMap::new() }
+    }
+
+    pub fn settle(&mut self, snapshot: &mut Snapshot<'_>, batch: &mut [Marked]) -> Result<()> {
+        self.move_ends(snapshot, batch)?;
+        for Marked { ranges, .. } in &mut *batch {
+            ranges.retain(|range| !range.is_empty());
+            ranges.dedup_by(|later, earlier| {
+                let touch = later.start <= earlier.end;
+                if touch {
+                    earlier.end = earlier.end.max(later.end);
+                }
+                touch
+            });
+        }
+        self.take_leads(snapshot, batch)
+    }
+
+    fn move_ends(&mut self, snapshot: &mut Snapshot<'_>, batch: &mut [Marked]) -> Result<()> {
+        let window = self.window as u64;
+        let mut waiting = Vec::new();
+        for (doc, Marked { place, ranges }) in batch.iter().enumerate() {
+            for (range, end) in ranges.iter().map(|range| range.end).enumerate() {
+                let bytes = end - window..place.end.min(end + 32);
+                waiting.push(Reading { doc, range, bytes });
+            }
+        }
+        while !waiting.is_empty() {
+            let mut endings = Vec::new();
+            for (reading, text) in read_some(snapshot, &mut waiting)? {
+                let Range { start, end } = reading.bytes;
+                let document_end = batch[reading.doc].place.end;
+                match self.cuts(&text, end == document_end) {
+                    Some(cuts) => {
+                        endings.push(Ending { reading, text, undecided: 1..cuts.len(), cuts })
+                    }
+                    None => {
+                        let bytes = start..document_end.min(start + 2 * (end - start));
+                        waiting.push(Reading { bytes, ..reading });
+                    }
+                }
+            }
+            self.halve(snapshot, &mut endings)?;
+            for Ending { reading, cuts, undecided, .. } in endings {
+                let end = reading.bytes.start + cuts[undecided.start - 1] as u64;
+                batch[reading.doc].ranges[reading.range].end = end;
+            }
+        }
+        Ok(())
+    }
+
+    /// Where the repeat that starts `text` may end: the last cut in its window, and those before the
+    /// end of the next word's window. That one would be marked if it repeated. `None` if `text` is too
+    /// short to tell.
+    fn cuts(&self, text: &[u8], ends_document: bool) -> Option<Vec<usize>> {
+        let known = if ends_document { text.len() } else { text.len() - LONGEST_CHARACTER };
+        let next_word = (1..known).find(|&at| self.rule.starts_word(text, at));
+        let last = next_word.map(|at| at + self.window - 1).filter(|&last| last <= known);
+        let last = last.or(ends_document.then_some(text.len()))?;
+        let may_cut = |&at: &usize| self.rule.may_cut(text, at);
+        let in_window = (0..=self.window).rfind(may_cut).unwrap_or(0);
+        Some([in_window].into_iter().chain((self.window + 1..=last).filter(may_cut)).collect())
+    }
+
+    fn halve(&mut self, snapshot: &mut Snapshot<'_>, endings: &mut [Ending]) -> Result<()> {
+        let middle = |ending: &Ending| ending.undecided.start.midpoint(ending.undecided.end - 1);
+        while let open = Vec::from_iter(endings.iter_mut().filter(|it| !it.undecided.is_empty()))
+            && !open.is_empty()
+        {
+            let texts: Vec<(u64, &[u8])> = open
+                .iter()
+                .map(|it| (it.reading.bytes.start, &it.text[..it.cuts[middle(it)]]))
+                .collect();
+            let repeats = self.are_repeats(snapshot, &texts)?;
+            for (ending, is_repeat) in open.into_iter().zip(repeats) {
+                if is_repeat {
+                    ending.undecided.start = middle(ending) + 1;
+                } else {
+                    ending.undecided.end = middle(ending);
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// Lets a range that starts at the first word of its document start with the document, if that
+    /// repeats too.
+    fn take_leads(&mut self, snapshot: &mut Snapshot<'_>, batch: &mut [Marked]) -> Result<()> {
+        let mut waiting = Vec::new();
+        for (doc, Marked { place, ranges }) in batch.iter().enumerate() {
+            if let Some(first) = ranges.first()
+                && (1..=LONGEST_LEAD).contains(&(first.start - place.start))
+            {
+                let bytes = place.start..first.start + self.window as u64;
+                waiting.push(Reading { doc, range: 0, bytes });
+            }
+        }
+        while !waiting.is_empty() {
+            let mut leads = read_some(snapshot, &mut waiting)?;
+            leads.retain(|(_, text)| self.rule.first_word(text) == Some(text.len() - self.window));
+            let texts: Vec<(u64, &[u8])> =
+                leads.iter().map(|(reading, text)| (reading.bytes.start, &text[..])).collect();
+            for ((reading, _), is_repeat) in leads.iter().zip(self.are_repeats(snapshot, &texts)?) {
+                if is_repeat {
+                    batch[reading.doc].ranges[0].start = reading.bytes.start;
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// Whether each text, which stands at the position beside it, is a copy that goes.
+    fn are_repeats(
+        &mut self,
+        snapshot: &mut Snapshot<'_>,
+        texts: &[(u64, &[u8])],
+    ) -> Result<Vec<bool>> {
+        let hashes: Vec<u128> = texts.iter().map(|(_, text)| xxh3_128(text)).collect();
+        let mut numbers: HashMap<u128, usize> = HashMap::new();
+        let mut new = Vec::new();
+        for (&hash, &(_, text)) in hashes.iter().zip(texts) {
+            if !self.originals.contains_key(&hash) && !numbers.contains_key(&hash) {
+                numbers.insert(hash, new.len());
+                new.push((hash, text));
+            }
+        }
+        let needles = Needles::one_each(new.iter().map(|&(_, text)| text).collect());
+        let matches = snapshot.search(&needles)?;
+        let mut originals = snapshot.first_occurrences(&matches)?;
+        if self.keep == Keep::None {
+            for (original, count) in originals.iter_mut().zip(snapshot.totals(&matches)?) {
+                original.take_if(|_| count > 1);
+            }
+        }
+
+        let original_of = |hash: &u128| {
+            numbers.get(hash).map_or_else(|| self.originals[hash], |&at| originals[at])
+        };
+        let repeats = hashes
+            .iter()
+            .zip(texts)
+            .map(|(hash, &(at, _))| original_of(hash) != Some(Position(at)));
+        let repeats = repeats.collect();
+        if self.originals.len() > MOST_REMEMBERED {
+            self.originals.clear();
+        }
+        for (at, (&(hash, _), original)) in new.iter().zip(originals).enumerate() {
+            if matches.suffixes(at..at + 1) >= FEWEST_REMEMBERED {
+                self.originals.insert(hash, original);
+            }
+        }
+        Ok(repeats)
+    }
+}

@@ -1,0 +1,44 @@
+//! A short question that has leaked is never reported clean.
+
+use super::{index_of, records};
+use crate::run::RANKS;
+
+#[test]
+fn a_short_question_that_occurs_whole_is_covered_and_counted_apart() {
+    let (short, quoted) =
+        ("Who keeps the light?", "\"(Who keeps the light on the northern rock at night)\"");
+    let long = "A keeper climbs ninety steps each evening, and winds the clockwork by hand.";
+    for flags in ["", "--starts words", "--ignore-case"] {
+        let scratch = index_of(&[&format!("Quiz.\n{short}\nAnswers: {quoted}, {long}")], flags);
+        scratch.write(
+            "test.jsonl",
+            records(&[short, "Who keeps the sheep?", long, &"x".repeat(60), "", quoted]),
+        );
+        let outcome =
+            scratch.run(RANKS[2], "overlap idx test.jsonl --json --sources 1 --html page");
+        let summary = outcome.stderr.lines().last().unwrap().to_owned();
+        let answers = outcome.json();
+        // The spans of an index of words start at words.
+        let lead = if flags == "--starts words" { 2 } else { 0 };
+        let figures = |at: usize| {
+            (answers[at]["covered"].as_u64().unwrap() as usize, answers[at]["short"] == true)
+        };
+        assert_eq!(
+            [0, 1, 2, 3].map(figures),
+            [(short.len(), true), (0, true), (long.len(), false), (0, false)]
+        );
+        assert_eq!(
+            (figures(5).0, &answers[0]["spans"][0]["sources"][0]["offset"]),
+            (quoted.len() - lead, &6.into())
+        );
+        assert_eq!(
+            summary,
+            "overlap in 3 of 6 documents: 1 under 20% covered, 0 from 20% to 80%, 2 over 80%; \
+             3 shorter than --min-length and so looked for only whole: 1 found, 2 not"
+        );
+        assert!(String::from_utf8(scratch.read("page")).unwrap().contains("1 found whole"));
+        // From its first word on, this one has 51 bytes.
+        let longer = scratch.run(0, "overlap idx test.jsonl --json --min-length 52").json();
+        assert_eq!(longer[5]["covered"], quoted.len());
+    }
+}
