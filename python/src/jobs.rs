@@ -214,9 +214,10 @@ pub fn dedup<'py>(
     ranks: Ranks,
     min_length: Option<Whole>,
     keep: &str,
-    (write, as_indexed): (Option<PathBuf>, bool),
+    writing: (Option<PathBuf>, bool),
     listed: bool,
 ) -> Object<'py> {
+    let (write, as_indexed) = writing;
     let options =
         with(DedupOptions::new().keep(choice(keep)?), min_length, DedupOptions::min_length);
     let options = write.into_iter().fold(options.as_indexed(as_indexed), DedupOptions::write);
