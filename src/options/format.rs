@@ -27,6 +27,14 @@ pub enum Format {
     Tsv,
     /// One document of each row.
     Parquet,
+    /// One document of each page in a WARC or WET file, named by its URI.
+    Warc,
+    /// One document of each page in a MediaWiki XML dump, named by its title.
+    Mediawiki,
+    /// One document of each sequence in a GenBank flat file, with its case folded.
+    Genbank,
+    /// The same for an EMBL flat file.
+    Embl,
 }
 
-names!(Format: Auto = "auto", Raw = "raw", Lines = "lines", Jsonl = "jsonl", Fasta = "fasta", Fastq = "fastq", Json = "json", Csv = "csv", Tsv = "tsv", Parquet = "parquet");
+names!(Format: Auto = "auto", Raw = "raw", Lines = "lines", Jsonl = "jsonl", Fasta = "fasta", Fastq = "fastq", Json = "json", Csv = "csv", Tsv = "tsv", Parquet = "parquet", Warc = "warc", Mediawiki = "mediawiki", Genbank = "genbank", Embl = "embl");

@@ -75,7 +75,8 @@ impl Compression {
         Ok(match self {
             Self::Gzip => Member::Gzip { decoder: GzDecoder::new(input), is_empty: true },
             Self::Zstd => {
-                let mut decoder = zstd::Decoder::with_buffer(input)?;
+                let dictionary = take_zstd_dictionary(&mut input)?;
+                let mut decoder = zstd::Decoder::with_dictionary(input, &dictionary)?;
                 // As `zstd --long=31` needs.
                 decoder.window_log_max(31)?;
                 Member::Zstd(decoder)
@@ -95,6 +96,29 @@ impl Compression {
             }
         })
     }
+}
+
+/// The dictionary that a `.warc.zst` file may start with, in a skippable frame and perhaps itself
+/// compressed. It is empty if there is none.
+fn take_zstd_dictionary(input: &mut impl BufRead) -> io::Result<Vec<u8>> {
+    const LONGEST: u32 = 32 << 20;
+    let len = match *input.fill_buf()? {
+        [0x5d, 0x2a, 0x4d, 0x18, a, b, c, d, ..] => u32::from_le_bytes([a, b, c, d]),
+        _ => return Ok(Vec::new()),
+    };
+    if len > LONGEST {
+        return Ok(Vec::new());
+    }
+    input.consume(8);
+    let mut frame = vec![0; len as usize];
+    input.read_exact(&mut frame)?;
+    if Compression::of_content(&frame, None) == Some(Compression::Zstd) {
+        let mut unpacked = Vec::new();
+        zstd::Decoder::with_buffer(&frame[..])?.take(LONGEST.into()).read_to_end(&mut unpacked)?;
+        frame = unpacked;
+    }
+    let is_dictionary = frame.starts_with(&[0x37, 0xa4, 0x30, 0xec]);
+    Ok(if is_dictionary { frame } else { Vec::new() })
 }
 
 /// Passes over skippable frames.

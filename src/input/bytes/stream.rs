@@ -29,7 +29,7 @@ impl<'a> Stream<'a> {
 
     /// The next `len` bytes, or all that there are. They are not consumed.
     pub fn peek(&mut self, len: usize) -> &[u8] {
-        if self.end - self.start < len {
+        if self.end - self.start < len && !self.has_ended {
             self.buffer.copy_within(self.start..self.end, 0);
             (self.start, self.end) = (0, self.end - self.start);
         }
@@ -40,6 +40,24 @@ impl<'a> Stream<'a> {
             self.read_more();
         }
         &self.buffer[self.start..self.end.min(self.start + len)]
+    }
+
+    /// Consumes all before the next `needle`, or else all, and tells whether it was found.
+    pub fn skip_to(&mut self, needle: &[u8]) -> bool {
+        let finder = memchr::memmem::Finder::new(needle);
+        loop {
+            let ahead = self.peek(FIRST_BUFFER_BYTES);
+            let len = ahead.len();
+            if let Some(at) = finder.find(ahead) {
+                self.consume(at);
+                return true;
+            }
+            if len < FIRST_BUFFER_BYTES {
+                self.consume(len);
+                return false;
+            }
+            self.consume(len - needle.len());
+        }
     }
 
     /// The failure that looking ahead has met, if any.

@@ -16,6 +16,7 @@ use crate::input::bytes::fault::{Fault, Outcome, too_long};
 use crate::input::options::rules::Rules;
 use crate::input::sources::findings::{Findings, Kind, Remark, Volume};
 use crate::input::sources::names;
+use crate::input::sources::replaced::Replaced;
 use crate::input::sources::unit::Origin;
 use crate::{Error, Format};
 
@@ -69,6 +70,7 @@ pub(in crate::input) struct Sink<'a> {
     pub findings: Findings,
     /// The hashes of the names of sequences.
     pub name_hashes: Vec<u64>,
+    pub replaced: Replaced,
     pub spot: Spot,
     label: Label,
     /// What the file is read as, and whether it is data.
@@ -88,15 +90,19 @@ pub(in crate::input) fn shown_name(name: &[u8]) -> String {
     shown(Path::new(OsStr::from_bytes(&name[..name.len().min(1000)])))
 }
 
-/// A cause, after its file and its place there.
-fn placed(label: &Label, spot: Spot, cause: &dyn std::fmt::Display) -> String {
+/// A file and a place there, as a message shows them.
+fn place(label: &Label, spot: Spot) -> String {
     let spot = match spot {
         Spot::Nowhere => String::new(),
         Spot::Line(number) => format!(", line {number}"),
         Spot::Row(number) => format!(", row {number}"),
         Spot::Record(number) => format!(", record {number}"),
     };
-    format!("{}{spot}: {cause}", shown(&label.path))
+    format!("{}{spot}", shown(&label.path))
+}
+
+fn placed(label: &Label, spot: Spot, cause: &dyn std::fmt::Display) -> String {
+    format!("{}: {cause}", place(label, spot))
 }
 
 /// Whether an ASCII letter, or one of two bytes, is followed by an accent that could be part of it.
@@ -118,6 +124,7 @@ impl<'a> Sink<'a> {
             writer,
             findings: Findings::default(),
             name_hashes: Vec::new(),
+            replaced: Replaced::default(),
             spot: Spot::Nowhere,
             label: Label::default(),
             reading: None,
@@ -145,7 +152,8 @@ impl<'a> Sink<'a> {
         self.writer.cuts_text = kind.is_whole() || kind == Kind::Index;
         self.writer.written = Volume { files: is_first.into(), ..Volume::default() };
         let is_prose = self.rules.settings.format != Format::Raw
-            && !matches!(kind, Kind::Binary | Kind::Index | Kind::Fasta | Kind::Fastq);
+            && !matches!(kind, Kind::Binary | Kind::Index)
+            && !kind.is_sequences();
         self.watches_encoding = is_prose
             && matches!(kind, Kind::Text | Kind::JsonText | Kind::Lines)
             && self.rules.encoding.is_none()
@@ -205,6 +213,11 @@ impl<'a> Sink<'a> {
     /// The same for a line of the account.
     pub fn note(&mut self, topic: &str, cause: impl FnOnce() -> String) {
         self.findings.note(topic, || placed(&self.label, self.spot, &cause()));
+    }
+
+    /// Counts what is at this place as one of `what`, which the account says were left out.
+    pub fn leave_out(&mut self, what: &str) {
+        self.findings.leave_out(what, || place(&self.label, self.spot));
     }
 
     /// Starts a document. Without a name of its own, it is named after its file and its place.

@@ -5,7 +5,8 @@ use std::borrow::Cow;
 use crate::Format;
 use crate::input::bytes::decode::has_bare_returns;
 use crate::input::bytes::stream::Stream;
-use crate::input::formats::{HEAD_BYTES, json, sequences, table};
+use crate::input::formats::flat::Dialect;
+use crate::input::formats::{HEAD_BYTES, json, mediawiki, sequences, table, warc};
 use crate::input::options::rules::Rules;
 use crate::input::sources::findings::{Kind, Remark};
 use crate::input::sources::names;
@@ -13,15 +14,19 @@ use crate::input::sources::unit::Origin;
 
 /// The first of these that knows a text decides. Content comes before the name, and the name before
 /// a guess. A text that none knows is what its name states, or plain.
-const RECOGNISERS: [fn(&Evidence<'_>) -> Option<Verdict>; 8] = [
+const RECOGNISERS: [fn(&Evidence<'_>) -> Option<Verdict>; 12] = [
     json_records,
     fasta,
     fastq,
     fasta_named_fastq,
+    flat_file,
+    wiki_dump,
+    converted_warc,
     named_table,
     binary,
     unnamed_table,
     json_without_records,
+    misnamed,
 ];
 
 /// What a file is read as.
@@ -48,6 +53,10 @@ impl Verdict {
             Format::Json => Kind::Json,
             Format::Csv | Format::Tsv => Kind::Table,
             Format::Parquet => Kind::Parquet,
+            Format::Warc => Kind::Warc,
+            Format::Mediawiki => Kind::Mediawiki,
+            Format::Genbank => Kind::Genbank,
+            Format::Embl => Kind::Embl,
         })
     }
 }
@@ -62,6 +71,8 @@ struct Evidence<'a> {
     extension: &'a str,
     /// The format that the extension states.
     stated: Format,
+    /// The format that the name only suggests.
+    suggested: Format,
     origin: Origin,
     rules: &'a Rules,
 }
@@ -70,6 +81,7 @@ struct Evidence<'a> {
 pub(super) fn classify(
     stream: &mut Stream<'_>,
     extension: &str,
+    suggested: Format,
     origin: Origin,
     rules: &Rules,
 ) -> Verdict {
@@ -77,7 +89,8 @@ pub(super) fn classify(
     let head = with_line_feeds(stream.peek(HEAD_BYTES));
     let is_whole = head.len() < HEAD_BYTES;
     let stated = names::format_of(extension);
-    let text = Evidence { head: &head, is_whole, records, extension, stated, origin, rules };
+    let text =
+        Evidence { head: &head, is_whole, records, extension, stated, suggested, origin, rules };
     let verdict = RECOGNISERS.iter().find_map(|recognise| recognise(&text));
     verdict.unwrap_or_else(|| Verdict::stated(stated))
 }
@@ -121,6 +134,24 @@ fn fasta_named_fastq(text: &Evidence<'_>) -> Option<Verdict> {
     is_fasta.then(|| Verdict::of(Kind::Fasta))
 }
 
+fn flat_file(text: &Evidence<'_>) -> Option<Verdict> {
+    let is_named = matches!(text.suggested, Format::Genbank | Format::Embl);
+    let dialects = [(Dialect::GenBank, Kind::Genbank), (Dialect::Embl, Kind::Embl)];
+    let (_, kind) =
+        dialects.into_iter().find(|(dialect, _)| dialect.recognises(text.head, is_named))?;
+    Some(Verdict::of(kind))
+}
+
+fn wiki_dump(text: &Evidence<'_>) -> Option<Verdict> {
+    let is_named = text.suggested == Format::Mediawiki;
+    mediawiki::is_dump(text.head, is_named).then(|| Verdict::of(Kind::Mediawiki))
+}
+
+/// One that was saved again as UTF-16, or with other line ends. Its lengths show whether it is sound.
+fn converted_warc(text: &Evidence<'_>) -> Option<Verdict> {
+    warc::is_warc(text.head, false).then(|| Verdict::of(Kind::Warc))
+}
+
 fn named_table(text: &Evidence<'_>) -> Option<Verdict> {
     if !matches!(text.stated, Format::Csv | Format::Tsv) {
         return None;
@@ -160,6 +191,16 @@ fn json_without_records(text: &Evidence<'_>) -> Option<Verdict> {
     let is_empty = matches!(start.trim_ascii(), b"" | b"[]");
     let remark = (text.origin != Origin::Fixture && !is_empty).then_some(Remark::NoRecords);
     Some(Verdict { remark, ..Verdict::of(Kind::JsonText) })
+}
+
+fn misnamed(text: &Evidence<'_>) -> Option<Verdict> {
+    if text.suggested == Format::Auto || text.origin == Origin::Fixture {
+        return None;
+    }
+    if text.is_whole && text.head.trim_ascii().is_empty() {
+        return Some(Verdict::stated(text.suggested));
+    }
+    Some(Verdict { remark: Some(Remark::Misnamed), ..Verdict::of(Kind::Text) })
 }
 
 /// Records that the user asked for are read as such, and fail on the first. Others are plain text.

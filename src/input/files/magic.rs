@@ -21,7 +21,7 @@ pub(super) fn is_zip(head: &[u8]) -> bool {
 }
 
 /// The letters alone could start a text.
-pub(super) fn is_parquet(head: &[u8]) -> bool {
+pub(in crate::input) fn is_parquet(head: &[u8]) -> bool {
     head.starts_with(b"PAR1") && (head.get(4) == Some(&0x15) || head.contains(&0))
 }
 

@@ -17,7 +17,7 @@ use crate::input::bytes::fault::{Fault, Outcome};
 use crate::input::bytes::stream::Stream;
 use crate::input::documents::sink::Label;
 use crate::input::formats::json_record::lacks_text;
-use crate::input::formats::{HEAD_BYTES, archive, sequences, tokens};
+use crate::input::formats::{HEAD_BYTES, sequences, tar, tokens, warc};
 use crate::input::options::rules::Rules;
 use crate::input::sources::findings::{Kind, Remark};
 use crate::input::sources::names;
@@ -48,6 +48,7 @@ impl Opened<'_> {
             Kind::Fasta => head.starts_with(b">") && rules.tokenizer.is_none(),
             Kind::Fastq => !rules.settings.skip_broken && sequences::is_four_line_fastq(head),
             Kind::Json | Kind::Table | Kind::Tar => false,
+            Kind::Warc | Kind::Mediawiki | Kind::Genbank | Kind::Embl => false,
             _ => true,
         };
         has_clear_records && self.offset.is_some()
@@ -111,7 +112,7 @@ fn binary_kind(
     let is_empty_tar = extension == "tar" && !head.is_empty() && head.iter().all(|&byte| byte == 0);
     let archive = match () {
         _ if magic::is_zip(head) => Some(Kind::Zip),
-        _ if archive::is_tar(head) || is_empty_tar => Some(Kind::Tar),
+        _ if tar::is_tar(head) || is_empty_tar => Some(Kind::Tar),
         _ => None,
     };
     let is_packed = archive.is_some() || Compression::of_content(head, None).is_some();
@@ -207,14 +208,21 @@ impl<'a> Unpacked<'a> {
     }
 
     /// Finds what the file is read as, and leaves the stream as that format wants it.
-    fn identify(&mut self, stated: Format, origin: Origin, rules: &Rules) -> Outcome<Verdict> {
+    fn identify(&mut self, stated: Format, label: &Label, rules: &Rules) -> Outcome<Verdict> {
+        let origin = label.origin;
         let asked = rules.settings.format;
         if asked == Format::Raw {
             let is_tokens = !rules.takes_text() || is_named_tokens(&self.extension, rules);
             return Ok(Verdict::of(if is_tokens { Kind::Tokens } else { Kind::Text }));
         }
         let head = self.stream.peek(HEAD_BYTES);
+        // WARC counts its lengths in bytes, of which any may follow, so it is never converted.
+        let suggested = names::suggested_format(&label.path, &self.extension);
+        if asked == Format::Auto && warc::is_warc(head, suggested == Format::Warc) {
+            return Ok(Verdict::of(Kind::Warc));
+        }
         match binary_kind(&head[..head.len().min(4096)], &self.extension, origin, rules) {
+            Ok(None) if asked == Format::Warc => return Ok(Verdict::of(Kind::Warc)),
             Ok(None) => {}
             Ok(Some(kind)) => return Ok(Verdict::of(kind)),
             Err(fault) => {
@@ -228,7 +236,7 @@ impl<'a> Unpacked<'a> {
         let verdict = if is_doubtful {
             Verdict { remark: Some(Remark::Legacy), ..Verdict::of(Kind::Text) }
         } else if asked == Format::Auto {
-            classify(&mut self.stream, &self.extension, origin, rules)
+            classify(&mut self.stream, &self.extension, suggested, origin, rules)
         } else {
             Verdict::stated(asked)
         };
@@ -249,7 +257,7 @@ pub(in crate::input) fn open<'a>(
         Format::Auto => names::format_of(&file.extension),
         asked => asked,
     };
-    let Verdict { kind, fields, remark } = file.identify(stated, label.origin, rules)?;
+    let Verdict { kind, fields, remark } = file.identify(stated, label, rules)?;
     let Unpacked { stream, depth, offset, .. } = file;
     Ok(Opened { stream, kind, depth, offset, stated, fields, remark })
 }

@@ -15,13 +15,16 @@ use crate::input::documents::chunk::Chunk;
 use crate::input::documents::encode::{CONTEXT, context_of};
 use crate::input::documents::sink::{Label, Sink, shown_name};
 use crate::input::documents::writer::{Signals, Writer};
+use crate::input::formats::flat::Dialect;
 use crate::input::formats::{
-    archive, json, megatron, memory, parquet, sequences, stored, table, text, tokens,
+    archive, flat, json, mediawiki, megatron, memory, parquet, sequences, stored, table, tar, text,
+    tokens, warc,
 };
 use crate::input::options::rules::Rules;
 use crate::input::options::settings::Input;
 use crate::input::sources::findings::{Findings, Kind, Remark};
-use crate::input::sources::names::LARGEST_FIXTURE;
+use crate::input::sources::names::{LARGEST_FIXTURE, PARQUET_SUMMARIES, is_parquet_summary};
+use crate::input::sources::replaced::Replaced;
 use crate::input::sources::unit::{Origin, Source, Split, Unit};
 use crate::{Error, Format, Result};
 
@@ -34,6 +37,8 @@ pub(in crate::input) struct Walk<'a> {
     pub rules: &'a Rules,
     pub signals: &'a Signals,
     pub chunk_bytes: u64,
+    /// What an earlier walk of the same units has found.
+    pub replaced: Replaced,
 }
 
 /// What is left of a walk besides its chunks.
@@ -41,6 +46,7 @@ pub(in crate::input) struct Walk<'a> {
 pub(in crate::input) struct Walked {
     pub findings: Findings,
     pub name_hashes: Vec<u64>,
+    pub replaced: Replaced,
 }
 
 /// Counts the bytes that pass, for the progress bar.
@@ -70,6 +76,7 @@ impl Walk<'_> {
     pub fn run(self, output: SyncSender<Chunk>) -> Result<Walked> {
         let writer = Writer::new(self.rules, self.signals, output, self.chunk_bytes);
         let mut sink = Sink::new(self.rules, writer);
+        sink.replaced = self.replaced.clone();
         let mut bytes_read = 0;
         let walked = self.units.iter().try_for_each(|unit| {
             let outcome = self.read_unit(unit, &mut sink);
@@ -82,7 +89,11 @@ impl Walk<'_> {
         sink.findings.fidelity = sink.writer.fidelity();
         let handed_over = sink.writer.hand_over();
         walked.and(handed_over).map_err(Fault::into_error)?;
-        Ok(Walked { findings: sink.findings, name_hashes: sink.name_hashes })
+        Ok(Walked {
+            findings: sink.findings,
+            name_hashes: sink.name_hashes,
+            replaced: sink.replaced,
+        })
     }
 
     fn read_unit(&self, unit: &Unit, sink: &mut Sink<'_>) -> Outcome {
@@ -273,10 +284,18 @@ fn seekable(mut opened: Opened<'_>, path: Option<&Path>, rules: &Rules) -> Outco
 /// Reads the file that the sink has entered. `path` is given if it can be opened again.
 fn read_file(stream: Stream<'_>, path: Option<&Path>, sink: &mut Sink<'_>) -> Outcome {
     let opened = sniff::open(stream, sink.label(), sink.rules)?;
+    let is_member = sink.label().depth > 0;
+    if is_member && opened.kind == Kind::Parquet && is_parquet_summary(&sink.label().path) {
+        sink.leave_out(PARQUET_SUMMARIES);
+        return Ok(());
+    }
     sink.enter(&Label { depth: opened.depth, ..sink.label().clone() });
     announce(&opened, true, sink);
     match opened.kind {
-        Kind::Tar => archive::read_tar(opened.stream, sink, read_member),
+        Kind::Tar => {
+            let path = path.filter(|_| opened.offset == Some(0));
+            tar::read(opened.stream, path, sink, read_member)
+        }
         Kind::Zip => {
             archive::read_zip(seekable(opened, path, sink.rules)?, None, sink, read_member)
         }
@@ -288,6 +307,10 @@ fn read_file(stream: Stream<'_>, path: Option<&Path>, sink: &mut Sink<'_>) -> Ou
         Kind::Lines => text::read_lines(Lines::new(opened.stream, 0), sink),
         Kind::Fasta => sequences::read_fasta(Lines::new(opened.stream, 0), false, sink),
         Kind::Fastq => sequences::read_fastq(Lines::new(opened.stream, 0), sink),
+        Kind::Genbank => flat::read(Lines::new(opened.stream, 0), Dialect::GenBank, sink),
+        Kind::Embl => flat::read(Lines::new(opened.stream, 0), Dialect::Embl, sink),
+        Kind::Warc => warc::read(opened.stream, sink),
+        Kind::Mediawiki => mediawiki::read(opened.stream, sink),
         Kind::Binary if sink.rules.scheme.tokens.is_some() => {
             let cause = "it is binary, and no .bin or .npy file; name it as an input, with --token-type, if it holds tokens";
             Err(Fault::Unreadable { kind: "binary file", cause: cause.into() })

@@ -1,8 +1,11 @@
 //! The formats. Each turns a file into documents, and knows its own kind of file by its first bytes.
 
 pub(super) mod archive;
+pub(super) mod flat;
 pub(super) mod json;
 pub(super) mod json_record;
+mod labels;
+pub(super) mod mediawiki;
 pub(super) mod megatron;
 pub(super) mod memory;
 #[cfg(feature = "parquet")]
@@ -12,8 +15,10 @@ mod parquet_json;
 pub(super) mod sequences;
 pub(super) mod stored;
 pub(super) mod table;
+pub(super) mod tar;
 pub(super) mod text;
 pub(super) mod tokens;
+pub(super) mod warc;
 
 /// How much of a file is looked at to tell its format.
 pub(super) const HEAD_BYTES: usize = 64 << 10;

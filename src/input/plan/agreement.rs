@@ -39,7 +39,7 @@ pub(in crate::input) fn plan(
     let ranks = comm.size();
     let &Room { scratch, memory, .. } = room;
     let list = || if is_root { Listing::of(inputs, settings) } else { Ok(Listing::default()) };
-    let Listing { units, indexes, basis, findings } = agree(comm, comm.compute(list))?;
+    let Listing { units, indexes, basis, findings, .. } = agree(comm, comm.compute(list))?;
     let basis = share_basis(comm, &basis, inputs);
     let settle = || {
         let rules = Rules::new(settings, basis, scratch, memory)?;

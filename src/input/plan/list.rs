@@ -1,15 +1,14 @@
 //! Turns the inputs that the user named into a list of sources. It runs on rank 0.
 
 use std::collections::HashSet;
-use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
-use std::rc::Rc;
 
-use ignore::gitignore::{Gitignore, GitignoreBuilder};
-
+use super::folder::Folder;
+use super::once::{REACHED_AGAIN, each_file_once};
 use crate::corpus::Scheme;
 use crate::error::{WithPath, shown};
 use crate::input::bytes::stream::Stream;
+use crate::input::files::magic;
 use crate::input::formats::{megatron, stored, tokens};
 use crate::input::options::filter::Filter;
 use crate::input::options::rules::Basis;
@@ -26,138 +25,8 @@ pub(in crate::input) struct Listing {
     pub indexes: Vec<(PathBuf, Scheme)>,
     pub basis: Basis,
     pub findings: Findings,
-}
-
-/// The `.gitignore` files that hold in a folder, the outermost first.
-#[derive(Clone, Default)]
-struct Ignores(Vec<Rc<Gitignore>>);
-
-impl Ignores {
-    /// Adds the rules in `file`, which hold below `folder`. Like git, it passes over bad ones.
-    fn add(&mut self, folder: &Path, file: &str) {
-        let mut builder = GitignoreBuilder::new(folder);
-        builder.add(folder.join(file));
-        self.0.extend(builder.build().ok().filter(|rules| !rules.is_empty()).map(Rc::new));
-    }
-
-    /// Those of the repository around a folder, but for the folder's own.
-    fn above(folder: &Path) -> Self {
-        let mut ignores = Self::default();
-        let Some(levels) = folder.ancestors().position(|above| above.join(".git").exists()) else {
-            return ignores;
-        };
-        let chain: Vec<&Path> = folder.ancestors().take(levels + 1).collect();
-        ignores.add(chain[levels], ".git/info/exclude");
-        for above in chain[1..].iter().rev() {
-            ignores.add(above, ".gitignore");
-        }
-        ignores
-    }
-
-    fn bar(&self, path: &Path, is_folder: bool) -> bool {
-        let mut verdicts = self.0.iter().rev().map(|rules| rules.matched(path, is_folder));
-        verdicts.find(|verdict| !verdict.is_none()).is_some_and(|verdict| verdict.is_ignore())
-    }
-}
-
-/// Lists one folder that the user named.
-struct FolderLister<'a> {
-    root: &'a Path,
-    canonical: PathBuf,
-    filter: &'a Filter,
-    uses_gitignore: bool,
-    findings: &'a mut Findings,
-    files: Vec<(PathBuf, u64)>,
-    links: Vec<(PathBuf, Ignores)>,
-}
-
-impl FolderLister<'_> {
-    fn skip(&mut self, remark: Remark, path: &Path) {
-        self.findings.remark(remark, || shown(path));
-    }
-
-    fn add_file(&mut self, path: PathBuf, size: u64) {
-        if self.filter.includes(&path, path.strip_prefix(self.root).unwrap_or(&path), self.findings)
-        {
-            self.files.push((path, size));
-        }
-    }
-
-    /// Lists all below a folder, and puts the links aside.
-    fn walk(&mut self, top: PathBuf, ignores: Ignores) -> Result<()> {
-        let (root, mut folders) = (self.root, vec![(top, ignores)]);
-        while let Some((folder, mut ignores)) = folders.pop() {
-            if store::is_ours(&folder) {
-                self.skip(Remark::IndexFolder, &folder);
-                continue;
-            }
-            if self.uses_gitignore {
-                ignores.add(
-                    &self.canonical.join(folder.strip_prefix(root).unwrap_or(&folder)),
-                    ".gitignore",
-                );
-            }
-            let entries = folder.read_dir().and_then(Iterator::collect::<std::io::Result<Vec<_>>>);
-            let mut entries = entries.doing("read", &folder)?;
-            entries.sort_by_cached_key(std::fs::DirEntry::file_name);
-            for entry in entries {
-                let path = entry.path();
-                let inside = path.strip_prefix(root).unwrap_or(&path);
-                if self.filter.bars(&path, inside, self.findings) {
-                    continue;
-                }
-                let metadata = entry.metadata().doing("read", &path)?;
-                if self.uses_gitignore
-                    && ignores.bar(&self.canonical.join(inside), metadata.is_dir())
-                {
-                    self.skip(Remark::Ignored, &path);
-                } else if metadata.is_dir() {
-                    folders.push((path, ignores.clone()));
-                } else if metadata.is_file() {
-                    self.add_file(path, metadata.len());
-                } else if metadata.is_symlink() {
-                    self.links.push((path, ignores.clone()));
-                } else {
-                    self.skip(Remark::Special, &path);
-                }
-            }
-        }
-        Ok(())
-    }
-
-    /// Links come last and in order, so that a file gets its own name if it has one here.
-    fn follow_links(&mut self) -> Result<()> {
-        let mut folders = HashSet::from([self.canonical.clone()]);
-        while !self.links.is_empty() {
-            self.links.sort_by(|a, b| a.0.cmp(&b.0));
-            for (link, ignores) in std::mem::take(&mut self.links) {
-                let Ok(target) = link.canonicalize() else {
-                    self.skip(Remark::Dangling, &link);
-                    continue;
-                };
-                let metadata = target.metadata().doing("read", &link)?;
-                // git-annex keeps its files in `.git`, which is not read under its own name.
-                let is_read = |folder: &Path| {
-                    let way = target.strip_prefix(folder).unwrap_or(&target);
-                    folders.contains(folder)
-                        && !self.filter.bars(&self.root.join(way), way, &mut Findings::default())
-                };
-                if target.ancestors().any(is_read)
-                    || folders.iter().any(|folder| folder.starts_with(&target))
-                {
-                    self.skip(Remark::Repeat, &link);
-                } else if metadata.is_dir() {
-                    self.walk(link, ignores)?;
-                    folders.insert(target);
-                } else if metadata.is_file() {
-                    self.add_file(link, metadata.len());
-                } else {
-                    self.skip(Remark::Special, &link);
-                }
-            }
-        }
-        Ok(())
-    }
+    /// Whether a folder has symbolic links, by which it alone may reach a file twice.
+    has_links: bool,
 }
 
 fn file_of(unit: &Unit) -> Option<&Path> {
@@ -165,6 +34,11 @@ fn file_of(unit: &Unit) -> Option<&Path> {
         Source::File(path, _) => Some(path.as_ref()),
         _ => None,
     }
+}
+
+fn is_parquet_summary(path: &Path) -> bool {
+    let is_parquet = |file| magic::is_parquet(Stream::new(file).peek(4096));
+    names::is_parquet_summary(path) && std::fs::File::open(path).is_ok_and(is_parquet)
 }
 
 /// The type of the tokens that a file says it holds.
@@ -196,7 +70,11 @@ impl Listing {
             }
         }
         if settings.format != Format::Raw {
+            listing.drop_parquet_summaries();
             listing.drop_companions(settings, inputs);
+        }
+        if inputs.len() > 1 || listing.has_links {
+            listing.units = each_file_once(listing.units, &mut listing.findings);
         }
         if let Some(path) = &settings.tokenizer {
             let file = if path.is_dir() { path.join("tokenizer.json") } else { path.clone() };
@@ -217,6 +95,8 @@ impl Listing {
             self.units.push(file(Origin::Named, metadata.len()));
         } else if !metadata.is_dir() {
             self.units.push(file(Origin::Piped, 0));
+        } else if self.has_index(path) {
+            self.findings.leave_out(REACHED_AGAIN, || shown(path));
         } else if store::is_ours(path) {
             let described = stored::describe(path)?;
             self.units.push(Unit::whole(
@@ -241,23 +121,16 @@ impl Listing {
         Ok(())
     }
 
+    fn has_index(&self, path: &Path) -> bool {
+        let Ok(target) = path.canonicalize() else { return false };
+        self.indexes.iter().any(|(index, _)| index.canonicalize().is_ok_and(|own| own == target))
+    }
+
     fn add_folder(&mut self, root: &Path, settings: &Settings, filter: &Filter) -> Result<()> {
-        let canonical = root.canonicalize().doing("read", root)?;
-        let ignores =
-            if settings.gitignore { Ignores::above(&canonical) } else { Ignores::default() };
-        let mut lister = FolderLister {
-            root,
-            canonical,
-            filter,
-            uses_gitignore: settings.gitignore,
-            findings: &mut self.findings,
-            files: Vec::new(),
-            links: Vec::new(),
-        };
-        lister.walk(root.into(), ignores)?;
-        lister.follow_links()?;
-        let (mut files, mut census) = (lister.files, Census::default());
-        files.sort_by(|a, b| a.0.as_os_str().as_bytes().cmp(b.0.as_os_str().as_bytes()));
+        let Folder { files, has_links } =
+            Folder::list(root, filter, settings.gitignore, &mut self.findings)?;
+        self.has_links |= has_links;
+        let mut census = Census::default();
         for (path, _) in &files {
             census.count(path);
         }
@@ -267,6 +140,21 @@ impl Listing {
             Unit::whole(Source::File(path.into(), origin), size)
         }));
         Ok(())
+    }
+
+    /// Drops `_metadata` and `_common_metadata`, also where a shell's `*` has named them. Only one
+    /// that is the sole input is left for its reader to judge.
+    fn drop_parquet_summaries(&mut self) {
+        if self.units.len() < 2 {
+            return;
+        }
+        self.units.retain(|unit| match file_of(unit) {
+            Some(path) if !unit.is_stream() && is_parquet_summary(path) => {
+                self.findings.leave_out(names::PARQUET_SUMMARIES, || shown(path));
+                false
+            }
+            _ => true,
+        });
     }
 
     /// Drops the files that only describe another, also where a shell's `*` has named them, and

@@ -3,5 +3,7 @@
 mod admission;
 pub(super) mod agreement;
 mod cut;
+mod folder;
 pub(super) mod list;
+mod once;
 mod share;

@@ -9,7 +9,7 @@ use crate::input::bytes::decompress::Compression;
 use crate::input::options::rules::Rules;
 use crate::input::options::settings::Input;
 use crate::input::sources::names;
-use crate::input::sources::unit::{Origin, Source, Unit};
+use crate::input::sources::unit::{Source, Unit};
 
 /// Opening a file costs about as much as reading this many bytes.
 const OPENING_COST: u64 = 1024;
@@ -40,9 +40,7 @@ pub(super) fn share(
     rules: &Rules,
 ) -> Result<Vec<Vec<Unit>>> {
     // Only rank 0 has the streams, and shares are contiguous, so it reads all up to the last one.
-    let is_stream =
-        |unit: &Unit| matches!(unit.source, Source::File(_, Origin::Piped) | Source::Supplied(_));
-    let streams = wholes.iter().rposition(is_stream);
+    let streams = wholes.iter().rposition(Unit::is_stream);
     let mut units = vec![Vec::new(); ranks];
     units[0].extend(wholes.drain(..streams.map_or(0, |last| last + 1)));
 

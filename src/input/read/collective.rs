@@ -16,6 +16,8 @@ use crate::input::options::settings::{Input, Settings};
 use crate::input::plan::agreement::{Plan, plan};
 use crate::input::segments::corpora::{Account, Corpora, Room};
 use crate::input::sources::findings::Findings;
+use crate::input::sources::replaced::Replaced;
+use crate::input::sources::unit::Unit;
 use crate::monitor::Monitor;
 
 /// Reads all inputs, and finds the segments that they make. Collective.
@@ -28,17 +30,26 @@ pub(crate) fn read_all(
 ) -> Result<Corpora> {
     let comm = &team.comm;
     let Plan { rules, units, lines_before, mut findings } = plan(comm, inputs, settings, &room)?;
-    let signals = Signals::default();
-    let walk = Walk {
-        inputs,
-        units: &units,
-        lines_before,
-        rules: &rules,
-        signals: &signals,
-        chunk_bytes: Chunk::FULL,
+    let walk_with = |replaced: Replaced| {
+        let signals = Signals::default();
+        let walk = Walk {
+            inputs,
+            units: &units,
+            lines_before,
+            rules: &rules,
+            signals: &signals,
+            chunk_bytes: Chunk::FULL,
+            replaced,
+        };
+        let mut rounds = Rounds::new(comm, &rules.scheme, &room);
+        rounds.run(walk, monitor).map(|walked| (walked, rounds))
     };
-    let mut rounds = Rounds::new(comm, &rules.scheme, &room);
-    let walked = rounds.run(walk, monitor)?;
+    let may_walk_again = !comm.any(units.iter().any(Unit::is_stream));
+    let (mut walked, mut rounds) = walk_with(Replaced::new(may_walk_again))?;
+    if may_walk_again && comm.any(!walked.replaced.is_empty()) {
+        drop(rounds);
+        (walked, rounds) = walk_with(walked.replaced)?;
+    }
     let (spool, total) = rounds.finish();
 
     findings.merge(walked.findings);

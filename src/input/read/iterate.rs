@@ -15,6 +15,7 @@ use crate::input::formats::stored;
 use crate::input::options::rules::Rules;
 use crate::input::options::settings::{Content, Input, InputDocument, Settings};
 use crate::input::plan::list::Listing;
+use crate::input::sources::replaced::Replaced;
 use crate::input::sources::unit::{Source, Unit};
 use crate::{Error, Result, TokenType};
 
@@ -63,6 +64,7 @@ fn walk_all(
         rules,
         signals,
         chunk_bytes: CHUNK_BYTES,
+        replaced: Replaced::new(false),
     };
     let mut findings = listing.findings;
     findings.merge(walk.run(output)?.findings);

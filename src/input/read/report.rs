@@ -141,6 +141,11 @@ fn warning(remark: Remark, cases: &Cases) -> Option<String> {
              json to learn why, or --format raw to say that this is meant",
             with_others(cases)
         ),
+        Remark::Misnamed => format!(
+            "{} does not start as its name suggests, so it is indexed as plain text; name its \
+             --format to learn why, or pass --format raw to say that this is meant",
+            with_others(cases)
+        ),
         Remark::FixtureRecords => format!(
             "{} has records, but is a small file among source code, so it is indexed as plain text; \
              pass --text-field text to index the records",
@@ -216,6 +221,10 @@ fn what_was_read(kind: Kind, volume: Volume, rules: &Rules) -> String {
         Kind::Table => ("CSV or TSV file", ""),
         Kind::Fasta => ("FASTA file", ""),
         Kind::Fastq => ("FASTQ file", ""),
+        Kind::Genbank => ("GenBank file", ""),
+        Kind::Embl => ("EMBL file", ""),
+        Kind::Warc => ("WARC file", ""),
+        Kind::Mediawiki => ("MediaWiki dump", ""),
         Kind::Tokens => ("token file", ""),
         Kind::Megatron => ("Megatron file", ""),
         Kind::Lines => ("file", ", one for each line"),
@@ -246,7 +255,11 @@ fn what_was_left_out(remark: Remark, cases: &Cases) -> Option<String> {
         }
         _ => return None,
     };
-    Some(format!("left out {what}: {}, such as {}{remedy}", HumanCount(cases.count), cases.first))
+    Some(left_out_line(what, cases) + remedy)
+}
+
+fn left_out_line(what: &str, cases: &Cases) -> String {
+    format!("left out {what}: {}, such as {}", HumanCount(cases.count), cases.first)
 }
 
 /// A line for each kind of file that was read, and for each that was left out.
@@ -258,6 +271,7 @@ pub(super) fn account(findings: &Findings, rules: &Rules) -> Vec<String> {
     let unreadable =
         unreadable.map(|(kind, cases)| format!("left out {}", counted(cases.count, kind)));
     read.chain(left_out)
+        .chain(findings.left_out.iter().map(|(what, cases)| left_out_line(what, cases)))
         .chain(unreadable)
         .chain(findings.notes.values().map(with_like_cases))
         .collect()

@@ -18,8 +18,12 @@ pub(in crate::input) enum Kind {
     Jsonl,
     Json,
     Table,
+    Warc,
+    Mediawiki,
     Fasta,
     Fastq,
+    Genbank,
+    Embl,
     Tokens,
     Megatron,
     Lines,
@@ -38,7 +42,7 @@ impl Kind {
     }
 
     pub fn is_sequences(self) -> bool {
-        matches!(self, Self::Fasta | Self::Fastq)
+        matches!(self, Self::Fasta | Self::Fastq | Self::Genbank | Self::Embl)
     }
 }
 
@@ -79,6 +83,8 @@ pub(in crate::input) enum Remark {
     FieldlessJsonl,
     /// A `.json` file that is neither records nor one object.
     NoRecords,
+    /// A text whose name says WARC, GenBank or EMBL, and whose content does not.
+    Misnamed,
     /// Records with the text field, in a source tree.
     FixtureRecords,
     Legacy,
@@ -112,6 +118,8 @@ pub(in crate::input) struct Findings {
     /// Warnings and notes that a format has worded itself, by their topic.
     pub warnings: BTreeMap<String, Cases>,
     pub notes: BTreeMap<String, Cases>,
+    /// What is no document, by what the account calls it.
+    pub left_out: BTreeMap<String, Cases>,
     /// The tokens that are the tokenizer's unknown one.
     pub unknown_tokens: u64,
     /// What has been done to the text, now or by the builds of input indexes.
@@ -159,6 +167,11 @@ impl Findings {
         add_topic(&mut self.notes, topic, message);
     }
 
+    /// Counts one of `what`, which is in the plural, for the account.
+    pub fn leave_out(&mut self, what: &str, place: impl FnOnce() -> String) {
+        add_topic(&mut self.left_out, what, place);
+    }
+
     pub fn first(&self, remark: Remark) -> Option<&str> {
         self.remarks.get(&remark).map(|cases| &cases.first[..])
     }
@@ -192,6 +205,9 @@ impl Findings {
         }
         for (topic, cases) in later.notes {
             add(&mut self.notes, topic, cases.count, || cases.first);
+        }
+        for (what, cases) in later.left_out {
+            add(&mut self.left_out, what, cases.count, || cases.first);
         }
         self.unknown_tokens += later.unknown_tokens;
         self.fidelity = self.fidelity.max(later.fidelity);

@@ -3,4 +3,5 @@
 
 pub(super) mod findings;
 pub(super) mod names;
+pub(super) mod replaced;
 pub(super) mod unit;

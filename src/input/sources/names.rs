@@ -38,6 +38,30 @@ pub(in crate::input) fn format_of(extension: &str) -> Format {
     }
 }
 
+/// The format that a name suggests, but that only the content can confirm: other files have such
+/// names too. `extension` is what is left of the path's without those of compressions.
+pub(in crate::input) fn suggested_format(path: &Path, extension: &str) -> Format {
+    let is_dump = || {
+        let name = path.file_name().unwrap_or_default().to_string_lossy();
+        name.contains("-pages-articles") || name.contains("-pages-meta-")
+    };
+    match extension {
+        "warc" | "wet" => Format::Warc,
+        "gb" | "gbk" | "gbf" | "gbff" | "genbank" | "gpff" => Format::Genbank,
+        "embl" => Format::Embl,
+        _ if extension.starts_with("xml") && is_dump() => Format::Mediawiki,
+        _ => Format::Auto,
+    }
+}
+
+/// What the account calls the files of [`is_parquet_summary`].
+pub(in crate::input) const PARQUET_SUMMARIES: &str = "summaries of Parquet files";
+
+/// Whether a Parquet file has only the schema and the footers of those beside or below it.
+pub(in crate::input) fn is_parquet_summary(path: &Path) -> bool {
+    path.ends_with("_metadata") || path.ends_with("_common_metadata")
+}
+
 pub(in crate::input) fn is_token_file(extension: &str) -> bool {
     matches!(extension, "bin" | "npy")
 }

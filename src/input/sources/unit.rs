@@ -61,6 +61,11 @@ impl Unit {
     pub fn whole(source: Source, size: u64) -> Self {
         Self { source, split: None, size }
     }
+
+    /// Whether it can be read only once, and only by rank 0.
+    pub fn is_stream(&self) -> bool {
+        matches!(self.source, Source::File(_, Origin::Piped) | Source::Supplied(_))
+    }
 }
 
 /// The items of a split, or all `len` for a whole source.
