@@ -13,9 +13,14 @@ fn start_of(bytes: &[u8]) -> &[u8] {
     &bytes[..bytes.len().min(START_BYTES)]
 }
 
-/// A last character may be cut, as by a crawler's limit.
-pub(super) fn is_utf8(bytes: &[u8]) -> bool {
-    !std::str::from_utf8(bytes).is_err_and(|error| error.error_len().is_some())
+/// The bytes without a last character that is cut, as by a crawler's limit. `None` unless the
+/// others are UTF-8.
+pub(super) fn whole_characters(bytes: &[u8]) -> Option<&[u8]> {
+    match std::str::from_utf8(bytes) {
+        Ok(_) => Some(bytes),
+        Err(error) if error.error_len().is_none() => Some(&bytes[..error.valid_up_to()]),
+        Err(_) => None,
+    }
 }
 
 /// The encoding that `key` names in a text of lower case, as `charset` does in `a; charset="gbk"`.
@@ -73,13 +78,18 @@ fn declared(bytes: &[u8], media_type: &str, may_be_markup: bool) -> Option<&'sta
         return in_header;
     }
     // Text in a code page is all but never valid UTF-8, and many UTF-8 pages claim a code page.
-    // Only ISO-2022-JP is ASCII, with escapes.
-    if is_utf8(bytes) && !(bytes.is_ascii() && bytes.contains(&0x1b)) {
+    // ASCII proves nothing if a lone byte follows it, or if it has the escapes of ISO-2022-JP.
+    let whole = whole_characters(bytes);
+    let is_all_valid = whole.is_some_and(|whole| whole.len() == bytes.len());
+    let is_proven = |whole: &[u8]| !whole.is_ascii() || (is_all_valid && !whole.contains(&0x1b));
+    if whole.is_some_and(is_proven) {
         return Some(UTF_8);
     }
     let in_markup = if may_be_markup { named_in_markup(bytes) } else { None };
-    let mut claims = [in_header, in_markup].into_iter().flatten();
-    claims.find(|&encoding| encoding != UTF_8).or(is_utf8(bytes).then_some(UTF_8))
+    let claims = [in_header, in_markup];
+    let may_be_utf8 = is_all_valid || (whole.is_some() && claims.contains(&Some(UTF_8)));
+    let code_page = claims.into_iter().flatten().find(|&encoding| encoding != UTF_8);
+    code_page.or(may_be_utf8.then_some(UTF_8))
 }
 
 /// The text of a page: by its byte-order mark, by what it declares, or by `--encoding`.
@@ -102,7 +112,7 @@ pub(super) fn decode<'a>(
         return bytes.into();
     };
     if encoding == UTF_8 {
-        return bytes.into();
+        return whole_characters(bytes).unwrap_or(bytes).into();
     }
     let name = encoding.name();
     if own.is_some() {

@@ -92,7 +92,9 @@ fn take_head(stream: &mut Stream<'_>) -> Outcome<Head> {
             return Ok(head);
         }
         if ahead.len() < wanted {
-            break cut_short(stream, "the file is truncated inside the record's head".into());
+            let cause = "the file ends inside the record's head, so it is truncated or its line \
+                         ends were changed";
+            break cut_short(stream, cause.into());
         }
         if wanted >= LONGEST_HEAD {
             break Fault::Record("the record's head is longer than the limit of 1 MiB".into());

@@ -71,7 +71,8 @@ impl<'a> Payload<'a> {
         let says_brotli = http.as_ref().is_some_and(|head| head.lower("Content-Encoding") == "br");
         if says_brotli && charset::is_textual(&media_type) {
             let is_unpacked = charset::is_text(&body.bytes, "")
-                && (charset::is_utf8(&body.bytes) || body.bytes.trim_ascii().starts_with(b"<"));
+                && (charset::whole_characters(&body.bytes).is_some()
+                    || body.bytes.trim_ascii().starts_with(b"<"));
             if !is_unpacked {
                 return Ok(Self::Brotli);
             }
