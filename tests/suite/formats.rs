@@ -1,6 +1,7 @@
 //! Every kind of input gives the documents that its user means, or a message that says why not.
 
 mod archives;
+mod flat_files;
 mod folders;
 #[cfg(feature = "parquet")]
 mod parquet;
@@ -8,3 +9,5 @@ pub mod reading;
 mod records;
 mod schemes;
 mod sequences;
+mod warc;
+mod wikis;

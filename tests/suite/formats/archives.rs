@@ -99,3 +99,41 @@ fn an_archive_that_expands_a_thousandfold_fails_within_its_memory() {
     scratch.run(0, "build x.zst -o idx --threads 2 --memory 64M").fails(1, &["memory"]);
     assert_eq!(scratch.names(), ["one", "x.zst"]);
 }
+
+#[test]
+fn of_tar_members_with_one_name_the_last_counts() {
+    let scratch = Scratch::new();
+    let script = "echo '{broken' >a.jsonl; printf kept >b; tar -cf 1.tar a.jsonl b
+        echo '{\"text\": \"mended\"}' >a.jsonl; tar -cf 2.tar ./a.jsonl; cat 1.tar 2.tar >joined.tar
+        cp 1.tar added.tar; tar -rf added.tar a.jsonl; gzip -k added.tar; zip -q in.zip added.tar.gz
+        tar -cf linked.tar b b";
+    scratch.shell(script).ok();
+    for name in ["joined.tar", "added.tar", "added.tar.gz", "in.zip"] {
+        let read = path(&scratch, name, PLAIN).unwrap().quiet();
+        assert_eq!(read.texts(), ["kept", "mended"], "{name}");
+        assert!(read.notes.concat().contains("of the same name replace: 1, such as"), "{name}");
+    }
+    assert_eq!(path(&scratch, "linked.tar", PLAIN).unwrap().texts(), ["kept"]);
+    let piped = "$DPTRIE build - -o idx --threads 1 <added.tar.gz && $DPTRIE extract idx 1";
+    assert_eq!(scratch.shell(piped).ok().trim(), "mended");
+}
+
+#[test]
+fn a_member_that_is_replaced_late_is_left_out_or_warned_of() {
+    let scratch = Scratch::new();
+    let script = "printf old >a; head -c 9M /dev/zero >._pad; tar -cf x.tar a ._pad
+        printf new >a; tar -rf x.tar a; gzip -1k x.tar; printf other >b";
+    scratch.shell(script).ok();
+    assert_eq!(path(&scratch, "x.tar", PLAIN).unwrap().quiet().texts(), ["new"]);
+    let builder = Builder::new().input(scratch.path("b")).input(scratch.path("x.tar.gz"));
+    for ranks in [1, 3] {
+        let read = built_on(ranks, &scratch, builder.clone()).unwrap().quiet();
+        assert_eq!(read.texts(), ["other", "new"]);
+        assert!(read.notes.contains(&"read 2 plain files: 2 documents, 8 B".into()));
+    }
+    let mut once = builder.read_documents().unwrap();
+    assert_eq!(once.by_ref().count(), 3);
+    assert!(once.take_warnings()[0].contains("x.tar.gz: it has the member a twice"));
+    let piped = scratch.shell("cat x.tar | $DPTRIE build - -o idx --threads 1 2>&1").ok();
+    assert!(piped.contains("the member a twice"), "{piped}");
+}

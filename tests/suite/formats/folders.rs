@@ -1,8 +1,9 @@
 //! Folders: what is left out, and what does not stop a build.
 
-use dptrie::Format;
+use dptrie::{Builder, Format};
 
 use super::reading::*;
+use crate::run::Scratch;
 
 const RECORDS: &[u8] = b"{\"text\": \"one\"}\n{\"text\": \"two\"}\n";
 const POINTER: &[u8] = b"version https://git-lfs.github.com/spec/v1\noid sha256:00\nsize 9\n";
@@ -94,4 +95,53 @@ fn a_fixture_does_not_stop_the_build_of_a_source_tree() {
     assert_eq!(as_told.texts(), ["code", "one"]);
     let sequences = folder(&[("a.py", b"Code"), ("t.fa", b">s\nACGTACGTac\n")], PLAIN).unwrap();
     assert_eq!(sequences.warned(&["t.fa", "--fold-case"]).texts(), ["Code", "ACGTACGTac"]);
+}
+
+#[test]
+fn a_file_that_is_reached_twice_is_read_once() {
+    let scratch = Scratch::new();
+    scratch.write("d/a.txt", "reed");
+    scratch.write("d/b.txt", "sedge");
+    scratch.write("bad/x.jsonl", "{\"body\": \"moss\"}\n");
+    let script = "ln -s d e; ln -s d/b.txt soft; ln d/a.txt hard; mkdir links
+        ln -s ../d/a.txt links/1; ln -s ../d/a.txt links/2; $DPTRIE build d -o idx --threads 1";
+    scratch.shell(script).ok();
+    let read = |inputs: &str| {
+        let add = |builder: Builder<'static>, name: &str| builder.input(scratch.path(name));
+        built(&scratch, inputs.split(' ').fold(Builder::new(), add))
+    };
+    for (inputs, names, again) in [
+        ("d d/a.txt", "d/a.txt d/b.txt", "1, such as d/a.txt"),
+        ("d/b.txt d", "d/b.txt d/a.txt", "1, such as d/b.txt"),
+        ("d/a.txt d/a.txt d/./a.txt e/a.txt", "d/a.txt", "3, such as d/a.txt"),
+        ("d e", "d/a.txt d/b.txt", "2, such as e/a.txt"),
+        ("d soft", "d/a.txt soft", "1, such as d/b.txt"),
+        ("hard d hard", "hard d/a.txt d/b.txt", "1, such as hard"),
+        ("links", "links/1", "1, such as links/2"),
+        ("idx idx/.", "d/a.txt d/b.txt", "1, such as idx/."),
+    ] {
+        let read = read(inputs).unwrap().quiet();
+        assert_eq!(read.names.join(" "), names);
+        let note = format!("left out further ways to files that are read once: {again}");
+        assert!(read.notes.contains(&note), "{:?}", read.notes);
+    }
+    read("d bad").unwrap().warned(&["x.jsonl", "plain text"]);
+    refused(read("d bad bad/x.jsonl"), &["x.jsonl, line 1"]);
+}
+
+#[test]
+fn the_summaries_of_parquet_files_are_no_data() {
+    let scratch = Scratch::new();
+    scratch.write("set/_metadata", b"PAR1\x15\x02\0\0");
+    scratch.write("set/_common_metadata", b"PAR1\x15\x02\0\0");
+    scratch.write("set/year=1/x.jsonl", RECORDS);
+    scratch.shell("tar -cf set.tar set; zip -qr set.zip set").ok();
+    for inputs in ["set", "set.tar", "set.zip", "set/_common_metadata set/_metadata set/year=1"] {
+        let add = |builder: Builder<'static>, name: &str| builder.input(scratch.path(name));
+        let read = built(&scratch, inputs.split(' ').fold(Builder::new(), add)).unwrap().quiet();
+        assert_eq!(read.texts(), ["one", "two"]);
+        assert!(read.notes.concat().contains("left out summaries of Parquet files: 2"), "{inputs}");
+    }
+    let prose = folder(&[("_metadata", b"by me"), ("x.jsonl", RECORDS)], PLAIN).unwrap();
+    assert_eq!(prose.texts(), ["by me", "one", "two"]);
 }
