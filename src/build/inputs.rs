@@ -108,7 +108,7 @@ impl Builder<'_> {
     }
 
     /// The field of a record that holds its text or tokens, as a dotted path. By default it is
-    /// `text`, or `input_ids` for tokens. It is an error if no input has it.
+    /// `text`, or `input_ids` for tokens. It is an error if there are records, and none has it.
     pub fn text_field(self, path: impl Into<String>) -> Self {
         self.reading(|reading| reading.fields.text = Some(path.into()))
     }

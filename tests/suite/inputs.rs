@@ -352,10 +352,11 @@ fn one_long_stream_is_spread_over_the_ranks() {
     let scratch = Scratch::new();
     let text = cases::prose(7_000_000, 3);
     scratch.write("first", "before");
+    scratch.write("last", "after");
     scratch.write("text", &text);
-    scratch.shell("gzip -1 <text | $DPTRIE build first - first -o idx --threads 3 --stats s --sorter local").ok();
+    scratch.shell("gzip -1 <text | $DPTRIE build first - last -o idx --threads 3 --stats s --sorter local").ok();
     assert!(scratch.run(0, "extract idx 1").bytes == text);
-    assert_eq!(scratch.run(0, "extract idx 2").ok(), "before");
+    assert_eq!(scratch.run(0, "extract idx 2").ok(), "after");
 }
 
 proptest! {

@@ -230,7 +230,9 @@ fn a_changed_index_is_picked_up_without_a_dropped_request() {
         [(0, "--storage memory"), (RANKS[2], "--no-shared-memory"), (RANKS[2], "--comm collective")]
     {
         let scratch = Scratch::new();
-        scratch.write("1", "needle");
+        for name in ["1", "2", "3"] {
+            scratch.write(name, "needle");
+        }
         scratch.run(0, "build 1 -o idx").ok();
         let (server, is_done) = (serve(&scratch, ranks, flags), AtomicBool::new(false));
         let count = || server.ok("GET /v1/count?q=needle", Value::Null)["count"].as_u64().unwrap();
@@ -240,7 +242,7 @@ fn a_changed_index_is_picked_up_without_a_dropped_request() {
                 let pause = |_: &u64| std::thread::sleep(std::time::Duration::from_millis(2));
                 rounds.map(|_| count()).inspect(pause).collect::<Vec<u64>>()
             });
-            for (change, expected) in [("add idx 1", 2), ("build 1 1 1 -o idx --force", 3)] {
+            for (change, expected) in [("add idx 1", 2), ("build 1 2 3 -o idx --force", 3)] {
                 scratch.run(0, change).ok();
                 assert_eq!(count(), expected);
                 assert_eq!(server.ok("GET /v1/info", Value::Null)["documents"], expected);

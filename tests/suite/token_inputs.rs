@@ -226,7 +226,8 @@ fn the_tokenizer_is_kept_and_its_faults_are_clear() {
     scratch.run(ranks, "build x.txt -o new --tokenizer x.txt").fails(1, &["tokenizer.json"]);
 
     let index = dptrie::Index::open(&dptrie::Comm::solo(), scratch.path("idx")).unwrap();
-    let queries = ["x.txt", "x.bin", "x.txt"]
+    scratch.write("y.txt", "ab ab b");
+    let queries = ["x.txt", "x.bin", "y.txt"]
         .map(|name| scratch.path(name))
         .into_iter()
         .fold(Builder::new(), Builder::input);

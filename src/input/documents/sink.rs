@@ -195,7 +195,12 @@ impl<'a> Sink<'a> {
             (false, _) => (Remark::OtherText, Remark::NamedOtherText),
         };
         self.remark(any);
-        if origin.is_named() {
+        // Sequences that only their content shows may have been meant as text.
+        let is_guess = || {
+            let stated = [self.rules.settings.format, names::stated_by(&self.label.path)];
+            !stated.iter().any(|format| matches!(format, Format::Fasta | Format::Fastq))
+        };
+        if origin.is_named() && !(kind.is_sequences() && is_guess()) {
             self.remark(named);
         }
     }

@@ -203,10 +203,13 @@ fn misnamed(text: &Evidence<'_>) -> Option<Verdict> {
     Some(Verdict { remark: Some(Remark::Misnamed), ..Verdict::of(Kind::Text) })
 }
 
-/// Records that the user asked for are read as such, and fail on the first. Others are plain text.
+/// Files that can only be meant as records are read as such, and fail on the first. Others are
+/// plain text.
 fn without_text_field(kind: Kind, fields: Vec<String>, text: &Evidence<'_>) -> Verdict {
     let is_jsonl = text.stated == Format::Jsonl;
-    if text.origin.is_named() && (is_jsonl || text.rules.settings.fields.text.is_some()) {
+    let settings = &text.rules.settings;
+    let is_asked_for = settings.are_queries && settings.fields.text.is_some();
+    if text.origin.is_named() && (is_jsonl || is_asked_for) {
         return Verdict::of(kind);
     }
     let remark = if is_jsonl { Remark::FieldlessJsonl } else { Remark::Fieldless };

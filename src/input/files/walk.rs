@@ -23,7 +23,9 @@ use crate::input::formats::{
 use crate::input::options::rules::Rules;
 use crate::input::options::settings::Input;
 use crate::input::sources::findings::{Findings, Kind, Remark};
-use crate::input::sources::names::{LARGEST_FIXTURE, PARQUET_SUMMARIES, is_parquet_summary};
+use crate::input::sources::names::{
+    LARGEST_FIXTURE, PARQUET_SUMMARIES, is_named_plain, is_parquet_summary,
+};
 use crate::input::sources::replaced::Replaced;
 use crate::input::sources::unit::{Origin, Source, Split, Unit};
 use crate::{Error, Format, Result};
@@ -225,27 +227,41 @@ fn read_whole(path: &Path, sink: &mut Sink<'_>) -> Outcome {
     }
     let stream = Stream::new(Counted(File::open(path).doing("open", path)?, bytes_read));
     match label.origin {
-        Origin::Fixture => read_fixture(stream, &label, sink),
         Origin::Piped => read_file(stream, None, sink),
+        _ if may_be_plain(&label, sink.rules) => {
+            read_or_take_bytes(stream, Some(path), &label, sink)
+        }
         _ => read_file(stream, Some(path), sink),
     }
 }
 
 fn read_member(stream: Stream<'_>, label: &Label, sink: &mut Sink<'_>) -> Outcome {
     sink.enter(label);
-    let outcome = match label.origin {
-        Origin::Fixture => read_fixture(stream, label, sink),
-        _ => read_file(stream, None, sink),
+    let outcome = match may_be_plain(label, sink.rules) {
+        true => read_or_take_bytes(stream, None, label, sink),
+        false => read_file(stream, None, sink),
     };
     sink.settle(outcome)
 }
 
-/// Reads a small file of a source tree. If it is broken, all is undone and its bytes are taken.
-fn read_fixture(mut stream: Stream<'_>, label: &Label, sink: &mut Sink<'_>) -> Outcome {
+/// Whether a file that looks like records may be plain text all the same: it lies in a source tree,
+/// or its name says so and the user has not said otherwise.
+fn may_be_plain(label: &Label, rules: &Rules) -> bool {
+    let is_asked_for = rules.settings.format != Format::Auto || rules.fields.text.is_some();
+    label.origin == Origin::Fixture || (is_named_plain(&label.path) && !is_asked_for)
+}
+
+/// If a file is small and broken, all is undone and its bytes are taken.
+fn read_or_take_bytes(
+    mut stream: Stream<'_>,
+    path: Option<&Path>,
+    label: &Label,
+    sink: &mut Sink<'_>,
+) -> Outcome {
     let is_small = stream.peek(LARGEST_FIXTURE as usize + 1).len() as u64 <= LARGEST_FIXTURE;
     stream.check()?;
     if !is_small || sink.rules.scheme.tokens.is_some() || !sink.writer.set_mark() {
-        return read_file(stream, None, sink);
+        return read_file(stream, path, sink);
     }
     let bytes = stream.peek(LARGEST_FIXTURE as usize);
     let findings = sink.findings.clone();

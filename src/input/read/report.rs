@@ -32,6 +32,13 @@ fn with_like_cases(cases: &Cases) -> String {
     }
 }
 
+/// A `--text-field` that no input has, but that is the default or had no records to apply to.
+/// Scripts pass it whatever their input is.
+fn idle_text_field<'r>(findings: &Findings, rules: &'r Rules) -> Option<&'r String> {
+    let unused = rules.settings.fields.text.as_ref().filter(|_| findings.used_fields & 1 == 0);
+    unused.filter(|field| *field == "text" || findings.fields.is_empty())
+}
+
 /// Fails if the documents that were read cannot be what the user meant.
 pub(super) fn verdict(findings: &Findings, rules: &Rules) -> Result<()> {
     if findings.data.documents == 0 {
@@ -46,7 +53,8 @@ pub(super) fn verdict(findings: &Findings, rules: &Rules) -> Result<()> {
     }
     let (given, in_effect) = (&rules.settings.fields, &rules.fields);
     let kept = (2..).zip(&in_effect.kept).filter(|(_, field)| given.kept.contains(field));
-    let mut flags = [("--text-field", 0, &given.text), ("--id-field", 1, &given.id)]
+    let text = &given.text.clone().filter(|_| idle_text_field(findings, rules).is_none());
+    let mut flags = [("--text-field", 0, text), ("--id-field", 1, &given.id)]
         .into_iter()
         .filter_map(|(flag, bit, field)| Some((flag, bit, field.as_ref()?)))
         .chain(kept.map(|(bit, field)| ("--keep-field", bit, field)));
@@ -115,8 +123,12 @@ pub(super) fn settle_case(findings: &Findings, rules: &Rules) -> Result<(Case, O
     })
 }
 
-fn warning(remark: Remark, cases: &Cases) -> Option<String> {
+fn warning(remark: Remark, cases: &Cases, rules: &Rules) -> Option<String> {
     let Cases { count, first } = cases;
+    let as_plain = match rules.settings.are_queries {
+        true => "it is not checked by record, but as one text",
+        false => "it is indexed as plain text",
+    };
     let skipped = |what: &str| format!("skipped {what}: {count}, such as {first}");
     Some(match remark {
         Remark::IndexFolder => skipped("index folders inside the input"),
@@ -128,17 +140,18 @@ fn warning(remark: Remark, cases: &Cases) -> Option<String> {
             format!("skipped {count} broken record{plural}; the first: {first}")
         }
         Remark::BrokenFixture => format!(
-            "took {} of a source tree as plain bytes, being broken; the first: {first}",
+            "took {} as plain bytes, being broken as records; --format raw says that this is meant; \
+             the first: {first}",
             counted(*count, "small file")
         ),
         Remark::Fieldless | Remark::FieldlessJsonl => format!(
-            "{}, so it is indexed as plain text; name a field with --text-field, or pass --format \
-             raw to say that this is meant",
+            "{}, so {as_plain}; name a field with --text-field, or pass --format raw to say that \
+             this is meant",
             with_others(cases)
         ),
         Remark::NoRecords => format!(
-            "{} is no JSON array or series of objects, so it is indexed as plain text; pass --format \
-             json to learn why, or --format raw to say that this is meant",
+            "{} is no JSON array or series of objects, so {as_plain}; pass --format json to learn \
+             why, or --format raw to say that this is meant",
             with_others(cases)
         ),
         Remark::Misnamed => format!(
@@ -147,8 +160,8 @@ fn warning(remark: Remark, cases: &Cases) -> Option<String> {
             with_others(cases)
         ),
         Remark::FixtureRecords => format!(
-            "{} has records, but is a small file among source code, so it is indexed as plain text; \
-             pass --text-field text to index the records",
+            "{} has records, but is a small file among source code, so {as_plain}; pass \
+             --text-field text to index the records",
             with_others(cases)
         ),
         Remark::Legacy => format!(
@@ -173,7 +186,8 @@ fn warning(remark: Remark, cases: &Cases) -> Option<String> {
 }
 
 pub(super) fn warnings(findings: &Findings, rules: &Rules) -> Vec<String> {
-    let remarks = findings.remarks.iter().filter_map(|(&remark, cases)| warning(remark, cases));
+    let remarks = findings.remarks.iter();
+    let remarks = remarks.filter_map(|(&remark, cases)| warning(remark, cases, rules));
     let unreadable =
         findings.unreadable.values().map(|cases| format!("left out {}", with_others(cases)));
     let unused_eos = rules.settings.fields.eos.filter(|_| !findings.used_eos).map(|eos| {
@@ -187,12 +201,19 @@ pub(super) fn warnings(findings: &Findings, rules: &Rules) -> Vec<String> {
     let one_word = sequences.map(|file| {
         format!("{file} holds sequences, each of which is one word, so --starts words finds only their starts")
     });
+    let idle_field = idle_text_field(findings, rules).map(|field| {
+        format!(
+            "--text-field {field:?} has no effect, as no input has records with that field; leave \
+             it out, or name their --format"
+        )
+    });
     let worded = findings.warnings.values().map(with_like_cases);
     let unknown = unknown_tokens(findings, rules);
     remarks
         .chain(worded)
         .chain(unreadable)
         .chain(unused_eos)
+        .chain(idle_field)
         .chain(one_word)
         .chain(unknown)
         .collect()

@@ -3,6 +3,7 @@
 use std::path::Path;
 
 use crate::Format;
+use crate::input::bytes::decompress::Compression;
 
 /// The largest file in a source tree that is taken for a fixture.
 pub(in crate::input) const LARGEST_FIXTURE: u64 = 1 << 20;
@@ -60,6 +61,18 @@ pub(in crate::input) const PARQUET_SUMMARIES: &str = "summaries of Parquet files
 /// Whether a Parquet file has only the schema and the footers of those beside or below it.
 pub(in crate::input) fn is_parquet_summary(path: &Path) -> bool {
     path.ends_with("_metadata") || path.ends_with("_common_metadata")
+}
+
+pub(in crate::input) fn is_named_plain(path: &Path) -> bool {
+    matches!(&extension(path)[..], "txt" | "log" | "md")
+}
+
+/// The format that a file's name states, before the extension of any compression.
+pub(in crate::input) fn stated_by(path: &Path) -> Format {
+    match Compression::of_name(path) {
+        Some(_) => format_of(&extension(&path.with_extension(""))),
+        None => format_of(&extension(path)),
+    }
 }
 
 pub(in crate::input) fn is_token_file(extension: &str) -> bool {

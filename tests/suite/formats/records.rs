@@ -87,7 +87,10 @@ fn a_flag_that_nothing_used_is_an_error_that_lists_the_fields() {
     for (flag, options) in flags {
         refused(file("x.json", records, options), &[flag, "\"url\"", "\"doc.url\""]);
         refused(folder(&[("x.json", records)], options), &[flag, "\"url\"", "\"doc.url\""]);
-        refused(file("x.txt", b"prose", options), &[flag, "no input has records"]);
+        match file("x.txt", b"prose", options) {
+            read if flag == "--text-field" => drop(read.unwrap().warned(&[flag, "no effect"])),
+            read => refused(read, &[flag, "no input has records"]),
+        }
     }
     let kept = file("x.json", records, |builder| builder.keep_field("doc.url")).unwrap();
     assert_eq!(kept.metas, ["{\"doc.url\":1}", "{}"]);

@@ -1,6 +1,6 @@
 //! A short question that has leaked is never reported clean.
 
-use super::{index_of, records};
+use super::{index_of, records, warnings};
 use crate::run::RANKS;
 
 #[test]
@@ -41,4 +41,36 @@ fn a_short_question_that_occurs_whole_is_covered_and_counted_apart() {
         let longer = scratch.run(0, "overlap idx test.jsonl --json --min-length 52").json();
         assert_eq!(longer[5]["covered"], quoted.len());
     }
+}
+
+#[test]
+fn test_sets_with_different_fields_are_each_checked_by_record() {
+    let leaked = "How many steps does the keeper climb each evening to wind the clockwork?";
+    let fresh = "Which of the two lamps was brought over from the mainland in the spring?";
+    let scratch = index_of(&[&format!("Quiz. {leaked} Ninety.")], "");
+    let with = |field: &str| {
+        [leaked, fresh].map(|text| format!("{{\"answer\": \"90\", \"{field}\": \"{text}\"}}"))
+    };
+    scratch.write("sets/a.jsonl", records(&[leaked, fresh]));
+    scratch.write("sets/b.jsonl", with("question").join("\n"));
+    scratch.write("sets/c.json", format!("[{}]", with("prompt").join(",")));
+    scratch.write("sets/d.csv", format!("answer,Problem\n90,{leaked}\n2,{fresh}\n"));
+    scratch.write("sets/e.csv", format!("{leaked},80,90,B\n{fresh},one,two,A\n"));
+    scratch.write("sets/f.tsv", format!("id\tfrage\n1\t{leaked}\n2\t{fresh}\n"));
+    scratch.write("sets/g.jsonl", with("frage").join("\n"));
+    let outcome = scratch.run(RANKS[2], "overlap idx sets --json");
+    let said = warnings(&outcome.stderr).join("\n");
+    let guesses = ["\"question\"", "\"prompt\"", "\"Problem\"", "e.csv", "f.tsv"];
+    assert!(
+        guesses.iter().all(|guess| said.contains(guess)) && !said.contains("a.jsonl"),
+        "{said}"
+    );
+    let unchecked = said.lines().find(|line| line.contains("not checked by record"));
+    assert!(unchecked.is_some_and(|line| line.contains("g.jsonl")), "{said}");
+    let answers = outcome.json();
+    let covered = answers.iter().map(|answer| answer["covered"].as_u64().unwrap() as usize);
+    assert_eq!(covered.take(12).collect::<Vec<_>>(), [leaked.len(), 0].repeat(6));
+    assert_eq!(answers.len(), 13);
+    // A field that is named is never replaced by a guess.
+    scratch.run(0, "overlap idx sets/b.jsonl --text-field frage").fails(1, &["\"question\""]);
 }
