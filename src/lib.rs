@@ -58,7 +58,9 @@ pub use crate::ids::DocId;
 pub use crate::index::{Index, Info, OpenOptions, SharedIndex};
 pub use crate::input::{Content, InputDocument, InputDocuments, PatternLines, Supplied};
 pub use crate::monitor::{Event, Phase};
-pub use crate::options::{Format, Keep, Layout, Sorter, Starts, Storage, TokenType, Variant};
+pub use crate::options::{
+    Format, Keep, Layout, Quotes, Sorter, Starts, Storage, TokenType, Variant,
+};
 pub use crate::query::{
     AsPattern, Context, Continuation, DedupOptions, DedupSummary, DocHit, Document, Found, Hit,
     Line, Listed, Located, Next, NextOptions, Overlap, OverlapOptions, Pattern, Queries, Repeats,

@@ -24,6 +24,7 @@ class Parsing(TypedDict, total=False):
     text_field: str
     id_field: str
     encoding: str
+    quotes: Literal["auto", "doubled", "backslash", "none"]
     include: str | Sequence[str]
     exclude: str | Sequence[str]
     gitignore: bool

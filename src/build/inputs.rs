@@ -9,7 +9,7 @@ use bytemuck::Pod;
 use super::Builder;
 use crate::corpus::{Fields, Scheme};
 use crate::input::{Input, Memory, Settings};
-use crate::{Format, Index, InputDocuments, Result, Starts, Supplied, TokenType};
+use crate::{Format, Index, InputDocuments, Quotes, Result, Starts, Supplied, TokenType};
 
 fn text_in_memory<'a>(name: impl AsRef<[u8]>, bytes: Cow<'a, [u8]>) -> Memory<'a> {
     Memory { name: name.as_ref().into(), bytes, tokens: None }
@@ -108,7 +108,8 @@ impl Builder<'_> {
     }
 
     /// The field of a record that holds its text or tokens, as a dotted path. By default it is
-    /// `text`, or `input_ids` for tokens. It is an error if no input has it.
+    /// `text`, or `input_ids` for tokens. It is an error if no input has it. A table's column may
+    /// also be given by its number from 0, here and for the id and the kept fields.
     pub fn text_field(self, path: impl Into<String>) -> Self {
         self.reading(|reading| reading.fields.text = Some(path.into()))
     }
@@ -127,6 +128,11 @@ impl Builder<'_> {
     /// as UTF-8.
     pub fn encoding(self, label: impl Into<String>) -> Self {
         self.reading(|reading| reading.encoding = Some(label.into()))
+    }
+
+    /// How CSV and TSV files quote their cells. By default their rows show it.
+    pub fn quotes(self, quotes: Quotes) -> Self {
+        self.reading(|reading| reading.quotes = quotes)
     }
 
     /// Leaves out and counts broken records and the rest of a broken archive, instead of failing.

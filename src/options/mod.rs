@@ -95,6 +95,21 @@ impl TokenType {
     }
 }
 
+/// How a table puts quotes, delimiters and line ends into a cell.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Quotes {
+    /// As its rows show.
+    #[default]
+    Auto,
+    /// The cell is in quotes, and those inside it are doubled, as spreadsheets write them.
+    Doubled,
+    /// A backslash escapes them, as Spark and MySQL write them.
+    Backslash,
+    /// Not at all: quotes are text, and each line is a row.
+    None,
+}
+
 /// Where an open index is asked from.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 #[non_exhaustive]
@@ -122,6 +137,7 @@ pub enum Keep {
 
 names!(Keep: First = "first", None = "none");
 names!(Storage: Auto = "auto", Memory = "memory", Disk = "disk");
+names!(Quotes: Auto = "auto", Doubled = "doubled", Backslash = "backslash", None = "none");
 names!(Starts: All = "all", Words = "words");
 names!(TokenType: U16 = "u16", U32 = "u32");
 names!(Layout: Pointer = "pointer", Louds = "louds", Dfuds = "dfuds", Bp = "bp");

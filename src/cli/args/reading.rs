@@ -4,7 +4,7 @@
 use std::path::PathBuf;
 
 use clap::{Args, ValueEnum};
-use dptrie::{Builder, Format, Starts, TokenType};
+use dptrie::{Builder, Format, Quotes, Starts, TokenType};
 
 use super::values::one_of;
 
@@ -14,7 +14,7 @@ pub struct Parsing {
     /// How files are cut into documents; auto goes by their content and names
     #[arg(long, default_value = "auto", value_parser = one_of(Format::ALL, Format::name))]
     pub format: Format,
-    /// The field of a record that holds its text, such as doc.body [default: text, or input_ids]
+    /// The field of a record that holds its text, such as doc.body, or a table's column from 0 [default: text, or input_ids]
     #[arg(long, value_name = "NAME")]
     pub text_field: Option<String>,
     /// The field of a record that names its document [default: id]
@@ -23,6 +23,10 @@ pub struct Parsing {
     /// The encoding of files without a byte-order mark, such as windows-1252
     #[arg(long, value_name = "NAME")]
     pub encoding: Option<String>,
+    /// How CSV and TSV files escape a quote in a cell; with none, quotes are text
+    #[arg(long, value_name = "HOW", default_value = "auto")]
+    #[arg(value_parser = one_of(Quotes::ALL, Quotes::name))]
+    pub quotes: Quotes,
     /// Of folders and archives, read only the files that match; may be repeated
     #[arg(long, value_name = "GLOB")]
     pub include: Vec<String>,
@@ -83,6 +87,7 @@ impl Parsing {
     pub fn apply<'a>(&self, builder: Builder<'a>) -> Builder<'a> {
         let mut builder = builder
             .format(self.format)
+            .quotes(self.quotes)
             .gitignore(self.gitignore)
             .all_files(self.all_files)
             .skip_broken(self.skip_broken)

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use std::sync::{Arc, Mutex};
 
 use crate::corpus::{Fields, Scheme};
-use crate::{Format, Result, Starts, TokenType};
+use crate::{Format, Quotes, Result, Starts, TokenType};
 
 /// A document outside an index.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -99,6 +99,7 @@ pub(crate) struct Settings {
     pub format: Format,
     pub fields: Fields,
     pub encoding: Option<String>,
+    pub quotes: Quotes,
     pub skip_broken: bool,
     pub no_decompress: bool,
 
