@@ -238,7 +238,7 @@ fn write(json: &[u8], record: &mut Record, is_first: &mut bool, sink: &mut Sink<
     if std::mem::take(is_first) {
         sink.findings.saw_fields(json_record::fields_of(json));
     }
-    json_record::parse(json, &sink.rules.paths, record)?;
+    json_record::parse(json, &sink.rules.paths, record)?.tell(sink);
     sink.record(record)
 }
 

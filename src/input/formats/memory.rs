@@ -60,7 +60,7 @@ fn write_record(json: &[u8], place: u64, sink: &mut Sink<'_>) -> Outcome {
         sink.findings.saw_fields(json_record::fields_of(json));
     }
     let mut record = Record::default();
-    json_record::parse(json, &sink.rules.paths, &mut record)?;
+    json_record::parse(json, &sink.rules.paths, &mut record)?.tell(sink);
     if record.name.is_empty() {
         record.name = place.to_string().into();
     }
