@@ -1,7 +1,8 @@
 //! The token files of Megatron and GPT-NeoX: a `.bin` of tokens, and an `.idx` that cuts it up.
 //!
 //! After its header, the `.idx` has three lists: the length of each sequence, its offset in the
-//! `.bin`, and the first sequence of each document, followed by the number of sequences.
+//! `.bin`, and the first sequence of each document, followed by the number of sequences. fairseq
+//! has no third list, and GPT-NeoX's merge tool leaves it empty. Each sequence is then a document.
 
 use std::fs::File;
 use std::io::{self, BufReader, Read, Seek, SeekFrom};
@@ -16,7 +17,11 @@ use crate::input::sources::names::extension;
 use crate::input::sources::unit::{Split, items_of};
 
 pub(in crate::input) const MAGIC: &[u8] = b"MMIDIDX\0\0";
+/// That of the `lazy` and `cached` datasets.
+const OLD_MAGIC: &[u8] = b"TNTIDX\0\0";
 const HEADER_BYTES: u64 = 34;
+/// It lacks the length of the third list.
+const FAIRSEQ_HEADER_BYTES: u64 = 26;
 
 /// The `.idx` beside a `.bin`.
 pub(in crate::input) fn index_beside(tokens: &Path) -> Option<PathBuf> {
@@ -30,6 +35,12 @@ pub(in crate::input) struct Index {
     pub integer: Integer,
     sequences: u64,
     pub documents: u64,
+    header_bytes: u64,
+    /// Whether it has the third list.
+    has_bounds: bool,
+    /// Why it cannot be read. It opens all the same, so that its `.bin` is known to be tokens, and
+    /// is not indexed as bytes.
+    flaw: Option<String>,
 }
 
 /// Numbers of `WIDTH` bytes, one after the other.
@@ -50,32 +61,115 @@ impl<const WIDTH: usize> List<WIDTH> {
     }
 }
 
+/// The first sequence of each document.
+enum Bounds {
+    Listed(List<8>),
+    /// Each sequence is a document, and this one is the next.
+    Counted(u64),
+}
+
+impl Bounds {
+    fn next(&mut self) -> io::Result<u64> {
+        match self {
+            Self::Listed(list) => list.next(),
+            Self::Counted(next) => Ok(std::mem::replace(next, *next + 1)),
+        }
+    }
+}
+
+/// Whether the first words of a file are too small to be whole numbers in floating point.
+fn has_small_words(path: &Path) -> io::Result<bool> {
+    let mut start = Vec::new();
+    File::open(path)?.take(4096).read_to_end(&mut start)?;
+    Ok(start.as_chunks().0.iter().all(|&word| u32::from_le_bytes(word) < 1 << 24))
+}
+
 impl Index {
+    /// Fails only for a file of another kind.
     pub fn open(path: PathBuf) -> Outcome<Self> {
-        let broken = |cause: &str| Err(Fault::File(format!("{} {cause}", shown(&path))));
         let (file, mut header) = (File::open(&path)?, Vec::new());
         let len = file.metadata()?.len();
         file.take(HEADER_BYTES).read_to_end(&mut header)?;
-        if !header.starts_with(MAGIC) || len < HEADER_BYTES {
-            return broken("is no Megatron index (move it away to read the .bin as bare tokens)");
-        }
-        let number = |at: usize| crate::ids::unpack(&header[at..at + 8]);
-        let integer = match (number(9), header[17]) {
-            (1, 1) => Integer::little(1, false),
-            (1, code @ 2..=5) => Integer::little(1 << (code - 2), true),
-            (1, 8) => Integer::little(2, false),
-            (1, _) => return broken("says that the tokens are no integers"),
-            _ => return broken("has an unknown version"),
-        };
-        let (sequences, bounds) = (number(18), number(26));
-        let lists = 12 * u128::from(sequences) + 8 * u128::from(bounds);
-        // A multimodal index has one more byte for each sequence.
-        if bounds == 0
-            || ![lists, lists + u128::from(sequences)].contains(&(len - HEADER_BYTES).into())
+        if !(header.starts_with(MAGIC)
+            || header.starts_with(OLD_MAGIC)
+            || MAGIC.starts_with(&header))
         {
-            return broken("is truncated or damaged: its length disagrees with its header");
+            return Err(Fault::File(format!(
+                "{} is no Megatron index (move it away to read the .bin as bare tokens)",
+                shown(&path)
+            )));
         }
-        Ok(Self { path, integer, sequences, documents: bounds - 1 })
+        let mut index = Self {
+            path,
+            integer: Integer::little(2, false),
+            sequences: 0,
+            documents: 0,
+            header_bytes: HEADER_BYTES,
+            has_bounds: false,
+            flaw: None,
+        };
+        if let Err(flaw) = index.take_header(&header, len) {
+            index.flaw = Some(format!(
+                "{} {flaw} (to read the .bin as bare tokens, pass --format raw and --token-type)",
+                shown(&index.path)
+            ));
+        }
+        Ok(index)
+    }
+
+    /// `len` is that of the whole file.
+    fn take_header(&mut self, header: &[u8], len: u64) -> Result<(), String> {
+        const TRUNCATED: &str = "is truncated or damaged: its length disagrees with its header";
+        if header.starts_with(OLD_MAGIC) {
+            return Err("is of a lazy or cached dataset, and only mmap ones can be read".into());
+        }
+        let number = |at: usize| header.get(at..at + 8).map(crate::ids::unpack).ok_or(TRUNCATED);
+        if number(9)? != 1 {
+            return Err("has an unknown version".into());
+        }
+        self.sequences = number(18)?;
+        let (len, sequences) = (u128::from(len), u128::from(self.sequences));
+        let mut bounds = 0;
+        if len == u128::from(FAIRSEQ_HEADER_BYTES) + 12 * sequences {
+            self.header_bytes = FAIRSEQ_HEADER_BYTES;
+        } else {
+            bounds = number(26)?;
+            let whole = u128::from(HEADER_BYTES) + 12 * sequences + 8 * u128::from(bounds);
+            // A multimodal index has one more byte for each sequence.
+            if len != whole && len != whole + sequences {
+                return Err(TRUNCATED.into());
+            }
+        }
+        let code = header[17];
+        self.integer = self.integer_of(code).ok_or_else(|| match code {
+            6 | 7 => "says that the tokens are no integers".into(),
+            _ => format!("gives the tokens the unknown type {code}"),
+        })?;
+        self.has_bounds = bounds > 1;
+        self.documents = if self.has_bounds { bounds - 1 } else { self.sequences };
+        Ok(())
+    }
+
+    /// The type with a code. DeepSpeed's own datasets use 6, 7 and 8 for unsigned numbers of 2, 4
+    /// and 8 bytes, where all others mean two floats and 2 bytes. The `.bin` tells them apart.
+    fn integer_of(&self, code: u8) -> Option<Integer> {
+        let tokens = self.path.with_extension("bin");
+        let has_width = |width: usize| {
+            let bytes = tokens.metadata().map(|metadata| metadata.len()).ok();
+            bytes.is_some() && self.end_of_first(self.sequences, width).ok() == bytes
+        };
+        let width = match code {
+            2..=5 => return Some(Integer::little(1 << (code - 2), true)),
+            1 => 1,
+            6 if has_width(2) => 2,
+            7 if has_width(4) && has_small_words(&tokens).ok()? => 4,
+            8 if has_width(8) && !has_width(2) => 8,
+            8 => 2,
+            9 => 4,
+            10 => 8,
+            _ => return None,
+        };
+        Some(Integer::little(width, false))
     }
 
     fn disagreement(&self, how: String) -> Fault {
@@ -84,22 +178,31 @@ impl Index {
 
     /// The lengths and the offsets, from a sequence on.
     fn lists_from(&self, sequence: u64) -> io::Result<(List<4>, List<8>)> {
-        let offsets = HEADER_BYTES + 4 * self.sequences;
+        let offsets = self.header_bytes + 4 * self.sequences;
         Ok((
-            List::open(&self.path, HEADER_BYTES, sequence)?,
+            List::open(&self.path, self.header_bytes, sequence)?,
             List::open(&self.path, offsets, sequence)?,
         ))
     }
 
-    fn bounds_from(&self, document: u64) -> io::Result<List<8>> {
-        List::open(&self.path, HEADER_BYTES + 12 * self.sequences, document)
+    fn bounds_from(&self, document: u64) -> io::Result<Bounds> {
+        if !self.has_bounds {
+            return Ok(Bounds::Counted(document));
+        }
+        let start = self.header_bytes + 12 * self.sequences;
+        Ok(Bounds::Listed(List::open(&self.path, start, document)?))
     }
 
-    /// Where a sequence starts in the `.bin` by the one before it, which is where that one ends.
-    fn start_of(&self, sequence: u64) -> Outcome<u64> {
-        let Some(before) = sequence.checked_sub(1) else { return Ok(0) };
-        let (mut lengths, mut offsets) = self.lists_from(before)?;
-        Ok(offsets.next()?.saturating_add(lengths.next()? * self.integer.width as u64))
+    /// Where so many sequences end in the `.bin`, if its tokens have this width.
+    fn end_of_first(&self, sequences: u64, width: usize) -> io::Result<u64> {
+        let Some(last) = sequences.checked_sub(1) else { return Ok(0) };
+        let (mut lengths, mut offsets) = self.lists_from(last)?;
+        Ok(offsets.next()?.saturating_add(lengths.next()? * width as u64))
+    }
+
+    /// Where a sequence starts in the `.bin`, by the one before it.
+    fn start_of(&self, sequence: u64) -> io::Result<u64> {
+        self.end_of_first(sequence, self.integer.width)
     }
 
     /// Fails unless the documents cover all sequences, and those all of the `.bin`.
@@ -128,7 +231,17 @@ pub(in crate::input) fn read(
     sink: &mut Sink<'_>,
 ) -> Outcome {
     let (bytes, documents) = (file.metadata()?.len(), items_of(split, index.documents));
+    if let Some(flaw) = &index.flaw {
+        return Err(Fault::File(flaw.clone()));
+    }
     index.check_ends(bytes)?;
+    if !index.has_bounds && documents.contains(&0) {
+        sink.note("no document indices", || {
+            "its .idx does not say which sequences form a document, so each is read as one; --eos \
+             cuts them further"
+                .into()
+        });
+    }
     let out_of_order = || index.disagreement("its documents or sequences are not in order".into());
     let mut bounds = index.bounds_from(documents.start)?;
     let mut sequence =

@@ -1,5 +1,8 @@
 //! Files of tokens: bare little-endian numbers, NumPy arrays, and the shards of llm.c.
 
+mod width;
+
+use std::fs::File;
 use std::io::Read;
 
 use crate::TokenType;
@@ -153,6 +156,11 @@ pub(in crate::input) fn layout_of(head: &[u8], rules: &Rules) -> Outcome<Layout>
 }
 
 impl Layout {
+    /// Whether only the user says how wide the tokens are.
+    fn is_bare(&self) -> bool {
+        self.count.is_none()
+    }
+
     /// Fails unless a file of this many bytes after the header is whole.
     pub fn check_len(&self, bytes: u64) -> Outcome {
         let width = self.integer.width as u64;
@@ -209,6 +217,9 @@ fn begin_at(token: u64, sink: &mut Sink<'_>) {
 
 pub(in crate::input) fn read(mut stream: Stream<'_>, sink: &mut Sink<'_>) -> Outcome {
     let layout = layout_of(stream.peek(HEADER_BYTES), sink.rules)?;
+    if layout.is_bare() {
+        width::check(stream.peek(width::SAMPLE_BYTES), layout.integer, sink);
+    }
     std::io::BufRead::consume(&mut stream, layout.start as usize);
     let (mut reader, mut bytes) = (TokenReader::new(layout.integer), 0);
     let Some(row_len) = layout.row_len else {
@@ -236,6 +247,11 @@ pub(in crate::input) fn read_split<'s>(
     sink: &mut Sink<'_>,
 ) -> Outcome {
     let (width, mut reader) = (layout.integer.width, TokenReader::new(layout.integer));
+    if split.is_first && layout.is_bare() {
+        // The sample may reach past the split.
+        let mut file = Stream::new(File::open(&sink.label().path)?);
+        width::check(file.peek(width::SAMPLE_BYTES), layout.integer, sink);
+    }
     // The token before the split tells whether the split starts a document.
     let mut before = vec![0; if split.is_first { 0 } else { width }];
     let mut stream = bytes_from(split.start - before.len() as u64)?;
