@@ -129,7 +129,10 @@ struct PatternFile {
 
 impl PatternFile {
     fn open(path: &Path, args: &Patterns) -> Result<Self> {
-        let lines = PatternLines::open_as(path, args.encoding.as_deref(), args.pattern_format)?;
+        let mut lines = PatternLines::open_as(path, args.encoding.as_deref(), args.pattern_format)?;
+        if args.notation() != Notation::Text {
+            lines = lines.without_tables();
+        }
         Ok(Self { lines, path: path.into(), notation: args.notation(), text: Vec::new() })
     }
 

@@ -1,30 +1,32 @@
-//! Files of patterns: one a line, or FASTA, FASTQ or JSONL.
+//! Files of patterns: one a line, or FASTA, FASTQ, JSONL or a table of primers.
 
-use std::io::{BufRead, BufReader, Cursor, Read};
+mod primers;
+mod text;
+
+use std::collections::VecDeque;
 use std::path::{Path, PathBuf};
 
+use self::primers::{Finding, Primer, PrimerTable};
+use self::text::{Text, as_text, buffered};
 use crate::corpus::MAX_RECORD_BYTES;
 use crate::error::{WithPath, shown};
-use crate::input::bytes::decode::{self, BOM, Mark, ReturnsAsFeeds, Transcoder};
+use crate::input::bytes::decode::{self, BOM};
 use crate::input::bytes::decompress::Compression;
 use crate::input::bytes::fault::{Fault, Outcome, too_long};
 use crate::input::bytes::lines::Lines;
-use crate::input::bytes::stream::BUFFER_BYTES;
 use crate::input::documents::sink::Record;
+use crate::input::formats::json_record::padding::Padding;
 use crate::input::formats::json_record::{self, Flaw};
 use crate::input::formats::sequences::{self, FastaPiece, first_word};
 use crate::input::options::rules::FieldPaths;
 use crate::input::sources::names;
 use crate::{Error, Format, Result};
 
-type Text = Box<dyn BufRead + Send>;
-
-fn buffered(source: impl Read + Send + 'static) -> Text {
-    Box::new(BufReader::with_capacity(BUFFER_BYTES, source))
-}
+/// The bytes that are looked at for a table.
+const SAMPLE_BYTES: usize = 32 << 10;
 
 /// The patterns of a file: its lines without their ends, spaces kept and empty lines skipped, or
-/// the records of a FASTA, FASTQ or JSONL file.
+/// the records of a FASTA, FASTQ or JSONL file, or of a table of names and primers.
 ///
 /// It takes the file as a build takes one: compressed, with a byte-order mark, in UTF-16, with
 /// CRLF. It never waits for more of a pipe than the next pattern needs.
@@ -39,42 +41,17 @@ pub struct PatternLines {
     line: u64,
     /// The id and the line of a FASTA header that has been read ahead.
     next_header: Option<(Vec<u8>, u64)>,
+    table: Option<PrimerTable>,
+    /// Those of the table's last row that have not been returned.
+    primers: VecDeque<Primer>,
+    /// How many more lines may start a table. A pipe may send the header before any row.
+    tries_for_table: u8,
+    watches_rows: bool,
+    watches_masks: bool,
     watches_encoding: bool,
     watches_blanks: bool,
     watches_format: bool,
     warnings: Vec<String>,
-}
-
-/// A file as UTF-8 with line feeds. It looks no further ahead than what has arrived.
-fn as_text(
-    mut stream: Text,
-    path: &Path,
-    chosen: Option<&'static encoding_rs::Encoding>,
-) -> Outcome<Text> {
-    if let Some(compression) =
-        Compression::of_content(stream.fill_buf()?, Compression::of_name(path))
-    {
-        stream = buffered(compression.undo(stream)?);
-    }
-    let mut head = Vec::new();
-    while matches!(head[..], [] | [0xef | 0xfe | 0xff] | [0xef, 0xbb]) {
-        let arrived = stream.fill_buf()?;
-        let len = arrived.len();
-        head.extend_from_slice(arrived);
-        stream.consume(len);
-        if len == 0 {
-            break;
-        }
-    }
-    let encoding = Mark::of(&head).resolve(chosen).map_err(Fault::File)?;
-    let (has_bare_returns, is_utf8) =
-        (decode::has_bare_returns(&head), encoding == encoding_rs::UTF_8);
-    head.drain(..if is_utf8 && head.starts_with(BOM) { BOM.len() } else { 0 });
-    stream = Box::new(Cursor::new(head).chain(stream));
-    if !is_utf8 {
-        stream = buffered(Transcoder::new(stream, encoding));
-    }
-    Ok(if has_bare_returns { buffered(ReturnsAsFeeds(stream)) } else { stream })
 }
 
 impl PatternLines {
@@ -90,7 +67,8 @@ impl PatternLines {
 
     /// The same for a file in one of the [`FORMATS`](Self::FORMATS), where `Auto` goes by its name.
     /// A JSONL record has its pattern in `pattern`, `text` or `input_ids`. Lines with blanks at an
-    /// end get one warning.
+    /// end get one warning. So do lines that `Auto` reads as a table of names and primers, because
+    /// they clearly are one.
     pub fn open_as(path: impl AsRef<Path>, encoding: Option<&str>, format: Format) -> Result<Self> {
         let path = path.as_ref();
         if !Self::FORMATS.contains(&format) {
@@ -129,11 +107,21 @@ impl PatternLines {
             record: Record::default(),
             line: 0,
             next_header: None,
+            table: None,
+            primers: VecDeque::new(),
+            tries_for_table: if format == Format::Auto { 2 } else { 0 },
+            watches_rows: true,
+            watches_masks: true,
             watches_encoding: chosen.is_none(),
             watches_blanks: true,
             watches_format: format == Format::Auto,
             warnings: Vec::new(),
         })
+    }
+
+    /// Takes no lines for a table, as is right for patterns that are written as numbers.
+    pub fn without_tables(self) -> Self {
+        Self { tries_for_table: 0, ..self }
     }
 
     /// The line of the pattern that was returned last, from 1.
@@ -160,13 +148,14 @@ impl PatternLines {
     /// The next pattern, or `None` at the end.
     pub fn next_pattern(&mut self) -> Result<Option<&[u8]>> {
         let advanced = match self.format {
+            Format::Lines if self.table.is_some() => self.next_primer(),
             Format::Lines => self.next_line(),
             Format::Fasta => self.next_sequence(),
             _ => self.next_record(),
         };
         let (line, fault) = match advanced {
             Ok(false) => return Ok(None),
-            Ok(true) if self.format == Format::Lines => return Ok(Some(&self.lines.line)),
+            Ok(true) if self.is_lines() => return Ok(Some(&self.lines.line)),
             Ok(true) if !self.record.text.is_empty() => return Ok(Some(&self.record.text)),
             Ok(true) => {
                 (self.line, Fault::Record("the pattern is empty; give it one byte or more".into()))
@@ -176,6 +165,11 @@ impl PatternLines {
         Err(self.failure(line, fault))
     }
 
+    /// Whether each line is a pattern.
+    fn is_lines(&self) -> bool {
+        self.format == Format::Lines && self.table.is_none()
+    }
+
     fn failure(&self, line: u64, fault: Fault) -> Error {
         Error::Input(format!("{}, line {line}: {fault}", shown(&self.path)))
     }
@@ -183,7 +177,7 @@ impl PatternLines {
     /// Passes on the next patterns while they are plain lines that have been read ahead, and `take`
     /// wants them. That is many times faster than asking for each, and may pass on none.
     pub fn take_plain(&mut self, mut take: impl FnMut(&[u8]) -> bool) -> Result<()> {
-        if self.format != Format::Lines || self.watches_format {
+        if !self.is_lines() || self.watches_format || self.tries_for_table > 0 {
             return Ok(());
         }
         let (watches_encoding, watches_blanks) = (self.watches_encoding, self.watches_blanks);
@@ -204,8 +198,10 @@ impl PatternLines {
     }
 
     fn next_line(&mut self) -> Outcome<bool> {
-        while self.lines.advance()? {
-            self.line = self.lines.number;
+        while self.advance_and_look_for_table()? {
+            if self.table.is_some() {
+                return self.next_primer();
+            }
             let line = &self.lines.line;
             let (Some(first), Some(last)) = (line.first(), line.last()) else { continue };
             let is_legacy = self.watches_encoding && std::str::from_utf8(line).is_err();
@@ -238,6 +234,75 @@ impl PatternLines {
         Ok(false)
     }
 
+    /// Reads the next line. If that may start a table, it is examined along with what has arrived
+    /// of the lines after it, and is put back if it does.
+    fn advance_and_look_for_table(&mut self) -> Outcome<bool> {
+        let mut later = Vec::new();
+        if self.tries_for_table > 0 {
+            let arrived = self.lines.upcoming()?;
+            let arrived = &arrived[..arrived.len().min(SAMPLE_BYTES)];
+            let line_end = memchr::memchr(b'\n', arrived).unwrap_or(arrived.len());
+            later.extend_from_slice(&arrived[line_end..]);
+        }
+        let has_line = self.lines.advance()?;
+        if self.lines.line.is_empty() {
+            return Ok(has_line);
+        }
+        self.line = self.lines.number;
+        if self.tries_for_table == 0 {
+            return Ok(true);
+        }
+        let is_alone = later.trim_ascii().is_empty();
+        self.tries_for_table = if is_alone { self.tries_for_table - 1 } else { 0 };
+        if self.lines.line.len() > SAMPLE_BYTES {
+            return Ok(true);
+        }
+        match primers::examine(&[&self.lines.line[..], &later].concat()) {
+            Finding::Lines => {}
+            Finding::Doubtful => self.warn(
+                "starts what looks like a table of names and primers, but some lines do not fit, \
+                 so each is searched as it is; mend them, or pass --pattern-format lines to say \
+                 that this is meant",
+            ),
+            Finding::Table(table) => {
+                self.warn(&format!(
+                    "starts a table of names and primers, which is read with {}; pass \
+                     --pattern-format lines to search each line as it is",
+                    table.description()
+                ));
+                self.table = Some(table);
+                self.lines.put_back();
+            }
+        }
+        Ok(true)
+    }
+
+    fn next_primer(&mut self) -> Outcome<bool> {
+        while self.primers.is_empty() {
+            let (Some(table), true) = (&mut self.table, self.lines.advance()?) else {
+                return Ok(false);
+            };
+            self.line = self.lines.number;
+            if table.lines_above > 0 {
+                table.lines_above -= usize::from(!self.lines.line.is_empty());
+            } else if let Some(primers) = table.primers_of(&self.lines.line) {
+                self.primers.extend(primers);
+            } else {
+                self.primers.push_back(Primer { id: Vec::new(), bases: self.lines.line.clone() });
+                if std::mem::take(&mut self.watches_rows) {
+                    self.warn(
+                        "is no row of the table above it, and is searched as it is, like any later \
+                         such line; mend it, or pass --pattern-format lines",
+                    );
+                }
+            }
+        }
+        let Some(primer) = self.primers.pop_front() else { return Ok(false) };
+        self.record.name = primer.id;
+        self.record.text = primer.bases;
+        Ok(true)
+    }
+
     fn next_record(&mut self) -> Outcome<bool> {
         if !self.lines.advance_to_content()? {
             return Ok(false);
@@ -247,7 +312,11 @@ impl PatternLines {
             return sequences::parse_fastq(&mut self.lines, &mut self.record).map(|()| true);
         }
         let parsed = json_record::parse(&self.lines.line, &self.fields, &mut self.record);
-        parsed.map_err(|(Flaw::LacksText(cause) | Flaw::Malformed(cause))| Fault::Record(cause))?;
+        let left_out = parsed
+            .map_err(|(Flaw::LacksText(cause) | Flaw::Malformed(cause))| Fault::Record(cause))?;
+        if left_out.padding == Padding::Unknown && std::mem::take(&mut self.watches_masks) {
+            self.warn(&format!("has tokens, but {}", Padding::MISFIT));
+        }
         if self.is_tokens() {
             let numbers: Vec<String> = self.record.tokens.iter().map(i64::to_string).collect();
             self.record.text = numbers.join(",").into();
