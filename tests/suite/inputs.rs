@@ -19,6 +19,27 @@ struct Read {
     warnings: Vec<String>,
 }
 
+/// One line of the account of these files has all these words, on one rank and on three.
+#[track_caller]
+pub fn noted(files: &[(&str, &[u8])], options: crate::formats::reading::Options, words: &[&str]) {
+    let scratch = Scratch::new();
+    for (name, bytes) in files {
+        scratch.write(format!("c/{name}"), bytes);
+    }
+    for ranks in [1, 3] {
+        let notes = std::sync::Mutex::new(Vec::new());
+        let builder = options(Builder::new().input(scratch.path("c"))).observer(|event| {
+            if let Event::Note(note) = event {
+                notes.lock().unwrap().push(note.to_owned());
+            }
+        });
+        on_threads(ranks, |world| builder.build(world).unwrap().close());
+        let notes = notes.lock().unwrap();
+        let has_words = |note: &&String| words.iter().all(|word| note.contains(word));
+        assert_eq!(notes.iter().filter(has_words).count(), 1, "{notes:?}");
+    }
+}
+
 fn read_on(ranks: usize, scratch: &Scratch, builder: Builder<'_>) -> Result<Read, Error> {
     let warnings = std::sync::Mutex::new(Vec::new());
     let short = |text: &str| text.replace(scratch.path("").to_str().unwrap(), "");

@@ -1,11 +1,12 @@
 //! Tokens, in all the forms in which they come.
 
 use dptrie::TokenType::{U16, U32};
-use dptrie::{Builder, Content, Pattern, Starts};
+use dptrie::{Builder, Content, Format, Pattern, PatternLines, Starts, Supplied};
 use proptest::prelude::*;
 
 use crate::answers::{on_threads, seeded};
 use crate::formats::reading::*;
+use crate::inputs::noted;
 use crate::run::Scratch;
 
 fn packed(numbers: &[i64], width: usize) -> Vec<u8> {
@@ -22,13 +23,17 @@ fn numpy(kind: &str, shape: &str, data: &[u8]) -> Vec<u8> {
 
 /// The `.idx` of u16 sequences of these lengths.
 fn megatron(lengths: &[i64], documents: &[i64]) -> Vec<u8> {
+    megatron_of_type(8, 2, lengths, documents)
+}
+
+fn megatron_of_type(code: u8, width: i64, lengths: &[i64], documents: &[i64]) -> Vec<u8> {
     let offsets: Vec<i64> =
-        (0..lengths.len()).map(|at| 2 * lengths[..at].iter().sum::<i64>()).collect();
+        (0..lengths.len()).map(|at| width * lengths[..at].iter().sum::<i64>()).collect();
     let counts = packed(&[lengths.len() as i64, documents.len() as i64], 8);
     [
         b"MMIDIDX\0\0".into(),
         packed(&[1], 8),
-        vec![8],
+        vec![code],
         counts,
         packed(lengths, 4),
         packed(&offsets, 8),
@@ -104,6 +109,92 @@ fn megatron_files_are_cut_by_their_index() {
     );
     let disordered = megatron(&[1000, 2000], &[0, 2, 1, 2]);
     refused(folder(&[("x.bin", &data), ("x.idx", &disordered)], with_type), &["x.idx", "order"]);
+}
+
+#[test]
+fn megatron_files_of_all_writers_are_read() {
+    let tokens = [11, 12, 13, 14, 15];
+    let read = |width: usize, index: &[u8]| {
+        folder(&[("x.bin", &packed(&tokens, width)), ("x.idx", index)], PLAIN)
+    };
+    for (code, width) in [(1, 1), (3, 2), (4, 4), (5, 8), (9, 4), (10, 8), (6, 2), (7, 4), (8, 8)] {
+        let index = megatron_of_type(code, width as i64, &[2, 1, 2], &[0, 2, 3]);
+        assert_eq!(read(width, &index).unwrap().quiet().texts(), ["[11, 12, 13]", "[14, 15]"]);
+    }
+    let merged = megatron(&[2, 1, 2], &[]);
+    let fairseq = [&merged[..26], &merged[34..]].concat();
+    for index in [&megatron(&[2, 1, 2], &[0]), &merged, &fairseq] {
+        assert_eq!(read(2, index).unwrap().quiet().texts(), ["[11, 12]", "[13]", "[14, 15]"]);
+    }
+    let long = [("x.bin", &[1; 6000][..]), ("x.idx", &megatron(&[30; 100], &[0]))];
+    noted(&long, PLAIN, &["x.bin", "each is read as one"]);
+
+    refused(read(8, &megatron_of_type(6, 8, &[5], &[0, 1])), &["x.idx", "no integers"]);
+    refused(read(2, &megatron_of_type(77, 2, &[5], &[0, 1])), &["x.idx", "type 77"]);
+    refused(read(2, b"TNTIDX\0\0 and more"), &["x.idx", "mmap"]);
+    for len in [0, 12, 30, 40] {
+        refused(read(2, &merged[..len]), &["x.idx", "truncated", "--format raw"]);
+    }
+}
+
+#[test]
+fn a_wrong_width_is_told() {
+    let mut random = fastrand::Rng::with_seed(5);
+    let short: Options = |builder| builder.token_type(U16);
+    let wide: Options = |builder| builder.token_type(U32);
+    for (vocabulary, len) in [(5, 400), (256, 400), (50_257, 40), (50_257, 6000), (262_144, 6000)] {
+        // Small numbers are the frequent ones, and the end is padding.
+        let mut token = || (random.f64().powi(3) * vocabulary as f64) as i64;
+        let tokens: Vec<i64> = (0..len).map(|_| token()).chain([0; 20]).collect();
+        let read = |width: usize, options| file("x.bin", &packed(&tokens, width), options).unwrap();
+        read(4, wide).quiet();
+        read(4, short).warned(&["x.bin", "--token-type u32"]);
+        read(8, short).warned(&["x.bin", "8 bytes", "--token-type"]);
+        read(8, wide).warned(&["x.bin", "8 bytes", "--token-type"]);
+        if vocabulary < 65_536 {
+            read(2, short).quiet();
+        }
+        if (6..65_536).contains(&vocabulary) {
+            read(2, wide).warned(&["x.bin", "--token-type u16"]);
+        }
+    }
+    let late_in_vocabulary: Vec<i64> = (100_000..200_000).step_by(100).collect();
+    file("x.bin", &packed(&late_in_vocabulary, 4), wide).unwrap().quiet();
+}
+
+#[test]
+fn padding_is_no_text() {
+    let records = [
+        r#"{"input_ids": [4, 5, 9, 9], "attention_mask": [1, 1, 0, 0]}"#,
+        r#"{"attention_mask": [false, true, true], "input_ids": [9, 9, 6]}"#,
+        r#"{"input_ids": [7, 8, 9], "attention_mask": [1.0, 2, 0.0]}"#,
+        r#"{"input_ids": [3, 9], "attention_mask": null}"#,
+        r#"{"input_ids": [2, 9], "attention_mask": [1, 1]}"#,
+    ];
+    let expected = ["[4, 5]", "[9, 6]", "[7, 8]", "[3, 9]", "[2, 9]"];
+    let short: Options = |builder| builder.token_type(U16);
+    let lines = records.join("\n");
+    for text in [&lines, &format!("[{}]", records.join(","))] {
+        assert_eq!(file("x.json", text.as_bytes(), short).unwrap().quiet().texts(), expected);
+    }
+    noted(&[("x.jsonl", lines.as_bytes())], short, &["line 1", "padding", "2 more"]);
+    let scratch = Scratch::new();
+    let supplied = records.map(|record| Ok(Supplied::Record(record.into())));
+    let builder = short(Builder::new().documents(supplied));
+    assert_eq!(built_on(1, &scratch, builder).unwrap().texts(), expected);
+
+    let nested = br#"{"a": {"good_input_ids": [1, 9], "good_attention_mask": [1, 0]}}"#;
+    let read = file("x.jsonl", nested, |it| it.token_type(U16).text_field("a.good_input_ids"));
+    assert_eq!(read.unwrap().texts(), ["[1]"]);
+    let misfit = r#"{"input_ids": [1, 9], "attention_mask": [1]}"#;
+    let read = file("x.jsonl", misfit.as_bytes(), short).unwrap();
+    assert_eq!(read.warned(&["x.jsonl, line 1", "attention_mask"]).texts(), ["[1, 9]"]);
+
+    let path = scratch.write("p.jsonl", format!("{}\n{misfit}", records[0]));
+    let mut patterns = PatternLines::open_as(path, None, Format::Auto).unwrap();
+    assert_eq!(patterns.next_pattern().unwrap().unwrap(), b"4,5");
+    assert_eq!(patterns.next_pattern().unwrap().unwrap(), b"1,9");
+    assert!(patterns.take_warning().unwrap().contains("attention_mask"));
 }
 
 #[test]

@@ -1,5 +1,9 @@
 //! JSON and tables.
 
+mod chats;
+mod primers;
+mod tables;
+
 use dptrie::{Builder, Content, Error, Format, InputDocument, PatternLines};
 use proptest::prelude::*;
 
