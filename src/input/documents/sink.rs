@@ -52,6 +52,8 @@ pub(in crate::input) struct Record {
     pub tokens: Vec<i64>,
     /// Bit 0 is set if it has the text field, bit 1 for the id, and one more for each kept field.
     pub found: u64,
+    /// Which of the paths for the text it has, if it is JSON.
+    pub text_path: usize,
 }
 
 impl Record {
@@ -61,6 +63,7 @@ impl Record {
         self.text.clear();
         self.tokens.clear();
         self.found = 0;
+        self.text_path = 0;
     }
 }
 
@@ -78,6 +81,8 @@ pub(in crate::input) struct Sink<'a> {
     /// Whether the file's text is watched for a legacy code page, and for decomposed accents.
     watches_encoding: bool,
     watches_accents: bool,
+    /// Where the file's text has been guessed to be.
+    guesses: Vec<String>,
     name: Vec<u8>,
 }
 
@@ -130,6 +135,7 @@ impl<'a> Sink<'a> {
             reading: None,
             watches_encoding: false,
             watches_accents: false,
+            guesses: Vec::new(),
             name: Vec::new(),
         }
     }
@@ -142,6 +148,7 @@ impl<'a> Sink<'a> {
     pub fn enter(&mut self, label: &Label) {
         self.book();
         self.label.clone_from(label);
+        self.guesses.clear();
         self.spot = Spot::Nowhere;
     }
 
@@ -215,7 +222,28 @@ impl<'a> Sink<'a> {
         self.findings.warn(topic, || placed(&self.label, self.spot, &cause()));
     }
 
-    /// The same for a line of the account.
+    /// Says which field has the text. If that is a guess, each file gets a warning.
+    pub fn took_field(&mut self, field: &str) {
+        if self.rules.paths.is_guess(field) {
+            self.tell_guess(format!("its {field:?}"));
+        }
+    }
+
+    /// Warns that the text is taken from a place that nobody named.
+    pub fn tell_guess(&mut self, place: String) {
+        if self.guesses.contains(&place) {
+            return;
+        }
+        self.warn(&place, || {
+            format!(
+                "it has no \"text\" field, so {place} is checked; name the right one with \
+                 --text-field"
+            )
+        });
+        self.guesses.push(place);
+    }
+
+    /// The same as `warn` for a line of the account.
     pub fn note(&mut self, topic: &str, cause: impl FnOnce() -> String) {
         self.findings.note(topic, || placed(&self.label, self.spot, &cause()));
     }
@@ -273,6 +301,9 @@ impl<'a> Sink<'a> {
             return Err(Fault::Record(too_long("id or what is kept")));
         }
         self.findings.used_fields |= record.found;
+        if record.text_path > 0 {
+            self.took_field(&self.rules.paths.text[record.text_path]);
+        }
         self.begin(&record.name, &record.meta);
         if record.tokens.is_empty() {
             self.text(text)

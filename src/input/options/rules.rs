@@ -17,6 +17,32 @@ use crate::{Error, Format, Result, Starts, TokenType};
 /// A record tells which of its fields it has in the bits of one number.
 const MOST_KEPT_FIELDS: usize = 62;
 
+/// Where test sets have their questions, if not in the text field. The first one counts.
+const QUESTION_FIELDS: &[&str] = &[
+    "question",
+    "Question",
+    "problem",
+    "Problem",
+    "prompt",
+    "query",
+    "instruction",
+    "input",
+    "inputs",
+    "ctx",
+    "goal",
+    "premise",
+    "sentence",
+    "passage",
+    "context",
+    "content",
+    "document",
+    "article",
+    "body",
+    "code",
+    "messages",
+    "conversations",
+];
+
 /// What rank 0 has learnt from the files that bears on the rules.
 #[derive(Default, Serialize, Deserialize)]
 pub(in crate::input) struct Basis {
@@ -33,8 +59,17 @@ pub(in crate::input) struct Basis {
 pub(in crate::input) struct FieldPaths {
     /// The first of these that a record has holds its text.
     pub text: Vec<String>,
+    /// Whether the text may be taken from a field that nobody named.
+    pub guesses: bool,
     pub id: String,
     pub kept: Vec<String>,
+}
+
+impl FieldPaths {
+    /// Whether it is a guess that the text is at this path.
+    pub fn is_guess(&self, path: &str) -> bool {
+        self.guesses && QUESTION_FIELDS.iter().any(|field| field.eq_ignore_ascii_case(path.trim()))
+    }
 }
 
 pub(in crate::input) struct Rules {
@@ -159,15 +194,20 @@ fn fields_of(settings: &Settings, base: &Fields) -> Result<Fields> {
     })
 }
 
-fn paths_of(fields: &Fields, scheme: &Scheme) -> FieldPaths {
-    let text = match (&fields.text, scheme.tokens, &scheme.tokenizer) {
+fn paths_of(fields: &Fields, scheme: &Scheme, are_queries: bool) -> FieldPaths {
+    let mut text = match (&fields.text, scheme.tokens, &scheme.tokenizer) {
         (Some(text), ..) => vec![&text[..]],
         (None, None, _) => vec!["text"],
         (None, Some(_), Some(_)) => vec!["text", "input_ids"],
         (None, Some(_), None) => vec!["input_ids", "text"],
     };
+    let guesses = are_queries && fields.text.is_none();
+    if guesses {
+        text.extend(QUESTION_FIELDS);
+    }
     FieldPaths {
         text: text.into_iter().map(Into::into).collect(),
+        guesses,
         id: fields.id.clone().unwrap_or("id".into()),
         kept: fields.kept.clone(),
     }
@@ -207,7 +247,7 @@ impl Rules {
         let fields = fields_of(settings, &base_fields)?;
         check_tokens(&scheme, fields.eos)?;
         Ok(Self {
-            paths: paths_of(&fields, &scheme),
+            paths: paths_of(&fields, &scheme, settings.are_queries),
             filter: Filter::new(settings)?,
             settings: settings.clone(),
             scratch: scratch.map_or_else(std::env::temp_dir, Into::into),

@@ -4,6 +4,7 @@ mod primers;
 mod text;
 
 use std::collections::VecDeque;
+use std::io::BufRead;
 use std::path::{Path, PathBuf};
 
 use self::primers::{Finding, Primer, PrimerTable};
@@ -11,7 +12,6 @@ use self::text::{Text, as_text, buffered};
 use crate::corpus::MAX_RECORD_BYTES;
 use crate::error::{WithPath, shown};
 use crate::input::bytes::decode::{self, BOM};
-use crate::input::bytes::decompress::Compression;
 use crate::input::bytes::fault::{Fault, Outcome, too_long};
 use crate::input::bytes::lines::Lines;
 use crate::input::documents::sink::Record;
@@ -54,6 +54,25 @@ pub struct PatternLines {
     warnings: Vec<String>,
 }
 
+/// The format that a file's name states, unless its start shows plain lines.
+fn format_by_name(path: &Path, head: &[u8], warnings: &mut Vec<String>) -> Format {
+    let stated = names::stated_by(path);
+    let openers: &[u8] = match stated {
+        Format::Fasta | Format::Fastq => b">@;#",
+        Format::Jsonl => b"{",
+        _ => return Format::Lines,
+    };
+    if head.trim_ascii_start().first().is_none_or(|first| openers.contains(first)) {
+        return stated;
+    }
+    warnings.push(format!(
+        "{} does not start as its name suggests, so each line is a pattern; say which is meant \
+         with --pattern-format",
+        shown(path)
+    ));
+    Format::Lines
+}
+
 impl PatternLines {
     /// The formats that [`open_as`](Self::open_as) takes.
     pub const FORMATS: &'static [Format] =
@@ -82,28 +101,25 @@ impl PatternLines {
             Some("-") => buffered(std::io::stdin()),
             _ => buffered(std::fs::File::open(path).doing("open", path)?),
         };
-        let stream = as_text(stream, path, chosen).map_err(|fault| match fault {
+        let mut stream = as_text(stream, path, chosen).map_err(|fault| match fault {
             Fault::Stream(cause) if cause.raw_os_error().is_some() => {
                 Error::io("read", path, &cause)
             }
             fault => Error::Input(format!("{}: {fault}", shown(path))),
         })?;
-        let unpacked = if Compression::of_name(path).is_some() {
-            path.with_extension("")
-        } else {
-            path.into()
+        let mut warnings = Vec::new();
+        let found = match format {
+            Format::Auto => {
+                format_by_name(path, stream.fill_buf().doing("read", path)?, &mut warnings)
+            }
+            _ => format,
         };
-        let found = [format, names::format_of(&names::extension(&unpacked))].into_iter();
         let text = ["pattern", "text", "input_ids"].map(String::from).into();
         Ok(Self {
             path: path.into(),
             lines: Lines::new(stream, 0),
-            format: found
-                .filter(|found| Self::FORMATS[1..].contains(found))
-                .chain([Format::Lines])
-                .next()
-                .unwrap_or(format),
-            fields: FieldPaths { text, id: "id".into(), kept: Vec::new() },
+            format: found,
+            fields: FieldPaths { text, guesses: false, id: "id".into(), kept: Vec::new() },
             record: Record::default(),
             line: 0,
             next_header: None,
@@ -115,7 +131,7 @@ impl PatternLines {
             watches_encoding: chosen.is_none(),
             watches_blanks: true,
             watches_format: format == Format::Auto,
-            warnings: Vec::new(),
+            warnings,
         })
     }
 

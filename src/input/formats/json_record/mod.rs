@@ -167,11 +167,12 @@ pub(in crate::input) fn lacks_text(paths: &FieldPaths, fields: &[String]) -> Str
 }
 
 fn take_all(object: &Object<'_>, paths: &FieldPaths, record: &mut Record) -> Result<LeftOut, Flaw> {
-    let found = paths.text.iter().find_map(|path| Some((path, object.field(path)?)));
-    let Some((path, value)) = found else {
+    let mut numbered = paths.text.iter().enumerate();
+    let found = numbered.find_map(|(number, path)| Some((number, path, object.field(path)?)));
+    let Some((number, path, value)) = found else {
         return Err(Flaw::LacksText(format!("it has {}", lacks_text(paths, &object.paths()))));
     };
-    record.found = 1;
+    (record.found, record.text_path) = (1, number);
     take_labels(object, paths, record);
     take_content(object, &value, path, record).map_err(Flaw::Malformed)
 }

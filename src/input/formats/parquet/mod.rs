@@ -104,6 +104,7 @@ impl<'p> Wanted<'p> {
                 format!("it has {}; name one with --text-field", lacks_text(paths, &fields));
             return Err(Fault::Unreadable { kind: "Parquet file", cause });
         };
+        sink.took_field(path);
         let text = column_at(path)
             .filter(|text| text.physical == Physical::BYTE_ARRAY || text.is_tokens());
         let mask_path = find_mask(path, |path| exists(path).then(|| path.to_owned()));

@@ -121,6 +121,11 @@ impl Header {
         let tabs = &b"\t"[..];
         let stated = stated_delimiter(head).or(only_tabs.then_some(tabs));
         let named = Self::by_name(head, stated.unwrap_or(&DELIMITERS), paths);
+        if paths.guesses && named.text.is_none() {
+            let delimiters = stated.unwrap_or(if is_named_tsv { tabs } else { &DELIMITERS });
+            let sample = Sample::best(head, head.len() < HEAD_BYTES, delimiters, quotes);
+            return sample.header(head, sample.longest_column(), paths).unwrap_or(named);
+        }
         let Some(number) = column_number(&paths.text[0]) else { return named };
         if let Some(first_row) = headless::names_by_number(&named, head, number, quotes) {
             return Self { first_row, ..named };

@@ -138,6 +138,12 @@ impl Sample {
         self.rows.iter().filter(|row| !row.is_stray && row.cells.len() == self.columns)
     }
 
+    pub fn longest_column(&self) -> usize {
+        let bytes =
+            |&column: &usize| self.even_rows().map(|row| row.cells[column].len()).sum::<usize>();
+        (0..self.columns).rev().max_by_key(bytes).unwrap_or(0)
+    }
+
     pub fn is_even(&self) -> bool {
         self.even_rows().count() == self.rows.len()
     }

@@ -186,6 +186,11 @@ fn tell_first_row(header: &Header, text: usize, sink: &mut Sink<'_>) {
     }
     let name = &header.columns[text];
     match header.first_row {
+        FirstRow::Header => sink.took_field(name),
+        _ if sink.rules.paths.guesses => sink.tell_guess(format!("its longest column, {name:?},")),
+        _ => {}
+    }
+    match header.first_row {
         FirstRow::Header => {}
         FirstRow::HeaderWithNumber => sink.note("header with numbers", || {
             format!("the first row is read as a header, in which --text-field {name} is a name")
