@@ -143,6 +143,14 @@ impl<'j> Transcript<'j> {
     }
 
     fn take_message(&mut self, message: &Object<'j>, depth: u32) -> bool {
+        // Most messages have only a role and a string, and need no search for the other keys.
+        if let [(role, _), (content, text)] = &message.0[..]
+            && **role == *b"role"
+            && **content == *b"content"
+            && text.starts_with('"')
+        {
+            return self.take(text, depth);
+        }
         let (texts_before, textless_before) = (self.texts.len(), self.textless);
         let kind = word(message, "type");
         self.take_reasoning(message, kind, depth);

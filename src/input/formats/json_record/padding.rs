@@ -42,6 +42,18 @@ fn marks_text(mark: &[u8]) -> Option<bool> {
     }
 }
 
+/// The marks of a JSON mask, if each is the digit 0 or 1. Nearly all are, and this is much faster.
+fn single_digits(marks: &[u8]) -> Option<Vec<bool>> {
+    let step = if marks.get(2) == Some(&b' ') { 3 } else { 2 };
+    let len = marks.len().div_ceil(step);
+    let digits = || marks.iter().step_by(step);
+    let is_regular = marks.len() % step == 1
+        && digits().all(|digit| matches!(digit, b'0' | b'1'))
+        && marks.iter().skip(1).step_by(step).all(|&byte| byte == b',')
+        && (step == 2 || memchr::memchr_iter(b' ', marks).count() + 1 == len);
+    is_regular.then(|| digits().map(|&digit| digit == b'1').collect())
+}
+
 impl Padding {
     /// Why a mask is ignored, and what to do.
     pub const MISFIT: &str = "its attention_mask does not have one 0 or 1 for each token, so it is \
@@ -52,11 +64,15 @@ impl Padding {
         if is_text.len() != tokens.len() {
             return Self::Unknown;
         }
-        if !is_text.contains(&false) {
+        let Some(first_padding) = is_text.iter().position(|&is_text| !is_text) else {
             return Self::Absent;
+        };
+        let mut kept = first_padding;
+        for place in first_padding..tokens.len() {
+            tokens[kept] = tokens[place];
+            kept += usize::from(is_text[place]);
         }
-        let mut marks = is_text.iter();
-        tokens.retain(|_| marks.next() == Some(&true));
+        tokens.truncate(kept);
         Self::Stripped
     }
 
@@ -67,15 +83,8 @@ impl Padding {
             [b'[', marks @ .., b']'] => marks,
             _ => return Self::Unknown,
         };
-        // Most masks are all ones, which shows without a look at each.
-        if memchr::memchr3(b'0', b'f', b'n', marks).is_none()
-            && memchr::memchr_iter(b',', marks).count() + 1 == tokens.len()
-            && !marks.is_empty()
-        {
-            return Self::Absent;
-        }
-        let is_text: Option<Vec<bool>> =
-            marks.split(|&byte| byte == b',').map(marks_text).collect();
+        let is_text = single_digits(marks)
+            .or_else(|| marks.split(|&byte| byte == b',').map(marks_text).collect());
         is_text.map_or(Self::Unknown, |is_text| Self::strip(tokens, &is_text))
     }
 
