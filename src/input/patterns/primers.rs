@@ -34,7 +34,7 @@ pub(super) struct PrimerTable {
 /// What the first lines of a file show.
 pub(super) enum Finding {
     Table(PrimerTable),
-    /// Most lines are rows of such a table, but not all.
+    /// Most lines are rows of such a table, but that is not clear.
     Doubtful,
     Lines,
 }
@@ -153,9 +153,10 @@ fn finding_with(lines: &[&[u8]], last_is_whole: bool, delimiter: u8) -> Finding 
         lines_above,
     };
     let fitting = rows.iter().filter(|row| table.primers_in(row).is_some()).count();
-    if fitting == rows.len() && table.has_sound_top(above.len(), &rows) {
+    let enough_fit = fitting == rows.len() || (header.is_some() && 2 * fitting > rows.len());
+    if enough_fit && table.has_sound_top(above.len(), &rows) {
         Finding::Table(table)
-    } else if 2 * fitting > rows.len() + above.len() {
+    } else if fitting > 1 && 2 * fitting >= rows.len() + above.len() {
         Finding::Doubtful
     } else {
         Finding::Lines

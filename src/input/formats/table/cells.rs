@@ -34,11 +34,10 @@ impl Syntax {
 
     /// The bytes that a backslash before `rest` stands for. Before any others it is text.
     fn escaped(self, rest: &[u8], is_quoted: bool) -> Option<&[u8]> {
-        let escapes_all = is_quoted || self.dialect == Dialect::EscapedEverywhere;
+        let escapes_here = is_quoted || self.dialect == Dialect::EscapedEverywhere;
         match *rest {
-            _ if !self.has_escapes() => None,
+            _ if !self.has_escapes() || !escapes_here => None,
             [b'"', ..] => Some(&rest[..1]),
-            _ if !escapes_all => None,
             [b'\r', b'\n', ..] => Some(&rest[..2]),
             [byte, ..] if byte == b'\\' || self.ends_cell(byte) => Some(&rest[..1]),
             _ => None,

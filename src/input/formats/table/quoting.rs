@@ -111,10 +111,15 @@ impl Quoting {
         trial
     }
 
+    /// What speaks against a dialect. Only tab-separated values often have bare quotes.
+    fn oddities(&self, trial: &Trial) -> u64 {
+        trial.faults + if self.is_tabs { 0 } else { trial.bare }
+    }
+
     /// The dialect with backslashes that reads whole rows better than doubled quotes have.
     fn better_escapes(&self, rows: &[u8], doubled: &Trial) -> Option<Dialect> {
         let mut best = None;
-        let mut least_faults = doubled.faults;
+        let mut least_oddities = self.oddities(doubled);
         for dialect in [Dialect::Php, Dialect::Escaped, Dialect::EscapedEverywhere] {
             let trial = self.trial(rows, true, dialect);
             let is_likely = match dialect {
@@ -126,9 +131,9 @@ impl Quoting {
                 }
                 _ => trial.bare + trial.stray == 0,
             };
-            if is_likely && trial.escaped > 0 && trial.faults < least_faults {
+            if is_likely && trial.escaped > 0 && self.oddities(&trial) < least_oddities {
                 best = Some(dialect);
-                least_faults = trial.faults;
+                least_oddities = self.oddities(&trial);
             }
         }
         best
@@ -166,7 +171,7 @@ impl Quoting {
             return is_spark.then_some(Dialect::Escaped);
         }
         if has_backslash
-            && present.faults > 0
+            && self.oddities(&present) > 0
             && let Some(dialect) = self.better_escapes(rows, &present)
         {
             return Some(dialect);

@@ -39,6 +39,8 @@ fn a_table_gives_its_primers_with_their_names() {
         assert_eq!(patterns, ["f1=$L", "r1=$R"], "{table}");
         assert!(matches!(&warnings[..], [one] if one.contains("--pattern-format lines")));
     }
+    let (patterns, warnings) = read("name,sequence\nf1,$L\nr1,$R\nTotal,2\n", Format::Auto);
+    assert!(patterns == ["f1=$L", "r1=$R", "=Total,2"] && warnings[1].contains("line 4"));
     let pairs = read("name,forward,reverse\ng,$L,$R\n", Format::Auto).0;
     assert_eq!(pairs, ["g/forward=$L", "g/reverse=$R"]);
     assert_eq!(read("b1\tACGTAC\nb2\tTTAGGC\n", Format::Auto).0, ["b1=ACGTAC", "b2=TTAGGC"]);

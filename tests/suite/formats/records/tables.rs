@@ -41,13 +41,14 @@ fn the_cells_of_a_spreadsheet_keep_their_lines() {
 
 #[test]
 fn backslashes_escape_where_the_rows_show_it() {
-    let cases: [(&str, &[&str]); 6] = [
+    let cases: [(&str, &[&str]); 7] = [
         // Spark
         ("1,\"a \\\"b\\\", c\\\\\"\n2,D:\\new\\\\x\n", &["a \"b\", c\\", "D:\\new\\\\x"]),
         ("1,\"12\\\"\"\n2,plain\n", &["12\"", "plain"]),
         // MySQL
         ("\"1\",\"two\\\nlines \\\"q\\\"\"\n\"2\",\\N\n", &["two\nlines \"q\"", ""]),
         ("1,salt\\, pepper\n2,a\\\\b\n", &["salt, pepper", "a\\b"]),
+        ("1,a \\\"b\\\" c\\\\\n", &["a \"b\" c\\"]),
         // PHP
         ("1,\"{\"\"k\"\":\"\"a\\\"b\"\"}\"\n", &["{\"k\":\"a\\\"b\"}"]),
         // A spreadsheet
