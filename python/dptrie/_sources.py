@@ -90,7 +90,7 @@ class _Fields:
     def __init__(self, options: Mapping[str, Any]) -> None:
         given, kept = options.get("text_field"), options.get("keep_field") or []
         self.text_paths: list[str] = [given] if given else ["text", "input_ids"]
-        paths = [*self.text_paths, options.get("id_field") or "id", "attention_mask"]
+        paths = [*self.text_paths, options.get("id_field") or "id"]
         paths += [kept] if isinstance(kept, str) else kept
         self.keys = {key for path in map(str, paths) for key in (path, *path.split("."))}
 
@@ -105,9 +105,12 @@ class _Fields:
                 return value
         return None
 
+    def _is_read(self, key: str) -> bool:
+        return key in self.keys or "attention_mask" in key
+
     def record_of(self, document: Mapping[Any, Any]) -> bytearray:
         """Other fields keep only their names, which an error lists."""
-        wanted = {str(key): document[key] if str(key) in self.keys else None for key in document}
+        wanted = {str(key): document[key] if self._is_read(str(key)) else None for key in document}
         return bytearray(_ENCODER.encode(wanted), "ascii")
 
 

@@ -69,3 +69,10 @@ def test_added_records_are_read_like_the_first():
     index.add([record("b")], keep_field="year").add([record("c")])
     found = {doc.name: doc.meta for doc in index.docs("ebb").docs}
     assert found == {"a": {"port": "Ys"}, "b": {"port": "Ys", "year": 1}, "c": {"port": "Ys"}}
+
+
+@pytest.mark.parametrize("prefix", ["", "chosen_"])
+def test_padding_in_dicts_is_no_text(prefix):
+    record = {f"{prefix}input_ids": [5, 6, 0, 0], f"{prefix}attention_mask": [1, 1, 0, 0]}
+    index = dptrie.build([record], "a.idx", text_field=f"{prefix}input_ids")
+    assert list(index.extract_tokens(0)) == [5, 6]

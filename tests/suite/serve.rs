@@ -268,9 +268,9 @@ fn an_index_that_has_answered_does_not_give_way_to_an_older_one() {
         (RANKS[2], "--comm collective"),
     ] {
         let scratch = Scratch::new();
-        scratch.write("1", "needle");
         for documents in 1..=5 {
-            scratch.run(0, &format!("build {}-o {documents}.idx", "1 ".repeat(documents))).ok();
+            scratch.write(format!("texts/{documents}"), "needle");
+            scratch.run(0, &format!("build texts -o {documents}.idx")).ok();
         }
         let rename = |from: &str, to: &str| {
             std::fs::rename(scratch.path(from), scratch.path(to)).unwrap();

@@ -132,7 +132,7 @@ fn megatron_files_of_all_writers_are_read() {
     refused(read(8, &megatron_of_type(6, 8, &[5], &[0, 1])), &["x.idx", "no integers"]);
     refused(read(2, &megatron_of_type(77, 2, &[5], &[0, 1])), &["x.idx", "type 77"]);
     refused(read(2, b"TNTIDX\0\0 and more"), &["x.idx", "mmap"]);
-    for len in [0, 12, 30, 40] {
+    for len in [3, 12, 30, 40] {
         refused(read(2, &merged[..len]), &["x.idx", "truncated", "--format raw"]);
     }
 }

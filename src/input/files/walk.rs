@@ -246,7 +246,7 @@ fn read_member(stream: Stream<'_>, label: &Label, sink: &mut Sink<'_>) -> Outcom
 
 /// Whether a file that looks like records may be plain text all the same: it lies in a source tree,
 /// or its name says so and the user has not said otherwise.
-fn may_be_plain(label: &Label, rules: &Rules) -> bool {
+pub(in crate::input) fn may_be_plain(label: &Label, rules: &Rules) -> bool {
     let is_asked_for = rules.settings.format != Format::Auto || rules.fields.text.is_some();
     label.origin == Origin::Fixture || (is_named_plain(&label.path) && !is_asked_for)
 }

@@ -90,10 +90,8 @@ impl Index {
         let (file, mut header) = (File::open(&path)?, Vec::new());
         let len = file.metadata()?.len();
         file.take(HEADER_BYTES).read_to_end(&mut header)?;
-        if !(header.starts_with(MAGIC)
-            || header.starts_with(OLD_MAGIC)
-            || MAGIC.starts_with(&header))
-        {
+        let is_cut_short = !header.is_empty() && MAGIC.starts_with(&header);
+        if !(header.starts_with(MAGIC) || header.starts_with(OLD_MAGIC) || is_cut_short) {
             return Err(Fault::File(format!(
                 "{} is no Megatron index (move it away to read the .bin as bare tokens)",
                 shown(&path)

@@ -13,12 +13,13 @@ use crate::input::bytes::stream::{BUFFER_BYTES, Stream};
 use crate::input::documents::encode::{CONTEXT, seam_in};
 use crate::input::documents::sink::Label;
 use crate::input::files::sniff;
-use crate::input::files::walk::{is_megatron, open_range};
+use crate::input::files::walk::{is_megatron, may_be_plain, open_range};
 use crate::input::formats::sequences::is_fastq_record;
 use crate::input::formats::{archive, megatron, parquet, stored, tokens};
 use crate::input::options::rules::Rules;
 use crate::input::options::settings::Input;
 use crate::input::sources::findings::Kind;
+use crate::input::sources::names::LARGEST_FIXTURE;
 use crate::input::sources::unit::{Origin, Source, Split, Unit};
 
 /// Stands for the end of a source, where there is no place to cut.
@@ -115,6 +116,7 @@ fn cut_file(
     let by_sizes = |sizes: Option<Vec<u64>>| between_items(kind, &sizes?, size, offsets);
     Ok(match kind {
         _ if !opened.can_be_cut(rules) => None,
+        _ if size <= LARGEST_FIXTURE && kind != Kind::Text && may_be_plain(label, rules) => None,
         Kind::Parquet => by_sizes(parquet::row_group_sizes(open()?)),
         Kind::Zip => by_sizes(archive::zip_member_sizes(open()?)),
         Kind::Tokens => cut_tokens(opened.stream.peek(tokens::HEADER_BYTES), size, offsets, rules),

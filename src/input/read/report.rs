@@ -63,7 +63,8 @@ pub(super) fn verdict(findings: &Findings, rules: &Rules) -> Result<()> {
             [] => "no input has records with fields, so leave it out or name their --format".into(),
             fields => format!("the fields are {}", listed(fields)),
         };
-        let plain = findings.first(Remark::Fieldless).filter(|_| given.text.is_none());
+        let is_about_text = given.text.is_none() || flag == "--text-field";
+        let plain = findings.first(Remark::Fieldless).filter(|_| is_about_text);
         let remedy = plain.map_or(remedy, |plain| format!("{plain}; name one with --text-field"));
         return Err(Error::Input(format!("no input has the {flag} {field:?}; {remedy}")));
     }

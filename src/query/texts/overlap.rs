@@ -104,7 +104,7 @@ impl Queries<'_> {
                 spans.into_iter().zip(patterns.by_ref()).filter(|(_, pattern)| is_kept(pattern));
             let counted = kept.map(|(span, &pattern)| (span, counts[pattern]));
             let mut overlap = summarise(self.symbols(), text, versions.bytes().len(), counted);
-            overlap.is_short = versions.is_short(self.symbols(), min_len);
+            overlap.is_short = overlap.length > 0 && versions.is_short(self.symbols(), min_len);
             let end = first_entry + overlap.spans.len();
             if sink(OverlapStep::Text(overlap)).is_break() {
                 return Ok(());

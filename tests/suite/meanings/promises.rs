@@ -22,7 +22,7 @@ fn tides(files: &[(&str, &str)], flags: &str, warned: &str) -> String {
     let built = scratch.run(RANKS[2], &format!("build {} -o idx {flags}", names.join(" ")));
     assert!(warnings(&built.stderr).iter().any(|it| it.contains(warned)), "{}", built.stderr);
     built.ok();
-    scratch.run(0, "count idx TIDE").ok()
+    scratch.run(0, "count idx TIDE").ok().replace("TIDE\t", "")
 }
 
 #[test]
@@ -61,7 +61,7 @@ fn plain_patterns_are_lines_whatever_their_file_is_called() {
         scratch.write(name, "\nebb\nflow\n");
         let outcome = scratch.run(RANKS[2], &format!("count idx -f {name}"));
         assert!(warnings(&outcome.stderr)[0].contains("--pattern-format"), "{}", outcome.stderr);
-        assert_eq!(outcome.ok(), "2\n1\n");
+        assert_eq!(outcome.ok(), "ebb\t2\nflow\t1\n");
     }
     scratch.run(0, "count idx -f p.fa --pattern-format fasta").fails(1, &["p.fa"]);
 }
