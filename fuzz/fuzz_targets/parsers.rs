@@ -3,7 +3,7 @@
 
 use dptrie::{Builder, DocId, Error, Format, PatternLines};
 
-const NAMES: [&str; 8] = ["f", "f.json", "f.fa", "f.fq", "f.gz", "f.zst", "f.xz", "f.jsonl.bz2"];
+const NAMES: [&str; 8] = ["f", "f.json", "f.fa", "f.tsv", "f.gz", "f.zst", "f.xz", "f.jsonl.bz2"];
 
 libfuzzer_sys::fuzz_target!(|input: &[u8]| {
     let [format, flags, bytes @ ..] = input else { return };
@@ -17,7 +17,7 @@ libfuzzer_sys::fuzz_target!(|input: &[u8]| {
     .unwrap();
     let encoding = (flags & 2 != 0).then_some("shift_jis");
 
-    if let Ok(mut lines) = PatternLines::open(&path, encoding) {
+    if let Ok(mut lines) = PatternLines::open_as(&path, encoding, Format::Auto) {
         while let Ok(Some(pattern)) = lines.next_pattern() {
             assert!(!pattern.is_empty());
         }
@@ -27,6 +27,7 @@ libfuzzer_sys::fuzz_target!(|input: &[u8]| {
     let builder = encoding
         .into_iter()
         .fold(builder.skip_broken(flags & 1 != 0).memory(64 << 20), Builder::encoding);
+    let builder = if flags & 8 == 0 { builder } else { builder.text_field("0") };
     let read = |ranks: usize| {
         let documents = |world: &dptrie::Comm| {
             let index = builder.build(world)?;

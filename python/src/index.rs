@@ -359,8 +359,10 @@ impl Index {
         let options = with(OverlapOptions::new(), min_length, OverlapOptions::min_length);
         let options = with(options.sources(sources.0), max_count, OverlapOptions::max_count);
         let options = with(options, context, OverlapOptions::context);
-        self.in_parts(texts, way, TEXTS, |index, part, _| index.overlap(part, options))?
-            .to_python(texts.py())
+        let overlaps =
+            self.in_parts(texts, way, TEXTS, |index, part, _| index.overlap(part, options))?;
+        Warnings::of_texts(&overlaps).tell(texts.py())?;
+        overlaps.to_python(texts.py())
     }
 
     fn extract<'py>(

@@ -1,6 +1,6 @@
 //! Warns of patterns that may not be taken as they are meant, once for each cause in a call.
 
-use dptrie::{Pattern, Queries};
+use dptrie::{Overlap, Pattern, Queries};
 use pyo3::prelude::*;
 
 #[derive(Default)]
@@ -10,6 +10,14 @@ pub struct Warnings {
 }
 
 impl Warnings {
+    pub fn of_texts(overlaps: &[Overlap]) -> Self {
+        let first = overlaps.iter().find_map(|overlap| overlap.warning);
+        Self {
+            untold: Vec::from_iter(first.map(|cause| format!("a text {cause}"))),
+            ..Self::default()
+        }
+    }
+
     /// `first` is the index of the first pattern in its batch, if they belong to one.
     pub fn watch(&mut self, index: Queries<'_>, patterns: &[Pattern<'_>], first: Option<usize>) {
         for (at, &pattern) in patterns.iter().enumerate() {

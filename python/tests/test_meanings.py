@@ -59,6 +59,8 @@ def test_sequences():
     assert index.locate("TGAACAAGAA", both_strands=True).hits[0].strand == "-"
     with pytest.warns(dptrie.InputWarning, match="IUPAC"):
         assert index.count("GGNGU") == 0
+    with pytest.warns(dptrie.InputWarning, match="has T"):
+        assert index.overlap("GGGGTTCTTGTTCAGGGG").coverage == 0
 
 
 def test_added_records_are_read_like_the_first():

@@ -142,6 +142,10 @@ impl OverlapJson {
         if overlap.is_short {
             output.extend_from_slice(b"\"short\":true,");
         }
+        if let Some(warning) = overlap.warning {
+            json::text_field(output, "warning", format!("the text {warning}").as_bytes());
+            output.push(b',');
+        }
         append(output, format_args!("\"longest\":{longest},\"spans\":["));
 
         let ranges = if self.has_highlights { span_ranges(text, overlap) } else { Vec::new() };

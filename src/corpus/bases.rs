@@ -27,7 +27,7 @@ const KINDS: [u8; 256] = {
             b'T' => T,
             b'U' => U,
             b'N' | b'R' | b'Y' | b'K' | b'M' | b'S' | b'W' | b'B' | b'D' | b'H' | b'V' => CODE,
-            b'-' | b'.' | b'*' | b'X' => GAP,
+            b'-' | b'.' | b'*' | b'X' | b'\n' | b'\r' => GAP,
             _ => OTHER,
         };
         byte += 1;

@@ -17,6 +17,8 @@ pub struct Coverage {
     pub shown_bytes: u64,
     /// 1 if it was too short for a span, and so only looked for whole.
     pub is_short: u64,
+    /// 1 if it has U where the index has T, or the reverse.
+    pub is_spelled_otherwise: u64,
 }
 
 impl Coverage {
@@ -29,6 +31,7 @@ impl Coverage {
             spans: overlap.spans.len() as u64,
             shown_bytes: shown_bytes as u64,
             is_short: overlap.is_short.into(),
+            is_spelled_otherwise: overlap.warning.is_some().into(),
         }
     }
 
@@ -55,6 +58,7 @@ pub struct Totals {
     /// The documents that were only looked for whole, and those of them that were found.
     pub short: u64,
     pub short_and_found: u64,
+    pub spelled_otherwise: u64,
 }
 
 impl Totals {
@@ -62,7 +66,9 @@ impl Totals {
         Self { unit: unit(index), ..Self::default() }
     }
 
-    pub fn add(&mut self, &Coverage { length, covered, is_short, .. }: &Coverage) {
+    pub fn add(&mut self, coverage: &Coverage) {
+        let &Coverage { length, covered, is_short, .. } = coverage;
+        self.spelled_otherwise += coverage.is_spelled_otherwise;
         self.documents += 1;
         self.length += length;
         self.covered += covered;
@@ -84,6 +90,16 @@ impl Totals {
 
     pub fn overlapping(&self) -> u64 {
         self.tenths.iter().sum()
+    }
+
+    pub fn warning(&self) -> Option<String> {
+        (self.spelled_otherwise > 0).then(|| {
+            format!(
+                "the index has T where the input has U, or the reverse, in {}; pass \
+                 --both-strands, which takes the two alike",
+                counted(self.spelled_otherwise, "document")
+            )
+        })
     }
 
     pub fn summary(&self) -> String {

@@ -64,7 +64,9 @@ pub fn overlap(job: &Job<'_>, args: &args::Overlap) -> Result<()> {
         output.finish_with(page.stage()?)
     })?;
     if let Some(mut documents) = documents {
-        documents.take_warnings().iter().for_each(|warning| tell(&format!("warning: {warning}")));
+        for warning in documents.take_warnings().into_iter().chain(totals.warning()) {
+            tell(&format!("warning: {warning}"));
+        }
         documents.account().iter().for_each(|line| job.note(line));
     }
     job.note(&totals.summary());

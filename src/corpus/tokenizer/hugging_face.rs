@@ -13,8 +13,9 @@ use crate::{Error, Result};
 pub(crate) struct Tokenizer {
     inner: tokenizers::Tokenizer,
     unknown: Option<u32>,
-    /// The tokens of a line feed, if the tokenizer acts as if a blank stood before every text.
-    new_line: Option<Vec<u32>>,
+    /// If the tokenizer acts as if a blank stood before every text: something after which it does
+    /// not, and the tokens of that.
+    opener: Option<(&'static str, Vec<u32>)>,
     largest: OnceLock<u32>,
     /// For each token, the characters that spell it.
     lens: OnceLock<Vec<u32>>,
@@ -43,23 +44,23 @@ impl Tokenizer {
             inner.with_model(model);
         }
         let unknown = unknown_of(&inner, json);
-        let mut tokenizer = Self {
-            inner,
-            unknown,
-            new_line: None,
-            largest: OnceLock::new(),
-            lens: OnceLock::new(),
-        };
-        tokenizer.new_line = tokenizer.new_line_if_it_adds_a_blank();
+        let mut tokenizer =
+            Self { inner, unknown, opener: None, largest: OnceLock::new(), lens: OnceLock::new() };
+        tokenizer.opener = tokenizer.find_opener();
         Ok(tokenizer)
     }
 
-    fn new_line_if_it_adds_a_blank(&self) -> Option<Vec<u32>> {
-        let [new_line, alone, after] =
-            ["\n", "a", "\na"].map(|text| self.encode(text.as_bytes()).ok());
-        let new_line =
-            new_line.filter(|tokens| self.unknown.is_none_or(|it| !tokens.contains(&it)))?;
-        (after?.strip_prefix(&new_line[..])? != alone?).then_some(new_line)
+    fn find_opener(&self) -> Option<(&'static str, Vec<u32>)> {
+        let encode = |text: &str| self.encode(text.as_bytes()).ok();
+        let alone = encode("a")?;
+        let tried = |opener: &'static str| {
+            let is_known = |tokens: &Vec<u32>| self.unknown.is_none_or(|it| !tokens.contains(&it));
+            let tokens = encode(opener).filter(is_known)?;
+            let after = encode(&format!("{opener}a"))?;
+            (after.strip_prefix(&tokens[..])? != alone).then_some((opener, tokens))
+        };
+        // T5's makes a blank of a line feed.
+        tried("\n").or_else(|| tried("(").filter(|_| encode(" a").as_ref() == Some(&alone)))
     }
 
     fn lens(&self) -> &[u32] {
@@ -92,16 +93,17 @@ impl Tokenizer {
     }
 
     /// The tokens that a text has after a blank, with that blank. If the tokenizer puts one before
-    /// every text anyway, they are those that it has without, at the start of a line. A text that
+    /// every text anyway, they are those that it has without, as after a bracket. A text that
     /// begins with white space has no others.
     pub fn encode_otherwise(&self, text: &[u8]) -> Result<Option<Vec<u32>>> {
         if as_utf8(text)?.starts_with(char::is_whitespace) {
             return Ok(None);
         }
-        let Some(new_line) = &self.new_line else {
+        let Some((opener, tokens)) = &self.opener else {
             return self.encode(&[b" ", text].concat()).map(Some);
         };
-        Ok(self.encode(&[b"\n", text].concat())?.strip_prefix(&new_line[..]).map(Vec::from))
+        let opened = self.encode(&[opener.as_bytes(), text].concat())?;
+        Ok(opened.strip_prefix(&tokens[..]).map(Vec::from))
     }
 
     /// The tokens of [`encode`](Self::encode), and the bytes of the text that each stands for. Tokens that share a
@@ -132,7 +134,7 @@ impl Tokenizer {
         let only_cuts = self.is_byte_level()
             && self.inner.get_normalizer().is_none()
             && self.unknown.is_none()
-            && self.new_line.is_none();
+            && self.opener.is_none();
         let len_of = |&id: &u32| self.lens().get(id as usize).map_or(0, |&len| len as usize);
         if only_cuts && ids.iter().map(len_of).sum::<usize>() == text.len() {
             return true;

@@ -357,8 +357,18 @@ impl<'a> Sink<'a> {
         }
     }
 
+    /// Warns of a record of a test set in which no guess has found a question.
+    pub fn leave_unchecked(&mut self, fault: &Fault) {
+        self.warn("unchecked record", || format!("the record is not checked: {fault}"));
+    }
+
     fn report(&mut self, fault: &Fault) -> Outcome {
         let message = placed(&self.label, self.spot, fault);
+        let is_unchecked = matches!(fault, Fault::Record(_)) && !self.guesses.is_empty();
+        if is_unchecked && !self.rules.settings.skip_broken {
+            self.leave_unchecked(fault);
+            return Ok(());
+        }
         if !self.rules.settings.skip_broken {
             return Err(Fault::Broken(message));
         }

@@ -200,6 +200,13 @@ fn announce(opened: &Opened<'_>, is_first: bool, sink: &mut Sink<'_>) {
             sink.findings.remark(remark, || case);
         }
         Some(remark) => sink.remark(remark),
+        None if opened.kind == Kind::JsonText && sink.rules.settings.are_queries => {
+            sink.warn("one JSON object", || {
+                "it is one JSON object, so it is not checked by record, but as one text; write its \
+                 questions as JSONL, or pass --format raw to say that this is meant"
+                    .into()
+            })
+        }
         None => {}
     }
 }
@@ -247,7 +254,8 @@ fn read_member(stream: Stream<'_>, label: &Label, sink: &mut Sink<'_>) -> Outcom
 /// Whether a file that looks like records may be plain text all the same: it lies in a source tree,
 /// or its name says so and the user has not said otherwise.
 pub(in crate::input) fn may_be_plain(label: &Label, rules: &Rules) -> bool {
-    let is_asked_for = rules.settings.format != Format::Auto || rules.fields.text.is_some();
+    let has_other_field = rules.fields.text.as_ref().is_some_and(|field| field != "text");
+    let is_asked_for = rules.settings.format != Format::Auto || has_other_field;
     label.origin == Origin::Fixture || (is_named_plain(&label.path) && !is_asked_for)
 }
 

@@ -2,6 +2,7 @@
 
 use std::io::BufRead;
 
+use super::json_record::Flaw;
 use super::text::for_each_line;
 use super::{HEAD_BYTES, json_record, lines_of};
 use crate::corpus::MAX_RECORD_BYTES;
@@ -238,7 +239,15 @@ fn write(json: &[u8], record: &mut Record, is_first: &mut bool, sink: &mut Sink<
     if std::mem::take(is_first) {
         sink.findings.saw_fields(json_record::fields_of(json));
     }
-    json_record::parse(json, &sink.rules.paths, record)?.tell(sink);
+    match json_record::parse(json, &sink.rules.paths, record) {
+        Err(flaw @ Flaw::LacksText(_))
+            if sink.rules.paths.guesses && !sink.label().origin.is_named() =>
+        {
+            sink.leave_unchecked(&flaw.into());
+            return Ok(());
+        }
+        parsed => parsed?.tell(sink),
+    }
     sink.record(record)
 }
 

@@ -69,8 +69,22 @@ impl Latest {
     /// Notes a file, and gives the number of the one that it replaces. A link replaces none: tar
     /// stores a file that it is given twice as a link to itself.
     fn replace(&mut self, name: &Path, number: u64) -> Option<u64> {
+        self.0.insert(Self::key(name), number)
+    }
+
+    /// Keeps the file that a hard link of another name leads to from being replaced.
+    fn keep_linked(&mut self, entry: &tar::Entry<'_, impl Read>) {
+        let target = entry.link_name_bytes().filter(|_| entry.header().entry_type().is_hard_link());
+        if let Some(target) = target.map(|target| tidy(&target))
+            && target != tidy(&entry.path_bytes())
+        {
+            self.0.remove(&Self::key(&target));
+        }
+    }
+
+    fn key(name: &Path) -> [u64; 2] {
         let hash = xxhash_rust::xxh3::xxh3_128(name.as_os_str().as_encoded_bytes());
-        self.0.insert([hash as u64, (hash >> 64) as u64], number)
+        [hash as u64, (hash >> 64) as u64]
     }
 }
 
@@ -87,6 +101,7 @@ fn replaced_entries(bytes: impl Read + Seek) -> HashSet<u64> {
         if is_file(&entry) {
             replaced.extend(latest.replace(&tidy(&entry.path_bytes()), number));
         }
+        latest.keep_linked(&entry);
         allowed.set(LONGEST_HEADERS);
     }
     replaced
@@ -164,6 +179,7 @@ impl Tar {
             if is_file(&member) {
                 self.read_file(&mut member, inside, &mut census, sink)?;
             } else if kind.is_hard_link() || kind.is_symlink() {
+                self.latest.keep_linked(&member);
                 sink.findings.remark(Remark::Repeat, || shown(&self.label.path.join(&inside)));
             }
             self.entries += 1;
@@ -186,10 +202,8 @@ pub(in crate::input) fn read(
     read_member: ReadMember,
 ) -> Outcome {
     let known_replaced = match path {
-        Some(path) if !sink.replaced.may_walk_again => {
-            replaced_entries(File::open(path).doing("open", path)?)
-        }
-        _ => replaced_entries(Cursor::new(stream.peek(LOOK_AHEAD))),
+        Some(path) => replaced_entries(File::open(path).doing("open", path)?),
+        None => replaced_entries(Cursor::new(stream.peek(LOOK_AHEAD))),
     };
     let label = sink.label().clone();
     let mut tar = Tar { label, read_member, entries: 0, latest: Latest::default(), known_replaced };

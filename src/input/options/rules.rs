@@ -20,6 +20,7 @@ const MOST_KEPT_FIELDS: usize = 62;
 /// Where test sets have their questions, if not in the text field. The first one counts.
 const QUESTION_FIELDS: &[&str] = &[
     "question",
+    "question.stem",
     "Question",
     "problem",
     "Problem",

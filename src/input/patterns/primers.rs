@@ -53,6 +53,11 @@ fn is_base(letter: &u8) -> bool {
 /// The bases of a cell that is a primer, without the blanks and the marks of its ends that
 /// suppliers add. Some may be IUPAC codes.
 fn bases_of(cell: &str) -> Option<Vec<u8>> {
+    // Modifications stand between slashes, as in /5Phos/.
+    let is_modified = cell.contains('/') && cell.matches('/').count().is_multiple_of(2);
+    let plain: String =
+        if is_modified { cell.split('/').step_by(2).collect() } else { cell.into() };
+    let cell = &plain[..];
     let is_mark = |mark: char| "'′’- ".contains(mark);
     let cell = cell.strip_prefix('5').map_or(cell, |rest| rest.trim_start_matches(is_mark));
     let cell = match cell.trim_end_matches(is_mark).strip_suffix('3') {
@@ -63,11 +68,13 @@ fn bases_of(cell: &str) -> Option<Vec<u8>> {
     };
     let letters: Vec<u8> = cell.bytes().filter(|&byte| byte != b' ').collect();
     let is_code = |letter: &u8| b"RYSWKMBDHV".contains(&letter.to_ascii_uppercase());
+    let mut groups = cell.split_whitespace().map(str::len).rev().skip(1);
+    let is_in_groups = groups.next().is_none_or(|len| groups.all(|other| other == len));
     // Inosine, which in lower case would let too many words pass.
     let is_primer = letters.iter().all(|it| is_base(it) || is_code(it) || *it == b'I')
         && letters.len() >= SHORTEST_BARCODE
         && 5 * letters.iter().filter(|letter| is_base(letter)).count() >= 3 * letters.len()
-        && (!cell.contains(' ') || letters.iter().all(u8::is_ascii_uppercase));
+        && (!cell.contains(' ') || (letters.iter().all(u8::is_ascii_uppercase) && is_in_groups));
     is_primer.then_some(letters)
 }
 
@@ -191,10 +198,14 @@ impl PrimerTable {
         let is_title = |&column: &usize| {
             let title = cell(header, column).as_bytes();
             let bases = title.iter().filter(|letter| is_base(letter)).count();
-            !title.is_empty() && (title.len() < CLEAR_PRIMER || 4 * bases < 3 * title.len())
+            let is_short_primer = bases == title.len() && bases > 3;
+            let is_like_primer = title.len() >= CLEAR_PRIMER && 2 * bases > title.len() + 4;
+            !title.is_empty() && !is_short_primer && !is_like_primer
         };
         let is_like_rows = lines == 1 && rows.len() > 1 && header.len() == rows[0].len();
-        self.primer_columns.iter().all(is_title) && (has_usual_words || is_like_rows)
+        // Lines of words above one such row are patterns of their own.
+        let is_prose = self.delimiter == b' ' && lines > rows.len();
+        !is_prose && self.primer_columns.iter().all(is_title) && (has_usual_words || is_like_rows)
     }
 
     /// `None` unless the row has a primer, and nothing else where primers stand.

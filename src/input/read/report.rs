@@ -250,6 +250,9 @@ fn what_was_read(kind: Kind, volume: Volume, rules: &Rules) -> String {
         Kind::Tokens => ("token file", ""),
         Kind::Megatron => ("Megatron file", ""),
         Kind::Lines => ("file", ", one for each line"),
+        Kind::Text if rules.settings.are_queries => {
+            ("plain file", "; --format lines checks each line by itself")
+        }
         Kind::Text => ("plain file", ""),
         Kind::JsonText => ("JSON file", ", as plain text; --text-field takes one field"),
         Kind::Binary => ("binary file", ", byte for byte; --exclude leaves files out"),

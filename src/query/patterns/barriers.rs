@@ -39,9 +39,16 @@ impl Symbols<'_> {
 
     /// In an index of words a sequence is one word, so no part after an N could start a match.
     fn has_unknown_bases(self, text: &[u8]) -> bool {
-        (self.has_both_strands || self.bases().may_be_sequences)
+        let bases = self.bases();
+        let are_meant = || {
+            self.has_both_strands
+                || bases.are_all()
+                || bases.are_meant(text, Letters::of(text), false)
+                || text.iter().all(|byte| byte.eq_ignore_ascii_case(&b'N'))
+        };
+        (self.has_both_strands || bases.may_be_sequences)
             && !self.are_words()
             && memchr::memchr2(b'N', b'n', text).is_some()
-            && self.bases().are_meant(text, Letters::of(text), self.has_both_strands)
+            && are_meant()
     }
 }

@@ -11,6 +11,8 @@ const LAST_BLANK: &str = "ends with a blank, which the index's tokenizer mostly 
                           --exact-tokens to say that it is meant";
 const CODES: &str = "has an IUPAC code such as N or R, which matches only that letter, and not the \
                      bases that it stands for; ask for each of those";
+const NO_SEQUENCE: &str = "has characters that are no bases, and so cannot occur in this index of \
+                           sequences; give only the bases, or name the --pattern-format";
 const U_IN_DNA: &str = "has U where the index has T; write T, or pass --both-strands, which takes \
                         the two alike";
 const T_IN_RNA: &str = "has T where the index has U; write U, or pass --both-strands, which takes \
@@ -44,16 +46,30 @@ impl Symbols<'_> {
     fn warning_of_sequence(self, sequence: &[u8]) -> Option<&'static str> {
         let bases = self.bases();
         let letters = Letters::of(sequence);
-        let is_literal = !self.has_both_strands;
-        let warning = if letters.has_codes() {
-            CODES
-        } else if is_literal && letters.has_u() && !bases.letters.has_u() && bases.letters.has_t() {
-            U_IN_DNA
-        } else if is_literal && letters.has_t() && !bases.letters.has_t() && bases.letters.has_u() {
-            T_IN_RNA
-        } else {
-            return None;
-        };
+        if !letters.may_be_nucleotides() {
+            return bases.are_all().then_some(NO_SEQUENCE);
+        }
+        let warning = if letters.has_codes() { CODES } else { self.other_spelling(letters)? };
         bases.are_meant(sequence, letters, self.has_both_strands).then_some(warning)
+    }
+
+    /// The only warning that applies to a text of `overlap`.
+    pub fn warning_of_spelling(self, text: Pattern<'_>) -> Option<&'static str> {
+        if self.are_tokens() || !self.bases().may_be_sequences {
+            return None;
+        }
+        let letters = Letters::of(bytes_of(text));
+        self.other_spelling(letters)
+            .filter(|_| self.bases().are_meant(bytes_of(text), letters, false))
+    }
+
+    fn other_spelling(self, letters: Letters) -> Option<&'static str> {
+        let indexed = self.bases().letters;
+        match (indexed.has_t(), indexed.has_u()) {
+            _ if self.has_both_strands => None,
+            (true, false) if letters.has_u() => Some(U_IN_DNA),
+            (false, true) if letters.has_t() => Some(T_IN_RNA),
+            _ => None,
+        }
     }
 }

@@ -64,7 +64,7 @@ impl Queries<'_> {
                     characters::keep_whole(versions.bytes(), spans, min_len);
                 }
                 if spans.is_empty() {
-                    spans.extend(versions.as_one_span(symbols, text, min_len));
+                    *spans = versions.as_whole(symbols, text, min_len);
                 }
             }
             self.send_overlaps(snapshot, &texts, &versions, found, options, &mut sink)
@@ -85,11 +85,11 @@ impl Queries<'_> {
         let (needles, patterns) = distinct_patterns(versions, &found);
         let matches = snapshot.search(&needles)?;
         let counts = snapshot.totals(&matches)?;
-        let kept_counts = 1..=options.max_count.unwrap_or(u64::MAX);
-        let is_kept = |&pattern: &usize| kept_counts.contains(&counts[pattern]);
+        let kept = kept_spans(versions, found, &patterns, &counts, options.max_count);
 
         // Each kept span is an entry, and they are numbered through all texts.
-        let with_sources = patterns.iter().copied().filter(|_| options.sources > 0).filter(is_kept);
+        let with_sources =
+            kept.iter().flatten().map(|&(_, pattern)| pattern).filter(|_| options.sources > 0);
         let entries = with_sources
             .enumerate()
             .map(|(number, pattern)| ListEntry { number, ..ListEntry::of(pattern) });
@@ -97,14 +97,12 @@ impl Queries<'_> {
             Wanted { limit: Some(options.sources), context: options.context, lines: false };
         let mut sources = Lookahead::new(Hits::new(self, &matches, entries.collect(), wanted));
 
-        let mut patterns = patterns.iter();
         let mut first_entry = 0;
-        for ((&text, versions), spans) in texts.iter().zip(versions).zip(found) {
-            let kept =
-                spans.into_iter().zip(patterns.by_ref()).filter(|(_, pattern)| is_kept(pattern));
-            let counted = kept.map(|(span, &pattern)| (span, counts[pattern]));
+        for ((&text, versions), spans) in texts.iter().zip(versions).zip(kept) {
+            let counted = spans.into_iter().map(|(span, pattern)| (span, counts[pattern]));
             let mut overlap = summarise(self.symbols(), text, versions.bytes().len(), counted);
             overlap.is_short = overlap.length > 0 && versions.is_short(self.symbols(), min_len);
+            overlap.warning = self.symbols().warning_of_spelling(text);
             let end = first_entry + overlap.spans.len();
             if sink(OverlapStep::Text(overlap)).is_break() {
                 return Ok(());
@@ -118,6 +116,27 @@ impl Queries<'_> {
         }
         Ok(())
     }
+}
+
+/// The spans of each text that occur, and not too often, each with its pattern.
+fn kept_spans(
+    versions: &[Versions],
+    found: Vec<Vec<spans::Span>>,
+    patterns: &[usize],
+    counts: &[u64],
+    max_count: Option<u64>,
+) -> Vec<Vec<(spans::Span, usize)>> {
+    let mut patterns = patterns.iter().copied();
+    let kept_of = |(versions, spans): (&Versions, Vec<spans::Span>)| {
+        let mut kept: Vec<_> = spans.into_iter().zip(patterns.by_ref()).collect();
+        kept.retain(|&(_, pattern)| counts[pattern] > 0);
+        if versions.is_sought_whole {
+            kept.truncate(1);
+        }
+        kept.retain(|&(_, pattern)| max_count.is_none_or(|most| counts[pattern] <= most));
+        kept
+    };
+    versions.iter().zip(found).map(kept_of).collect()
 }
 
 /// The answer for a text that has become `len` bytes, from its spans and their counts.

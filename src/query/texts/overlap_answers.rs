@@ -61,11 +61,13 @@ pub struct Overlap {
     /// Whether it is too short for a span of the minimum length. It was then only looked for whole,
     /// so having no span says less.
     pub is_short: bool,
+    /// Why it may have missed what is meant, worded to follow "the text".
+    pub warning: Option<&'static str>,
 }
 
 impl Overlap {
     pub(super) fn without_spans(length: u64) -> Self {
-        Self { length, covered: 0, longest: 0, spans: Vec::new(), is_short: false }
+        Self { length, covered: 0, longest: 0, spans: Vec::new(), is_short: false, warning: None }
     }
 
     /// Adds a span that starts and ends no earlier than the last.

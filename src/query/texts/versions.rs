@@ -1,6 +1,7 @@
 //! The versions of texts that `overlap` searches: each as it is, or its strands in each spelling.
 
 use std::collections::BTreeMap;
+use std::ops::Range;
 
 use super::spans::{self, Span, Text};
 use crate::Result;
@@ -8,18 +9,21 @@ use crate::query::patterns::{Pattern, Spelling, Symbols};
 use crate::snapshot::{Needles, Scope, Snapshot};
 
 /// All are equally long.
+#[derive(Default)]
 pub(super) struct Versions {
     forward: Vec<Vec<u8>>,
     reverse: Vec<Vec<u8>>,
-    /// Set if text that became tokens is looked for whole.
-    tokenisations: Option<Vec<Vec<u8>>>,
+    /// If text that became tokens is looked for whole: its needles, by where their span ends.
+    tokenisations: BTreeMap<usize, Vec<Vec<u8>>>,
+    /// Whether its spans are those of `as_whole`, of which only one counts.
+    pub is_sought_whole: bool,
 }
 
 impl Versions {
     /// `text` is in the form of the index's.
     pub fn of(symbols: Symbols<'_>, text: Vec<u8>) -> Self {
         if !symbols.has_both_strands {
-            return Self { forward: vec![text], reverse: Vec::new(), tokenisations: None };
+            return Self { forward: vec![text], ..Self::default() };
         }
         let [forward, reverse] = [false, true].map(|is_reverse| {
             let mut versions = Vec::new();
@@ -32,7 +36,7 @@ impl Versions {
             }
             versions
         });
-        Self { forward, reverse, tokenisations: None }
+        Self { forward, reverse, ..Self::default() }
     }
 
     pub fn bytes(&self) -> &[u8] {
@@ -47,26 +51,61 @@ impl Versions {
     }
 
     /// For a text without spans: all of it, if it may occur all the same. Besides a short one, that
-    /// is one with few tokens, since its first word has others after a blank.
-    pub fn as_one_span(
+    /// is one with few tokens, since its first word has others after a blank. A second span lacks
+    /// the ends that are likely to differ where it occurs.
+    pub fn as_whole(
         &mut self,
         symbols: Symbols<'_>,
         given: Pattern<'_>,
         min_len: usize,
-    ) -> Option<Span> {
+    ) -> Vec<Span> {
         let is_tokenised = symbols.is_tokenised(given);
+        let text = self.bytes();
         let may_occur = self.is_short(symbols, if is_tokenised { 2 * min_len } else { min_len })
-            && symbols.check_needle(self.bytes()).is_ok()
-            && symbols.between_barriers(self.bytes()).len() == 1;
-        if may_occur && is_tokenised {
-            self.tokenisations = symbols.tokenisations(given).ok();
+            && symbols.check_needle(text).is_ok()
+            && symbols.between_barriers(text).len() == 1;
+        if !may_occur {
+            return Vec::new();
         }
-        may_occur.then_some(Span { start: 0, end: self.bytes().len(), like: 0 })
+        let mut parts = vec![Range { start: 0, end: text.len() }];
+        if is_tokenised {
+            let needles = symbols.tokenisations(given).unwrap_or_default();
+            self.tokenisations.insert(text.len(), needles);
+            parts.extend(self.without_last_marks(symbols, given));
+        } else if !symbols.are_tokens() {
+            let trimmed = text.len() - text.trim_ascii_start().len()..text.trim_ascii_end().len();
+            let is_other = !trimmed.is_empty() && trimmed.len() < text.len();
+            if is_other && symbols.check_needle(text.trim_ascii()).is_ok() {
+                parts.push(trimmed);
+            }
+        }
+        self.is_sought_whole = true;
+        parts.into_iter().map(|Range { start, end }| Span { start, end, like: start }).collect()
+    }
+
+    /// The tokens of a text up to the end of its last word. Those of the punctuation after that
+    /// join what follows them, as in `?"`.
+    fn without_last_marks(
+        &mut self,
+        symbols: Symbols<'_>,
+        given: Pattern<'_>,
+    ) -> Option<Range<usize>> {
+        let (Pattern::Bytes(text) | Pattern::Characters(text)) = given else { return None };
+        let words = str::from_utf8(text).ok()?.trim_end_matches(|it: char| !it.is_alphanumeric());
+        let words = Pattern::Bytes(words.as_bytes());
+        let mut tokens = Vec::new();
+        symbols.append_needle(words, &mut tokens).ok()?;
+        let is_most = (self.bytes().len().div_ceil(2)..self.bytes().len()).contains(&tokens.len());
+        if !is_most || !self.bytes().starts_with(&tokens) {
+            return None;
+        }
+        self.tokenisations.insert(tokens.len(), symbols.tokenisations(words).ok()?);
+        Some(0..tokens.len())
     }
 
     /// Adds a span of this text as one more pattern.
     fn add_span<'a>(&'a self, span: &Span, needles: &mut Needles<'a>) {
-        if let Some(tokenisations) = &self.tokenisations {
+        if let Some(tokenisations) = self.tokenisations.get(&span.end) {
             for side in 0..2 {
                 needles.add_side(tokenisations.get(side).map(Vec::as_slice));
             }

@@ -106,7 +106,7 @@ fn of_tar_members_with_one_name_the_last_counts() {
     let script = "echo '{broken' >a.jsonl; printf kept >b; tar -cf 1.tar a.jsonl b
         echo '{\"text\": \"mended\"}' >a.jsonl; tar -cf 2.tar ./a.jsonl; cat 1.tar 2.tar >joined.tar
         cp 1.tar added.tar; tar -rf added.tar a.jsonl; gzip -k added.tar; zip -q in.zip added.tar.gz
-        tar -cf linked.tar b b";
+        tar -cf linked.tar b b; ln b c; tar -cf hard.tar b c; rm b; printf new >b; tar -rf hard.tar b";
     scratch.shell(script).ok();
     for name in ["joined.tar", "added.tar", "added.tar.gz", "in.zip"] {
         let read = path(&scratch, name, PLAIN).unwrap().quiet();
@@ -114,6 +114,7 @@ fn of_tar_members_with_one_name_the_last_counts() {
         assert!(read.notes.concat().contains("of the same name replace: 1, such as"), "{name}");
     }
     assert_eq!(path(&scratch, "linked.tar", PLAIN).unwrap().texts(), ["kept"]);
+    assert_eq!(path(&scratch, "hard.tar", PLAIN).unwrap().texts(), ["kept", "new"]);
     let piped = "$DPTRIE build - -o idx --threads 1 <added.tar.gz && $DPTRIE extract idx 1";
     assert_eq!(scratch.shell(piped).ok().trim(), "mended");
 }

@@ -115,7 +115,10 @@ fn a_broken_page_is_named_or_skipped() {
     }
     let whole = dump(&[&first, &last]);
     for lost in [END.len(), END.len() + 4, END.len() + 28] {
-        refused(file("x.xml", &whole[..whole.len() - lost], PLAIN), &["x.xml", "truncated"]);
+        let cut = &whole[..whole.len() - lost];
+        let read = file("enwik8", cut, PLAIN).unwrap().warned(&["truncated", "--format raw"]);
+        assert_eq!(read.texts()[0], "one");
+        refused(file("x", cut, |builder| builder.format(Format::Mediawiki)), &["truncated"]);
     }
     refused(file("x", b"prose", |builder| builder.format(Format::Mediawiki)), &["outside"]);
 }

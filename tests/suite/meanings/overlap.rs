@@ -74,3 +74,51 @@ fn test_sets_with_different_fields_are_each_checked_by_record() {
     // A field that is named is never replaced by a guess.
     scratch.run(0, "overlap idx sets/b.jsonl --text-field frage").fails(1, &["\"question\""]);
 }
+
+#[test]
+fn a_short_question_is_found_although_its_ends_differ() {
+    let scratch = index_of(&["Quiz: Who keeps the light? Nobody."], "");
+    scratch.write("q.txt", "Who keeps the light?\n");
+    let answer = &scratch.run(RANKS[2], "overlap idx q.txt --json --sources 1").json()[0];
+    assert_eq!(
+        (&answer["covered"], &answer["spans"][0]["sources"][0]["offset"]),
+        (&20.into(), &6.into())
+    );
+}
+
+#[cfg(feature = "tokenizers")]
+#[test]
+fn a_question_in_quotes_is_found_in_an_index_of_tokens() {
+    let scratch = index_of(&["sea \"sea level?\" level"], "--tokenizer metaspace.json");
+    scratch.write("q.jsonl", records(&["sea level?", "level sea?"]));
+    let answers = scratch.run(RANKS[2], "overlap idx q.jsonl --json").json();
+    assert_eq!([0, 1].map(|at| answers[at]["covered"].as_u64().unwrap()), [2, 0]);
+    assert_eq!(scratch.run(0, "count idx sea").ok(), "sea\t2\n");
+}
+
+#[test]
+fn a_guess_that_finds_no_question_stops_nothing() {
+    let scratch = index_of(&["Quiz: Who keeps the light? Nobody."], "");
+    scratch.write("sets/a.jsonl", "{\"question\": {\"stem\": \"Who keeps the light?\"}}\n");
+    scratch.write("sets/b.jsonl", "{\"question\": null}\n{\"input\": [1], \"goal\": \"Nobody\"}\n");
+    scratch.write("sets/c.json", "{\"examples\": [{\"input\": \"Nobody\"}]}");
+    let outcome = scratch.run(RANKS[2], "overlap idx sets --json");
+    let said = warnings(&outcome.stderr).join("\n");
+    let unchecked = ["b.jsonl, line 1: the record is not checked", "c.json: it is one JSON object"];
+    assert!(unchecked.iter().all(|words| said.contains(words)), "{said}");
+    let covered: Vec<_> = outcome.json().iter().map(|answer| answer["covered"].clone()).collect();
+    assert_eq!(covered, [20, 6, 0]);
+}
+
+#[test]
+fn what_is_not_spelled_as_the_sequences_are_is_warned_of() {
+    let (bases, gap) = ("GATTCCAGTCAAGCTTGACC".repeat(3), "N".repeat(60));
+    let scratch = index_of(&[&format!("{bases}{gap}")], "--fold-case");
+    scratch.write("rna.txt", bases.replace('T', "U"));
+    let outcome = scratch.run(RANKS[2], "overlap idx rna.txt --json");
+    assert!(warnings(&outcome.stderr)[0].contains("--both-strands"), "{}", outcome.stderr);
+    assert!(outcome.json()[0]["warning"].as_str().unwrap().contains("has U"));
+    scratch.write("gap.txt", format!("a gap: {gap}\n"));
+    assert_eq!(scratch.run(0, "overlap idx gap.txt --json").json()[0]["covered"], 0);
+    assert!(scratch.run(0, "count idx fwd=GATTCC").stderr.contains("no bases"));
+}

@@ -51,7 +51,9 @@ fn sequences_whose_name_does_not_say_so_may_stand_beside_other_text() {
 #[test]
 fn a_text_file_that_only_starts_like_records_is_plain_text() {
     let log = "{\"text\": \"a\"}\n{\"text\": \"b\"}\n{\"text\": \"c\"}\nThe TIDE came in.\n";
-    assert_eq!(tides(&[("a.log", log)], "", "a.log, line 4"), "1\n");
+    for flags in ["", "--text-field text"] {
+        assert_eq!(tides(&[("a.log", log)], flags, "a.log, line 4"), "1\n");
+    }
 }
 
 #[test]

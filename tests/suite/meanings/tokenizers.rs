@@ -54,6 +54,17 @@ fn byte_fallback() -> Value {
     })
 }
 
+/// As T5's: all white space is a blank, and one stands before every text. `?"` is one token.
+fn metaspace() -> Value {
+    let pieces = ["<unk>", "▁", "▁(", "▁\"", "▁sea", "sea", "▁level", "a", "?", "?\""];
+    let spaces = json!({"type": "Metaspace", "replacement": "▁", "prepend_scheme": "always"});
+    let cutters = [json!({"type": "WhitespaceSplit"}), spaces];
+    json!({
+        "pre_tokenizer": {"type": "Sequence", "pretokenizers": cutters},
+        "model": {"type": "Unigram", "vocab": pieces.map(|it| (it, -1.0)), "unk_id": 0},
+    })
+}
+
 fn lossy(name: &str) -> Value {
     let vocab = numbered(WORDS.map(String::from));
     let model = match name {
@@ -76,6 +87,7 @@ fn lossy(name: &str) -> Value {
 pub fn write_all(scratch: &Scratch) {
     scratch.write("byte-level.json", byte_level().to_string());
     scratch.write("byte-fallback.json", byte_fallback().to_string());
+    scratch.write("metaspace.json", metaspace().to_string());
     for name in LOSSY {
         scratch.write(name, lossy(name).to_string());
     }

@@ -195,7 +195,7 @@ pub(in crate::input) fn read(
                         Ok(())
                     }
                     Outside::Reported => Ok(()),
-                    _ if line == b"//" => Ok(()),
+                    _ if matches!(line, b"//" | [b'#' | b';', ..]) => Ok(()),
                     _ => Err(Fault::Record(format!(
                         "the line is outside the records, which start with {first_keyword}"
                     ))),

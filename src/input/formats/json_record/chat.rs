@@ -12,7 +12,8 @@ use super::spelling::{append_compact, append_string, with_plain_letters};
 use super::values::{Object, elements, unescaped};
 
 /// Of these, and of the next, the first that has text counts. Some writers fill several alike.
-const REASONING: [&str; 4] = ["reasoning_content", "reasoning", "thinking", "reasoning_details"];
+const REASONING: [&str; 5] =
+    ["reasoning_content", "reasoning", "thinking", "reasoning_details", "tool_plan"];
 const CONTENT: [&str; 4] = ["content", "value", "text", "parts"];
 /// The keys of a call, or of a list of calls.
 const CALLS: [&str; 8] = [
@@ -194,7 +195,13 @@ impl<'j> Transcript<'j> {
                 self.take_result(value, depth);
                 has_content = true;
             } else {
+                let textless = self.textless;
                 has_content |= self.take(value, depth);
+                // A message may answer with a number, or with an object of any form.
+                if !has_content && self.texts.len() == before && message.member("role").is_some() {
+                    self.textless = textless;
+                    self.take_data(value);
+                }
             }
             if self.texts.len() > before {
                 break;

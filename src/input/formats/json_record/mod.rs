@@ -5,6 +5,8 @@ pub(in crate::input) mod padding;
 mod spelling;
 mod values;
 
+use std::borrow::Cow;
+
 use self::chat::Transcript;
 use self::padding::Padding;
 use self::spelling::mended;
@@ -166,15 +168,23 @@ pub(in crate::input) fn lacks_text(paths: &FieldPaths, fields: &[String]) -> Str
     format!("no {:?} field, but {}", paths.text[0], listed(fields))
 }
 
+/// The number of the first path for the text that an object has, and the value there. A guess counts
+/// only if that is text.
+fn find_text<'j>(object: &Object<'j>, paths: &FieldPaths) -> Option<(usize, Cow<'j, str>)> {
+    paths.text.iter().enumerate().find_map(|(number, path)| {
+        let value = object.field(path)?;
+        let is_text = || value.starts_with('"') || Transcript::of(&value).is_some();
+        (!paths.is_guess(path) || is_text()).then_some((number, value))
+    })
+}
+
 fn take_all(object: &Object<'_>, paths: &FieldPaths, record: &mut Record) -> Result<LeftOut, Flaw> {
-    let mut numbered = paths.text.iter().enumerate();
-    let found = numbered.find_map(|(number, path)| Some((number, path, object.field(path)?)));
-    let Some((number, path, value)) = found else {
+    let Some((number, value)) = find_text(object, paths) else {
         return Err(Flaw::LacksText(format!("it has {}", lacks_text(paths, &object.paths()))));
     };
     (record.found, record.text_path) = (1, number);
     take_labels(object, paths, record);
-    take_content(object, &value, path, record).map_err(Flaw::Malformed)
+    take_content(object, &value, &paths.text[number], record).map_err(Flaw::Malformed)
 }
 
 /// Fills `record` from a JSON object.
@@ -200,7 +210,7 @@ pub(super) fn parse_labels(
 
 /// If this is an object, in whatever code page: whether it has the text field.
 pub(super) fn has_text(json: &[u8], paths: &FieldPaths) -> Option<bool> {
-    let has_text = |object: &Object<'_>| paths.text.iter().any(|path| object.field(path).is_some());
+    let has_text = |object: &Object<'_>| find_text(object, paths).is_some();
     json.starts_with(b"{")
         .then(|| with_object(String::from_utf8_lossy(json).as_bytes(), has_text).ok())?
 }

@@ -8,6 +8,7 @@ mod xml;
 
 use self::page::Page;
 use self::xml::{Step, Xml, attribute, malformed};
+use crate::Format;
 use crate::input::bytes::fault::{Fault, Outcome};
 use crate::input::bytes::stream::Stream;
 use crate::input::documents::sink::{Record, Sink, Spot};
@@ -131,6 +132,13 @@ pub(in crate::input) fn read(stream: Stream<'_>, sink: &mut Sink<'_>) -> Outcome
     while goes_on {
         goes_on = match dump.read_page(&mut record, sink) {
             Ok(has_page) => has_page,
+            // enwik8 and enwik9 are the first bytes of a dump.
+            Err(Fault::File(cause)) if sink.rules.settings.format == Format::Auto => {
+                sink.warn("truncated dump", || {
+                    format!("{cause}, so only its whole pages are read; --format raw takes all its bytes")
+                });
+                return Ok(());
+            }
             Err(fault) => {
                 sink.tolerate(Err(fault))?;
                 dump.recover()?

@@ -99,7 +99,11 @@ impl<'p> Wanted<'p> {
         sink.findings.saw_fields(fields.iter().cloned());
         let column_at = |path: &str| Chosen::at(path, &schema, columns);
         let exists = |path: &str| Projection::of(&schema, &[path]).is_some();
-        let Some(path) = paths.text.iter().find(|path| exists(path)) else {
+        let is_text =
+            |path: &str| column_at(path).is_some_and(|it| it.physical == Physical::BYTE_ARRAY);
+        let may_hold_text =
+            |path: &&String| if paths.is_guess(path) { is_text(path) } else { exists(path) };
+        let Some(path) = paths.text.iter().find(may_hold_text) else {
             let cause =
                 format!("it has {}; name one with --text-field", lacks_text(paths, &fields));
             return Err(Fault::Unreadable { kind: "Parquet file", cause });

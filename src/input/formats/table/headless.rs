@@ -196,7 +196,12 @@ impl Sample {
 
     /// The table whose text is in the column with this number. `None` if there are no rows.
     pub fn header(&self, head: &[u8], number: usize, paths: &FieldPaths) -> Option<Header> {
-        let titles = self.titles();
+        let mut titles = self.titles();
+        if number == 0 && titles > 0 && !self.is_plain_header(titles, paths) {
+            // Without a header, a row with only its first cell may well be data.
+            let is_apart = |row: &&SampleRow| row.is_set_off || row.cells[0].starts_with('#');
+            titles = self.rows[..titles].iter().take_while(is_apart).count();
+        }
         let first = self.rows.get(titles)?;
         let (first_row, columns) = if self.is_plain_header(titles, paths) {
             (FirstRow::PlainHeader, first.cells.clone())

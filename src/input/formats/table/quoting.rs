@@ -30,6 +30,8 @@ pub(super) struct Quoting {
     pub syntax: Syntax,
     asked: Quotes,
     is_settled: bool,
+    /// Whether the rows would be sound with doubled quotes too.
+    is_in_doubt: bool,
     columns: usize,
     /// Whether quotes may be text. Spreadsheets quote tab-separated values, and scripts do not.
     is_tabs: bool,
@@ -60,6 +62,7 @@ impl Quoting {
             syntax: Syntax { delimiter, dialect },
             asked,
             is_settled: matches!(asked, Quotes::Doubled | Quotes::None),
+            is_in_doubt: false,
             columns,
             is_tabs,
             quoting_rows: has_quoted_header.into(),
@@ -155,7 +158,7 @@ impl Quoting {
     }
 
     /// The dialect that a window shows, if that is another than the present one.
-    fn shown_by(&mut self, window: &[u8], is_whole: bool) -> Option<Dialect> {
+    fn shown_by(&mut self, window: &[u8], is_whole: bool, sink: &mut Sink<'_>) -> Option<Dialect> {
         let has_backslash = memchr::memchr(b'\\', window).is_some();
         let may_be_plain =
             self.is_tabs && self.asked == Quotes::Auto && memchr::memchr(b'"', window).is_some();
@@ -174,8 +177,16 @@ impl Quoting {
             && self.oddities(&present) > 0
             && let Some(dialect) = self.better_escapes(rows, &present)
         {
-            return Some(dialect);
+            if present.faults > 0 {
+                return Some(dialect);
+            }
+            sink.warn("backslashes that may escape", || {
+                "backslashes are read as text, although some stand before quotes; pass --quotes \
+                 backslash if they are escapes, or --quotes doubled if this is meant"
+                    .into()
+            });
         }
+        self.is_in_doubt = present.bare + present.stray + present.need_no_quotes == 0;
         (may_be_plain && self.quotes_are_text(&present, rest)).then_some(Dialect::Plain)
     }
 
@@ -184,7 +195,7 @@ impl Quoting {
         if self.is_settled {
             return;
         }
-        let Some(dialect) = self.shown_by(window, is_whole) else { return };
+        let Some(dialect) = self.shown_by(window, is_whole, sink) else { return };
         self.syntax.dialect = dialect;
         self.is_settled = true;
         if self.asked != Quotes::Auto {
@@ -202,6 +213,13 @@ impl Quoting {
                 format!(
                     "{guess} from here on, but were not in the rows above; pass --quotes {flag} to \
                      read all rows so, or --quotes doubled for none"
+                )
+            });
+        } else if self.is_in_doubt && dialect == Dialect::Plain {
+            sink.warn("rows or cell", || {
+                format!(
+                    "{guess}, although they could enclose cells of several lines; pass --quotes \
+                     doubled if they do, or --quotes none if this is meant"
                 )
             });
         } else {

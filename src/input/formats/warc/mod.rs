@@ -155,7 +155,10 @@ fn read_record(stream: &mut Stream<'_>, record: &mut Record, sink: &mut Sink<'_>
             let found = start.len() as u64;
             return Err(block_cut_short(stream, found, len));
         }
-        if let Payload::Other(what) = Payload::of(&head, start, false)? {
+        // Where a wrong length must cost no other record, the end is checked before the block goes.
+        if !sink.rules.settings.skip_broken
+            && let Payload::Other(what) = Payload::of(&head, start, false)?
+        {
             skip_block(stream, len, sink)?;
             sink.leave_out(what);
             return Ok(false);

@@ -19,7 +19,7 @@ fn quotes_that_pair_up_across_whole_rows_are_text() {
         assert_eq!(texts("x.tsv", &format!("id\ttext\n{before}{rows}"), PLAIN)[count..], expected);
     }
     let table = format!("id\ttext\n{rows}");
-    noted(&[("x.tsv", table.as_bytes())], PLAIN, &["x.tsv", "read as text", "--quotes"]);
+    file("x.tsv", table.as_bytes(), PLAIN).unwrap().warned(&["x.tsv", "read as text", "--quotes"]);
     let doubled = texts("x.tsv", &table, |builder| builder.quotes(Quotes::Doubled));
     assert_eq!(doubled, ["Mind the gap\nb\tis all\nc\tthat it said", "end"]);
     let across_columns = "text\tsize\n\"wide\t3\nnarrow\t4\"\n";
@@ -41,14 +41,13 @@ fn the_cells_of_a_spreadsheet_keep_their_lines() {
 
 #[test]
 fn backslashes_escape_where_the_rows_show_it() {
-    let cases: [(&str, &[&str]); 7] = [
+    let cases: [(&str, &[&str]); 6] = [
         // Spark
         ("1,\"a \\\"b\\\", c\\\\\"\n2,D:\\new\\\\x\n", &["a \"b\", c\\", "D:\\new\\\\x"]),
         ("1,\"12\\\"\"\n2,plain\n", &["12\"", "plain"]),
         // MySQL
         ("\"1\",\"two\\\nlines \\\"q\\\"\"\n\"2\",\\N\n", &["two\nlines \"q\"", ""]),
         ("1,salt\\, pepper\n2,a\\\\b\n", &["salt, pepper", "a\\b"]),
-        ("1,a \\\"b\\\" c\\\\\n", &["a \"b\" c\\"]),
         // PHP
         ("1,\"{\"\"k\"\":\"\"a\\\"b\"\"}\"\n", &["{\"k\":\"a\\\"b\"}"]),
         // A spreadsheet
@@ -107,4 +106,18 @@ fn a_column_is_named_by_its_number() {
     );
     refused(file("x.csv", b"a,b\nc,d\n", |builder| builder.text_field("2")), &["x.csv", "\"1\""]);
     refused(file("x.csv", b"a,1\nb,2\nc,d,3\n", first), &["line 3", "3 cells"]);
+}
+
+#[test]
+fn a_sound_table_keeps_its_backslashes_and_its_first_row() {
+    let read = file("x.csv", b"id,text\n0,M\\\"uller\n1,\"a \\\\ b\"\n", PLAIN).unwrap();
+    assert_eq!(read.warned(&["--quotes backslash"]).texts(), ["M\\\"uller", "a \\\\ b"]);
+    let rows = "Only a question?\nWhy?\tso\nHow?\tthus\n";
+    assert_eq!(texts("x.tsv", rows, |it| it.text_field("0")), ["Only a question?", "Why?", "How?"]);
+}
+
+#[test]
+fn a_message_may_answer_with_data() {
+    let chat = r#"{"text": [{"role": "a", "content": 42}, {"role": "b", "content": {"k": "v"}}]}"#;
+    assert_eq!(texts("x.jsonl", chat, PLAIN), ["42\n{\"k\":\"v\"}"]);
 }
