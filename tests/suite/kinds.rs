@@ -263,9 +263,15 @@ impl<'a> Subject<'a> {
             assert_eq!(overlaps.len(), texts.len());
             for ((text, longest), overlap) in texts.iter().zip(&longest).zip(overlaps) {
                 let mut spans = Naive::spans(longest, min_length);
-                assert_eq!(overlap.is_short, naive.is_short(text, min_length));
-                if overlap.is_short && naive.takes(text) && !naive.hits(text).is_empty() {
-                    spans.push(0..text.len() as u64);
+                assert_eq!(overlap.is_short, !text.is_empty() && naive.is_short(text, min_length));
+                if overlap.is_short && naive.takes(text) {
+                    let lead = text.len() - text.trim_ascii_start().len();
+                    let trimmed = (lead, text.trim_ascii());
+                    let is_bytes = !self.kind.is_tokens();
+                    let mut parts = [(0, &text[..])].into_iter().chain(is_bytes.then_some(trimmed));
+                    let found =
+                        parts.find(|(_, part)| naive.takes(part) && !naive.hits(part).is_empty());
+                    spans.extend(found.map(|(at, part)| at as u64..(at + part.len()) as u64));
                 }
                 assert_eq!(
                     overlap.spans.iter().map(|it| it.start..it.end).collect::<Vec<_>>(),

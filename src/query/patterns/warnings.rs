@@ -47,7 +47,9 @@ impl Symbols<'_> {
         let bases = self.bases();
         let letters = Letters::of(sequence);
         if !letters.may_be_nucleotides() {
-            return bases.are_all().then_some(NO_SEQUENCE);
+            // A file of patterns warns of blanks at their ends.
+            let has_others = || !Letters::of(sequence.trim_ascii()).may_be_nucleotides();
+            return (bases.are_all() && has_others()).then_some(NO_SEQUENCE);
         }
         let warning = if letters.has_codes() { CODES } else { self.other_spelling(letters)? };
         bases.are_meant(sequence, letters, self.has_both_strands).then_some(warning)

@@ -107,6 +107,10 @@ impl Dump<'_> {
         Ok(true)
     }
 
+    fn has_ended(&mut self) -> bool {
+        self.stream.peek(1).is_empty()
+    }
+
     /// Goes on after a fault, and tells whether a page follows.
     fn recover(&mut self) -> Outcome<bool> {
         self.has_faults = true;
@@ -133,9 +137,14 @@ pub(in crate::input) fn read(stream: Stream<'_>, sink: &mut Sink<'_>) -> Outcome
         goes_on = match dump.read_page(&mut record, sink) {
             Ok(has_page) => has_page,
             // enwik8 and enwik9 are the first bytes of a dump.
-            Err(Fault::File(cause)) if sink.rules.settings.format == Format::Auto => {
+            Err(Fault::File(_) | Fault::Record(_))
+                if sink.rules.settings.format == Format::Auto && dump.has_ended() =>
+            {
+                dump.stream.check()?;
                 sink.warn("truncated dump", || {
-                    format!("{cause}, so only its whole pages are read; --format raw takes all its bytes")
+                    "the dump is truncated, so only its whole pages are read; --format raw takes \
+                     all its bytes"
+                        .into()
                 });
                 return Ok(());
             }

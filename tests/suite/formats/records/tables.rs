@@ -16,10 +16,10 @@ fn quotes_that_pair_up_across_whole_rows_are_text() {
     let rows = "a\t\"Mind the gap\nb\tis all\nc\tthat it said\"\nd\tend\n";
     let expected = ["\"Mind the gap", "is all", "that it said\"", "end"];
     for (before, count) in [(String::new(), 0), filler('\t')] {
-        assert_eq!(texts("x.tsv", &format!("id\ttext\n{before}{rows}"), PLAIN)[count..], expected);
+        let read = file("x.tsv", format!("id\ttext\n{before}{rows}").as_bytes(), PLAIN).unwrap();
+        assert_eq!(read.warned(&["x.tsv", "read as text", "--quotes"]).texts()[count..], expected);
     }
     let table = format!("id\ttext\n{rows}");
-    file("x.tsv", table.as_bytes(), PLAIN).unwrap().warned(&["x.tsv", "read as text", "--quotes"]);
     let doubled = texts("x.tsv", &table, |builder| builder.quotes(Quotes::Doubled));
     assert_eq!(doubled, ["Mind the gap\nb\tis all\nc\tthat it said", "end"]);
     let across_columns = "text\tsize\n\"wide\t3\nnarrow\t4\"\n";
