@@ -113,8 +113,7 @@ impl Symbols<'_> {
             let first = all.len();
             for spelling in spellings {
                 let start = all.bytes.len();
-                all.bytes.extend_from_slice(sequence);
-                spelling.apply(&mut all.bytes[start..], is_reverse);
+                spelling.append(sequence, is_reverse, &mut all.bytes);
                 self.check_needle(&all.bytes[start..])?;
                 if (first..all.len()).any(|earlier| *all.needle(earlier) == all.bytes[start..]) {
                     all.bytes.truncate(start);

@@ -24,53 +24,42 @@ impl Spelling {
         }
     }
 
-    /// Turns a sequence into this spelling of itself, or of its other strand.
+    /// Appends this spelling of a sequence, or of its other strand. IUPAC codes are complemented in
+    /// either case, and other bytes stay.
     #[inline]
-    pub fn apply(self, sequence: &mut [u8], is_reverse: bool) {
-        if is_reverse {
-            reverse_complement(sequence);
-        }
-        // U follows T in the alphabet.
-        match self {
-            Self::AsGiven => {}
-            Self::WithT => {
-                for byte in sequence {
-                    *byte -= u8::from(byte.eq_ignore_ascii_case(&b'U'));
-                }
-            }
-            Self::WithU => {
-                for byte in sequence {
-                    *byte += u8::from(byte.eq_ignore_ascii_case(&b'T'));
-                }
-            }
-        }
+    pub fn append(self, sequence: &[u8], is_reverse: bool, output: &mut Vec<u8>) {
+        const BASES: &[u8] = b"ACGTURYKMBVDH";
+        let table: &[u8; 256] = match (self, is_reverse) {
+            (Self::AsGiven, false) => return output.extend_from_slice(sequence),
+            (Self::AsGiven, true) => return Self::of(sequence).append(sequence, true, output),
+            (Self::WithT, false) => &const { translation(b"U", b"T") },
+            (Self::WithU, false) => &const { translation(b"T", b"U") },
+            (Self::WithT, true) => &const { translation(BASES, b"TGCAAYRMKVBHD") },
+            (Self::WithU, true) => &const { translation(BASES, b"UGCAAYRMKVBHD") },
+        };
+        let translated = sequence.iter().map(|&byte| table[usize::from(byte)]);
+        if is_reverse { output.extend(translated.rev()) } else { output.extend(translated) }
+    }
+
+    /// A sequence with U and no T is RNA, in which A pairs with U.
+    fn of(sequence: &[u8]) -> Self {
+        let letters = Letters::of(sequence);
+        if letters.has_u() && !letters.has_t() { Self::WithU } else { Self::WithT }
     }
 }
 
-/// Turns a sequence into that of the other strand. IUPAC codes are complemented in either case, and
-/// other bytes stay. A sequence with U and no T is RNA, in which A pairs with U.
-fn reverse_complement(sequence: &mut [u8]) {
-    const COMPLEMENTS: [u8; 256] = {
-        let (mut table, mut byte) = ([0; 256], 0);
-        while byte < 256 {
-            table[byte] = byte as u8;
-            byte += 1;
-        }
-        let (from, to, mut at) = (b"ACGTURYKMBVDH", b"TGCAAYRMKVBHD", 0);
-        while at < from.len() {
-            table[from[at] as usize] = to[at];
-            table[from[at].to_ascii_lowercase() as usize] = to[at].to_ascii_lowercase();
-            at += 1;
-        }
-        table
-    };
-    let has = |upper: u8| memchr::memchr2(upper, upper.to_ascii_lowercase(), sequence).is_some();
-    let is_rna = has(b'U') && !has(b'T');
-    sequence.reverse();
-    for byte in &mut *sequence {
-        *byte = COMPLEMENTS[usize::from(*byte)];
+/// What each byte becomes, if some capitals and their small letters are replaced.
+const fn translation(from: &[u8], to: &[u8]) -> [u8; 256] {
+    let (mut table, mut byte) = ([0; 256], 0);
+    while byte < 256 {
+        table[byte] = byte as u8;
+        byte += 1;
     }
-    if is_rna {
-        Spelling::WithU.apply(sequence, false);
+    let mut at = 0;
+    while at < from.len() {
+        table[from[at] as usize] = to[at];
+        table[from[at].to_ascii_lowercase() as usize] = to[at].to_ascii_lowercase();
+        at += 1;
     }
+    table
 }

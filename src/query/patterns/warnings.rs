@@ -43,6 +43,7 @@ impl Symbols<'_> {
         (needle_of(before_blank)? != needle_of(text)?).then_some(LAST_BLANK)
     }
 
+    #[inline]
     fn warning_of_sequence(self, sequence: &[u8]) -> Option<&'static str> {
         let bases = self.bases();
         let letters = Letters::of(sequence);

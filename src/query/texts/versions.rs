@@ -28,8 +28,8 @@ impl Versions {
         let [forward, reverse] = [false, true].map(|is_reverse| {
             let mut versions = Vec::new();
             for spelling in Spelling::all_for(&text, symbols.bases()) {
-                let mut version = text.clone();
-                spelling.apply(&mut version, is_reverse);
+                let mut version = Vec::new();
+                spelling.append(&text, is_reverse, &mut version);
                 if !versions.contains(&version) {
                     versions.push(version);
                 }
