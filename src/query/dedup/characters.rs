@@ -1,6 +1,6 @@
 //! Shrinks the ranges that would cut a UTF-8 character.
 
-use super::ranges::Marked;
+use super::marked::Marked;
 use crate::Result;
 use crate::corpus::tokenizer::Tokenizer;
 use crate::corpus::words::{LONGEST_CHARACTER, character_around};

@@ -10,6 +10,7 @@ mod across;
 mod characters;
 mod fidelity;
 mod groups;
+mod marked;
 mod ranges;
 mod words;
 mod write;
@@ -18,7 +19,8 @@ use std::ops::{ControlFlow, Range};
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use self::ranges::{Marked, Ranges, Windows, label_first};
+use self::marked::Marked;
+use self::ranges::{Ranges, Windows, label_first};
 use super::queries::Queries;
 use super::texts::min_bytes;
 use crate::snapshot::{Marker, Pass, Snapshot};

@@ -4,8 +4,8 @@ use std::collections::VecDeque;
 use std::ops::Range;
 
 use super::characters;
+use super::marked::Marked;
 use super::words::WordEnds;
-use crate::corpus::Place;
 use crate::query::patterns::Symbols;
 use crate::snapshot::{Label, Marks, Snapshot};
 use crate::{DocId, Keep, Result};
@@ -25,12 +25,6 @@ pub(super) struct Windows<'a> {
     pub len: usize,
     pub keep: Keep,
     pub symbols: Symbols<'a>,
-}
-
-/// A document, and its repeats as positions of the text.
-pub(super) struct Marked {
-    pub place: Place,
-    pub ranges: Vec<Range<u64>>,
 }
 
 /// A cursor over some documents.

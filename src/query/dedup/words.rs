@@ -9,7 +9,7 @@ use std::ops::Range;
 
 use xxhash_rust::xxh3::xxh3_128;
 
-use super::ranges::Marked;
+use super::marked::Marked;
 use crate::corpus::words::{LONGEST_CHARACTER, WordRule};
 use crate::ids::Position;
 use crate::snapshot::{Needles, Snapshot};

@@ -5,7 +5,8 @@ use std::ops::Range;
 
 use serde_json::value::RawValue;
 
-use super::ranges::{Marked, Ranges, Windows, label_first};
+use super::marked::Marked;
+use super::ranges::{Ranges, Windows, label_first};
 use crate::Result;
 use crate::query::patterns::Symbols;
 use crate::snapshot::{Label, Pass, Snapshot};

@@ -1,5 +1,6 @@
 //! The occurrences of patterns in the order of the text, in bounded memory.
 
+mod candidate;
 mod scanned;
 mod sorted;
 mod unread;

@@ -4,7 +4,7 @@
 use std::collections::VecDeque;
 use std::ops::Range;
 
-use super::unread::Candidate;
+use super::candidate::Candidate;
 use crate::Result;
 use crate::corpus::words::LONGEST_CHARACTER;
 use crate::ids::Position;

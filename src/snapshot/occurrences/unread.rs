@@ -2,6 +2,7 @@
 
 use std::collections::VecDeque;
 
+use super::candidate::Candidate;
 use super::scanned::Unscanned;
 use crate::Result;
 use crate::corpus::Place;
@@ -16,14 +17,6 @@ const READ: u64 = if cfg!(test) { 30 } else { 1 << 17 };
 const NEAR: usize = 8;
 /// The suffixes of a part among which a witness is looked for before any scan.
 const FIRST_TRIED: u64 = if cfg!(test) { 10 } else { 1 << 12 };
-
-/// A suffix that a search has found. Once confirmed, it is where its needle starts.
-#[derive(Clone, Copy)]
-pub(in crate::snapshot) struct Candidate {
-    pub pattern: usize,
-    pub needle: usize,
-    pub position: Position,
-}
 
 /// The suffixes of some parts that have not been read yet.
 struct Unread(VecDeque<Part>);

@@ -2,7 +2,7 @@
 //! have a header, so their first rows must.
 
 use super::cells::{Dialect, Row, Syntax};
-use super::header::{FirstRow, Header, NO_DELIMITER, column_named, filled, stated_delimiter};
+use super::top::{FirstRow, Header, NO_DELIMITER, column_named, filled, stated_delimiter};
 use crate::Quotes;
 use crate::input::options::rules::FieldPaths;
 

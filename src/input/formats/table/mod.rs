@@ -7,15 +7,17 @@ mod cells;
 mod header;
 mod headless;
 mod quoting;
+mod top;
 
 use std::io::BufRead;
 
 pub(in crate::input) use self::cells::first_row;
 use self::cells::{Dialect, Row, Syntax};
-use self::header::{FirstRow, NO_DELIMITER, column_named};
-pub(in crate::input) use self::header::{Header, is_table};
+pub(in crate::input) use self::header::is_table;
 use self::headless::column_number;
 use self::quoting::Quoting;
+pub(in crate::input) use self::top::Header;
+use self::top::{FirstRow, NO_DELIMITER, column_named};
 use super::HEAD_BYTES;
 use super::json_record::{append_string, keep_fields, lacks_text};
 use crate::Format;
