@@ -235,19 +235,13 @@ fn read_whole(path: &Path, sink: &mut Sink<'_>) -> Outcome {
     let stream = Stream::new(Counted(File::open(path).doing("open", path)?, bytes_read));
     match label.origin {
         Origin::Piped => read_file(stream, None, sink),
-        _ if may_be_plain(&label, sink.rules) => {
-            read_or_take_bytes(stream, Some(path), &label, sink)
-        }
-        _ => read_file(stream, Some(path), sink),
+        _ => read_or_take_bytes(stream, Some(path), &label, sink),
     }
 }
 
 fn read_member(stream: Stream<'_>, label: &Label, sink: &mut Sink<'_>) -> Outcome {
     sink.enter(label);
-    let outcome = match may_be_plain(label, sink.rules) {
-        true => read_or_take_bytes(stream, None, label, sink),
-        false => read_file(stream, None, sink),
-    };
+    let outcome = read_or_take_bytes(stream, None, label, sink);
     sink.settle(outcome)
 }
 
@@ -259,13 +253,16 @@ pub(in crate::input) fn may_be_plain(label: &Label, rules: &Rules) -> bool {
     label.origin == Origin::Fixture || (is_named_plain(&label.path) && !is_asked_for)
 }
 
-/// If a file is small and broken, all is undone and its bytes are taken.
+/// If a file that may be plain is small and broken, all is undone and its bytes are taken.
 fn read_or_take_bytes(
     mut stream: Stream<'_>,
     path: Option<&Path>,
     label: &Label,
     sink: &mut Sink<'_>,
 ) -> Outcome {
+    if !may_be_plain(label, sink.rules) {
+        return read_file(stream, path, sink);
+    }
     let is_small = stream.peek(LARGEST_FIXTURE as usize + 1).len() as u64 <= LARGEST_FIXTURE;
     stream.check()?;
     if !is_small || sink.rules.scheme.tokens.is_some() || !sink.writer.set_mark() {

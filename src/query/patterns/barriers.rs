@@ -24,17 +24,13 @@ impl Symbols<'_> {
     }
 
     /// The parts of a text between its unknown tokens or its Ns. Some may be empty.
-    pub fn between_barriers(self, text: &[u8]) -> Vec<Range<usize>> {
-        let barriers: Vec<usize> = if self.are_tokens() {
-            self.unknown_in(text).collect()
-        } else if self.has_unknown_bases(text) {
-            memchr::memchr2_iter(b'N', b'n', text).collect()
-        } else {
-            Vec::new()
-        };
-        let starts = [0].into_iter().chain(barriers.iter().map(|at| at + self.scheme.width()));
-        let ends = barriers.iter().copied().chain([text.len()]);
-        starts.zip(ends).map(|(start, end)| start..end).collect()
+    pub fn between_barriers(self, text: &[u8]) -> impl Iterator<Item = Range<usize>> {
+        let has_bases = !self.are_tokens() && self.has_unknown_bases(text);
+        let bases = if has_bases { text } else { &[] };
+        let barriers = self.unknown_in(text).chain(memchr::memchr2_iter(b'N', b'n', bases));
+        let width = self.scheme.width();
+        let mut start = 0;
+        barriers.chain([text.len()]).map(move |end| std::mem::replace(&mut start, end + width)..end)
     }
 
     /// In an index of words a sequence is one word, so no part after an N could start a match.

@@ -16,7 +16,8 @@ use crate::snapshot::{ListEntry, Snapshot};
 impl Queries<'_> {
     /// The maximal spans of each text, which may be empty or of any length. In an index of words
     /// they start at words. With [`both_strands`](Self::both_strands) they are the super-maximal exact
-    /// matches. A text that is too short for a span is one span if it occurs whole. No span holds a
+    /// matches. A text that is too short for a span is one span if it occurs whole, or without the
+    /// white space at its ends or, as tokens, its last punctuation. No span holds a
     /// tokenizer's unknown token, or the N of a sequence.
     ///
     /// Text that is not in the index costs a search for about every three quarters of the minimum

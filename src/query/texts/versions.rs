@@ -63,7 +63,7 @@ impl Versions {
         let text = self.bytes();
         let may_occur = self.is_short(symbols, if is_tokenised { 2 * min_len } else { min_len })
             && symbols.check_needle(text).is_ok()
-            && symbols.between_barriers(text).len() == 1;
+            && symbols.between_barriers(text).count() == 1;
         if !may_occur {
             return Vec::new();
         }
@@ -139,8 +139,7 @@ pub(super) fn maximal_spans(
     let mut searched = Vec::new();
     for (text, Versions { forward, reverse, .. }) in texts.iter().enumerate() {
         for (at, bytes) in forward.iter().chain(reverse).enumerate() {
-            for part in symbols.between_barriers(bytes).into_iter().filter(|it| it.len() >= min_len)
-            {
+            for part in symbols.between_barriers(bytes).filter(|it| it.len() >= min_len) {
                 stretches.push(Stretch {
                     text,
                     start: part.start,
