@@ -1,5 +1,7 @@
 //! What a transport provides. Everything else is written once, on top of it.
 
+use std::sync::atomic::{Ordering, fence};
+
 use crate::{Comm, Rank, Reduce, Result};
 
 /// A range of a target's part of a window.
@@ -60,8 +62,12 @@ pub(crate) struct Cut<'a, B> {
 pub(crate) trait Exposure {
     /// The address of a rank's part, if this process has it mapped. Its own always is.
     fn base(&self, rank: Rank) -> Option<*mut u8>;
-    /// Starts the epoch, and makes local stores visible.
     fn open_epoch(&self) {}
+    /// Orders this rank's loads and stores, inside the epoch. A writer calls it before it tells
+    /// others of its stores, and a reader after it was told.
+    fn sync(&self) {
+        fence(Ordering::SeqCst);
+    }
     fn close_epoch(&self) {}
     /// Starts copying `blocks` of `target`, one after the other, to `into`.
     ///

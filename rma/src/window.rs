@@ -82,7 +82,9 @@ impl WindowMut {
     /// Makes the window read-only and opens its passive-target epoch. Collective.
     pub fn publish(self) -> Window {
         self.0.exposure.open_epoch();
+        self.0.exposure.sync();
         self.0.meet(Step::Publish);
+        self.0.exposure.sync();
         Window(self.0)
     }
 }

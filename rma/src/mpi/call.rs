@@ -43,7 +43,17 @@ pub(crate) fn failure(code: c_int) -> Option<String> {
     // SAFETY: the buffer has the length that the standard asks for.
     unsafe { ffi::MPI_Error_string(code, text.as_mut_ptr().cast(), &mut len) };
     let text = CStr::from_bytes_until_nul(&text).unwrap_or_default().to_string_lossy();
-    Some(text.lines().next().unwrap_or_default().to_owned())
+    Some(class_and_cause(&text))
+}
+
+/// MPICH gives an error's class on its first line, a stack of calls, and the cause on its last.
+fn class_and_cause(text: &str) -> String {
+    let mut lines = text.lines().map(str::trim).filter(|line| !line.is_empty());
+    let class = lines.next().unwrap_or_default().trim_end_matches(", error stack:");
+    match lines.next_back() {
+        Some(last) => format!("{class}: {}", last.split_once(": ").map_or(last, |it| it.1).trim()),
+        None => class.to_owned(),
+    }
 }
 
 #[inline]
@@ -107,4 +117,18 @@ pub(crate) unsafe fn wait(
             }
         }
     });
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_error_keeps_its_cause() {
+        let stack = "Other MPI error, error stack:\n\
+                     internal_Comm_dup(85)....: MPI_Comm_dup(MPI_COMM_WORLD) failed\n\
+                     MPIR_Get_contextid_sparse_group(591): Too many communicators (0/2048 free)\n";
+        assert_eq!(class_and_cause(stack), "Other MPI error: Too many communicators (0/2048 free)");
+        assert_eq!(class_and_cause("MPI_ERR_WIN: invalid window"), "MPI_ERR_WIN: invalid window");
+    }
 }

@@ -1,6 +1,7 @@
 //! The transport's calls, on a private duplicate of an MPI communicator.
 
 use std::ffi::c_int;
+use std::rc::Rc;
 
 use mpi::ffi;
 use mpi::traits::Communicator;
@@ -23,7 +24,8 @@ const SMALL: usize = 512;
 impl Comm {
     /// The ranks of a communicator that the application owns. Collective.
     ///
-    /// It is duplicated, so the application's own messages are never disturbed. Use the result on
+    /// It is duplicated, once for all communicators of the same ranks, so the application's own
+    /// messages are never disturbed. Use the result on
     /// the thread that initialised MPI, and drop all windows before MPI is finalised.
     pub fn from_mpi(communicator: &impl Communicator) -> Self {
         Self::new(Mpi::new(communicator.as_raw()))
@@ -31,7 +33,7 @@ impl Comm {
 }
 
 struct Mpi {
-    group: Group,
+    group: Rc<Group>,
     /// Set if windows are libfabric's.
     #[cfg(feature = "fabric")]
     fabric: Option<Fabric>,
@@ -57,7 +59,7 @@ macro_rules! collective {
 impl Mpi {
     fn new(parent: ffi::MPI_Comm) -> Self {
         Self {
-            group: Group::new(parent),
+            group: Group::of(parent),
             #[cfg(feature = "fabric")]
             fabric: None,
         }

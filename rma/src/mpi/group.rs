@@ -11,6 +11,10 @@ use super::wake::Wakes;
 use super::{library, outside};
 use crate::Rank;
 
+thread_local! {
+    static GROUPS: RefCell<Vec<Rc<Group>>> = const { RefCell::new(Vec::new()) };
+}
+
 /// A private duplicate of a communicator, and what was learned about it at the start.
 pub(super) struct Group {
     pub comm: ffi::MPI_Comm,
@@ -20,7 +24,7 @@ pub(super) struct Group {
     hosts: Vec<i32>,
     /// Set if some host has more ranks than cores. Waits then yield instead of spinning in MPI.
     pub is_crowded: bool,
-    /// Set once `MPI_Win_allocate_shared` has failed, which a choice of components can cause.
+    /// Set once a shared window has failed, which a choice of components can cause.
     pub lacks_shared_windows: Cell<bool>,
     pub wakes: Rc<RefCell<Wakes>>,
     /// The windows in the order of their creation, which is the same on all ranks.
@@ -42,8 +46,29 @@ impl Lease {
 }
 
 impl Group {
-    /// Collective.
-    pub fn new(parent: ffi::MPI_Comm) -> Self {
+    /// The group of a communicator's ranks. Collective.
+    ///
+    /// MPICH has 2,048 communicators, and freeing one is collective, so no `Drop` can do it. All
+    /// communicators of the same ranks in the same order therefore share one duplicate.
+    pub fn of(parent: ffi::MPI_Comm) -> Rc<Self> {
+        let is_like_parent = |group: &&Rc<Self>| {
+            let mut likeness = 0;
+            // SAFETY: both communicators are live, and the output is a local.
+            unsafe {
+                mpi_call!(MPI_Comm_compare(group.comm, parent, &mut likeness));
+                likeness == ffi::RSMPI_IDENT || likeness == ffi::RSMPI_CONGRUENT
+            }
+        };
+        GROUPS.with_borrow(|groups| groups.iter().find(is_like_parent).cloned()).unwrap_or_else(
+            || {
+                let group = Rc::new(Self::new(parent));
+                GROUPS.with_borrow_mut(|groups| groups.push(group.clone()));
+                group
+            },
+        )
+    }
+
+    fn new(parent: ffi::MPI_Comm) -> Self {
         let (mut rank, mut size) = (0, 0);
         // SAFETY: `parent` is a live communicator, and every output points at a local.
         let comm = unsafe {
@@ -71,6 +96,7 @@ impl Group {
             outside::keep_in_touch(&wakes);
         }
         registry::at_finalize(move || {
+            GROUPS.with_borrow_mut(|groups| groups.retain(|group| group.comm != comm));
             outside::forget(&wakes);
             wakes.borrow_mut().settle();
             if spans_hosts && library::name().starts_with("MPICH") {

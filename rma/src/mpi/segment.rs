@@ -144,15 +144,15 @@ pub(super) fn room() -> Option<usize> {
     free.map(|free| free - free / 16)
 }
 
-/// Checks that MPI will find room for a window whose parts all lie on this host. Collective.
-pub(super) fn check_room(comm: &Comm, lens: &[usize]) -> Result<()> {
+/// Checks that MPI will find room for a window whose parts all lie on this host. Local.
+pub(super) fn check_room(lens: &[usize]) -> Result<()> {
     // A part is whole pages, with one more to align it.
     let part = |len: usize| whole_pages(len).saturating_add(whole_pages(1));
     let needed = lens.iter().fold(0usize, |sum, &len| sum.saturating_add(part(len)));
-    comm.agree(match room() {
+    match room() {
         Some(room) if room < needed => {
             Err(no_room(needed, &format_args!("it has room for {room} bytes")))
         }
         _ => Ok(()),
-    })
+    }
 }

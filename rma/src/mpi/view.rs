@@ -19,14 +19,18 @@ pub(super) unsafe fn aligned(address: *mut u8, len: usize) -> Option<(Mapping, *
     let skew = maps.lines().find_map(|line| file_offset(line, address.addr(), len))? % HUGE_PAGE;
     let place = Mapping::reserve(skew + len).ok()?;
     let flags = libc::MREMAP_MAYMOVE | libc::MREMAP_FIXED;
+    let wanted = place.base().wrapping_add(skew);
+    // Not libc's `mremap`: UCX before 1.15 replaces it with one that drops the fifth argument.
     // SAFETY: an old length of 0 duplicates a shared mapping and leaves the original alone, and the
     // new place lies inside our own reservation.
-    let view = unsafe { libc::mremap(address.cast(), 0, len, flags, place.base().add(skew)) };
-    (view != libc::MAP_FAILED).then_some((place, view.cast()))
+    let view = unsafe {
+        libc::syscall(libc::SYS_mremap, address, 0usize, len, libc::c_long::from(flags), wanted)
+    };
+    (view as usize == wanted.addr()).then_some((place, wanted))
 }
 
-/// Under `ulimit -v`, a second view would take what the data needs.
-fn is_address_space_limited() -> bool {
+/// Whether `ulimit -v` is set. A second view would then take what the data needs.
+pub(super) fn is_address_space_limited() -> bool {
     let mut limit = libc::rlimit { rlim_cur: 0, rlim_max: 0 };
     // SAFETY: the call fills a local.
     unsafe { libc::getrlimit(libc::RLIMIT_AS, &mut limit) };

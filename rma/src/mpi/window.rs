@@ -30,6 +30,8 @@ struct Parts {
     /// Where each part starts in its rank's share of the MPI window; empty if all start at 0.
     displacements: Vec<usize>,
     mappings: Vec<Option<Mapping>>,
+    /// Set if MPI has not told where the shared parts are.
+    is_incomplete: bool,
 }
 
 impl Parts {
@@ -108,6 +110,7 @@ fn allocate(group: &Group, comm: &Comm, lens: &[usize]) -> Result<(Handle, Parts
     let displacements = comm.all_gather_one(own.addr().next_multiple_of(page) - own.addr());
 
     let mut parts = Parts::default();
+    let mut refusal = None;
     for rank in comm.ranks() {
         let (len, displacement) = (whole_pages(lens[rank.index()]), displacements[rank.index()]);
         if !comm.shared_memory() {
@@ -118,14 +121,27 @@ fn allocate(group: &Group, comm: &Comm, lens: &[usize]) -> Result<(Handle, Parts
         unsafe {
             let (mut size, mut unit, mut base) = (0, 0, ptr::null_mut::<u8>());
             let (rank, into) = (int(rank.index()), (&raw mut base).cast());
-            mpi_call!(MPI_Win_shared_query(handle.raw, rank, &mut size, &mut unit, into));
+            // Open MPI's monitoring makes the window, and then refuses to tell where it is.
+            refusal =
+                failure(ffi::MPI_Win_shared_query(handle.raw, rank, &mut size, &mut unit, into));
+            if refusal.is_some() {
+                break;
+            }
             let base = base.add(displacement);
             let (mapping, view) = view::aligned(base, len).unzip();
             parts.bases.push(Some(view.unwrap_or(base)));
             parts.mappings.push(mapping);
         }
     }
-    Ok((handle, Parts { displacements, ..parts }))
+    Ok((handle, Parts { displacements, is_incomplete: refusal.is_some(), ..parts }))
+}
+
+/// Whether this rank has addresses for all parts, as MPI's memory on one host needs. In Open MPI a
+/// rank that has too few leaves the others waiting. Local.
+fn has_addresses_for(lens: &[usize]) -> bool {
+    const FOR_MPI_ITSELF: usize = 16 << 20;
+    let needed = lens.iter().fold(FOR_MPI_ITSELF, |sum, &len| sum.saturating_add(len));
+    !view::is_address_space_limited() || Mapping::reserve(needed).is_ok()
 }
 
 pub(super) struct MpiWindow {
@@ -145,17 +161,35 @@ impl MpiWindow {
         if comm.size() == 1 {
             return Ok(Self::new(Parts::mapped(group, comm, lens)?, None));
         }
-        if group.is_one_host() && !(comm.shared_memory() && group.lacks_shared_windows.get()) {
-            segment::check_room(comm, lens)?;
-            match allocate(group, comm, lens) {
-                Ok((handle, parts)) => {
-                    return Self::leased(group, handle, parts).zeroed(comm, lens);
-                }
-                Err(_) if comm.shared_memory() => group.lacks_shared_windows.set(true),
-                Err(error) => return Err(error),
-            }
+        if group.is_one_host()
+            && !(comm.shared_memory() && group.lacks_shared_windows.get())
+            && let Some(window) = Self::in_memory_of_mpi(group, comm, lens)?
+        {
+            return Ok(window);
         }
         create(group, comm, lens).map(|(handle, parts)| Self::leased(group, handle, parts))
+    }
+
+    /// It is `None` where only memory of our own will do. Collective.
+    fn in_memory_of_mpi(group: &Group, comm: &Comm, lens: &[usize]) -> Result<Option<Self>> {
+        let room = segment::check_room(lens);
+        let has_addresses = has_addresses_for(lens);
+        if comm.any(room.is_err() || !has_addresses) {
+            return comm.agree(room).map(|()| None);
+        }
+        match allocate(group, comm, lens) {
+            Ok((handle, parts)) => {
+                let window = Self::leased(group, handle, parts);
+                if !(comm.shared_memory() && comm.any(window.parts.is_incomplete)) {
+                    return window.zeroed(comm, lens).map(Some);
+                }
+                Box::new(window).free();
+            }
+            Err(_) if comm.shared_memory() => {}
+            Err(error) => return Err(error),
+        }
+        group.lacks_shared_windows.set(true);
+        Ok(None)
     }
 
     fn new(parts: Parts, shared: Option<(Rc<Handle>, Lease)>) -> Self {
@@ -202,11 +236,15 @@ impl Exposure for MpiWindow {
     fn open_epoch(&self) {
         if let Some((handle, _)) = &self.shared {
             // SAFETY: the window is live and unlocked, and nobody takes an exclusive lock.
-            unsafe {
-                mpi_call!(MPI_Win_lock_all(ffi::MPI_MODE_NOCHECK as c_int, handle.raw));
-                mpi_call!(MPI_Win_sync(handle.raw));
-            }
+            unsafe { mpi_call!(MPI_Win_lock_all(ffi::MPI_MODE_NOCHECK as c_int, handle.raw)) };
             handle.in_epoch.set(true);
+        }
+    }
+
+    fn sync(&self) {
+        if let Some((handle, _)) = &self.shared {
+            // SAFETY: the window is live and locked.
+            unsafe { mpi_call!(MPI_Win_sync(handle.raw)) };
         }
         std::sync::atomic::fence(std::sync::atomic::Ordering::SeqCst);
     }

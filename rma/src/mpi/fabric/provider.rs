@@ -12,7 +12,18 @@ use crate::{Error, Result};
 const VERSION: u32 = 1 << 16 | 11;
 
 /// The providers that run on any network, and so are the last choice.
-const IN_SOFTWARE: [&str; 5] = ["tcp", "net", "sockets", "udp", "shm"];
+const IN_SOFTWARE: [&str; 6] = ["tcp", "net", "sockets", "udp", "shm", "psm3"];
+
+/// The place of a provider among those in software. `psm3` runs on RDMA devices if the host has
+/// any, and else on sockets.
+fn place_in_software(name: &str, has_rdma_devices: bool) -> Option<usize> {
+    let core = name.split(';').next().filter(|&core| core != "psm3" || !has_rdma_devices)?;
+    IN_SOFTWARE.iter().position(|&known| known == core)
+}
+
+fn has_rdma_devices() -> bool {
+    std::fs::read_dir("/sys/class/infiniband").is_ok_and(|mut devices| devices.next().is_some())
+}
 
 /// An owned list of `fi_info`, of which the first describes the choice.
 pub(super) struct Provider(pub *mut fi::fi_info);
@@ -64,8 +75,7 @@ impl Provider {
             };
             let drawbacks = |offer: &&fi::fi_info| {
                 let name = string((*offer.fabric_attr).prov_name);
-                let software =
-                    IN_SOFTWARE.iter().position(|&core| name.split(';').next() == Some(core));
+                let software = place_in_software(&name, has_rdma_devices());
                 software.map(|order| (!is_local(offer), order, offer.addr_format))
             };
             let all = std::iter::successors(offers.0.as_ref(), |offer| offer.next.as_ref());
@@ -112,4 +122,16 @@ pub(super) struct Limits {
     pub key_bytes: usize,
     /// The `FI_MR_` bits: how memory must be registered and addressed.
     pub modes: u32,
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn psm3_is_hardware_only_on_a_host_that_has_some() {
+        assert_eq!(place_in_software("psm3", true), None);
+        assert!(place_in_software("psm3", false) > place_in_software("tcp;ofi_rxm", false));
+        assert_eq!(place_in_software("verbs;ofi_rxm", false), None);
+    }
 }
