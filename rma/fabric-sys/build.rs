@@ -5,7 +5,8 @@ use std::path::PathBuf;
 
 const FUNCTIONS: &str = "fi_(getinfo|dupinfo|freeinfo|fabric|domain|endpoint|ep_bind|enable|getname|\
                          av_open|av_insert|cq_open|cq_read|cq_readerr|mr_reg|mr_bind|mr_enable|\
-                         mr_key|mr_desc|readmsg|close|strerror)";
+                         mr_key|mr_desc|readmsg|writemsg|fetch_atomicmsg|\
+                         fetch_atomicvalid|close|strerror)";
 
 fn main() -> Result<(), Box<dyn Error>> {
     println!("cargo:rerun-if-changed=fabric.h");

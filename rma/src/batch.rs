@@ -1,5 +1,7 @@
 //! Reads of byte ranges, planned together.
 
+use std::ops::Range;
+
 use crate::staging::{STAGED_TILES, Staging, TILE_BITS};
 use crate::transport::Block;
 use crate::{Access, Parcels, Rank, Result, Window, prefetch};
@@ -26,9 +28,13 @@ pub struct Batch {
     requests: Vec<Request>,
     len: usize,
     output: Vec<u8>,
+    /// How much of the output the last read has filled.
+    output_len: usize,
     /// The remote requests, group after group, and where each group ends.
     grouped: Vec<Request>,
     group_ends: Vec<usize>,
+    /// Those of them that the staged gets answer.
+    staged: Range<usize>,
     staging: Staging,
     asked: [Parcels<Block>; 2],
     answered: [Parcels<u8>; 2],
@@ -45,6 +51,11 @@ impl Batch {
     pub fn push(&mut self, rank: Rank, offset: usize, len: usize) {
         self.requests.push(Request { rank, offset, len, to: self.len });
         self.len = self.len.saturating_add(len);
+    }
+
+    /// The bytes of the last read, one range after the other in the order pushed.
+    pub fn bytes(&self) -> &[u8] {
+        &self.output[..self.output_len]
     }
 
     /// Copies what this rank can load itself, and leaves the other requests.
@@ -85,7 +96,8 @@ impl Batch {
         }
     }
 
-    fn read_by_gets(&mut self, window: &Window, access: Access) {
+    /// Plans the gets. It makes all but those of the last round trip, which stay staged.
+    fn plan_gets(&mut self, window: &Window, access: Access) {
         if self.requests.is_empty() {
             return;
         }
@@ -98,18 +110,53 @@ impl Batch {
         }
 
         // Planning turns each request's offset into its offset in the staging buffer.
-        let (mut start, mut delivered, mut surplus) = (0, 0, 0);
-        for &end in &self.group_ends {
-            surplus += plan_group(window, &mut self.grouped[start..end], &mut self.staging);
-            start = end;
-            if end > delivered && (surplus >= STAGED_TILES || end == self.grouped.len()) {
-                let staged = self.staging.run(window, access);
-                for request in &self.grouped[delivered..end] {
-                    deliver(&mut self.output, request, &staged[request.offset..]);
-                }
-                (delivered, surplus) = (end, 0);
+        let (mut start, mut surplus) = (0, 0);
+        for group in 0..self.group_ends.len() {
+            let end = self.group_ends[group];
+            if surplus >= STAGED_TILES && end > start {
+                // SAFETY: it is finished at once.
+                unsafe { self.staging.start(window, access) };
+                self.finish_gets(window);
+                self.staged = start..start;
+                surplus = 0;
             }
+            surplus += plan_group(window, &mut self.grouped[start..end], &mut self.staging);
+            self.staged.end = end;
+            start = end;
         }
+    }
+
+    fn finish_gets(&mut self, window: &Window) {
+        let staged = self.staging.finish(window);
+        for request in &self.grouped[std::mem::take(&mut self.staged)] {
+            deliver(&mut self.output, request, &staged[request.offset..]);
+        }
+    }
+
+    /// Starts the read.
+    ///
+    /// # Safety
+    /// The next use of `self`, its drop included, is [`finish_gets`](Self::finish_gets).
+    unsafe fn start(&mut self, window: &Window, access: Access) -> Result<()> {
+        self.output_len = std::mem::take(&mut self.len);
+        let checked = self.requests.iter().try_for_each(|r| window.check(r.rank, r.offset, r.len));
+        if checked.is_err() {
+            self.requests.clear();
+            self.output_len = 0;
+        }
+        if self.output.len() < self.output_len {
+            self.output.resize(self.output_len, 0);
+        }
+        self.load_direct(window, access);
+        if access.is_collective() {
+            self.read_by_exchange(window);
+        } else {
+            self.plan_gets(window, access);
+        }
+        self.requests.clear();
+        // SAFETY: the caller makes the same promise.
+        unsafe { self.staging.start(window, access) };
+        checked
     }
 
     fn read_by_exchange(&mut self, window: &Window) {
@@ -177,22 +224,39 @@ impl Window {
     /// A range outside the window is an error on the rank that asked for it, which still serves
     /// the other ranks of a collective read.
     pub fn read<'b>(&self, batch: &'b mut Batch, access: Access) -> Result<&'b [u8]> {
-        let mut len = std::mem::take(&mut batch.len);
-        let checked = batch.requests.iter().try_for_each(|r| self.check(r.rank, r.offset, r.len));
-        if checked.is_err() {
-            batch.requests.clear();
-            len = 0;
-        }
-        if batch.output.len() < len {
-            batch.output.resize(len, 0);
-        }
-        batch.load_direct(self, access);
-        if access.is_collective() {
-            batch.read_by_exchange(self);
-        } else {
-            batch.read_by_gets(self, access);
-        }
-        batch.requests.clear();
-        checked.map(|()| &batch.output[..len])
+        // SAFETY: it is finished at once.
+        let checked = unsafe { batch.start(self, access) };
+        batch.finish_gets(self);
+        checked.map(|()| batch.bytes())
+    }
+
+    /// Starts a [`read`](Self::read) by gets, which can go on while this rank does other work.
+    /// One-sided.
+    pub fn start_read(&self, mut batch: Batch) -> Result<StartedRead<'_>> {
+        // SAFETY: a started read finishes before it drops the batch or gives it back.
+        let checked = unsafe { batch.start(self, Access::OneSided) };
+        let started = StartedRead { window: self, batch };
+        checked.map(|()| started)
+    }
+}
+
+/// A read whose gets are under way. Dropping it waits for them.
+#[must_use]
+pub struct StartedRead<'a> {
+    window: &'a Window,
+    batch: Batch,
+}
+
+impl StartedRead<'_> {
+    /// Waits for the gets, and gives the batch back with its [`bytes`](Batch::bytes). One-sided.
+    pub fn wait(mut self) -> Batch {
+        self.batch.finish_gets(self.window);
+        std::mem::take(&mut self.batch)
+    }
+}
+
+impl Drop for StartedRead<'_> {
+    fn drop(&mut self) {
+        self.batch.finish_gets(self.window);
     }
 }

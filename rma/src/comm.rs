@@ -7,10 +7,13 @@ use std::time::{Duration, Instant};
 
 use bytemuck::{Pod, cast_slice, cast_slice_mut};
 
-use crate::transport::{Cut, Transport};
-use crate::{Failure, Parcels, Probe, Result, WindowMut};
+use crate::transport::{Cut, Transport, Use};
+use crate::{Failure, Parcels, Probe, Result, Traffic, WindowMut, serving};
 
 const LARGEST_TRANSFER: usize = 1 << 30;
+
+/// The number of processes from which an exchange has two levels. Threads have no messages to save.
+const TWO_LEVELS_FROM: usize = 64;
 
 /// One process of an MPI job, or one thread of [`threads`](crate::threads).
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -50,33 +53,6 @@ pub enum Reduce {
     Max,
 }
 
-/// What one rank has communicated. Loads from shared memory are not traffic.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct Traffic {
-    /// Gets issued. An indexed get counts once.
-    pub gets: u64,
-    /// Bytes received from other ranks, by gets and by collectives.
-    pub remote_bytes: u64,
-    /// Waits for other ranks: flushes and collectives.
-    pub round_trips: u64,
-    /// Batches of reads that an exchange answered instead of gets.
-    pub exchanged_reads: u64,
-}
-
-impl std::ops::Sub for Traffic {
-    type Output = Self;
-
-    fn sub(self, earlier: Self) -> Self {
-        Self {
-            gets: self.gets - earlier.gets,
-            remote_bytes: self.remote_bytes - earlier.remote_bytes,
-            round_trips: self.round_trips - earlier.round_trips,
-            exchanged_reads: self.exchanged_reads - earlier.exchanged_reads,
-        }
-    }
-}
-
 struct Shared {
     transport: Box<dyn Transport>,
     traffic: Cell<Traffic>,
@@ -92,16 +68,25 @@ pub struct Comm {
     size: usize,
     shared_memory: bool,
     transfer_limit: usize,
+    has_two_levels: bool,
 }
 
 impl Comm {
     pub(crate) fn new(transport: impl Transport + 'static) -> Self {
         let (rank, size) = (transport.rank(), transport.size());
+        let has_two_levels = size >= TWO_LEVELS_FROM && transport.needs_progress();
         let transport = Box::new(transport);
         let (traffic, windows, probe) = Default::default();
         let shared = Shared { transport, traffic, windows, probe };
         let transfer_limit = LARGEST_TRANSFER;
-        Self { shared: Rc::new(shared), rank, size, shared_memory: true, transfer_limit }
+        Self {
+            shared: Rc::new(shared),
+            rank,
+            size,
+            shared_memory: true,
+            transfer_limit,
+            has_two_levels,
+        }
     }
 
     /// Whether new windows are read by plain loads between the ranks of a host, which is the
@@ -121,6 +106,13 @@ impl Comm {
     /// choose alike.
     pub fn with_transfer_limit(&self, bytes: usize) -> Self {
         Self { transfer_limit: bytes.clamp(1, LARGEST_TRANSFER), ..self.clone() }
+    }
+
+    /// Exchanges in two levels among any number of ranks, so that a test needs few. All ranks must
+    /// choose alike.
+    #[doc(hidden)]
+    pub fn with_two_levels(&self) -> Self {
+        Self { has_two_levels: true, ..self.clone() }
     }
 
     /// This rank.
@@ -148,6 +140,14 @@ impl Comm {
     /// The number of ranks on this host, this one included.
     pub fn ranks_on_host(&self) -> usize {
         self.ranks().filter(|&rank| self.transport().shares_host(rank)).count()
+    }
+
+    /// Whether a rank runs on this host.
+    ///
+    /// # Panics
+    /// If there is no such rank.
+    pub fn shares_host(&self, rank: Rank) -> bool {
+        self.transport().shares_host(rank)
     }
 
     /// `"threads"`, `"mpi"` or `"fabric"`.
@@ -185,12 +185,16 @@ impl Comm {
     /// Allocates a window, of which this rank holds `len` zero bytes. It first does what
     /// [`free_dropped`](Self::free_dropped) does. Collective.
     pub fn allocate(&self, len: usize) -> Result<WindowMut> {
+        self.allocate_for(len, Use::Reads)
+    }
+
+    pub(crate) fn allocate_for(&self, len: usize, usage: Use) -> Result<WindowMut> {
         let id = self.shared.windows.replace(self.shared.windows.get() + 1);
         let all = self.all_gather_one([len, usize::from(self.transport().has_dropped())]);
         if all.iter().all(|&[_, has_dropped]| has_dropped != 0) {
             self.free_dropped();
         }
-        WindowMut::allocate(self, id, all.iter().map(|&[len, _]| len).collect())
+        WindowMut::allocate(self, id, all.iter().map(|&[len, _]| len).collect(), usage)
     }
 
     /// Waits for all ranks. Collective.
@@ -201,20 +205,20 @@ impl Comm {
     /// Waits for all ranks, however long they take, and keeps their gets moving meanwhile. It
     /// sleeps while no get arrives, and no stall timeout applies. Collective.
     pub fn idle(&self) {
-        self.count(0, 0, 1);
-        self.transport().idle(true);
+        self.collective(0, || self.transport().idle(true));
     }
 
     /// Matches [`idle`](Self::idle) on the rank that the others are known to wait for. The stall
     /// timeout applies, so a lost rank is noticed. Collective.
     pub fn end_idle(&self) {
-        self.count(0, 0, 1);
-        self.transport().idle(false);
+        self.collective(0, || self.transport().idle(false));
     }
 
-    /// Serves the gets that wait for this rank. Local.
+    /// Serves the gets that wait for this rank, and gives each [`Server`](crate::Server) a turn.
+    /// Local.
     pub fn progress(&self) {
         self.transport().progress();
+        serving::serve();
     }
 
     /// Runs `work`, which may take long and take longer on some ranks than on others, and returns
@@ -244,7 +248,7 @@ impl Comm {
                 let mut anyone_busy = [u64::from(busy)];
                 self.transport().reduce(&mut anyone_busy, Reduce::Max);
                 if anyone_busy == [0] {
-                    self.count(0, 0, 1);
+                    self.collective(0, || ());
                     return worker.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic));
                 }
             }
@@ -254,10 +258,11 @@ impl Comm {
     /// Combines `values` element by element over all ranks. Collective, with equal lengths.
     pub fn reduce(&self, values: &mut [u64], how: Reduce) {
         if self.size > 1 {
-            self.count(0, size_of_val(values), 1);
-            for part in values.chunks_mut(self.transfer_limit.div_ceil(8)) {
-                self.transport().reduce(part, how);
-            }
+            self.collective(size_of_val(values), || {
+                for part in values.chunks_mut(self.transfer_limit.div_ceil(8)) {
+                    self.transport().reduce(part, how);
+                }
+            });
         }
     }
 
@@ -314,58 +319,17 @@ impl Comm {
         if self.size == 1 {
             return all.items_mut().copy_from_slice(list);
         }
-        self.count(0, size_of_val(all.items()) - size_of_val(list), 1);
+        let received = size_of_val(all.items()) - size_of_val(list);
         let bounds = all.byte_bounds();
         let receive = Cut { bytes: cast_slice_mut(all.items_mut()), bounds: &bounds };
-        self.transport().all_gather(cast_slice(list), receive, self.transfer_limit);
+        self.collective(received, || {
+            self.transport().all_gather(cast_slice(list), receive, self.transfer_limit);
+        });
     }
 
     /// The list of rank `from`; the other ranks' lists are ignored. Collective.
     pub fn broadcast<T: Pod>(&self, from: Rank, list: &[T]) -> Vec<T> {
         self.all_gather(if from == self.rank { list } else { &[] }).items().to_vec()
-    }
-
-    /// Sends `lists[r]` to rank r, and returns what each rank sent here. Collective.
-    pub fn exchange<T: Pod>(&self, lists: &[impl AsRef<[T]>]) -> Parcels<T> {
-        let (mut send, mut receive) = (Parcels::default(), Parcels::default());
-        send.fill(lists);
-        self.exchange_into(&send, &mut receive);
-        receive
-    }
-
-    /// Sends `list` to rank 0, which gets every rank's. Collective.
-    pub fn gather_at_root<T: Pod>(&self, list: &[T]) -> Parcels<T> {
-        let mut lists = vec![&list[..0]; self.size];
-        lists[0] = list;
-        self.exchange(&lists)
-    }
-
-    /// [`exchange`](Self::exchange) with buffers that the caller reuses. Collective.
-    ///
-    /// # Panics
-    /// If `send` does not hold one parcel for each rank.
-    pub fn exchange_into<T: Pod>(&self, send: &Parcels<T>, receive: &mut Parcels<T>) {
-        assert_eq!(send.iter().len(), self.size, "an exchange takes one parcel for each rank");
-        if self.size == 1 {
-            return receive.fill(&[send.items()]);
-        }
-        // No rank sends or receives more than all ranks send together.
-        let total = size_of_val(send.items()) as u64;
-        let lens: Vec<u64> = send.iter().flat_map(|parcel| [parcel.len() as u64, total]).collect();
-        let mut incoming = vec![0; lens.len()];
-        self.transport().transpose(&lens, &mut incoming);
-        receive.reshape(incoming.chunks(2).map(|pair| pair[0] as usize));
-        let volume: u64 = incoming.chunks(2).map(|pair| pair[1]).sum();
-
-        // The sizes have taken one round trip, and the items take another.
-        self.count(0, size_of_val(receive.items()) - size_of_val(receive.of(self.rank)), 2);
-        let (send_bounds, receive_bounds) = (send.byte_bounds(), receive.byte_bounds());
-        self.transport().exchange(
-            Cut { bytes: cast_slice(send.items()), bounds: &send_bounds },
-            Cut { bytes: cast_slice_mut(receive.items_mut()), bounds: &receive_bounds },
-            self.transfer_limit,
-            volume > self.transfer_limit as u64,
-        );
     }
 
     /// The bytes of the first rank that passes any. Collective.
@@ -392,6 +356,10 @@ impl Comm {
         self.transfer_limit
     }
 
+    pub(crate) fn has_two_levels(&self) -> bool {
+        self.has_two_levels
+    }
+
     pub(crate) fn remember(&self, probe: Probe) {
         self.shared.probe.set(Some(probe));
     }
@@ -404,17 +372,33 @@ impl Comm {
     }
 
     pub(crate) fn count_exchanged_read(&self) {
+        self.count(|traffic| traffic.exchanged_reads += u64::from(self.size > 1));
+    }
+
+    pub(crate) fn count(&self, change: impl FnOnce(&mut Traffic)) {
         let mut traffic = self.traffic();
-        traffic.exchanged_reads += u64::from(self.size > 1);
+        change(&mut traffic);
         self.shared.traffic.set(traffic);
     }
 
-    pub(crate) fn count(&self, gets: u64, bytes: usize, round_trips: u64) {
-        let mut traffic = self.traffic();
-        traffic.gets += gets;
-        traffic.remote_bytes += bytes as u64;
-        traffic.round_trips += round_trips;
-        self.shared.traffic.set(traffic);
+    /// Runs `wait`, and counts its time.
+    pub(crate) fn waiting(&self, wait: impl FnOnce()) {
+        let started = Instant::now();
+        let served_before = serving::time_served();
+        wait();
+        let waited = started.elapsed().saturating_sub(serving::time_served() - served_before);
+        self.count(|traffic| traffic.waiting += waited);
+    }
+
+    /// Runs and counts a collective that is no exchange.
+    fn collective(&self, received: usize, call: impl FnOnce()) {
+        self.waiting(call);
+        self.count(|traffic| {
+            traffic.collectives += 1;
+            traffic.messages += u64::from(self.size.next_power_of_two().ilog2());
+            traffic.remote_bytes += received as u64;
+            traffic.round_trips += 1;
+        });
     }
 }
 

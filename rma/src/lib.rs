@@ -3,28 +3,37 @@
 mod batch;
 mod comm;
 mod error;
+mod exchange;
 mod gather;
 mod launcher;
+mod mail;
 mod memory;
 #[cfg(feature = "mpi")]
 mod mpi;
 mod parcels;
 mod probe;
+mod serving;
 mod staging;
 mod threads;
+mod traffic;
 mod transport;
 mod window;
+mod writable;
 
-pub use batch::Batch;
-pub use comm::{Comm, Rank, Reduce, Traffic};
+pub use batch::{Batch, StartedRead};
+pub use comm::{Comm, Rank, Reduce};
 pub use error::{Error, Failure, Result};
 pub use gather::Gather;
 pub use launcher::Launcher;
+pub use mail::{Letter, Mailboxes};
 pub use memory::{Pages, prefetch};
 pub use parcels::Parcels;
 pub use probe::Probe;
+pub use serving::{Server, serve_while_waiting};
 pub use threads::{threads, threads_until};
+pub use traffic::Traffic;
 pub use window::{Access, Window, WindowMut};
+pub use writable::WritableWindow;
 
 #[cfg(feature = "mpi")]
 pub use self::mpi::Session;

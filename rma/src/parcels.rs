@@ -64,6 +64,13 @@ impl<T: Pod> Parcels<T> {
         self.bounds.windows(2).map(|ends| &self.items[ends[0]..ends[1]])
     }
 
+    pub(crate) fn iter_mut(&mut self) -> impl Iterator<Item = &mut [T]> {
+        let mut rest = &mut self.items[..];
+        let next =
+            move |ends: &[usize]| rest.split_off_mut(..ends[1] - ends[0]).unwrap_or_default();
+        self.bounds.windows(2).map(next)
+    }
+
     /// All items, parcel after parcel.
     #[inline]
     pub fn items(&self) -> &[T] {

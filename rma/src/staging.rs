@@ -1,4 +1,4 @@
-//! The one place where gets are issued: a list of transfers, run and flushed in one call.
+//! The one place where gets are issued: a list of transfers, started and flushed together.
 
 use crate::transport::Block;
 use crate::{Access, Rank, Window};
@@ -60,9 +60,18 @@ impl Staging {
     /// Makes the planned transfers from the window that they were planned for, and returns their
     /// bytes in the order planned.
     pub(crate) fn run(&mut self, window: &Window, access: Access) -> &[u8] {
-        let len = std::mem::take(&mut self.len);
-        if self.buffer.len() < len {
-            self.buffer.resize(len, 0);
+        // SAFETY: it is finished at once.
+        unsafe { self.start(window, access) };
+        self.finish(window)
+    }
+
+    /// Starts what [`run`](Self::run) does.
+    ///
+    /// # Safety
+    /// The next use of `self`, its drop included, is [`finish`](Self::finish) with this window.
+    pub(crate) unsafe fn start(&mut self, window: &Window, access: Access) {
+        if self.buffer.len() < self.len {
+            self.buffer.resize(self.len, 0);
         }
         let (mut first, mut into) = (0, self.buffer.as_mut_ptr());
         for &(rank, end, bytes) in &self.gets {
@@ -77,9 +86,18 @@ impl Staging {
             }
             first = end;
         }
+    }
+
+    pub(crate) fn finish(&mut self, window: &Window) -> &[u8] {
+        let len = std::mem::take(&mut self.len);
         if !self.gets.is_empty() {
-            window.exposure().flush();
-            window.comm().count(self.gets.len() as u64, len, 1);
+            window.comm().waiting(|| window.exposure().flush());
+            window.comm().count(|traffic| {
+                traffic.gets += self.gets.len() as u64;
+                traffic.messages += self.gets.len() as u64;
+                traffic.remote_bytes += len as u64;
+                traffic.round_trips += 1;
+            });
         }
         self.gets.clear();
         self.blocks.clear();

@@ -1,18 +1,23 @@
 //! The transport whose ranks are threads of this process.
 
 use std::any::Any;
+use std::cell::Cell;
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering};
+use std::time::{Duration, Instant};
 
 use bytemuck::{cast_slice, cast_slice_mut};
 use parking_lot::{Condvar, Mutex, RwLock};
 
 use crate::memory::Mapping;
-use crate::transport::{Block, Cut, Exposure, Transport};
-use crate::{Comm, Error, Rank, Reduce, Result};
+use crate::transport::{Block, Cut, Exposure, Transport, Use};
+use crate::{Comm, Error, Rank, Reduce, Result, serving};
 
 const STACK_BYTES: usize = 8 << 20;
+
+/// A serving rank that has had no work for this long sleeps this long between its polls.
+const NAP: Duration = Duration::from_millis(1);
 
 /// Runs `main` on `ranks` threads, each with its own rank of one communicator, and returns their
 /// results in rank order.
@@ -43,7 +48,7 @@ where
     }
     let group = Arc::new(Group { stop: stop.clone(), ..Group::new(ranks) });
     let run = |rank: Rank| {
-        let comm = Comm::new(Threads { group: group.clone(), rank });
+        let comm = Comm::new(Threads::new(group.clone(), rank));
         let outcome = catch_unwind(AssertUnwindSafe(|| main(&comm)));
         group.barrier.abandon();
         outcome
@@ -84,7 +89,7 @@ where
 impl Comm {
     /// A communicator whose only rank is the calling thread.
     pub fn solo() -> Self {
-        Self::new(Threads { group: Arc::new(Group::new(1)), rank: Rank::ROOT })
+        Self::new(Threads::new(Arc::new(Group::new(1)), Rank::ROOT))
     }
 }
 
@@ -149,6 +154,8 @@ unsafe impl Sync for Offer {}
 
 struct Group {
     barrier: Barrier,
+    /// The collectives that were entered, by all ranks together.
+    entered: AtomicUsize,
     stop: Arc<AtomicBool>,
     offers: RwLock<Vec<Offer>>,
     mappings: Mutex<Vec<Option<Arc<Mapping>>>>,
@@ -167,19 +174,56 @@ impl Group {
             changed: Condvar::new(),
         };
         let offers = RwLock::new(vec![Offer(&[], &[]); size]);
-        Self { barrier, stop: Arc::default(), offers, mappings: Mutex::new(vec![None; size]) }
+        Self {
+            barrier,
+            entered: AtomicUsize::new(0),
+            stop: Arc::default(),
+            offers,
+            mappings: Mutex::new(vec![None; size]),
+        }
     }
 }
 
 struct Threads {
     group: Arc<Group>,
     rank: Rank,
+    /// The collectives that this rank has entered.
+    entered: Cell<usize>,
 }
 
 impl Threads {
+    fn new(group: Arc<Group>, rank: Rank) -> Self {
+        Self { group, rank, entered: Cell::new(0) }
+    }
+
+    /// A server may unwind, so it runs before this rank offers a buffer, and not in the barrier.
+    fn serve_until_all_have_entered(&self) {
+        let Group { barrier, entered, .. } = &*self.group;
+        self.entered.set(self.entered.get() + 1);
+        let all = self.entered.get() * barrier.size;
+        if entered.fetch_add(1, Ordering::Relaxed) + 1 == all {
+            barrier.changed.notify_all();
+            return;
+        }
+        let mut last_work = Instant::now();
+        while entered.load(Ordering::Relaxed) < all
+            && !barrier.abandoned.load(Ordering::Relaxed)
+            && serving::has_servers()
+        {
+            if serving::serve() {
+                last_work = Instant::now();
+            } else if last_work.elapsed() > NAP {
+                barrier.changed.wait_for(&mut barrier.arrived.lock(), NAP);
+            } else if self.is_crowded() {
+                std::thread::yield_now();
+            }
+        }
+    }
+
     /// Every collective is this: all ranks offer a buffer, and then visit the first `senders`.
     fn share(&self, send: Cut<&[u8]>, senders: usize, mut visit: impl FnMut(usize, Cut<&[u8]>)) {
         self.progress();
+        self.serve_until_all_have_entered();
         self.group.offers.write()[self.rank.index()] = Offer(send.bytes, send.bounds);
         self.group.barrier.wait();
         let visited = catch_unwind(AssertUnwindSafe(|| {
@@ -273,7 +317,11 @@ impl Transport for Threads {
         }
     }
 
-    fn expose(&self, comm: &Comm, lens: &[usize]) -> Result<Box<dyn Exposure>> {
+    fn is_crowded(&self) -> bool {
+        self.group.barrier.spins == 0
+    }
+
+    fn expose(&self, comm: &Comm, lens: &[usize], _: Use) -> Result<Box<dyn Exposure>> {
         let me = self.rank.index();
         let mapped = Mapping::private(lens[me])
             .map(|mapping| self.group.mappings.lock()[me] = Some(Arc::new(mapping)));
@@ -287,6 +335,15 @@ impl Transport for Threads {
 
 /// Every rank holds every part, so a part lives until its last reader has gone.
 struct Parts(Vec<Arc<Mapping>>);
+
+impl Parts {
+    /// # Safety
+    /// The word is in bounds, and the window is for writes.
+    unsafe fn word(&self, rank: Rank, at: usize) -> &AtomicU64 {
+        // SAFETY: a part starts at a page, and all ranks touch such a window only through atomics.
+        unsafe { AtomicU64::from_ptr(self.0[rank.index()].base().cast::<u64>().add(at)) }
+    }
+}
 
 impl Exposure for Parts {
     fn base(&self, rank: Rank) -> Option<*mut u8> {
@@ -302,5 +359,17 @@ impl Exposure for Parts {
                 into = into.add(block.len);
             }
         }
+    }
+
+    unsafe fn put(&self, target: Rank, at: usize, words: &[u64]) {
+        for (at, &word) in (at..).zip(words) {
+            // SAFETY: the caller vouches for the range.
+            unsafe { self.word(target, at) }.store(word, Ordering::Relaxed);
+        }
+    }
+
+    unsafe fn fetch_add(&self, target: Rank, at: usize, words: *mut [u64; 2]) {
+        // SAFETY: the caller vouches for the word and for `words`.
+        unsafe { (*words)[1] = self.word(target, at).fetch_add((*words)[0], Ordering::SeqCst) };
     }
 }

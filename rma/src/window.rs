@@ -3,7 +3,7 @@
 use std::ops::{Deref, DerefMut};
 use std::slice;
 
-use crate::transport::Exposure;
+use crate::transport::{Exposure, Use};
 use crate::{Comm, Error, Rank, Result};
 
 /// How a batch of reads travels.
@@ -69,8 +69,8 @@ impl Memory {
 pub struct WindowMut(Memory);
 
 impl WindowMut {
-    pub(crate) fn allocate(comm: &Comm, id: u64, lens: Vec<usize>) -> Result<Self> {
-        let exposure = comm.transport().expose(comm, &lens)?;
+    pub(crate) fn allocate(comm: &Comm, id: u64, lens: Vec<usize>, usage: Use) -> Result<Self> {
+        let exposure = comm.transport().expose(comm, &lens, usage)?;
         let part = |(rank, len): (Rank, usize)| {
             let direct = comm.shared_memory() || rank == comm.rank();
             Part { base: exposure.base(rank).filter(|_| direct), len }
@@ -159,6 +159,12 @@ impl Window {
             (Some(part), Some(end)) if end <= part.len => Ok(()),
             _ => Err(Error::OutOfBounds { rank: rank.index(), offset, len }),
         }
+    }
+
+    /// The address of a rank's part, if it is this rank's or lies in shared memory.
+    #[inline]
+    pub(crate) fn base(&self, rank: Rank) -> Option<*mut u8> {
+        self.0.parts.get(rank.index())?.base
     }
 
     pub(crate) fn exposure(&self) -> &dyn Exposure {

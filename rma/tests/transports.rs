@@ -1,6 +1,12 @@
 //! One set of checks, for every transport.
 
-use dptrie_rma::{Access, Batch, Comm, Error, Gather, Rank, Reduce, Window};
+use std::cell::RefCell;
+use std::rc::Rc;
+use std::sync::atomic::Ordering;
+
+use dptrie_rma::{
+    Access, Batch, Comm, Error, Gather, Letter, Mailboxes, Rank, Reduce, Server, Window,
+};
 
 fn byte_at(rank: usize, offset: usize) -> u8 {
     (offset.wrapping_mul(2_654_435_761) >> 11 ^ offset ^ (rank * 31)) as u8
@@ -65,6 +71,124 @@ fn check_reads(comm: &Comm, access: Access, scale: usize) {
     window.free();
 }
 
+/// Two reads are under way at once, and one is given up.
+fn check_started_reads(comm: &Comm) {
+    let window = filled(comm);
+    let start = |offset: usize| {
+        let mut batch = Batch::new();
+        batch.push(Rank::ROOT, offset, 70_000);
+        batch.push(Rank::ROOT, 3, 1);
+        window.start_read(batch)
+    };
+    let started = [0, 500_000, 900_000].map(|offset| (offset, start(offset).unwrap()));
+    for (offset, read) in started.into_iter().skip(1) {
+        let expected = (offset..offset + 70_000).chain([3]).map(|offset| byte_at(0, offset));
+        assert!(read.wait().bytes().iter().copied().eq(expected));
+    }
+    assert!(start(len_of(0)).is_err());
+    window.free();
+}
+
+/// Each rank takes tickets from rank 0, and puts a row of its own into every rank's part.
+fn check_writes(comm: &Comm) {
+    const ROW: usize = 1500;
+    const TICKETS: usize = 50;
+    let (me, size) = (comm.rank().index(), comm.size());
+    let mut window = comm.allocate_writable(1 + size * ROW).unwrap();
+    let row =
+        |from: usize, to: usize| (0..ROW).map(move |at| (at * 10_000 + from * 100 + to) as u64);
+    for rank in comm.ranks() {
+        window.put(rank, 1 + me * ROW, &row(me, rank.index()).collect::<Vec<_>>()).unwrap();
+    }
+    for _ in 0..TICKETS {
+        window.fetch_add(Rank::ROOT, 0, 1).unwrap();
+    }
+    let mut tickets = comm.all_gather(window.wait()).items().to_vec();
+    tickets.sort_unstable();
+    assert!(tickets.into_iter().eq(0..(TICKETS * size) as u64));
+    window.sync();
+    let arrived = window.local()[1..].iter().map(|word| word.load(Ordering::Relaxed));
+    assert!(arrived.eq((0..size).flat_map(|from| row(from, me))));
+    assert!(window.put(Rank::ROOT, size * ROW, &[1, 2]).is_err());
+    assert!(window.fetch_add(Rank::new(size), 0, 1).is_err());
+    window.free();
+}
+
+/// The bytes of a rank's letter with this number. Many are alike, as stale bytes in a lane are.
+fn letter_of(sender: Rank, number: usize, longest: usize) -> Vec<u8> {
+    let len = [longest, 0, 1, 40, number * 37 % longest][number % 5];
+    (0..len).map(|at| if at % 64 == 9 { byte_at(sender.index(), number + at) } else { 7 }).collect()
+}
+
+/// Sends every question back as an answer, and checks both and their order.
+struct Echo {
+    mail: Mailboxes,
+    /// For each channel and rank, the letters that came from there.
+    received: [Vec<usize>; 2],
+}
+
+struct SharedEcho(RefCell<Echo>);
+
+impl Server for SharedEcho {
+    fn serve(&self) -> bool {
+        let Ok(mut echo) = self.0.try_borrow_mut() else { return false };
+        let Echo { mail, received } = &mut *echo;
+        let (mut letter, mut has_worked) = (Letter::default(), false);
+        for channel in [1, 0] {
+            while (channel == 1 || mail.backlog(1) < 10_000) && mail.receive(channel, &mut letter) {
+                let count = &mut received[channel][letter.sender().index()];
+                let author = if channel == 0 { letter.sender() } else { mail.comm().rank() };
+                assert!(letter.bytes() == letter_of(author, *count, mail.longest_letter()));
+                *count += 1;
+                if channel == 0 {
+                    mail.push(letter.sender(), 1, &[letter.bytes()]);
+                }
+                has_worked = true;
+            }
+        }
+        mail.flush(!has_worked) || has_worked
+    }
+}
+
+/// Far more letters than the lanes hold, to ranks of which some are in a barrier already.
+fn check_mail(comm: &Comm, mail: Mailboxes, letters: usize) {
+    let (me, longest) = (comm.rank(), mail.longest_letter());
+    let letters = if me.index() % 3 == 1 { letters / 10 } else { letters };
+    let others = || comm.ranks().filter(|&rank| rank != me);
+    let mut echo = Echo { mail, received: [(); 2].map(|()| vec![0; comm.size()]) };
+    for (number, rank) in (0..letters).flat_map(|number| others().map(move |rank| (number, rank))) {
+        let letter = letter_of(me, number, longest);
+        echo.mail.push(rank, 0, &[&letter[..letter.len() / 3], &letter[letter.len() / 3..]]);
+    }
+    let echo = Rc::new(SharedEcho(RefCell::new(echo)));
+    dptrie_rma::serve_while_waiting(&echo);
+    let before = comm.traffic();
+    while others().any(|rank| echo.0.borrow().received[1][rank.index()] < letters) {
+        if !echo.serve() {
+            echo.0.borrow_mut().mail.pause();
+        }
+    }
+    assert_eq!((comm.traffic() - before).collectives, 0);
+    comm.barrier();
+    let Echo { mail, received } = Rc::into_inner(echo).unwrap().0.into_inner();
+    let sent = comm.all_gather_one(letters);
+    assert!(others().all(|rank| received[0][rank.index()] == sent[rank.index()]));
+    mail.close();
+}
+
+fn check_all_writes(comm: &Comm) {
+    if let Err(refusal) = comm.allocate_writable(1).map(dptrie_rma::WritableWindow::free) {
+        assert!(refusal.to_string().contains("provider net has no atomics"), "{refusal}");
+        return;
+    }
+    check_writes(comm);
+    let letters = std::env::var("DPTRIE_TEST_LETTERS").map_or(60, |it| it.parse().unwrap());
+    for bytes in [0, 300_000 * comm.size()] {
+        check_mail(comm, Mailboxes::open(comm, 2, bytes).unwrap(), letters);
+    }
+    check_mail(comm, Mailboxes::open_shared(comm, 2, 20_000).unwrap(), letters / 2);
+}
+
 fn check_collectives(comm: &Comm) {
     let (me, size) = (comm.rank().index() as u64, comm.size() as u64);
     assert_eq!(
@@ -81,7 +205,9 @@ fn check_collectives(comm: &Comm) {
     assert_eq!((comm.all_equal(9), comm.all_equal(me)), (true, size == 1));
 
     let list = |from: u64, to: u64| {
-        (0..(from + to) % 3 * 400).map(|at| at * 10_000 + from * 100 + to).collect::<Vec<u64>>()
+        (0..[0, 400, 800, 5000][(from + to) as usize % 4])
+            .map(|at| at * 10_000 + from * 100 + to)
+            .collect::<Vec<u64>>()
     };
     let received = comm.exchange(&(0..size).map(|to| list(me, to)).collect::<Vec<_>>());
     assert!(received.iter().zip(0..).all(|(parcel, from)| parcel == list(from, me)));
@@ -131,6 +257,8 @@ fn check(world: &Comm, scale: usize) {
         world.with_shared_memory(false).with_transfer_limit(3000),
     ] {
         check_collectives(&comm);
+        check_collectives(&comm.with_two_levels());
+        check_started_reads(&comm);
         check_reads(&comm, Access::OneSided, scale);
         if comm.shared_memory() {
             check_reads(&comm, Access::Gets, scale);
@@ -141,6 +269,8 @@ fn check(world: &Comm, scale: usize) {
         check_reads(&comm, Access::Collective, scale);
         assert_eq!((comm.traffic() - before).gets, 0);
     }
+    check_all_writes(world);
+    check_all_writes(&world.with_shared_memory(false).with_transfer_limit(30_000));
     // Dropped and never freed, while the others may still read it.
     let (window, mut batch) = (filled(&world.with_shared_memory(false)), Batch::new());
     batch.push(Rank::ROOT, 9, 1);
@@ -163,6 +293,17 @@ fn on_threads(ranks: usize, work: impl Fn(&Comm) + Sync) {
 #[test]
 fn threads_pass_the_checks() {
     [1, 2, 5].into_iter().for_each(|ranks| on_threads(ranks, |world| check(world, 500)));
+}
+
+#[test]
+fn threads_exchange_in_two_levels_with_few_partners() {
+    for ranks in [3, 7, 10, 16, 23] {
+        on_threads(ranks, |world| check_collectives(&world.with_two_levels()));
+    }
+    on_threads(36, |world| {
+        world.with_two_levels().exchange(&[[1u8]; 36]);
+        assert_eq!(world.traffic().messages, 4 * 5);
+    });
 }
 
 #[test]

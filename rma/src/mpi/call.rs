@@ -5,7 +5,8 @@ use std::ffi::{CStr, c_int};
 
 use mpi::ffi;
 
-use super::watchdog::watched;
+use super::watchdog::{note_sign_of_life, watched};
+use crate::serving;
 
 /// A wait looks for wakes once in this many tests.
 const TESTS_BETWEEN_LOOKS: usize = 64;
@@ -82,6 +83,15 @@ pub(crate) fn progress_beside_mpi() {
     BESIDE_MPI.get()();
 }
 
+/// Gives this thread's servers a turn. Work for them shows that the job has not stalled.
+pub(crate) fn serve() -> bool {
+    let has_served = serving::serve();
+    if has_served {
+        note_sign_of_life();
+    }
+    has_served
+}
+
 /// Whether a request has completed.
 ///
 /// # Safety
@@ -94,7 +104,7 @@ pub(crate) unsafe fn test(request: &mut ffi::MPI_Request) -> bool {
     done != 0
 }
 
-/// Waits for a request, and lets other processes have the core meanwhile. It calls
+/// Waits for a request. Meanwhile it serves, or lets other processes have the core. It calls
 /// `look_for_wakes` now and then.
 ///
 /// # Safety
@@ -108,7 +118,7 @@ pub(crate) unsafe fn wait(
         let mut tests = 0;
         // SAFETY: the caller vouches for the request.
         while !unsafe { test(request) } {
-            tests += 1;
+            tests = if serve() { 1 } else { tests + 1 };
             if tests % TESTS_BETWEEN_LOOKS == 0 {
                 look_for_wakes();
             }

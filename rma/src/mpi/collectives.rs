@@ -10,10 +10,10 @@ use super::call::{self, int, mpi_call};
 #[cfg(feature = "fabric")]
 use super::fabric::Fabric;
 use super::group::Group;
-use super::segment;
 use super::watchdog::watched;
 use super::window::MpiWindow;
-use crate::transport::{Cut, Exposure, Transport};
+use super::{segment, wake};
+use crate::transport::{Cut, Exposure, Transport, Use};
 use crate::{Comm, Rank, Reduce, Result};
 
 const EXCHANGE_TAG: c_int = 1;
@@ -72,39 +72,25 @@ impl Mpi {
         false
     }
 
-    /// An exchange of any size, in messages of at most `limit` bytes.
+    /// An exchange of any size with all ranks, starting with the next.
     fn exchange_in_parts<'a>(
         &self,
         send_to: impl Fn(usize) -> &'a [u8],
         receive: Cut<&mut [u8]>,
         limit: usize,
     ) {
-        let mut requests = Vec::new();
-        let (comm, tag) = (self.group.comm, EXCHANGE_TAG);
-        // SAFETY: the parts are disjoint, and all stay borrowed until their requests complete.
-        unsafe {
-            let (byte, none) = (ffi::RSMPI_UINT8_T, ffi::RSMPI_REQUEST_NULL);
-            let mut rest = receive.bytes;
-            for (peer, ends) in receive.bounds.windows(2).enumerate() {
-                let parcel;
-                (parcel, rest) = rest.split_at_mut(ends[1] - ends[0]);
-                for part in parcel.chunks_mut(limit) {
-                    let (into, len, mut request) =
-                        (part.as_mut_ptr().cast(), int(part.len()), none);
-                    mpi_call!(MPI_Irecv(into, len, byte, int(peer), tag, comm, &mut request));
-                    requests.push(request);
-                }
-            }
-            for peer in (self.group.rank.index()..self.group.size).chain(0..self.group.rank.index())
-            {
-                for part in send_to(peer).chunks(limit) {
-                    let (from, len, mut request) = (part.as_ptr().cast(), int(part.len()), none);
-                    mpi_call!(MPI_Isend(from, len, byte, int(peer), tag, comm, &mut request));
-                    requests.push(request);
-                }
-            }
-            requests.iter_mut().for_each(|request| self.group.wait(request));
-        }
+        let me = self.group.rank.index();
+        let peers = (me..self.group.size).chain(0..me);
+        let sends: Vec<_> = peers.map(|peer| (Rank::new(peer), send_to(peer))).collect();
+        let mut rest = receive.bytes;
+        let from = |(peer, ends): (usize, &[usize])| {
+            (Rank::new(peer), rest.split_off_mut(..ends[1] - ends[0]).unwrap_or_default())
+        };
+        self.exchange_with(
+            &sends,
+            receive.bounds.windows(2).enumerate().map(from).collect(),
+            limit,
+        );
     }
 }
 
@@ -209,6 +195,53 @@ impl Transport for Mpi {
         }
     }
 
+    fn exchange_with(
+        &self,
+        sends: &[(Rank, &[u8])],
+        receives: Vec<(Rank, &mut [u8])>,
+        limit: usize,
+    ) {
+        let mut requests = Vec::new();
+        let (comm, tag) = (self.group.comm, EXCHANGE_TAG);
+        // SAFETY: the parts are disjoint, and all stay borrowed until their requests complete.
+        unsafe {
+            let (byte, mut request) = (ffi::RSMPI_UINT8_T, ffi::RSMPI_REQUEST_NULL);
+            for (peer, parcel) in receives {
+                for part in parcel.chunks_mut(limit) {
+                    let (into, len) = (part.as_mut_ptr().cast(), int(part.len()));
+                    mpi_call!(MPI_Irecv(
+                        into,
+                        len,
+                        byte,
+                        int(peer.index()),
+                        tag,
+                        comm,
+                        &mut request
+                    ));
+                    requests.push(request);
+                }
+            }
+            for (peer, parcel) in sends {
+                for part in parcel.chunks(limit) {
+                    let (from, len) = (part.as_ptr().cast(), int(part.len()));
+                    mpi_call!(MPI_Isend(
+                        from,
+                        len,
+                        byte,
+                        int(peer.index()),
+                        tag,
+                        comm,
+                        &mut request
+                    ));
+                    requests.push(request);
+                }
+            }
+            for request in &mut requests {
+                self.group.wait(request);
+            }
+        }
+    }
+
     fn all_gather(&self, send: &[u8], receive: Cut<&mut [u8]>, limit: usize) {
         if receive.bytes.len() > limit {
             return self.exchange_in_parts(|_| send, receive, limit);
@@ -239,7 +272,7 @@ impl Transport for Mpi {
     }
 
     fn idle(&self, patient: bool) {
-        let idle = || self.group.wakes.borrow_mut().idle(self.group.is_crowded);
+        let idle = || wake::idle(&self.group.wakes, self.group.is_crowded);
         if patient { idle() } else { watched(idle) }
     }
 
@@ -252,14 +285,19 @@ impl Transport for Mpi {
         self.group.size > 1
     }
 
+    fn is_crowded(&self) -> bool {
+        self.group.is_crowded
+    }
+
     fn wake(&self, target: Rank) {
         self.group.wakes.borrow_mut().send(target);
     }
 
-    fn expose(&self, comm: &Comm, lens: &[usize]) -> Result<Box<dyn Exposure>> {
+    #[cfg_attr(not(feature = "fabric"), expect(unused_variables))]
+    fn expose(&self, comm: &Comm, lens: &[usize], usage: Use) -> Result<Box<dyn Exposure>> {
         #[cfg(feature = "fabric")]
         if let Some(fabric) = &self.fabric {
-            return fabric.expose(&self.group, comm, lens);
+            return fabric.expose(&self.group, comm, lens, usage);
         }
         Ok(Box::new(MpiWindow::allocate(&self.group, comm, lens)?))
     }

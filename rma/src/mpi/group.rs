@@ -7,7 +7,7 @@ use mpi::ffi;
 
 use super::call::{mpi_call, wait};
 use super::registry::{self, Ticket};
-use super::wake::Wakes;
+use super::wake::{self, Wakes};
 use super::{library, outside};
 use crate::Rank;
 
@@ -98,6 +98,8 @@ impl Group {
         registry::at_finalize(move || {
             GROUPS.with_borrow_mut(|groups| groups.retain(|group| group.comm != comm));
             outside::forget(&wakes);
+            // Ranks may come here long before the last one has finished reading from them.
+            wake::idle(&wakes, true);
             wakes.borrow_mut().settle();
             if spans_hosts && library::name().starts_with("MPICH") {
                 wakes.borrow_mut().part_together();

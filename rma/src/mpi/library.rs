@@ -18,6 +18,17 @@ pub(super) fn is_open_mpi() -> bool {
     name().starts_with("Open MPI")
 }
 
+/// The value of `MPI_WIN_UNIFIED`. In MPICH and its kin it is a member of an enum, which the
+/// bindings give another name; in any other MPI their name hides the one below.
+#[allow(dead_code, unused_imports)]
+pub(super) fn unified_model() -> std::ffi::c_int {
+    const MPI_WIN_UNIFIED: u32 = 2;
+    {
+        use mpi::ffi::*;
+        MPI_WIN_UNIFIED as _
+    }
+}
+
 /// Whether this is an Open MPI without Slurm's older interfaces: Debian's, or any from version 5 on.
 pub(super) fn speaks_only_pmix() -> bool {
     let is_old = ["Open MPI v3", "Open MPI v4"].iter().any(|old| name().starts_with(old));

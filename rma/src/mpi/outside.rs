@@ -38,7 +38,9 @@ pub(crate) fn wait<T: Send>(work: impl FnOnce() -> T + Send) -> T {
             work()
         });
         let mut last_sign = Instant::now();
-        while finished.recv_timeout(SERVE_EVERY) == Err(RecvTimeoutError::Timeout) {
+        let mut pause = SERVE_EVERY;
+        while finished.recv_timeout(pause) == Err(RecvTimeoutError::Timeout) {
+            pause = if call::serve() { Duration::ZERO } else { SERVE_EVERY };
             call::progress_beside_mpi();
             groups.iter().for_each(|wakes| _ = wakes.borrow_mut().receive());
             if last_sign.elapsed() >= SIGN_OF_LIFE_EVERY {

@@ -4,12 +4,13 @@
 //! origin therefore sends it an empty message now and then, and it polls eagerly for a while after
 //! each. A wake also shows that its sender lives, so it starts the stall timeout anew.
 
+use std::cell::RefCell;
 use std::ffi::c_int;
 use std::time::{Duration, Instant};
 
 use mpi::ffi;
 
-use super::call::{int, mpi_call, test};
+use super::call::{int, mpi_call, serve, test};
 use super::watchdog::note_sign_of_life;
 use crate::Rank;
 
@@ -86,28 +87,8 @@ impl Wakes {
         note_sign_of_life();
     }
 
-    pub(super) fn idle(&mut self, crowded: bool) {
-        // SAFETY: a barrier has no buffers, and the request lives until it has completed.
-        unsafe {
-            let mut request = ffi::RSMPI_REQUEST_NULL;
-            mpi_call!(MPI_Ibarrier(self.comm, &mut request));
-            let mut awake_until = Instant::now() + NAP;
-            while !test(&mut request) {
-                if self.receive() {
-                    awake_until = Instant::now() + STAY_AWAKE;
-                } else if Instant::now() > awake_until {
-                    std::thread::sleep(NAP);
-                } else if crowded {
-                    std::thread::yield_now();
-                }
-            }
-        }
-    }
-
     /// Receives every wake that is still on its way, as MPI demands before the end. Collective.
     pub(super) fn settle(&mut self) {
-        // Ranks may come here long before the last one has finished reading from them.
-        self.idle(true);
         let mut expected = 0u64;
         let (from, into) = (self.sent.as_ptr().cast(), (&raw mut expected).cast());
         // SAFETY: `sent` holds one value for each rank, and each rank receives one.
@@ -129,5 +110,26 @@ impl Wakes {
         self.send_to_all();
         (0..self.sent.len()).for_each(|_| self.take_one());
         std::thread::sleep(PARTING);
+    }
+}
+
+/// A barrier in which this rank serves, and sleeps while there is nothing to serve. Collective.
+pub(super) fn idle(wakes: &RefCell<Wakes>, is_crowded: bool) {
+    let comm = wakes.borrow().comm;
+    // SAFETY: a barrier has no buffers, and the request lives until it has completed.
+    unsafe {
+        let mut request = ffi::RSMPI_REQUEST_NULL;
+        mpi_call!(MPI_Ibarrier(comm, &mut request));
+        let mut awake_until = Instant::now() + NAP;
+        while !test(&mut request) {
+            let is_woken = wakes.borrow_mut().receive();
+            if serve() || is_woken {
+                awake_until = Instant::now() + STAY_AWAKE;
+            } else if Instant::now() > awake_until {
+                std::thread::sleep(NAP);
+            } else if is_crowded {
+                std::thread::yield_now();
+            }
+        }
     }
 }

@@ -17,7 +17,7 @@ use mpi::ffi;
 use super::call::{failure, int, mpi_call};
 use super::group::{Group, Lease};
 use super::watchdog::watched;
-use super::{library, segment, view};
+use super::{library, segment, view, wake};
 use crate::memory::{Mapping, whole_pages};
 use crate::transport::{Block, Exposure};
 use crate::{Comm, Error, Rank, Result};
@@ -68,6 +68,16 @@ impl Handle {
         // SAFETY: the window is live.
         unsafe { mpi_call!(MPI_Win_set_errhandler(raw, ffi::RSMPI_ERRORS_RETURN)) };
         Ok(Self { raw, in_epoch: Cell::new(false) })
+    }
+
+    fn is_unified(&self) -> bool {
+        let (mut model, mut is_set) = (ptr::null::<c_int>(), 0);
+        let (key, into) = (ffi::MPI_WIN_MODEL as c_int, (&raw mut model).cast());
+        // SAFETY: the window is live, and this attribute is the address of an int that MPI keeps.
+        unsafe {
+            mpi_call!(MPI_Win_get_attr(self.raw, key, into, &mut is_set));
+            is_set != 0 && *model == library::unified_model()
+        }
     }
 
     fn close_epoch(&self) {
@@ -150,7 +160,7 @@ pub(super) struct MpiWindow {
     shared: Option<(Rc<Handle>, Lease)>,
     /// The lengths and displacements of an indexed get.
     datatype: RefCell<(Vec<c_int>, Vec<ffi::MPI_Aint>)>,
-    /// The targets of the gets since the last flush.
+    /// The targets of what was started since the last flush.
     targets: RefCell<Vec<c_int>>,
     is_open_mpi: bool,
 }
@@ -202,7 +212,7 @@ impl MpiWindow {
         let (kept, wakes) = (handle.clone(), group.wakes.clone());
         let lease = group.lease(move || {
             kept.close_epoch();
-            wakes.borrow_mut().idle(true);
+            wake::idle(&wakes, true);
             // SAFETY: the window is live and unlocked, and nothing refers to its memory any more.
             unsafe { mpi_call!(MPI_Win_free(&mut { kept.raw })) };
             drop(mappings);
@@ -225,6 +235,17 @@ impl MpiWindow {
 
     fn handle(&self) -> ffi::MPI_Win {
         self.shared.as_ref().expect("only a window with remote parts is read by gets").0.raw
+    }
+
+    /// Where a rank's part starts in its share of the MPI window.
+    fn start_of(&self, rank: Rank) -> usize {
+        self.parts.displacements.get(rank.index()).copied().unwrap_or(0)
+    }
+
+    /// A word as MPI names it: its rank and its displacement. The next flush covers that rank.
+    fn aim_at(&self, rank: Rank, word: usize) -> (c_int, ffi::MPI_Aint) {
+        self.targets.borrow_mut().push(int(rank.index()));
+        (int(rank.index()), (self.start_of(rank) + 8 * word) as ffi::MPI_Aint)
     }
 }
 
@@ -257,7 +278,7 @@ impl Exposure for MpiWindow {
 
     // Never `MPI_Rget`: with a derived datatype it has lost data on MPICH with UCX.
     unsafe fn get(&self, target: Rank, blocks: &[Block], into: *mut u8) {
-        let start = self.parts.displacements.get(target.index()).copied().unwrap_or(0);
+        let start = self.start_of(target);
         let (handle, target, into) = (self.handle(), int(target.index()), into.cast());
         let len = int(blocks.iter().map(|block| block.len).sum());
         self.targets.borrow_mut().push(target);
@@ -281,6 +302,35 @@ impl Exposure for MpiWindow {
             mpi_call!(MPI_Get(into, len, byte, target, 0, 1, indexed, handle));
             mpi_call!(MPI_Type_free(&mut indexed));
         }
+    }
+
+    unsafe fn put(&self, target: Rank, at: usize, words: &[u64]) {
+        let (target, at) = self.aim_at(target, at);
+        let (from, len) = (words.as_ptr().cast(), int(size_of_val(words)));
+        // SAFETY: the caller vouches for the epoch, the range and the words.
+        unsafe {
+            let byte = ffi::RSMPI_UINT8_T;
+            mpi_call!(MPI_Put(from, len, byte, target, at, len, byte, self.handle()));
+        }
+    }
+
+    unsafe fn fetch_add(&self, target: Rank, at: usize, words: *mut [u64; 2]) {
+        let (target, at) = self.aim_at(target, at);
+        let (operand, old) = (words.cast(), words.cast::<u64>().wrapping_add(1).cast());
+        // SAFETY: the caller vouches for the epoch, the word and `words`.
+        unsafe {
+            let (word, sum) = (ffi::RSMPI_UINT64_T, ffi::RSMPI_SUM);
+            mpi_call!(MPI_Fetch_and_op(operand, old, word, target, at, sum, self.handle()));
+        }
+    }
+
+    fn deliver(&self, target: Rank) {
+        // SAFETY: the window is live and locked.
+        unsafe { mpi_call!(MPI_Win_flush(int(target.index()), self.handle())) };
+    }
+
+    fn is_unified(&self) -> bool {
+        self.shared.as_ref().is_none_or(|(handle, _)| handle.is_unified())
     }
 
     // A get is complete once it is complete locally, so no other rank need be asked.

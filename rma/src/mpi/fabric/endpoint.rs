@@ -1,4 +1,4 @@
-//! A reliable, connectionless libfabric endpoint that only reads.
+//! A reliable, connectionless libfabric endpoint for reads, writes and atomics.
 
 use std::cell::{Cell, RefCell, UnsafeCell};
 use std::ffi::{c_int, c_void};
@@ -16,6 +16,9 @@ use crate::{Rank, Result};
 
 const AGAIN: isize = -(fi::FI_EAGAIN as isize);
 
+/// A write completes only once its bytes are in the target's memory.
+const DELIVERED: u64 = (fi::FI_COMPLETION | fi::FI_DELIVERY_COMPLETE) as u64;
+
 pub(super) struct Endpoint {
     provider: Provider,
     limits: Limits,
@@ -27,11 +30,11 @@ pub(super) struct Endpoint {
     completions: *mut fi::fid_cq,
     endpoint: *mut fi::fid_ep,
     peers: Vec<fi::fi_addr_t>,
-    /// The provider's scratch space for each read in flight, and those that are free.
+    /// The provider's scratch space for each transfer in flight, and those that are free.
     contexts: Box<[UnsafeCell<fi::fi_context2>]>,
     free: RefCell<Vec<*mut c_void>>,
-    /// The buffers of the reads in flight. Hardware writes only to registered memory.
-    destinations: RefCell<Vec<Region>>,
+    /// The buffers of the transfers in flight. Hardware touches only registered memory.
+    buffers: RefCell<Vec<Region>>,
     poller: Cell<Option<Poller>>,
 }
 
@@ -59,7 +62,7 @@ impl Drop for Endpoint {
 /// For a failure in the middle of a one-sided call, which the ranks cannot agree on.
 fn or_abort<T>(result: Result<T>) -> T {
     result.unwrap_or_else(|error| {
-        abort(&format!("a read failed, so a rank has died or cannot be reached: {error}"))
+        abort(&format!("a transfer failed, so a rank has died or cannot be reached: {error}"))
     })
 }
 
@@ -80,7 +83,7 @@ impl Endpoint {
             peers: Vec::new(),
             free: RefCell::default(),
             contexts,
-            destinations: RefCell::default(),
+            buffers: RefCell::default(),
             poller: Cell::new(None),
         };
         this.free =
@@ -126,6 +129,15 @@ impl Endpoint {
 
     pub(super) fn provider(&self) -> String {
         self.provider.name()
+    }
+
+    /// The provider `net` offers atomics, and then has none.
+    pub(super) fn can_write(&self) -> bool {
+        // SAFETY: the endpoint is open, and the count is a temporary.
+        self.provider.can_write()
+            && unsafe {
+                fi::fi_fetch_atomicvalid(self.endpoint, fi::FI_UINT64, fi::FI_SUM, &mut 0) == 0
+            }
     }
 
     pub(super) fn address(&self) -> Result<Vec<u8>> {
@@ -199,17 +211,9 @@ impl Endpoint {
         mut into: *mut u8,
     ) {
         let Limits { ranges: most_ranges, bytes: most_bytes, .. } = self.limits;
-        // SAFETY: the buffer stays valid until `flush`, which drops the region.
-        let mut descriptor = unsafe {
-            let region = or_abort(self.register(
-                into,
-                blocks.iter().map(|block| block.len).sum(),
-                fi::FI_READ,
-            ));
-            let descriptor = fi::fi_mr_desc(region.handle);
-            self.destinations.borrow_mut().push(region);
-            descriptor
-        };
+        let len = blocks.iter().map(|block| block.len).sum();
+        // SAFETY: the caller vouches for the buffer.
+        let mut descriptor = unsafe { self.lend(into, len, fi::FI_READ) };
         let split = |block: &Block| {
             let Block { offset, len } = *block;
             let range = move |at: usize| fi::fi_rma_iov {
@@ -239,15 +243,105 @@ impl Endpoint {
                 context: self.free_context(),
                 data: 0,
             };
-            loop {
-                // SAFETY: the message names registered memory on both sides, and a context of its
-                // own.
-                match unsafe { fi::fi_readmsg(self.endpoint, &message, fi::FI_COMPLETION.into()) } {
-                    AGAIN => self.poll_or_yield(),
-                    code => break or_abort(check("fi_readmsg", code as c_int)),
-                }
-            }
+            // SAFETY: the message names registered memory on both sides, and a context of its own.
+            self.start("fi_readmsg", || unsafe {
+                fi::fi_readmsg(self.endpoint, &message, fi::FI_COMPLETION.into())
+            });
             into = into.wrapping_add(len);
+        }
+    }
+
+    /// Starts writing to `offset` of the region `[start, key]`.
+    ///
+    /// # Safety
+    /// As for `Exposure::put`.
+    pub(super) unsafe fn write(
+        &self,
+        target: Rank,
+        [start, key]: [u64; 2],
+        offset: usize,
+        bytes: &[u8],
+    ) {
+        // SAFETY: the caller vouches for the bytes, which a write only reads.
+        let mut descriptor =
+            unsafe { self.lend(bytes.as_ptr().cast_mut(), bytes.len(), fi::FI_WRITE) };
+        let offsets = (offset..).step_by(self.limits.bytes.min(bytes.len()).max(1));
+        for (offset, part) in offsets.zip(bytes.chunks(self.limits.bytes)) {
+            let message = fi::fi_msg_rma {
+                msg_iov: &fi::iovec {
+                    iov_base: part.as_ptr().cast_mut().cast(),
+                    iov_len: part.len(),
+                },
+                desc: &mut descriptor,
+                iov_count: 1,
+                addr: self.peers[target.index()],
+                rma_iov: &fi::fi_rma_iov { addr: start + offset as u64, len: part.len(), key },
+                rma_iov_count: 1,
+                context: self.free_context(),
+                data: 0,
+            };
+            // SAFETY: the message names registered memory on both sides, and a context of its own.
+            self.start("fi_writemsg", || unsafe {
+                fi::fi_writemsg(self.endpoint, &message, DELIVERED)
+            });
+        }
+    }
+
+    /// Starts adding to the word at `offset` of the region `[start, key]`.
+    ///
+    /// # Safety
+    /// As for `Exposure::fetch_add`.
+    pub(super) unsafe fn fetch_add(
+        &self,
+        target: Rank,
+        [start, key]: [u64; 2],
+        offset: usize,
+        words: *mut [u64; 2],
+    ) {
+        // SAFETY: the caller vouches for the words.
+        let descriptor = &mut unsafe { self.lend(words.cast(), 16, fi::FI_READ | fi::FI_WRITE) };
+        let descriptor: *mut *mut c_void = descriptor;
+        let message = fi::fi_msg_atomic {
+            msg_iov: &fi::fi_ioc { addr: words.cast(), count: 1 },
+            desc: descriptor,
+            iov_count: 1,
+            addr: self.peers[target.index()],
+            rma_iov: &fi::fi_rma_ioc { addr: start + offset as u64, count: 1, key },
+            rma_iov_count: 1,
+            datatype: fi::FI_UINT64,
+            op: fi::FI_SUM,
+            context: self.free_context(),
+            data: 0,
+        };
+        let mut old = fi::fi_ioc { addr: words.cast::<u64>().wrapping_add(1).cast(), count: 1 };
+        // SAFETY: the message names registered memory on both sides, and a context of its own.
+        self.start("fi_fetch_atomicmsg", || unsafe {
+            let flags = fi::FI_COMPLETION.into();
+            fi::fi_fetch_atomicmsg(self.endpoint, &message, &mut old, descriptor, 1, flags)
+        });
+    }
+
+    /// Registers a buffer until the next flush, and returns its descriptor.
+    ///
+    /// # Safety
+    /// The buffer stays valid until then.
+    unsafe fn lend(&self, base: *mut u8, len: usize, access: u32) -> *mut c_void {
+        // SAFETY: the caller vouches for the buffer, and `flush` drops the region.
+        unsafe {
+            let region = or_abort(self.register(base, len, access));
+            let descriptor = fi::fi_mr_desc(region.handle);
+            self.buffers.borrow_mut().push(region);
+            descriptor
+        }
+    }
+
+    /// Repeats a call until the provider has room for it.
+    fn start(&self, function: &str, mut call: impl FnMut() -> isize) {
+        loop {
+            match call() {
+                AGAIN => self.poll_or_yield(),
+                code => return or_abort(check(function, code as c_int)),
+            }
         }
     }
 
@@ -264,7 +358,7 @@ impl Endpoint {
         while self.free.borrow().len() < self.contexts.len() {
             self.poll_or_yield();
         }
-        self.destinations.borrow_mut().clear();
+        self.buffers.borrow_mut().clear();
     }
 
     /// The provider's own thread, or the target, may need this core.

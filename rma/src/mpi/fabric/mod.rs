@@ -1,4 +1,4 @@
-//! Windows as libfabric memory regions, and gets as its reads. MPI still starts the ranks, carries
+//! Windows as libfabric memory regions, and gets and puts as its reads and writes. MPI still starts the ranks, carries
 //! addresses and keys, and does the collectives.
 
 mod endpoint;
@@ -12,9 +12,9 @@ use std::rc::Rc;
 use self::endpoint::{Endpoint, Region};
 use super::group::{Group, Lease};
 use super::watchdog::watched;
-use super::{call, registry, segment};
+use super::{call, registry, segment, wake};
 use crate::memory::{Mapping, whole_pages};
-use crate::transport::{Block, Exposure};
+use crate::transport::{Block, Exposure, Use};
 use crate::{Comm, Error, Rank, Result};
 
 thread_local! {
@@ -46,7 +46,7 @@ impl Fabric {
         ENDPOINTS.with_borrow_mut(|endpoints| endpoints.push(endpoint.clone()));
         call::also_poll(progress);
         registry::at_finalize(move || {
-            wakes.borrow_mut().idle(true);
+            wake::idle(&wakes, true);
             ENDPOINTS.with_borrow_mut(Vec::pop).inspect(|endpoint| endpoint.close());
         });
         Ok(Self(endpoint))
@@ -58,20 +58,29 @@ impl Fabric {
         group: &Group,
         comm: &Comm,
         lens: &[usize],
+        usage: Use,
     ) -> Result<Box<dyn Exposure>> {
+        let access = match usage {
+            Use::Reads => fabric_sys::FI_REMOTE_READ,
+            Use::Writes if comm.any(!self.0.can_write()) => {
+                let name = self.0.provider();
+                return Err(Error::Transport(format!(
+                    "libfabric's provider {name} has no atomics"
+                )));
+            }
+            Use::Writes => fabric_sys::FI_REMOTE_READ | fabric_sys::FI_REMOTE_WRITE,
+        };
         let (me, mappings) = (comm.rank().index(), segment::map_parts(group, comm, lens)?);
         let bases: Vec<_> =
             mappings.iter().map(|mapping| mapping.as_ref().map(Mapping::base)).collect();
         let own = bases[me].expect("a rank maps its own part");
         // SAFETY: the mapping has whole pages, and is dropped after the region.
-        let region = comm.agree(unsafe {
-            self.0.register(own, whole_pages(lens[me]), fabric_sys::FI_REMOTE_READ)
-        })?;
+        let region = comm.agree(unsafe { self.0.register(own, whole_pages(lens[me]), access) })?;
         let remotes = comm.all_gather_one([region.start, region.key]);
 
         let wakes = group.wakes.clone();
         let lease = group.lease(move || {
-            wakes.borrow_mut().idle(true);
+            wake::idle(&wakes, true);
             drop::<(Region, _)>((region, mappings));
         });
         Ok(Box::new(FabricWindow { endpoint: self.0.clone(), bases, remotes, lease }))
@@ -96,6 +105,18 @@ impl Exposure for FabricWindow {
         watched(|| unsafe {
             self.endpoint.read(target, self.remotes[target.index()], blocks, into)
         });
+    }
+
+    unsafe fn put(&self, target: Rank, at: usize, words: &[u64]) {
+        let (region, bytes) = (self.remotes[target.index()], bytemuck::cast_slice(words));
+        // SAFETY: the caller's promises are those that `write` needs.
+        watched(|| unsafe { self.endpoint.write(target, region, 8 * at, bytes) });
+    }
+
+    unsafe fn fetch_add(&self, target: Rank, at: usize, words: *mut [u64; 2]) {
+        let region = self.remotes[target.index()];
+        // SAFETY: the caller makes the same promises.
+        watched(|| unsafe { self.endpoint.fetch_add(target, region, 8 * at, words) });
     }
 
     fn flush(&self) {

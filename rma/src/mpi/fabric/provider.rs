@@ -11,6 +11,9 @@ use crate::{Error, Result};
 /// The interface version that this code is written against.
 const VERSION: u32 = 1 << 16 | 11;
 
+const READS: u32 = fi::FI_RMA | fi::FI_READ | fi::FI_REMOTE_READ;
+const WRITES: u32 = fi::FI_ATOMIC | fi::FI_WRITE | fi::FI_REMOTE_WRITE;
+
 /// The providers that run on any network, and so are the last choice.
 const IN_SOFTWARE: [&str; 6] = ["tcp", "net", "sockets", "udp", "shm", "psm3"];
 
@@ -47,14 +50,21 @@ unsafe fn string(text: *const c_char) -> String {
 
 impl Provider {
     /// Of those that `FI_PROVIDER` allows, hardware if there is any. Otherwise a job on one host
-    /// stays on loopback, and a job on several avoids it.
+    /// stays on loopback, and a job on several avoids it. Reads matter most, so a provider is not
+    /// passed over for lacking writes and atomics.
     pub(super) fn choose(one_host: bool) -> Result<Self> {
+        let reading = Self::best_with(READS, one_host)?;
+        let writing = Self::best_with(READS | WRITES, one_host).ok();
+        Ok(writing.filter(|writing| writing.name() == reading.name()).unwrap_or(reading))
+    }
+
+    fn best_with(capabilities: u32, one_host: bool) -> Result<Self> {
         // SAFETY: libfabric allocates every attribute of an `fi_info`, and the lists are read only
         // while their owners live.
         unsafe {
             let (hints, mut offers) = (Self(fi::fi_dupinfo(ptr::null())), Self(ptr::null_mut()));
             let wanted = hints.0.as_mut().expect("libfabric has memory for its hints");
-            wanted.caps = u64::from(fi::FI_RMA | fi::FI_READ | fi::FI_REMOTE_READ);
+            wanted.caps = capabilities.into();
             wanted.mode = fi::FI_CONTEXT | fi::FI_CONTEXT2;
             (*wanted.ep_attr).type_ = fi::FI_EP_RDM;
             let modes = fi::FI_MR_LOCAL
@@ -98,6 +108,10 @@ impl Provider {
         unsafe { string((*self.info().fabric_attr).prov_name) }
     }
 
+    pub(super) fn can_write(&self) -> bool {
+        self.info().caps & u64::from(WRITES) == u64::from(WRITES)
+    }
+
     pub(super) fn limits(&self) -> Limits {
         // SAFETY: an offer has all its attributes.
         let (sending, endpoint, domain) =
@@ -114,7 +128,7 @@ impl Provider {
 
 #[derive(Clone, Copy)]
 pub(super) struct Limits {
-    /// Reads in flight.
+    /// Transfers in flight.
     pub depth: usize,
     /// The remote ranges and the bytes of one read.
     pub ranges: usize,

@@ -1,0 +1,97 @@
+//! Finding letters, and telling their senders that there is room again.
+
+use std::sync::atomic::Ordering;
+
+use super::layout::Layout;
+use super::letter::{Letter, stamp};
+use super::{Mailboxes, inside};
+use crate::Rank;
+
+/// A receiver's state of one lane.
+pub(super) struct Inbox {
+    /// The position of the next letter, and its word in the window.
+    read: u64,
+    place: usize,
+    /// The position that senders can see.
+    published: u64,
+}
+
+impl Inbox {
+    pub fn new(layout: Layout, lane: usize) -> Self {
+        Self { read: 0, place: layout.place(lane, 0), published: 0 }
+    }
+}
+
+impl Mailboxes {
+    /// Moves a letter of this channel into `letter`, and tells whether there was one. It takes the
+    /// senders in turn. Local.
+    pub fn receive(&mut self, channel: usize, letter: &mut Letter) -> bool {
+        let lanes = self.layout.lanes;
+        let first = self.next_lanes[channel];
+        for number in (first..lanes).chain(0..first) {
+            let lane = channel * lanes + number;
+            if self.has_stamp(lane) && self.take(lane, letter) {
+                self.next_lanes[channel] = (number + 1) % lanes;
+                self.pauses = 0;
+                return true;
+            }
+        }
+        false
+    }
+
+    #[inline]
+    fn has_stamp(&self, lane: usize) -> bool {
+        let inbox = &self.inboxes[lane];
+        self.window.local()[inbox.place].load(Ordering::Acquire) == stamp(self.key, inbox.read)
+    }
+
+    /// Copies the letter first and checks the copy, since the rest of it may be arriving just now.
+    fn take(&mut self, lane: usize, letter: &mut Letter) -> bool {
+        self.window.sync();
+        let words = &self.window.local()[self.inboxes[lane].place..];
+        let sender_and_len = words[1].load(Ordering::Relaxed);
+        let len = Letter::words_for(sender_and_len);
+        if len > self.layout.longest_letter {
+            return false;
+        }
+        letter.words.clear();
+        letter.words.extend(words[..len].iter().map(|word| word.load(Ordering::Relaxed)));
+        letter.words[1] = sender_and_len;
+        if self.writer_of(lane).is_some_and(|writer| self.is_checked(writer)) && !letter.is_whole()
+        {
+            letter.words.clear();
+            return false;
+        }
+        if self.layout.is_shared {
+            for word in &words[..len] {
+                word.store(0, Ordering::Relaxed);
+            }
+        }
+        if self.window.mapped(letter.sender()).is_none() {
+            self.comm().count(|traffic| traffic.remote_bytes += 8 * len as u64);
+        }
+        self.advance(lane, len);
+        true
+    }
+
+    /// The only rank that writes to a lane, unless it is shared.
+    fn writer_of(&self, lane: usize) -> Option<Rank> {
+        let number = lane % self.layout.lanes;
+        let writer = number + usize::from(number >= self.comm().rank().index());
+        (!self.layout.is_shared).then(|| Rank::new(writer))
+    }
+
+    /// A letter is at most a quarter of the ring, so a sender that has to wait will see room.
+    fn advance(&mut self, lane: usize, words: usize) {
+        let inbox = &mut self.inboxes[lane];
+        inbox.read += words as u64;
+        inbox.place = self.layout.place(lane, inbox.read);
+        if inbox.read - inbox.published >= self.layout.ring as u64 / 4 {
+            let news = inbox.read - std::mem::replace(&mut inbox.published, inbox.read);
+            let me = self.window.comm().rank();
+            self.window.sync();
+            inside(self.window.fetch_add(me, self.layout.read_counter(lane), news));
+            self.window.wait();
+        }
+    }
+}
