@@ -64,7 +64,7 @@ pub use crate::options::{
 pub use crate::query::{
     AsPattern, Context, Continuation, DedupOptions, DedupSummary, DocHit, Document, Found, Hit,
     Line, Listed, Located, Next, NextOptions, Overlap, OverlapOptions, Pattern, Queries, Repeats,
-    Span, Strand, Wanted,
+    Span, Strand, Submitted, Wanted,
 };
 
 /// What the command line, the server and the Python package use beside the API. It may change.

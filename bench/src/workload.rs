@@ -75,13 +75,25 @@ impl Workload {
         Ok(workload)
     }
 
-    /// The patterns with these numbers.
+    pub fn len(&self) -> usize {
+        self.counts.len()
+    }
+
+    /// The patterns with these numbers, which go round at the end.
     pub fn select(&self, numbers: impl IntoIterator<Item = usize>) -> Self {
-        let (patterns, mut selected) = (self.patterns(), Self::default());
-        numbers.into_iter().for_each(|number| {
-            selected.push(patterns[number % patterns.len()], self.counts[number % patterns.len()])
-        });
+        let mut selected = Self::default();
+        for at in numbers.into_iter().map(|number| number % self.len()) {
+            let start = at.checked_sub(1).map_or(0, |before| self.ends[before]);
+            selected.push(&self.bytes[start..self.ends[at]], self.counts[at]);
+        }
         selected
+    }
+
+    /// The batch with this number, of up to `len` patterns. It holds none twice, since equal patterns
+    /// of a batch are searched once, which would flatter the time for a pattern.
+    pub fn batch(&self, number: usize, len: usize) -> Self {
+        let len = len.min(self.len());
+        self.select(number * len..(number + 1) * len)
     }
 
     /// Sets the counts by binary search in libsais's suffix arrays of parts of the text.

@@ -119,6 +119,11 @@ impl Reader {
         turn
     }
 
+    /// See [`Turns::be_patient`].
+    pub fn is_patient(&self) -> bool {
+        self.turns.as_ref().is_some_and(Turns::is_patient)
+    }
+
     /// Records that an array holds a value which no build could have written.
     #[cold]
     pub fn report_damage(&mut self, array: &Array) {

@@ -14,7 +14,7 @@ pub(crate) struct Team {
     /// How construction and routed queries read ranges of other ranks.
     pub access: Access,
     pub balance: bool,
-    variant: Variant,
+    pub variant: Variant,
 }
 
 impl Team {

@@ -59,6 +59,10 @@ impl Turns {
         self.is_patient = self.windows.is_empty();
     }
 
+    pub fn is_patient(&self) -> bool {
+        self.is_patient
+    }
+
     /// Joins in the others' reads until all want something else, and returns the greatest wish.
     pub fn next(&mut self, wanted: Turn) -> Turn {
         let Some(code) = self.meet_until(wanted.code(), |code| code < Turn::FIRST_READ) else {

@@ -52,9 +52,11 @@ pub struct Index {
 }
 
 impl Index {
+    /// Collective.
     pub(crate) fn new(team: Team, segment: Segment) -> Self {
         let provenance = Provenance { manifest: Manifest::like(&segment), watched: None };
-        Self { team, engine: Engine::new(Segments::new(vec![segment], None), None), provenance }
+        let engine = Engine::new(Segments::new(vec![segment], None), None).with_office(&team);
+        Self { team, engine, provenance }
     }
 
     pub(crate) fn segments(&self) -> &Segments {
@@ -83,12 +85,38 @@ impl Index {
     /// Collective queries: every rank brings its own patterns, or none, and gets their answers.
     /// The fastest way for large batches.
     pub fn routed(&self) -> Queries<'_> {
-        Queries::new(Handle::new(&self.engine, Some(&self.team)))
+        Queries::new(Handle::routed(&self.engine, &self.team))
+    }
+
+    /// Routed queries that are not collective: this rank asks when it likes, through the other ranks'
+    /// mailboxes. One-sided.
+    ///
+    /// A rank answers its mail whenever it is inside a call of this index or waits in a collective
+    /// call, as in [`idle`](Self::idle). What an owner leaves unanswered is pulled, and so is
+    /// everything unless the index [has mailboxes](Self::has_mailboxes).
+    pub fn mailed(&self) -> Queries<'_> {
+        Queries::new(Handle::mailed(&self.engine))
+    }
+
+    /// Whether routed searches travel through mailboxes. They do if the index lies in the memory of
+    /// several ranks, unless the variant is [`Collective`](crate::Variant::Collective) or the
+    /// transport cannot write to windows. It is the same on all ranks. Local.
+    pub fn has_mailboxes(&self) -> bool {
+        self.engine.office.is_some()
+    }
+
+    /// Has this rank compare patterns with other ranks' text by gets, and not by mail. It is there to
+    /// be measured, is no part of the API, and may change.
+    #[doc(hidden)]
+    pub fn compare_by_gets(&self, by_gets: bool) {
+        if let Some(office) = &self.engine.office {
+            office.get_text(by_gets);
+        }
     }
 
     /// One-sided queries: this rank reads what it needs with gets, and no other runs index code.
     pub fn pulled(&self) -> Queries<'_> {
-        Queries::new(Handle::new(&self.engine, None))
+        Queries::new(Handle::pulled(&self.engine))
     }
 
     /// Whether each of this rank's patterns occurs. Collective.
@@ -163,7 +191,7 @@ impl Index {
         crate::query::dedup(Pass::new(&self.engine, &self.team), options, shards, &mut sink)
     }
 
-    /// Serves other ranks' one-sided queries until all ranks have called this. It sleeps while
+    /// Serves other ranks' mailed and pulled queries until all ranks have called this. It sleeps while
     /// none come. Collective.
     pub fn idle(&self) {
         self.team.comm.idle();
@@ -179,6 +207,6 @@ impl Index {
     /// Dropping an index never waits, so under MPI its windows stay until MPI is finalised.
     pub fn close(self) {
         self.idle();
-        self.engine.segments.free();
+        self.engine.free();
     }
 }

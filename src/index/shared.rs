@@ -30,8 +30,9 @@ struct InFiles {
     provenance: Provenance,
 }
 
-// SAFETY: only a window ties an engine to its thread, and `SharedIndex::new` lets none in. The
-// arrays never change their backing, and files and all else may be used from any thread.
+// SAFETY: only a window or an office ties an engine to its thread, and `SharedIndex::new` lets
+// none in. Without an office nothing shares the segments, whose arrays never change their backing,
+// and files and all else may be used from any thread.
 unsafe impl Send for InFiles {}
 // SAFETY: as above.
 unsafe impl Sync for InFiles {}
@@ -40,7 +41,7 @@ impl SharedIndex {
     pub(super) fn new(engine: Engine, provenance: Provenance) -> Self {
         let mut segments = engine.segments.iter();
         assert!(
-            segments.all(|segment| segment.tries.nodes.is_stored()),
+            engine.office.is_none() && segments.all(|segment| segment.tries.nodes.is_stored()),
             "windows stay on their thread"
         );
         Self(Arc::new(InFiles { engine, provenance }))
@@ -53,7 +54,7 @@ impl SharedIndex {
 
     /// Asks the index, on the calling thread.
     pub fn queries(&self) -> Queries<'_> {
-        Queries::new(Handle::new(&self.0.engine, None))
+        Queries::new(Handle::pulled(&self.0.engine))
     }
 
     /// What the index is.

@@ -10,12 +10,12 @@ use crate::segment::Segment;
 use crate::trie::{Cursor, GROUP, LentTries, Next, Searches, Task};
 
 /// The tasks that are searched between two pauses for the gets of other ranks.
-const STRETCH: usize = 1 << 11;
+pub(super) const STRETCH: usize = 1 << 11;
 /// The groups that take turns.
 const IN_FLIGHT: usize = 8;
 
 /// How far a task has got on what was lent.
-enum Progress {
+pub(super) enum Progress {
     Answered(Answer),
     /// The answer holds if the pattern stands at this position of the segment.
     Unverified(Answer, Position),
@@ -101,7 +101,7 @@ impl Lookup<'_> {
 }
 
 /// The arrays of a segment that a search goes through.
-struct Lent<'a> {
+pub(super) struct Lent<'a> {
     tries: LentTries<'a>,
     suffixes: ArrayLoan<'a>,
     suffix_width: usize,
@@ -111,7 +111,7 @@ struct Lent<'a> {
 
 impl<'a> Lent<'a> {
     #[inline]
-    fn new(segment: &'a Segment, reader: &Reader) -> Self {
+    pub fn new(segment: &'a Segment, reader: &Reader) -> Self {
         Self {
             tries: segment.tries.lent_by(reader),
             suffixes: reader.lend(&segment.suffixes),
@@ -127,7 +127,11 @@ impl<'a> Lent<'a> {
 /// Nodes, a bucket, a suffix and the text are each a miss to main memory. So a few groups of tasks
 /// take a step in turn, and what one has prefetched arrives while the others work.
 #[inline(always)]
-fn search<'a>(lent: &Lent<'a>, tasks: &'a [Task<'a>], mut found: impl FnMut(usize, Progress)) {
+pub(super) fn search<'a>(
+    lent: &Lent<'a>,
+    tasks: &'a [Task<'a>],
+    mut found: impl FnMut(usize, Progress),
+) {
     let mut waiting = (0..).step_by(GROUP).zip(tasks.chunks(GROUP));
     let mut groups: Vec<Group<'_>> = Vec::new();
     groups.resize_with(tasks.len().div_ceil(GROUP).min(IN_FLIGHT), Group::default);

@@ -1,10 +1,10 @@
 //! From patterns to their intervals of the suffix arrays, and to their longest matches.
 
 use super::long::{Goal, LongSearch};
-use super::{Answer, Lookup};
+use super::{Answer, BatchId, Lookup};
 use crate::Result;
 use crate::ids::{Interval, Position};
-use crate::segment::Segments;
+use crate::segment::{Segment, Segments};
 use crate::simd::shared_len;
 use crate::trie::{Cursor, Task};
 
@@ -144,16 +144,18 @@ impl Lookup<'_> {
         Ok(patterns.iter().zip(matches.chunks(count)).map(best).collect())
     }
 
-    /// For each pattern and segment, the interval that the tries give for the pattern's head.
-    fn search_tries(&mut self, patterns: &[&[u8]], depth: Depth) -> Result<Vec<Interval>> {
-        let (segments, max_depth) = (self.segments, self.segments.max_depth());
-        let searched =
-            || segments.iter().enumerate().filter(|(_, segment)| segment.suffixes.len() > 0);
+    /// Sends the tasks of an exact search for these patterns on their way, if searches go by mail.
+    pub fn submit(&self, patterns: &[&[u8]]) -> Option<BatchId> {
+        Some(self.office?.submit(&self.tasks(patterns, Depth::All).0))
+    }
 
-        // A task for each pattern's first piece. Those for last pieces follow, each with its slot.
+    /// A task for each pattern's first piece, segment after segment, and then those for last pieces.
+    /// For each of the latter, it also gives the place of its interval.
+    fn tasks<'p>(&self, patterns: &[&'p [u8]], depth: Depth) -> (Vec<Task<'p>>, Vec<usize>) {
+        let (segments, max_depth) = (self.segments, self.segments.max_depth());
         let mut tasks = Vec::with_capacity(2 * patterns.len() * segments.len());
         let (mut last_tasks, mut last_slots) = (Vec::new(), Vec::new());
-        for (number, segment) in searched() {
+        for (number, segment) in searched(segments) {
             segment.tries.global.route(patterns, max_depth, |at, first, last| {
                 let verify = first == last && depth != Depth::Blind;
                 let pattern = head_of(patterns[at], max_depth);
@@ -165,8 +167,15 @@ impl Lookup<'_> {
                 }
             });
         }
-        let first_tasks = tasks.len();
         tasks.append(&mut last_tasks);
+        (tasks, last_slots)
+    }
+
+    /// For each pattern and segment, the interval that the tries give for the pattern's head.
+    fn search_tries(&mut self, patterns: &[&[u8]], depth: Depth) -> Result<Vec<Interval>> {
+        let segments = self.segments;
+        let (tasks, last_slots) = self.tasks(patterns, depth);
+        let first_tasks = tasks.len() - last_slots.len();
         let answers = self.answer(&tasks)?;
 
         let mut intervals = vec![Interval::default(); patterns.len() * segments.len()];
@@ -179,7 +188,7 @@ impl Lookup<'_> {
             Interval { start: rank(answer[0]), end: rank(answer[1]) }
         });
         let mut in_first_pieces = found.by_ref().take(first_tasks);
-        for (number, _) in searched() {
+        for (number, _) in searched(segments) {
             let slots = intervals.iter_mut().skip(number).step_by(segments.len());
             for (slot, interval) in slots.zip(&mut in_first_pieces) {
                 *slot = interval;
@@ -192,8 +201,13 @@ impl Lookup<'_> {
     }
 
     fn answer(&mut self, tasks: &[Task<'_>]) -> Result<Vec<Answer>> {
-        if let Some(team) = self.team.filter(|team| team.comm.size() > 1) {
-            return self.route(team, tasks);
+        if let Some(office) = self.office {
+            return self.route_by_mail(office, tasks);
+        }
+        match self.team {
+            Some(team) if team.comm.size() > 1 => return self.route(team, tasks),
+            Some(_) => self.searched += tasks.len() as u64,
+            None => {}
         }
         let mut answers = vec![[0; 2]; tasks.len()];
         self.answer_here(tasks, &mut answers)?;
@@ -204,7 +218,6 @@ impl Lookup<'_> {
     pub(super) fn answer_here(&mut self, tasks: &[Task<'_>], answers: &mut [Answer]) -> Result<()> {
         let segments = self.segments;
         segments.expect_reads(Segments::READS_OF_A_SEARCH * tasks.len());
-        self.searched += if self.team.is_some() { tasks.len() as u64 } else { 0 };
         let can_load = |task: &Task<'_>| {
             segments[usize::from(task.segment)].tries.nodes.is_at_hand(task.piece.index())
         };
@@ -219,6 +232,11 @@ impl Lookup<'_> {
             self.pull(tasks, vec![Cursor::ROOT; tasks.len()], answers)
         }
     }
+}
+
+/// The segments that have suffixes, with their numbers.
+fn searched(segments: &Segments) -> impl Iterator<Item = (usize, &Segment)> {
+    segments.iter().enumerate().filter(|(_, segment)| segment.suffixes.len() > 0)
 }
 
 /// What the tries resolve of a pattern.

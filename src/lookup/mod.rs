@@ -20,6 +20,8 @@ mod pulled;
 mod reads;
 mod routed;
 
+use std::time::Instant;
+
 use dptrie_rma::{Access, Comm};
 
 pub(crate) use self::budget::Allowance;
@@ -28,6 +30,7 @@ pub(crate) use self::intervals::{Intervals, Longest, Match};
 use self::packed::ByPiece;
 use self::pulled::NodeCache;
 use self::routed::RoutingBuffers;
+pub(crate) use self::routed::{BatchId, Office};
 use crate::Result;
 use crate::array::{ReadBuffers, Reader, Team, Turns};
 use crate::segment::Segments;
@@ -67,17 +70,21 @@ pub(crate) struct Lookup<'a> {
     pub searched: u64,
     /// Set if what this rank searches for is then listed, which may take any length of time.
     pub is_listing: bool,
-    /// Set if searches are routed, and not pulled.
+    /// Set if the call is collective.
     team: Option<&'a Team>,
+    /// Set if searches are routed by mail.
+    office: Option<&'a Office>,
+    last_sign_of_life: Option<Instant>,
     buffers: Box<SearchBuffers>,
 }
 
 impl<'a> Lookup<'a> {
-    /// Searches are routed through `team` if there is one, and else pulled. A team of several ranks
-    /// needs `turns`.
+    /// Searches are routed through `office` if there is one, or else through `team`, or else pulled.
+    /// A team of several ranks needs `turns`.
     pub fn new(
         segments: &'a Segments,
         team: Option<&'a Team>,
+        office: Option<&'a Office>,
         turns: Option<Turns>,
         allowance: Allowance<'a>,
         workspace: Workspace,
@@ -90,6 +97,8 @@ impl<'a> Lookup<'a> {
             searched: 0,
             is_listing: false,
             team,
+            office,
+            last_sign_of_life: None,
             buffers: workspace.searching,
         }
     }
@@ -98,12 +107,13 @@ impl<'a> Lookup<'a> {
         Workspace { reading: self.reader.into_buffers(), searching: self.buffers }
     }
 
-    /// The ranks that make this call together, if there are several.
+    /// The ranks that may wait for this one during the call, if there are any.
     fn partners(&self) -> Option<&'a Comm> {
-        self.team.map(|team| &team.comm).filter(|comm| comm.size() > 1)
+        let team = self.team.or(self.office.map(Office::team));
+        team.map(|team| &team.comm).filter(|comm| comm.size() > 1)
     }
 
-    /// Serves the gets of the other ranks, and fails if the call is to end. Over TCP those ranks
+    /// Serves the other ranks, and fails if the call is to end. Over TCP those ranks
     /// would otherwise wait for the end of a long loop, in each of their round trips.
     pub fn go_on(&self) -> Result<()> {
         if let Some(comm) = self.partners() {
@@ -112,7 +122,7 @@ impl<'a> Lookup<'a> {
         self.allowance.go_on()
     }
 
-    /// The same items, with a pause now and then to serve the gets of the other ranks.
+    /// The same items, with a pause now and then to serve the other ranks.
     #[inline]
     pub fn serving<I: Iterator>(&self, items: I) -> impl Iterator<Item = I::Item> + use<'a, I> {
         let partners = self.partners();

@@ -12,6 +12,14 @@ const HEAD: usize = 8;
 /// Sorting tasks by piece pays from this many for a piece.
 const SORTED_FROM: usize = 4;
 
+pub(super) fn pays_to_sort(segments: &Segments, tasks: usize) -> bool {
+    tasks >= SORTED_FROM * segments.iter().map(pieces_of).sum::<usize>()
+}
+
+fn pieces_of(segment: &Segment) -> usize {
+    segment.suffixes.deal.blocks()
+}
+
 #[inline]
 pub(super) fn packed_len(task: &Task<'_>) -> usize {
     HEAD + task.pattern.len()
@@ -60,8 +68,7 @@ impl ByPiece {
         segments: &Segments,
         tasks: &[Task<'_>],
     ) -> Option<(impl Iterator<Item = Task<'_>>, &[u32])> {
-        let pieces_of = |segment: &Segment| segment.suffixes.deal.blocks();
-        if tasks.len() < SORTED_FROM * segments.iter().map(pieces_of).sum::<usize>() {
+        if !pays_to_sort(segments, tasks.len()) {
             return None;
         }
         // For each piece, its next task and its next byte.

@@ -20,6 +20,7 @@ mod lists;
 mod next;
 mod patterns;
 mod queries;
+mod submitted;
 mod texts;
 
 pub use self::answers::{
@@ -30,4 +31,5 @@ pub use self::dedup::{DedupOptions, DedupSummary, Repeats};
 pub use self::next::{Continuation, Next, NextOptions};
 pub use self::patterns::{AsPattern, Pattern};
 pub use self::queries::Queries;
+pub use self::submitted::Submitted;
 pub use self::texts::{Overlap, OverlapOptions, OverlapStep, Span};

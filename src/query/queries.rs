@@ -6,8 +6,8 @@ use super::patterns::{AsPattern, Numbering, Symbols};
 use crate::snapshot::{Budget, Handle, Needles, Snapshot};
 use crate::{Error, Result};
 
-/// Asks an index: [`Index::routed`](crate::Index::routed), [`Index::pulled`](crate::Index::pulled)
-/// or [`SharedIndex::queries`](crate::SharedIndex::queries).
+/// Asks an index: [`Index::routed`](crate::Index::routed), [`Index::mailed`](crate::Index::mailed),
+/// [`Index::pulled`](crate::Index::pulled) or [`SharedIndex::queries`](crate::SharedIndex::queries).
 ///
 /// Answers come in the order of the patterns. A pattern is 1 symbol to 256 MiB long, and its
 /// overlapping matches all count. Offsets and lengths count symbols: bytes, or tokens.
@@ -82,6 +82,12 @@ impl<'a> Queries<'a> {
         let pattern = Some(pattern.as_pattern()).filter(|&it| self.symbols.is_tokenised(it))?;
         let needles = self.symbols.tokenisations(pattern).ok()?;
         Some(needles.iter().map(|needle| self.symbols.values(needle)).collect())
+    }
+
+    /// The same, with calls that are not collective.
+    pub(super) fn alone(mut self) -> Self {
+        self.symbols.handle = self.symbols.handle.alone();
+        self
     }
 
     #[inline]

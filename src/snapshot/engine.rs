@@ -1,16 +1,19 @@
 //! What all calls on an open index share.
 
+use std::rc::Rc;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Mutex, OnceLock};
 
+use crate::array::Team;
 use crate::corpus::bases::Bases;
 use crate::corpus::tokenizer::Tokenizer;
-use crate::lookup::{Lookup, Workspace};
+use crate::lookup::{Lookup, Office, Workspace};
 use crate::segment::Segments;
 use crate::{Error, Result};
 
 pub(crate) struct Engine {
-    pub segments: Segments,
+    pub segments: Rc<Segments>,
+    pub office: Option<Rc<Office>>,
     pub(super) bases: Bases,
     cache_bytes: usize,
     /// Parsed at its first use, since that takes longer than opening the index.
@@ -27,7 +30,8 @@ impl Engine {
         let tries: u64 = segments.iter().map(|segment| segment.tries.bytes()).sum();
         Self {
             bases: Bases::of(segments.iter().map(|segment| &segment.corpus)),
-            segments,
+            segments: Rc::new(segments),
+            office: None,
             cache_bytes: cache_bytes.unwrap_or((tries / 100).min(256 << 20) as usize),
             tokenizer: OnceLock::new(),
             idle: Mutex::default(),
@@ -35,9 +39,23 @@ impl Engine {
         }
     }
 
+    /// The same, with mailboxes to the other ranks where it can have them. Collective.
+    pub fn with_office(self, team: &Team) -> Self {
+        Self { office: Office::open(&self.segments, team, self.cache_bytes), ..self }
+    }
+
+    /// Collective.
+    pub fn free(self) {
+        if let Some(office) = self.office {
+            office.close();
+        }
+        Rc::into_inner(self.segments).expect("only the office shares them").free();
+    }
+
     /// The blind searches that this rank has made for routed queries.
     pub fn searched(&self) -> u64 {
-        self.searched.load(Ordering::Relaxed)
+        let by_mail = self.office.as_ref().map_or(0, |office| office.searched());
+        self.searched.load(Ordering::Relaxed) + by_mail
     }
 
     pub(super) fn tokenizer(&self) -> Result<Option<&Tokenizer>> {

@@ -14,20 +14,42 @@ use crate::corpus::bases::Bases;
 use crate::corpus::tokenizer::Tokenizer;
 use crate::corpus::{Fidelity, Scheme};
 use crate::error::agree;
-use crate::lookup::{Allowance, Budget, Lookup};
+use crate::lookup::{Allowance, BatchId, Budget, Lookup, Office};
 
 /// A way to ask an open index.
 #[derive(Clone, Copy)]
 pub(crate) struct Handle<'a> {
     engine: &'a Engine,
-    /// Set if the queries are routed.
+    /// Set if calls are collective.
     team: Option<&'a Team>,
+    /// Set if searches are routed by mail.
+    office: Option<&'a Office>,
     budget: Option<Budget<'a>>,
 }
 
 impl<'a> Handle<'a> {
-    pub fn new(engine: &'a Engine, team: Option<&'a Team>) -> Self {
-        Self { engine, team, budget: None }
+    pub fn pulled(engine: &'a Engine) -> Self {
+        Self { engine, team: None, office: None, budget: None }
+    }
+
+    pub fn mailed(engine: &'a Engine) -> Self {
+        Self { office: engine.office.as_deref(), ..Self::pulled(engine) }
+    }
+
+    pub fn routed(engine: &'a Engine, team: &'a Team) -> Self {
+        Self { team: Some(team), ..Self::mailed(engine) }
+    }
+
+    /// The same, with calls that are not collective.
+    pub fn alone(self) -> Self {
+        Self { team: None, ..self }
+    }
+
+    /// Forgets a batch from [`Snapshot::submit`], unless it has been searched for since. Local.
+    pub fn withdraw(self, batch: BatchId) {
+        if let Some(office) = self.office {
+            office.withdraw(batch);
+        }
     }
 
     pub fn within(self, budget: Budget<'a>) -> Self {
@@ -82,8 +104,14 @@ impl<'a> Handle<'a> {
     ) -> Result<T> {
         let segments = &self.engine.segments;
         let allowance = Allowance(self.budget);
-        let lookup =
-            Lookup::new(segments, self.team, turns, allowance, self.engine.take_workspace());
+        let lookup = Lookup::new(
+            segments,
+            self.team,
+            self.office,
+            turns,
+            allowance,
+            self.engine.take_workspace(),
+        );
         let mut snapshot = Snapshot { lookup, marker };
         let mut outcome = segments
             .check_mappings()
@@ -114,7 +142,7 @@ pub(crate) struct Pass<'a> {
 impl<'a> Pass<'a> {
     /// Local.
     pub fn new(engine: &'a Engine, team: &'a Team) -> Self {
-        Self { handle: Handle::new(engine, Some(team)), team }
+        Self { handle: Handle::routed(engine, team), team }
     }
 
     pub fn handle(self) -> Handle<'a> {

@@ -1,11 +1,13 @@
 //! What the search has found for a round of patterns.
 
+use std::borrow::Cow;
 use std::ops::Range;
+use std::slice::Chunks;
 
 use super::{Needles, Occurrence, ROUND, Snapshot};
 use crate::Result;
 use crate::ids::Interval;
-use crate::lookup::{Intervals, Lookup};
+use crate::lookup::{BatchId, Intervals, Lookup};
 use crate::segment::Segments;
 
 /// The suffixes that one needle has in one segment.
@@ -42,11 +44,34 @@ impl<'s> Snapshot<'s> {
         self.lookup.is_listing = false;
         matches
     }
+
+    /// Starts the search for needles, where searches go by mail. A later call that counts or lists
+    /// the same needles takes it over.
+    pub fn submit(&self, needles: &Needles<'_>) -> Vec<BatchId> {
+        let (_, keys) = leads_and_keys(self.lookup.segments, needles);
+        rounds(self.lookup.segments, &keys).filter_map(|round| self.lookup.submit(round)).collect()
+    }
+}
+
+fn rounds<'a, 'k>(segments: &Segments, keys: &'a [&'k [u8]]) -> Chunks<'a, &'k [u8]> {
+    keys.chunks((ROUND / segments.len()).max(512))
+}
+
+/// The leads of needles, and what is searched of them.
+fn leads_and_keys<'a, 'k>(
+    segments: &Segments,
+    needles: &'a [&'k [u8]],
+) -> (Vec<usize>, Cow<'a, [&'k [u8]]>) {
+    let Some(rule) = segments.scheme().words() else { return (Vec::new(), needles.into()) };
+    let leads: Vec<usize> =
+        needles.iter().map(|needle| rule.first_word(needle).unwrap_or(0)).collect();
+    let keys = needles.iter().zip(&leads).map(|(needle, &lead)| &needle[lead..]).collect();
+    (leads, keys)
 }
 
 /// [`Lookup::intervals`] for any number of keys, a round at a time.
 fn intervals(lookup: &mut Lookup<'_>, keys: &[&[u8]], exact: bool) -> Result<Intervals> {
-    let mut rounds = keys.chunks((ROUND / lookup.segments.len()).max(512));
+    let mut rounds = rounds(lookup.segments, keys);
     let mut intervals = lookup.intervals(rounds.next().unwrap_or_default(), exact)?;
     for round in rounds {
         intervals.append(lookup.intervals(round, exact)?);
@@ -62,13 +87,7 @@ fn leads_and_intervals(
     let segments = lookup.segments;
     let may_span = |needle: &&[u8]| segments.iter().any(|segment| segment.corpus.may_span(needle));
     let exact = exact || (segments.any_uses_its_separator() && needles.iter().any(may_span));
-    let Some(rule) = segments.scheme().words() else {
-        return Ok((Vec::new(), intervals(lookup, needles, exact)?));
-    };
-    let leads: Vec<usize> =
-        needles.iter().map(|needle| rule.first_word(needle).unwrap_or(0)).collect();
-    let keys: Vec<&[u8]> =
-        needles.iter().zip(&leads).map(|(needle, &lead)| &needle[lead..]).collect();
+    let (leads, keys) = leads_and_keys(segments, needles);
     let intervals = intervals(lookup, &keys, exact || leads.iter().any(|&lead| lead > 0))?;
     Ok((leads, intervals))
 }

@@ -5,7 +5,7 @@
 //!
 //! | Operation | Calls |
 //! |---|---|
-//! | Search | [`Snapshot::search`], which takes [`Needles`] and gives the [`Matches`] that the cursors take |
+//! | Search | [`Snapshot::search`], which takes [`Needles`] and gives the [`Matches`] that the cursors take; [`Snapshot::submit`] starts one early |
 //! | Count | [`Snapshot::exists`], [`Snapshot::count`], [`Snapshot::totals`], [`Snapshot::followers`] |
 //! | Longest match, extend | [`Snapshot::longest`], [`Snapshot::extend_left`] |
 //! | Occurrences | The cursor [`Occurrences`], and [`Snapshot::first_occurrences`] |
@@ -54,7 +54,7 @@ use crate::array::Turn;
 use crate::corpus::{Case, Scheme};
 pub use crate::lookup::Budget;
 use crate::lookup::Lookup;
-pub(crate) use crate::lookup::Match;
+pub(crate) use crate::lookup::{BatchId, Match};
 
 /// The searches that a rank makes together. So many have several in each piece of a large index, and
 /// read a disk in long, sorted batches.

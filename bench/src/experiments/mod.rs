@@ -16,6 +16,7 @@ mod server;
 mod sorting;
 mod streams;
 mod texts;
+mod variants;
 
 use anyhow::Result;
 
@@ -68,6 +69,7 @@ pub fn all() -> impl Iterator<Item = &'static Experiment> + Clone {
         asking::EXPERIMENTS,
         safeguards::EXPERIMENTS,
         texts::EXPERIMENTS,
+        variants::EXPERIMENTS,
         networks::EXPERIMENTS,
     ]
     .into_iter()

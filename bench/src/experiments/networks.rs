@@ -1,67 +1,26 @@
-//! The variants against each other and against the default, on whatever network the launcher gives.
+//! The default against the two variants, on whatever network the launcher gives.
 
 use anyhow::Result;
 use dptrie::Layout;
 
 use super::construction::each;
-use super::{Experiment, always, by_name, experiment};
+use super::{Experiment, by_name, experiment};
 use crate::lab::{Corpus, Lab, On};
 use crate::results::Bound::AtMost;
 use crate::results::{Plot, Section};
-use crate::worker::{Ask, Build, Built, Contender, Hindrance, Job, Uneven, Way};
+use crate::worker::{Ask, Build, Built, Contender, Job, Way};
 
-pub const EXPERIMENTS: &[Experiment] = &[
-    experiment(
-        "uneven",
-        uneven,
-        always,
-        "Both variants with a rank that is slowed or late; also run it across hosts, with a delay",
-    ),
-    experiment(
-        "auto",
-        auto,
-        by_name,
-        "--comm auto against the better variant; run it across hosts, with each MPI",
-    ),
-];
+pub const EXPERIMENTS: &[Experiment] = &[experiment(
+    "auto",
+    auto,
+    by_name,
+    "--comm auto against the better variant; run it across hosts, with each MPI",
+)];
 
 const WAYS: [Way; 3] = [Way::Auto, Way::Gets, Way::Collective];
 
 /// Where gets are dear, the one-sided variant takes long even on this much text.
 const TEXT_BYTES: u64 = 16 << 20;
-
-fn uneven(lab: &Lab, section: &mut Section) -> Result<()> {
-    let corpus = lab.prefix(&lab.corpus("english")?, TEXT_BYTES)?;
-    let hindrances = [
-        ("in step", Hindrance::None),
-        ("one rank slowed", Hindrance::Slowed),
-        ("one asker late", Hindrance::Late),
-    ];
-    let contenders = [
-        ("collective, routed", (Way::Collective, true)),
-        ("one-sided, routed", (Way::Gets, true)),
-        ("one-sided, pulled", (Way::Gets, false)),
-    ];
-    let job = Uneven {
-        index: lab.index(&corpus, Layout::Pointer, None)?,
-        workload: lab.workload(&corpus)?,
-        hindrances: hindrances.map(|(_, hindrance)| hindrance).into(),
-        contenders: contenders.map(|(_, contender)| contender).into(),
-        batch_len: 100,
-        batches: lab.size(20, 2),
-        repeats: lab.size(2 * lab.repeats() + 1, 1),
-    };
-    let times: Vec<Vec<Vec<f64>>> = lab.run(On::Mpi(lab.ranks()), Job::Uneven(job))?;
-    let table =
-        section.table("Milliseconds for an unhindered rank's batch of 100 counts", Plot::Bars);
-    for ((column, _), times) in hindrances.iter().zip(times) {
-        contenders
-            .iter()
-            .zip(times)
-            .for_each(|((row, _), times)| _ = table.add(row, column, &times));
-    }
-    Ok(())
-}
 
 fn auto(lab: &Lab, section: &mut Section) -> Result<()> {
     probes(lab, section)?;

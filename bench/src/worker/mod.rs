@@ -1,9 +1,9 @@
 //! What the ranks run. The driver describes a job in a file, and rank 0 answers in another.
 
+mod batches;
 mod build;
 mod pulled;
 mod query;
-mod uneven;
 
 use std::path::Path;
 use std::time::Instant;
@@ -13,10 +13,10 @@ use dptrie::{Comm, Session};
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, to_value};
 
+pub use self::batches::{Asking, Batches, Heat, Hindrance};
 pub use self::build::{Build, Built, Watched};
 pub use self::pulled::{Crossover, Gets, Latencies, Latency};
 pub use self::query::{Ask, Contender, Load, Race};
-pub use self::uneven::{Hindrance, Uneven};
 
 /// How the ranks read each other.
 #[derive(Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -64,7 +64,7 @@ pub enum Job {
     Latency(Latency),
     Crossover(Crossover),
     Gets(Gets),
-    Uneven(Uneven),
+    Batches(Batches),
     /// Its answer is how many times as long scattered gets take as an exchange, across hosts.
     Probe,
 }
@@ -78,7 +78,7 @@ impl Job {
             Self::Latency(job) => to_value(job.run(world)?),
             Self::Crossover(job) => to_value(job.run(world)?),
             Self::Gets(job) => to_value(job.run(world)?),
-            Self::Uneven(job) => to_value(job.run(world)?),
+            Self::Batches(job) => to_value(job.run(world)?),
             Self::Probe => to_value(world.probe()?.map(|probe| probe.ratio())),
         }?)
     }

@@ -58,14 +58,14 @@ pub fn open(world: &Comm, index: &Path, way: Way) -> Result<Index> {
 }
 
 impl Ready {
-    /// The seconds for one batch, whose answers are then checked. `own` is this rank's share of
-    /// `all`.
+    /// The seconds for one batch, whose answers are then checked. `own` is this rank's, and
+    /// `all` are those of all ranks.
     fn time(
         &mut self,
         world: &Comm,
         ask: Ask,
         own: &Workload,
-        all: &Workload,
+        all: &[Workload],
     ) -> Result<Option<f64>> {
         let patterns = own.patterns();
         let (seconds, counts) = match (self, ask) {
@@ -112,7 +112,7 @@ impl Ready {
                 (seconds, Ok(located.iter().map(|located| located.count).collect()))
             }
             (Self::BinarySearch(array), Ask::Count) => {
-                let patterns = all.patterns();
+                let patterns: Vec<&[u8]> = all.iter().flat_map(Workload::patterns).collect();
                 let started = std::time::Instant::now();
                 let counts = array.as_ref().map(|(array, keys)| match keys {
                     Some(keys) => array.count_with(keys, &patterns),
@@ -120,9 +120,11 @@ impl Ready {
                 });
                 let seconds = started.elapsed().as_secs_f64();
                 world.idle();
-                return counts
-                    .map_or(Ok(()), |counts| all.check("binary search", &counts))
-                    .map(|()| Some(seconds));
+                for (batch, counts) in all.iter().zip(counts.unwrap_or_default().chunks(own.len()))
+                {
+                    batch.check("binary search", counts)?;
+                }
+                return Ok(Some(seconds));
             }
             _ => return Ok(None),
         };
@@ -159,14 +161,16 @@ impl Race {
 
         let mut times = vec![vec![Vec::new(); self.heats.len()]; ready.len()];
         for (heat, &(ask, each)) in self.heats.iter().enumerate() {
+            let each = each.min(workload.len());
             let total = each * world.size();
             // The first turn warms the buffers. Each has other patterns, as far as there are any.
             for turn in 0..=self.repeats {
-                let first = turn * total + world.rank().index() * each;
-                let (own, all) = (
-                    workload.select(first..first + each),
-                    workload.select(first..first + if world.is_root() { total } else { 0 }),
-                );
+                let first = turn * world.size();
+                let own = workload.batch(first + world.rank().index(), each);
+                let is_needed =
+                    world.is_root() && ready.iter().any(|it| matches!(it, Ready::BinarySearch(_)));
+                let all = (first..first + world.size()).filter(|_| is_needed);
+                let all: Vec<Workload> = all.map(|number| workload.batch(number, each)).collect();
                 for (ready, times) in ready.iter_mut().zip(&mut times) {
                     let seconds = ready.time(world, ask, &own, &all)?;
                     times[heat].extend(

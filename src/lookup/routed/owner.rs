@@ -1,0 +1,147 @@
+//! What the owners of pieces and of text do with the messages that reach them.
+
+use dptrie_rma::{Rank, prefetch};
+
+use super::messages::{Comparison, FAILED, Post, Reply, TICKET_BYTES, WHOLE};
+use crate::array::ArrayLoan;
+use crate::lookup::direct::{Lent, Progress, STRETCH, search};
+use crate::lookup::packed::read_task;
+use crate::lookup::{Answer, Lookup};
+use crate::segment::Segment;
+use crate::trie::Task;
+
+/// The comparisons whose text is prefetched together.
+const COMPARED_TOGETHER: usize = 32;
+
+/// The first ticket and the tasks of a parcel.
+pub(super) fn open_parcel(parcel: &[u8]) -> (u64, &[u8]) {
+    let opened = parcel.split_first_chunk::<TICKET_BYTES>();
+    opened.map_or((0, &[]), |(ticket, tasks)| (u64::from_ne_bytes(*ticket), tasks))
+}
+
+impl Lookup<'_> {
+    /// Makes the blind searches of a parcel. Where it cannot load the text that one leads to, it
+    /// leaves the reply to the owner of that text. It reads nothing of other ranks.
+    pub(super) fn search_and_pass_on(
+        &mut self,
+        asker: Rank,
+        (mut ticket, mut packed): (u64, &[u8]),
+        post: &mut Post,
+    ) {
+        let segments = self.segments;
+        let mut stretch = Vec::with_capacity(STRETCH.min(packed.len() / 8));
+        while !packed.is_empty() {
+            stretch.clear();
+            stretch.extend(std::iter::from_fn(|| read_task(&mut packed)).take(STRETCH));
+            self.searched += stretch.len() as u64;
+            for tasks in stretch.chunk_by(|a, b| a.segment == b.segment) {
+                let segment = &segments[usize::from(tasks[0].segment)];
+                let text = self.reader.lend(&segment.corpus.text);
+                let mut is_damaged = false;
+                search(&Lent::new(segment, &self.reader), tasks, |at, progress| {
+                    let whole = |answer: Answer| Reply::new(ticket + at as u64, WHOLE, answer);
+                    match progress {
+                        Progress::Answered(answer) => post.reply(asker, whole(answer)),
+                        Progress::Unverified(answer, start) => {
+                            pass_on(segment, text, &tasks[at], start.0, asker, whole(answer), post);
+                        }
+                        // A window lends all of a piece, so only a wrong link leads out of it.
+                        Progress::Stopped(_) => {
+                            is_damaged = true;
+                            post.reply(asker, whole(FAILED));
+                        }
+                    }
+                });
+                if is_damaged {
+                    self.reader.report_damage(&segment.suffixes);
+                }
+                ticket += tasks.len() as u64;
+            }
+        }
+    }
+
+    /// Answers the parcels of some askers in full, and reads the text that it needs for that.
+    pub(super) fn search_and_verify<'p>(
+        &mut self,
+        parcels: impl Iterator<Item = (Rank, (u64, &'p [u8]))>,
+        post: &mut Post,
+    ) {
+        let mut tasks = Vec::new();
+        let mut askers = Vec::new();
+        for (asker, (ticket, mut packed)) in parcels {
+            let first = tasks.len();
+            tasks.extend(std::iter::from_fn(|| read_task(&mut packed)));
+            askers.push((asker, ticket, first..tasks.len()));
+        }
+        self.searched += tasks.len() as u64;
+        let mut answers = vec![[0; 2]; tasks.len()];
+        self.reader.is_in_turn = true;
+        if self.answer_here(&tasks, &mut answers).is_err() {
+            answers.fill(FAILED);
+        }
+        self.reader.is_in_turn = false;
+        for (asker, ticket, places) in askers {
+            for (ticket, &answer) in (ticket..).zip(&answers[places]) {
+                post.reply(asker, Reply::new(ticket, WHOLE, answer));
+            }
+        }
+    }
+
+    /// Makes comparisons with this rank's text.
+    pub(super) fn compare(&self, mut comparisons: &[u8], post: &mut Post) {
+        let text_of = |comparison: &Comparison| {
+            let text = &self.segments[usize::from(comparison.segment)].corpus.text;
+            let (block, within) = text.shape.split(comparison.position);
+            &text.own_block(block)[within..][..comparison.len.into()]
+        };
+        let mut group = Vec::with_capacity(COMPARED_TOGETHER);
+        while !comparisons.is_empty() {
+            let next = std::iter::from_fn(|| Comparison::read(&mut comparisons));
+            group.extend(next.take(COMPARED_TOGETHER).map(|(it, bytes)| (it, bytes, text_of(&it))));
+            for (_, _, text) in &group {
+                prefetch(text, 0);
+                prefetch(text, text.len().max(32) - 1);
+            }
+            for (comparison, bytes, text) in group.drain(..) {
+                let asker = Rank::new(comparison.asker as usize);
+                post.reply(asker, { comparison.reply }.given(bytes == text));
+            }
+        }
+    }
+}
+
+/// Has `reply` sent if the task's pattern stands at `start` of the segment's text, block by block.
+#[inline]
+fn pass_on(
+    segment: &Segment,
+    lent: ArrayLoan<'_>,
+    task: &Task<'_>,
+    start: u64,
+    asker: Rank,
+    reply: Reply,
+    post: &mut Post,
+) {
+    let text = &segment.corpus.text;
+    let end = start + task.pattern.len() as u64;
+    if end > text.len() {
+        return post.reply(asker, reply.given(false));
+    }
+    let mut rest = task.pattern;
+    let mut weight_left = WHOLE;
+    for (block, within, len) in text.shape.parts(start..end) {
+        let position = end - rest.len() as u64;
+        let bytes = rest.split_off(..len).unwrap_or_default();
+        let weight = if rest.is_empty() { weight_left } else { 1 };
+        weight_left -= weight;
+        let reply = Reply::new(reply.ticket(), weight, reply.answer);
+        match lent.from(block, within) {
+            Some(own) => post.reply(asker, reply.given(own[..len] == *bytes)),
+            None => {
+                let asker = asker.index() as u32;
+                let comparison =
+                    Comparison { reply, position, asker, segment: task.segment, len: len as u8 };
+                post.compare(text.deal.home(block).rank, comparison, bytes);
+            }
+        }
+    }
+}
