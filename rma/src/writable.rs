@@ -94,23 +94,40 @@ impl WritableWindow {
 
     /// Starts copying `words` to the word `at` of a rank's part. One-sided.
     pub fn put(&mut self, rank: Rank, at: usize, words: &[u64]) -> Result<()> {
+        let mut copy = self.spare_buffer();
+        copy.clear();
+        copy.extend_from_slice(words);
+        self.put_buffer(rank, at, copy, 0)
+    }
+
+    /// A buffer of a put that is done, with any words in it.
+    pub(crate) fn spare_buffer(&mut self) -> Vec<u64> {
+        self.spare.pop().unwrap_or_default()
+    }
+
+    /// [`put`](Self::put) of a buffer's words from the `first` on, without a copy.
+    pub(crate) fn put_buffer(
+        &mut self,
+        rank: Rank,
+        at: usize,
+        buffer: Vec<u64>,
+        first: usize,
+    ) -> Result<()> {
+        let words = &buffer[first..];
         self.check(rank, at, words.len())?;
         if let Some(part) = self.mapped(rank) {
             for (place, &word) in part[at..].iter().zip(words) {
                 place.store(word, Ordering::Relaxed);
             }
-            return Ok(());
+        } else {
+            let most = self.comm().transfer_limit().div_ceil(WORD);
+            for (at, words) in (at..).step_by(most).zip(words.chunks(most)) {
+                // SAFETY: the range was checked and cut, and the buffer is kept until the flush.
+                unsafe { self.window().exposure().put(rank, at, words) };
+                self.count_start(rank);
+            }
         }
-        let mut copy = self.spare.pop().unwrap_or_default();
-        copy.clear();
-        copy.extend_from_slice(words);
-        let most = self.comm().transfer_limit().div_ceil(WORD);
-        for (at, words) in (at..).step_by(most).zip(copy.chunks(most)) {
-            // SAFETY: the range was checked and cut, and the copy is kept until the flush.
-            unsafe { self.window().exposure().put(rank, at, words) };
-            self.count_start(rank);
-        }
-        self.in_flight.push(copy);
+        self.in_flight.push(buffer);
         Ok(())
     }
 

@@ -51,9 +51,7 @@ impl Lookup<'_> {
                     }
                 });
             }
-            if let Some(comm) = self.partners() {
-                comm.progress();
-            }
+            self.serve();
         };
         if let Some((mut sorted, numbers)) = by_piece.sort(segments, tasks) {
             let mut stretch = Vec::new();

@@ -1,7 +1,7 @@
 //! From patterns to their intervals of the suffix arrays, and to their longest matches.
 
 use super::long::{Goal, LongSearch};
-use super::{Answer, BatchId, Lookup};
+use super::{Answer, BETWEEN_PAUSES, BatchId, Lookup};
 use crate::Result;
 use crate::ids::{Interval, Position};
 use crate::segment::{Segment, Segments};
@@ -161,6 +161,9 @@ impl Lookup<'_> {
                 let pattern = head_of(patterns[at], max_depth);
                 let task = Task { segment: number as u16, piece: first, pattern, verify };
                 tasks.push(task);
+                if at % BETWEEN_PAUSES == BETWEEN_PAUSES - 1 {
+                    self.serve();
+                }
                 if first != last && (depth != Depth::Some || patterns[at].len() > max_depth) {
                     last_tasks.push(Task { piece: last, ..task });
                     last_slots.push(at * segments.len() + number);
@@ -179,7 +182,7 @@ impl Lookup<'_> {
         let answers = self.answer(&tasks)?;
 
         let mut intervals = vec![Interval::default(); patterns.len() * segments.len()];
-        let mut found = tasks.iter().zip(answers).map(|(task, answer)| {
+        let mut found = self.serving(tasks.iter().zip(answers)).map(|(task, answer)| {
             let number = usize::from(task.segment);
             let piece = segments[number].suffixes.shape.items(task.piece.index());
             let rank = |within: u32| {

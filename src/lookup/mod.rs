@@ -116,24 +116,20 @@ impl<'a> Lookup<'a> {
     /// Serves the other ranks, and fails if the call is to end. Over TCP those ranks
     /// would otherwise wait for the end of a long loop, in each of their round trips.
     pub fn go_on(&self) -> Result<()> {
+        self.serve();
+        self.allowance.go_on()
+    }
+
+    fn serve(&self) {
         if let Some(comm) = self.partners() {
             comm.progress();
         }
-        self.allowance.go_on()
     }
 
     /// The same items, with a pause now and then to serve the other ranks.
     #[inline]
     pub fn serving<I: Iterator>(&self, items: I) -> impl Iterator<Item = I::Item> + use<'a, I> {
-        let partners = self.partners();
-        items.enumerate().map(move |(at, item)| {
-            if at % 1024 == 1023
-                && let Some(comm) = partners
-            {
-                comm.progress();
-            }
-            item
-        })
+        serving(self.partners(), items)
     }
 
     /// The bytes of a symbol.
@@ -141,4 +137,20 @@ impl<'a> Lookup<'a> {
     pub fn width(&self) -> usize {
         self.segments.scheme().width()
     }
+}
+
+/// The items between two pauses of [`serving`].
+const BETWEEN_PAUSES: usize = 2048;
+
+/// The same items, with a pause now and then to serve the `partners`.
+#[inline]
+fn serving<I: Iterator>(partners: Option<&Comm>, items: I) -> impl Iterator<Item = I::Item> {
+    items.enumerate().map(move |(at, item)| {
+        if at % BETWEEN_PAUSES == BETWEEN_PAUSES - 1
+            && let Some(comm) = partners
+        {
+            comm.progress();
+        }
+        item
+    })
 }

@@ -20,9 +20,10 @@ impl Letter {
     /// Makes it a letter of these bytes, without stamp and checksum.
     pub(super) fn write(&mut self, sender: Rank, parts: &[&[u8]]) {
         let len: usize = parts.iter().map(|part| part.len()).sum();
-        self.words.clear();
-        self.words.extend([0, (sender.index() as u64) << 32 | len as u64, 0]);
-        self.words.resize(HEAD + len.div_ceil(8), 0);
+        let words = HEAD + len.div_ceil(8);
+        self.words.resize(words, 0);
+        self.words[words - 1] = 0;
+        self.words[..HEAD].copy_from_slice(&[0, (sender.index() as u64) << 32 | len as u64, 0]);
         let mut unwritten: &mut [u8] = bytemuck::cast_slice_mut(&mut self.words[HEAD..]);
         for part in parts {
             unwritten.split_off_mut(..part.len()).unwrap_or_default().copy_from_slice(part);

@@ -43,7 +43,6 @@ pub struct Mailboxes {
     busy: Vec<usize>,
     /// For each channel, the bytes of those letters.
     backlogs: Vec<usize>,
-    spare_letters: Vec<Letter>,
     /// The pauses since the last letter.
     pauses: usize,
 }
@@ -75,7 +74,6 @@ impl Mailboxes {
             outboxes: (0..channels * comm.size()).map(|_| Outbox::default()).collect(),
             busy: Vec::new(),
             backlogs: vec![0; channels],
-            spare_letters: Vec::new(),
             pauses: 0,
         })
     }

@@ -7,6 +7,9 @@ use super::letter::{Letter, stamp};
 use super::{Mailboxes, inside};
 use crate::Rank;
 
+/// In words.
+const LONG_LETTER: usize = 1 << 10;
+
 /// A receiver's state of one lane.
 pub(super) struct Inbox {
     /// The position of the next letter, and its word in the window.
@@ -33,10 +36,21 @@ impl Mailboxes {
             if self.has_stamp(lane) && self.take(lane, letter) {
                 self.next_lanes[channel] = (number + 1) % lanes;
                 self.pauses = 0;
+                self.make_way_after(letter);
                 return true;
             }
         }
         false
+    }
+
+    /// More long letters are likely to follow one. Over TCP, a call of MPI takes one message off the
+    /// socket, a long put is two, and its sender waits while the socket is full.
+    fn make_way_after(&self, letter: &Letter) {
+        if letter.words.len() > LONG_LETTER && !self.comm().shares_host(letter.sender()) {
+            for _ in 0..4 {
+                self.progress();
+            }
+        }
     }
 
     #[inline]

@@ -6,8 +6,6 @@ use super::letter::{Letter, stamp};
 use super::{Mailboxes, inside};
 use crate::Rank;
 
-const SPARE_LETTERS: usize = 16;
-
 /// A sender's state of one lane of one receiver.
 #[derive(Default)]
 pub(super) struct Outbox {
@@ -39,7 +37,7 @@ impl Mailboxes {
         assert!(receiver != me && receiver.index() < ranks, "a letter goes to another rank");
         let len: usize = parts.iter().map(|part| part.len()).sum();
         assert!(len <= self.longest_letter(), "the letter is too long");
-        let mut letter = self.spare_letters.pop().unwrap_or_default();
+        let mut letter = Letter { words: self.window.spare_buffer() };
         letter.write(me, parts);
         self.backlogs[channel] += size_of_val(&letter.words[..]);
         let number = channel * ranks + receiver.index();
@@ -150,13 +148,10 @@ impl Mailboxes {
                 if checked {
                     letter.words[0] = word;
                     letter.add_checksum();
-                    inside(self.window.put(receiver, place, &letter.words));
+                    inside(self.window.put_buffer(receiver, place, letter.words, 0));
                 } else {
-                    inside(self.window.put(receiver, place + 1, &letter.words[1..]));
+                    inside(self.window.put_buffer(receiver, place + 1, letter.words, 1));
                     stamps.push(Stamp { receiver, place, word });
-                }
-                if self.spare_letters.len() < SPARE_LETTERS {
-                    self.spare_letters.push(letter);
                 }
                 has_put = true;
             }

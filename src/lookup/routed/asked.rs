@@ -1,11 +1,11 @@
 //! The asker's side of a batch: its tasks packed for their owners, and the answers so far.
 
-use dptrie_rma::{Parcels, Rank, prefetch};
+use dptrie_rma::{Comm, Parcels, Rank, prefetch};
 
 use super::messages::{FAILED, Reply, TICKET_BYTES, WHOLE};
 use crate::array::Team;
-use crate::lookup::Answer;
 use crate::lookup::packed::{packed_len, pays_to_sort, write_task};
+use crate::lookup::{Answer, serving};
 use crate::segment::Segments;
 use crate::trie::Task;
 
@@ -42,13 +42,13 @@ impl Asked {
     ) {
         // A popular pattern reaches its owner once from each rank, not once for each asker.
         let originals = match team.balance {
-            true => originals(tasks, &mut self.seen),
+            true => originals(&team.comm, tasks, &mut self.seen),
             false => (0..tasks.len() as u32).collect(),
         };
         let buckets = Buckets::new(segments, team.comm.size(), pays_to_sort(segments, tasks.len()));
         self.cursors.clear();
         self.cursors.resize(team.comm.size() * buckets.of_an_owner, [0; 2]);
-        for (at, task) in tasks.iter().enumerate() {
+        for (at, task) in serving(Some(&team.comm), tasks.iter().enumerate()) {
             if originals[at] as usize == at {
                 let [count, len] = &mut self.cursors[buckets.of(task)];
                 *count += 1;
@@ -60,7 +60,7 @@ impl Asked {
 
         self.numbers = originals;
         let bytes = self.parcels.items_mut();
-        for (at, task) in tasks.iter().enumerate() {
+        for (at, task) in serving(Some(&team.comm), tasks.iter().enumerate()) {
             let original = self.numbers[at] as usize;
             if original != at {
                 self.numbers[at] = self.numbers[original];
@@ -202,7 +202,7 @@ impl<'a> Buckets<'a> {
 }
 
 /// For each task, the first that equals it.
-fn originals(tasks: &[Task<'_>], seen: &mut Vec<u32>) -> Vec<u32> {
+fn originals(comm: &Comm, tasks: &[Task<'_>], seen: &mut Vec<u32>) -> Vec<u32> {
     // The high bits of an entry repeat those of the hash, which spares most comparisons.
     let mask = (2 * tasks.len()).next_power_of_two() as u32 - 1;
     seen.clear();
@@ -212,8 +212,10 @@ fn originals(tasks: &[Task<'_>], seen: &mut Vec<u32>) -> Vec<u32> {
             ^ task.piece.0
             ^ (u32::from(task.segment) << 8)
     };
-    let mut originals: Vec<u32> = tasks.iter().map(hash).collect();
-    for (number, (task, original)) in (0..).zip(tasks.iter().zip(&mut originals)) {
+    let mut originals: Vec<u32> = serving(Some(comm), tasks.iter()).map(hash).collect();
+    for (number, (task, original)) in
+        serving(Some(comm), (0..).zip(tasks.iter().zip(&mut originals)))
+    {
         let (tag, mut slot) = (*original & !mask, *original & mask);
         *original = loop {
             match seen[slot as usize] {

@@ -1,12 +1,13 @@
 //! One rank's mail: the batches that it has asked, and the work that others send it.
 
+use std::ops::Range;
 use std::time::Instant;
 
 use dptrie_rma::{Comm, Letter, Mailboxes, Rank};
 
 use super::asked::Asked;
 use super::messages::{Comparison, Post, Reply, TICKET_BYTES, first_that_fit};
-use super::owner::open_parcel;
+use super::owner::Parcel;
 use crate::lookup::Lookup;
 use crate::lookup::packed::read_task;
 
@@ -21,7 +22,8 @@ pub(super) const CHANNELS: usize = 3;
 const MOST_BACKLOG: usize = 4 << 20;
 
 /// The bytes of letters that a rank takes from a channel in one round.
-const TAKEN_IN_A_ROUND: usize = 192 << 10;
+const TAKEN_IN_A_ROUND: usize = 100 << 10;
+const LEAST_COST_OF_A_LETTER: usize = 256;
 
 /// The bytes of its own tasks that a rank searches in one round.
 const OWN_IN_A_ROUND: usize = 48 << 10;
@@ -44,13 +46,13 @@ struct Unsent {
 }
 
 impl Batch {
-    /// Its tasks are to go to their owners, but for those that are late. The rank after this one
-    /// comes first, so that not all ranks turn to the same.
+    /// Its tasks are to go to their owners, but for those that are late. The list is worked off
+    /// from its end, which is the rank before this one, so that not all ranks turn to the same.
     pub fn address(&mut self, comm: &Comm, late: &[(Rank, Instant)]) {
         self.unsent.clear();
         self.left_out = 0;
         let me = comm.rank().index();
-        for owner in (me + 1..comm.size()).chain(0..=me).map(Rank::new) {
+        for owner in (me..comm.size()).chain(0..me).map(Rank::new) {
             let count = self.asked.count_for(owner);
             if late.iter().any(|&(rank, _)| rank == owner) {
                 self.left_out += count;
@@ -65,32 +67,24 @@ impl Batch {
         self.asked.has_failed() || self.asked.unanswered() <= self.left_out
     }
 
-    /// Hands each owner that `is_ready` its next tasks, up to `most` bytes.
-    fn deal_out<T>(
-        &mut self,
-        context: &mut T,
-        most: usize,
-        is_ready: impl Fn(&T, Rank) -> bool,
-        hand: impl Fn(&mut T, Rank, (u64, &[u8])),
-    ) -> bool {
-        let mut has_handed = false;
-        self.unsent.retain_mut(|unsent| {
-            if !is_ready(context, unsent.owner) {
-                return true;
-            }
-            let (ticket, all) = self.asked.tasks_for(unsent.owner);
-            let rest = &all[unsent.bytes..];
-            let (tasks, count) = match rest.len() <= most {
-                true => (rest, 0),
-                false => first_that_fit(rest, most, |bytes| read_task(bytes).is_some()),
-            };
-            hand(context, unsent.owner, (ticket + unsent.tasks as u64, tasks));
-            unsent.tasks += count;
-            unsent.bytes += tasks.len();
-            has_handed = true;
-            unsent.bytes < all.len()
-        });
-        has_handed
+    /// Takes the next tasks of the unsent owner at this place, up to `most` bytes: their first ticket,
+    /// and their bytes among those for that owner.
+    fn take_tasks(&mut self, at: usize, most: usize) -> (u64, Range<usize>) {
+        let unsent = &mut self.unsent[at];
+        let (first_ticket, all) = self.asked.tasks_for(unsent.owner);
+        let (ticket, start) = (first_ticket + unsent.tasks as u64, unsent.bytes);
+        if all.len() - start <= most {
+            self.unsent.remove(at);
+            return (ticket, start..all.len());
+        }
+        let (tasks, count) = first_that_fit(&all[start..], most, |it| read_task(it).is_some());
+        unsent.tasks += count;
+        unsent.bytes += tasks.len();
+        (ticket, start..unsent.bytes)
+    }
+
+    fn place_of(&self, owner: Rank) -> Option<usize> {
+        self.unsent.iter().position(|unsent| unsent.owner == owner)
     }
 }
 
@@ -103,7 +97,8 @@ pub(super) struct Desk {
     /// Set if the owner of a piece reads the text with a get, and does not pass the comparison on.
     pub gets_text: bool,
     post: Post,
-    letter: Letter,
+    /// The buffers that letters are received into.
+    letters: Vec<Letter>,
 }
 
 impl Desk {
@@ -116,86 +111,107 @@ impl Desk {
             late: Vec::new(),
             gets_text: false,
             post,
-            letter: Letter::default(),
+            letters: Vec::new(),
         }
     }
 
     /// Sends tasks as long as the owners' lanes have room. Tells whether it sent any.
     pub fn send_tasks(&mut self) -> bool {
-        let me = self.mail.comm().rank();
-        let most = self.mail.longest_letter() - TICKET_BYTES;
-        let is_ready = |mail: &Mailboxes, owner| owner != me && !mail.has_backlog(owner, TASKS);
-        let push = |mail: &mut Mailboxes, owner, (ticket, tasks): (u64, &[u8])| {
-            mail.push(owner, TASKS, &[&ticket.to_ne_bytes(), tasks]);
-        };
         let mut has_sent = false;
-        for batch in &mut self.batches {
-            while batch.deal_out(&mut self.mail, most, is_ready, push) {
-                has_sent |= self.mail.send();
-            }
+        while self.push_tasks() {
+            has_sent |= self.mail.send();
         }
         has_sent
+    }
+
+    /// Pushes a letter of tasks for each owner that has none waiting. Tells whether there was any.
+    fn push_tasks(&mut self) -> bool {
+        let most = self.mail.longest_letter() - TICKET_BYTES;
+        let mut has_pushed = false;
+        for batch in &mut self.batches {
+            for at in (0..batch.unsent.len()).rev() {
+                let owner = batch.unsent[at].owner;
+                if owner != self.mail.comm().rank() && !self.mail.has_backlog(owner, TASKS) {
+                    let (ticket, bytes) = batch.take_tasks(at, most);
+                    let tasks = &batch.asked.tasks_for(owner).1[bytes];
+                    self.mail.push(owner, TASKS, &[&ticket.to_ne_bytes(), tasks]);
+                    has_pushed = true;
+                }
+            }
+        }
+        has_pushed
     }
 
     /// A round of work: some letters of each channel, and some of this rank's own tasks. Tells
     /// whether there was any.
     pub fn work(&mut self, lookup: &mut Lookup<'_>) -> bool {
-        let mut has_worked = self.send_tasks();
-        for channel in [REPLIES, COMPARISONS, TASKS] {
-            let mut taken = 0;
-            while taken < TAKEN_IN_A_ROUND
-                && !self.is_congested_after(channel)
-                && self.mail.receive(channel, &mut self.letter)
-            {
-                taken += 1 + self.letter.bytes().len();
-                self.act_on_letter(channel, lookup);
-                has_worked = true;
-            }
+        let has_sent = self.send_tasks();
+        let replies = self.receive(REPLIES);
+        for letter in &self.letters[..replies] {
+            take_replies(&mut self.batches, letter.bytes());
         }
-        if !self.is_congested_after(TASKS) {
-            has_worked |= self.search_own(lookup);
+        let comparisons = self.receive(COMPARISONS);
+        for letter in &self.letters[..comparisons] {
+            lookup.compare(letter.bytes(), &mut self.post);
         }
-        if has_worked {
+        let has_searched = self.search(lookup);
+        if comparisons > 0 || has_searched {
             self.push_post();
         }
+        let has_worked = has_sent || replies > 0 || comparisons > 0 || has_searched;
         self.mail.flush(!has_worked) || has_worked
     }
 
     pub fn has_own_tasks(&self) -> bool {
-        let me = self.mail.comm().rank();
-        self.batches.iter().flat_map(|batch| &batch.unsent).any(|unsent| unsent.owner == me)
+        self.batches.iter().any(|batch| batch.place_of(self.mail.comm().rank()).is_some())
     }
 
     fn is_congested_after(&self, channel: usize) -> bool {
         (channel + 1..CHANNELS).any(|later| self.mail.backlog(later) > MOST_BACKLOG)
     }
 
-    fn act_on_letter(&mut self, channel: usize, lookup: &mut Lookup<'_>) {
-        let (sender, bytes) = (self.letter.sender(), self.letter.bytes());
-        self.late.retain(|&(rank, _)| rank != sender);
-        match channel {
-            TASKS => search(lookup, self.reads_text(), sender, open_parcel(bytes), &mut self.post),
-            COMPARISONS => lookup.compare(bytes, &mut self.post),
-            _ => take_replies(&mut self.batches, bytes),
+    /// Fills the first buffers with a round's letters of a channel, and returns their number.
+    fn receive(&mut self, channel: usize) -> usize {
+        let (mut count, mut bytes) = (0, 0);
+        while bytes < TAKEN_IN_A_ROUND && !self.is_congested_after(channel) {
+            if count == self.letters.len() {
+                self.letters.push(Letter::default());
+            }
+            let letter = &mut self.letters[count];
+            if !self.mail.receive(channel, letter) {
+                break;
+            }
+            self.late.retain(|&(rank, _)| rank != letter.sender());
+            bytes += LEAST_COST_OF_A_LETTER.max(letter.bytes().len());
+            count += 1;
         }
+        count
     }
 
-    /// A comparison would wait for a late owner of the text, and a get does not.
-    fn reads_text(&self) -> bool {
-        self.gets_text || !self.late.is_empty()
-    }
-
-    fn search_own(&mut self, lookup: &mut Lookup<'_>) -> bool {
-        let (me, reads_text) = (self.mail.comm().rank(), self.reads_text());
-        let mut context = (lookup, &mut self.post);
-        self.batches.iter_mut().any(|batch| {
-            batch.deal_out(
-                &mut context,
-                OWN_IN_A_ROUND,
-                |_, owner| owner == me,
-                |(lookup, post), _, tasks| search(lookup, reads_text, me, tasks, post),
-            )
-        })
+    /// Searches a round's tasks, and tells whether there were any.
+    fn search(&mut self, lookup: &mut Lookup<'_>) -> bool {
+        let me = self.mail.comm().rank();
+        let received = self.receive(TASKS);
+        let is_congested = self.is_congested_after(TASKS);
+        let letters = self.letters[..received].iter();
+        let mut parcels: Vec<_> = letters.map(|it| Parcel::open(it.sender(), it.bytes())).collect();
+        let mut own =
+            self.batches.iter_mut().filter_map(|batch| Some((batch.place_of(me)?, batch)));
+        if !is_congested && let Some((at, batch)) = own.next() {
+            let (first_ticket, bytes) = batch.take_tasks(at, OWN_IN_A_ROUND);
+            let packed = &batch.asked.tasks_for(me).1[bytes];
+            parcels.push(Parcel { asker: me, first_ticket, packed });
+        }
+        if parcels.is_empty() {
+            return false;
+        }
+        // A comparison would wait for a late owner of the text, and a get does not.
+        if self.gets_text || !self.late.is_empty() {
+            lookup.search_and_verify(&mut parcels, &mut self.post);
+        } else {
+            lookup.search_and_pass_on(&mut parcels, &mut self.post);
+        }
+        true
     }
 
     /// Turns the messages of a round into letters.
@@ -232,22 +248,6 @@ impl Desk {
         }
         self.mail.send();
     }
-}
-
-fn search(
-    lookup: &mut Lookup<'_>,
-    reads_text: bool,
-    asker: Rank,
-    tasks: (u64, &[u8]),
-    post: &mut Post,
-) {
-    if reads_text {
-        lookup.search_and_verify([(asker, tasks)].into_iter(), post);
-    } else {
-        lookup.search_and_pass_on(asker, tasks, post);
-    }
-    // The asker has been told, and meets the damage itself when it pulls.
-    lookup.reader.take_failure();
 }
 
 /// A reply to a batch that was collected meanwhile is dropped.

@@ -21,7 +21,7 @@ use dptrie_rma::{Access, Parcels};
 use self::asked::Asked;
 use self::messages::{Post, Reply};
 pub(crate) use self::office::{BatchId, Office};
-use self::owner::open_parcel;
+use self::owner::Parcel;
 use super::{Answer, Lookup};
 use crate::Result;
 use crate::array::{Team, Turn};
@@ -87,17 +87,17 @@ impl Lookup<'_> {
         post.reset(comm.size());
         comm.exchange_into(asked.parcels(), received);
 
+        let parcels = comm.ranks().zip(received.iter()).map(|(asker, it)| Parcel::open(asker, it));
+        let mut parcels: Vec<Parcel<'_>> = parcels.collect();
         // An owner that may read the text does, and saves an exchange.
         let is_stored = self.segments[0].tries.nodes.is_stored();
         if team.access == Access::Collective && !is_stored {
-            for (asker, parcel) in comm.ranks().zip(received.iter().map(open_parcel)) {
-                self.search_and_pass_on(asker, parcel, post);
-            }
+            self.search_and_pass_on(&mut parcels, post);
             sent.fill(&post.comparisons);
             comm.exchange_into(sent, received);
             self.compare(received.items(), post);
         } else {
-            self.search_and_verify(comm.ranks().zip(received.iter().map(open_parcel)), post);
+            self.search_and_verify(&mut parcels, post);
         }
         sent.fill(&post.replies);
         comm.exchange_into(sent, received);

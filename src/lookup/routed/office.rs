@@ -15,7 +15,9 @@ use crate::trie::Task;
 use crate::{Result, Variant};
 
 /// The room of a channel: half a rank's text, within these bounds.
-const CHANNEL_BYTES: [u64; 2] = [64 << 10, 2 << 20];
+const CHANNEL_BYTES: [u64; 2] = [64 << 10, 1 << 20];
+/// Each time round a lane costs a round trip, so across hosts the upper bound is higher.
+const CHANNEL_BYTES_ACROSS_HOSTS: u64 = 4 << 20;
 
 /// How long an asker waits without any reply before it pulls, and what each task adds to that.
 #[derive(Clone, Copy)]
@@ -63,6 +65,8 @@ impl Office {
             return None;
         }
         let [least, most] = CHANNEL_BYTES;
+        let most =
+            if comm.ranks_on_host() < comm.size() { CHANNEL_BYTES_ACROSS_HOSTS } else { most };
         let bytes = (segments.end().position / comm.size() as u64 / 2).clamp(least, most);
         let mail = Mailboxes::open(comm, CHANNELS, bytes as usize).ok()?;
         let office = Rc::new(Self {
@@ -253,6 +257,7 @@ fn is_named(batch: &Batch, id: BatchId) -> bool {
 impl Server for Office {
     fn serve(&self) -> bool {
         let Ok(mut desk) = self.desk.try_borrow_mut() else { return false };
+        // Damage that the lookup meets is dropped with it: the asker meets it too when it pulls.
         self.with_lookup(|lookup| desk.work(lookup))
     }
 }

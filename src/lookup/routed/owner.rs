@@ -13,33 +13,70 @@ use crate::trie::Task;
 /// The comparisons whose text is prefetched together.
 const COMPARED_TOGETHER: usize = 32;
 
-/// The first ticket and the tasks of a parcel.
-pub(super) fn open_parcel(parcel: &[u8]) -> (u64, &[u8]) {
-    let opened = parcel.split_first_chunk::<TICKET_BYTES>();
-    opened.map_or((0, &[]), |(ticket, tasks)| (u64::from_ne_bytes(*ticket), tasks))
+/// Tasks of one asker, with tickets in a row.
+#[derive(Clone, Copy)]
+pub(super) struct Parcel<'a> {
+    pub asker: Rank,
+    pub first_ticket: u64,
+    pub packed: &'a [u8],
+}
+
+impl<'a> Parcel<'a> {
+    pub fn open(asker: Rank, bytes: &'a [u8]) -> Self {
+        let (ticket, packed) = bytes.split_first_chunk().unwrap_or((&[0; TICKET_BYTES], &[]));
+        Self { asker, first_ticket: u64::from_ne_bytes(*ticket), packed }
+    }
+}
+
+/// Whom the answer to a task goes to, and under which ticket.
+#[derive(Clone, Copy)]
+struct Return(Rank, u64);
+
+/// Moves up to `most` tasks out of the parcels. Those of several askers are searched together, or
+/// the misses of a few could not overlap.
+#[inline]
+fn unpack<'a>(
+    parcels: &mut &mut [Parcel<'a>],
+    most: usize,
+    tasks: &mut Vec<Task<'a>>,
+    returns: &mut Vec<Return>,
+) {
+    tasks.clear();
+    returns.clear();
+    while tasks.len() < most
+        && let Some(parcel) = parcels.first_mut()
+    {
+        match read_task(&mut parcel.packed) {
+            Some(task) => {
+                tasks.push(task);
+                returns.push(Return(parcel.asker, parcel.first_ticket));
+                parcel.first_ticket += 1;
+            }
+            None => _ = parcels.split_off_first_mut(),
+        }
+    }
 }
 
 impl Lookup<'_> {
-    /// Makes the blind searches of a parcel. Where it cannot load the text that one leads to, it
+    /// Makes the blind searches of some parcels. Where it cannot load the text that one leads to, it
     /// leaves the reply to the owner of that text. It reads nothing of other ranks.
-    pub(super) fn search_and_pass_on(
-        &mut self,
-        asker: Rank,
-        (mut ticket, mut packed): (u64, &[u8]),
-        post: &mut Post,
-    ) {
+    pub(super) fn search_and_pass_on(&mut self, mut parcels: &mut [Parcel<'_>], post: &mut Post) {
         let segments = self.segments;
-        let mut stretch = Vec::with_capacity(STRETCH.min(packed.len() / 8));
-        while !packed.is_empty() {
-            stretch.clear();
-            stretch.extend(std::iter::from_fn(|| read_task(&mut packed)).take(STRETCH));
+        let room = STRETCH.min(parcels.iter().map(|parcel| parcel.packed.len() / 8).sum());
+        let mut stretch = Vec::with_capacity(room);
+        let mut returns = Vec::with_capacity(room);
+        while !parcels.is_empty() {
+            unpack(&mut parcels, STRETCH, &mut stretch, &mut returns);
             self.searched += stretch.len() as u64;
+            let mut returns = &returns[..];
             for tasks in stretch.chunk_by(|a, b| a.segment == b.segment) {
+                let returns = returns.split_off(..tasks.len()).unwrap_or_default();
                 let segment = &segments[usize::from(tasks[0].segment)];
                 let text = self.reader.lend(&segment.corpus.text);
                 let mut is_damaged = false;
                 search(&Lent::new(segment, &self.reader), tasks, |at, progress| {
-                    let whole = |answer: Answer| Reply::new(ticket + at as u64, WHOLE, answer);
+                    let Return(asker, ticket) = returns[at];
+                    let whole = |answer: Answer| Reply::new(ticket, WHOLE, answer);
                     match progress {
                         Progress::Answered(answer) => post.reply(asker, whole(answer)),
                         Progress::Unverified(answer, start) => {
@@ -55,24 +92,15 @@ impl Lookup<'_> {
                 if is_damaged {
                     self.reader.report_damage(&segment.suffixes);
                 }
-                ticket += tasks.len() as u64;
             }
         }
     }
 
-    /// Answers the parcels of some askers in full, and reads the text that it needs for that.
-    pub(super) fn search_and_verify<'p>(
-        &mut self,
-        parcels: impl Iterator<Item = (Rank, (u64, &'p [u8]))>,
-        post: &mut Post,
-    ) {
+    /// Answers some parcels in full, and reads the text that it needs for that.
+    pub(super) fn search_and_verify(&mut self, mut parcels: &mut [Parcel<'_>], post: &mut Post) {
         let mut tasks = Vec::new();
-        let mut askers = Vec::new();
-        for (asker, (ticket, mut packed)) in parcels {
-            let first = tasks.len();
-            tasks.extend(std::iter::from_fn(|| read_task(&mut packed)));
-            askers.push((asker, ticket, first..tasks.len()));
-        }
+        let mut returns = Vec::new();
+        unpack(&mut parcels, usize::MAX, &mut tasks, &mut returns);
         self.searched += tasks.len() as u64;
         let mut answers = vec![[0; 2]; tasks.len()];
         self.reader.is_in_turn = true;
@@ -80,10 +108,8 @@ impl Lookup<'_> {
             answers.fill(FAILED);
         }
         self.reader.is_in_turn = false;
-        for (asker, ticket, places) in askers {
-            for (ticket, &answer) in (ticket..).zip(&answers[places]) {
-                post.reply(asker, Reply::new(ticket, WHOLE, answer));
-            }
+        for (Return(asker, ticket), answer) in returns.into_iter().zip(answers) {
+            post.reply(asker, Reply::new(ticket, WHOLE, answer));
         }
     }
 
