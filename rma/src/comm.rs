@@ -150,6 +150,11 @@ impl Comm {
         self.transport().shares_host(rank)
     }
 
+    /// The lowest rank on the host of a rank.
+    pub(crate) fn first_on_host_of(&self, rank: Rank) -> Rank {
+        self.transport().first_on_host_of(rank)
+    }
+
     /// `"threads"`, `"mpi"` or `"fabric"`.
     pub fn transport_name(&self) -> &'static str {
         self.transport().name()
@@ -219,6 +224,12 @@ impl Comm {
     pub fn progress(&self) {
         self.transport().progress();
         serving::serve();
+    }
+
+    /// Tells all ranks that this one lives, so that those which wait for it start their stall timeout
+    /// anew. It sends each a message, so it is called seldom. Local.
+    pub fn show_life(&self) {
+        self.transport().wake_all();
     }
 
     /// Runs `work`, which may take long and take longer on some ranks than on others, and returns
@@ -371,7 +382,9 @@ impl Comm {
         result
     }
 
-    pub(crate) fn count_exchanged_read(&self) {
+    /// Counts a batch of reads that the caller has had answered by exchanges. Local.
+    #[doc(hidden)]
+    pub fn count_exchanged_read(&self) {
         self.count(|traffic| traffic.exchanged_reads += u64::from(self.size > 1));
     }
 

@@ -42,6 +42,24 @@ impl Comm {
             true => Square::of(self).exchange(send, receive),
             false => self.exchange_in_one_level(send, receive),
         });
+        self.count_exchange(receive);
+    }
+
+    /// [`exchange_into`](Self::exchange_into) where `receive` already has the shape of what will
+    /// arrive, which saves the round trip for the sizes. Collective.
+    ///
+    /// A wrong shape ends the job, or stalls it.
+    pub fn exchange_shaped<T: Pod>(&self, send: &Parcels<T>, receive: &mut Parcels<T>) {
+        if self.size() == 1 || self.has_two_levels() {
+            return self.exchange_into(send, receive);
+        }
+        assert_eq!([send.iter().len(), receive.iter().len()], [self.size(); 2]);
+        // The ranks cannot know whether any buffer is past the limit, so they assume it.
+        self.waiting(|| self.move_parcels(send, receive, true));
+        self.count_exchange(receive);
+    }
+
+    fn count_exchange<T: Pod>(&self, receive: &Parcels<T>) {
         let received = size_of_val(receive.items()) - size_of_val(receive.of(self.rank()));
         self.count(|traffic| {
             traffic.collectives += 1;
@@ -61,18 +79,25 @@ impl Comm {
         receive.reshape(incoming.iter().map(|&[len, _]| len as usize));
         let is_large = incoming.iter().map(|&[_, share]| share).sum::<u64>() > limit as u64;
 
+        self.count(|traffic| {
+            traffic.round_trips += 1;
+            traffic.messages += self.size() as u64 - 1;
+        });
+        self.move_parcels(send, receive, is_large);
+    }
+
+    fn move_parcels<T: Pod>(&self, send: &Parcels<T>, receive: &mut Parcels<T>, is_large: bool) {
         let others = self.ranks().filter(|&rank| rank != self.rank());
         let partners = others.filter(|&rank| !send.of(rank).is_empty()).count();
         self.count(|traffic| {
-            // The sizes take one round trip, and the items take another.
-            traffic.round_trips += 2;
-            traffic.messages += (self.size() - 1 + partners) as u64;
+            traffic.round_trips += 1;
+            traffic.messages += partners as u64;
         });
         let (send_bounds, receive_bounds) = (send.byte_bounds(), receive.byte_bounds());
         self.transport().exchange(
             Cut { bytes: cast_slice(send.items()), bounds: &send_bounds },
             Cut { bytes: cast_slice_mut(receive.items_mut()), bounds: &receive_bounds },
-            limit,
+            self.transfer_limit(),
             is_large,
         );
     }

@@ -6,12 +6,21 @@
 
 use std::ops::Range;
 
+use crate::shelf::Shelf;
 use crate::staging::{STAGED_TILES, Staging, TILE_BITS};
 use crate::{Access, Pages, Parcels, Rank, Result, Window, prefetch};
 
 /// A tile is read whole if it is asked for one byte in this many, or more. The bound is what keeps
 /// the bytes read proportional to the requests, however many ranks there are.
 const DENSE: usize = 96;
+
+/// The same where the owners assist, and a request then takes five bytes: an offset and the answer.
+/// On one host a tile is only a copy, which costs less than the owner's work.
+const DENSE_IF_ASSISTED: usize = 5;
+const DENSE_IF_ASSISTED_ON_ONE_HOST: usize = 16;
+
+/// Up to this many sparse requests of a rank are not worth the owners' assistance.
+const FEW_REQUESTS: usize = 1 << 12;
 
 /// Sparse requests that wait for one flush.
 const STAGED_REQUESTS: usize = 1 << 18;
@@ -40,6 +49,7 @@ pub struct Gather {
     staging: Staging,
     asked: [Parcels<u32>; 2],
     answered: [Parcels<u8>; 2],
+    shelf: Shelf,
 }
 
 /// Three lists of equal length, on huge pages: they are written and read in many places at once.
@@ -77,6 +87,8 @@ impl Lists {
 struct Grid {
     bits: u32,
     per_rank: usize,
+    /// See [`DENSE`].
+    dense: usize,
 }
 
 impl Grid {
@@ -95,7 +107,7 @@ impl Grid {
     /// Whether the bucket of these pages is a tile that is worth reading whole.
     fn is_dense(self, window: &Window, pages: &[Page]) -> bool {
         self.bits == TILE_BITS
-            && requests_in(pages) * DENSE >= self.range(window, pages[0].0).1.len()
+            && requests_in(pages) * self.dense >= self.range(window, pages[0].0).1.len()
     }
 }
 
@@ -143,6 +155,11 @@ impl Gather {
     /// Empty buffers.
     pub fn new() -> Self {
         Self::default()
+    }
+
+    /// Releases the window that [`Access::Assisted`] may have opened. Collective.
+    pub fn free(self) {
+        self.shelf.free();
     }
 
     /// Files the requests. After an error there are none.
@@ -258,8 +275,8 @@ impl Gather {
         flush(staging, &mut waiting, answers);
     }
 
-    /// Reads the dense tiles by gets, and exchanges the other requests if any rank has some.
-    fn answer_by_both(&mut self, window: &Window, grid: Grid) {
+    /// Reads the dense tiles by gets, and has the owners answer the other requests.
+    fn answer_by_both(&mut self, window: &Window, grid: Grid, access: Access) {
         let (comm, mut dense, mut sparse) = (window.comm(), Vec::new(), Vec::new());
         for pages in self.pages.chunk_by(|a, b| a.0 == b.0) {
             let is_own = grid.range(window, pages[0].0).0 == comm.rank();
@@ -267,18 +284,26 @@ impl Gather {
                 if is_own || grid.is_dense(window, pages) { &mut dense } else { &mut sparse };
             list.extend_from_slice(pages);
         }
+        let most_sparse = comm.max(requests_in(&sparse) as u64) as usize;
+        if most_sparse == 0 || (access == Access::Assisted && most_sparse <= FEW_REQUESTS) {
+            return self.answer_by_gets(window, grid, Access::Gets);
+        }
         self.pages = dense;
         self.answer_by_gets(window, grid, Access::Gets);
-        if comm.any(!sparse.is_empty()) {
-            self.pages = sparse;
-            self.answer_by_exchange(window, grid);
-        }
+        self.pages = sparse;
+        self.answer_by_owners(window, grid, access == Access::Assisted);
     }
 
     /// A rank's requests to itself are answered in place, and never copied.
-    fn answer_by_exchange(&mut self, window: &Window, grid: Grid) {
-        let Self { lists, pages, asked: [asking, asked], answered: [answering, answered], .. } =
-            self;
+    fn answer_by_owners(&mut self, window: &Window, grid: Grid, by_gets: bool) {
+        let Self {
+            lists,
+            pages,
+            asked: [asking, asked],
+            answered: [answering, answered],
+            shelf,
+            ..
+        } = self;
         let (_, offsets, answers) = lists.split();
         let (comm, me) = (window.comm(), window.comm().rank().index());
         let (own, remote): (Vec<_>, Vec<_>) =
@@ -295,8 +320,12 @@ impl Gather {
                 .copy_from_slice(&offsets[places.clone()]);
         }
         let sizes = comm.exchange(&sizes);
-        comm.exchange_into(asking, asked);
-        comm.count_exchanged_read();
+        if by_gets {
+            shelf.exchange(comm, asking, asked);
+        } else {
+            comm.exchange_into(asking, asked);
+            comm.count_exchanged_read();
+        }
 
         // Bucket by bucket, so that all askers' requests find the bucket in the cache.
         answering.reshape(asked.iter().map(<[u32]>::len));
@@ -315,7 +344,11 @@ impl Gather {
                 source.pick(&asked.items()[requests.clone()], &mut answering.items_mut()[requests]);
             }
         }
-        comm.exchange_into(answering, answered);
+        if by_gets {
+            shelf.exchange(comm, answering, answered);
+        } else {
+            comm.exchange_into(answering, answered);
+        }
 
         let mut unread = answered.items();
         for (_, places) in remote {
@@ -342,7 +375,7 @@ impl Window {
         output: &mut [u8],
     ) -> Result<()> {
         let (comm, count) = (self.comm(), output.len());
-        let collective = access.is_collective() && comm.size() > 1;
+        let collective = (access.is_collective() || access == Access::Assisted) && comm.size() > 1;
         if comm.ranks().all(|rank| self.loadable(rank, access).is_some()) {
             return self.load_bytes(address, output);
         }
@@ -350,12 +383,19 @@ impl Window {
         // Tiles pay off as soon as some are likely to be dense.
         let tiled = most * DENSE * 4 >= self.widest() * comm.size();
         let bits = if tiled { TILE_BITS } else { MAX_BUCKET_BITS };
-        let grid = Grid { bits, per_rank: (self.widest() >> bits) + 1 };
+        let dense = match access {
+            Access::Assisted | Access::Mixed if comm.ranks_on_host() < comm.size() => {
+                DENSE_IF_ASSISTED
+            }
+            Access::Assisted | Access::Mixed => DENSE_IF_ASSISTED_ON_ONE_HOST,
+            _ => DENSE,
+        };
+        let grid = Grid { bits, per_rank: (self.widest() >> bits) + 1, dense };
 
         let filed = buffers.file(self, grid, count, address);
         match access {
-            Access::Collective => buffers.answer_by_exchange(self, grid),
-            Access::Mixed => buffers.answer_by_both(self, grid),
+            Access::Collective => buffers.answer_by_owners(self, grid, false),
+            Access::Mixed | Access::Assisted => buffers.answer_by_both(self, grid, access),
             _ => buffers.answer_by_gets(self, grid, access),
         }
         filed?;

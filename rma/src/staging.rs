@@ -91,13 +91,7 @@ impl Staging {
     pub(crate) fn finish(&mut self, window: &Window) -> &[u8] {
         let len = std::mem::take(&mut self.len);
         if !self.gets.is_empty() {
-            window.comm().waiting(|| window.exposure().flush());
-            window.comm().count(|traffic| {
-                traffic.gets += self.gets.len() as u64;
-                traffic.messages += self.gets.len() as u64;
-                traffic.remote_bytes += len as u64;
-                traffic.round_trips += 1;
-            });
+            window.flush_gets(self.gets.len(), len);
         }
         self.gets.clear();
         self.blocks.clear();

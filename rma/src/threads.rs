@@ -255,8 +255,8 @@ impl Transport for Threads {
         self.group.barrier.size
     }
 
-    fn shares_host(&self, _rank: Rank) -> bool {
-        true
+    fn first_on_host_of(&self, _rank: Rank) -> Rank {
+        Rank::ROOT
     }
 
     fn reduce(&self, values: &mut [u64], how: Reduce) {

@@ -25,7 +25,10 @@ pub(crate) trait Transport {
     fn name(&self) -> &'static str;
     fn rank(&self) -> Rank;
     fn size(&self) -> usize;
-    fn shares_host(&self, rank: Rank) -> bool;
+    fn first_on_host_of(&self, rank: Rank) -> Rank;
+    fn shares_host(&self, rank: Rank) -> bool {
+        self.first_on_host_of(rank) == self.first_on_host_of(self.rank())
+    }
     fn reduce(&self, values: &mut [u64], how: Reduce);
     /// Sends each rank an equal share of `send`.
     fn transpose(&self, send: &[u64], receive: &mut [u64]);
@@ -68,6 +71,8 @@ pub(crate) trait Transport {
     }
     /// Whether some host has more ranks than cores, so that a rank should yield while it waits.
     fn is_crowded(&self) -> bool;
+    /// See [`Comm::show_life`].
+    fn wake_all(&self) {}
     /// Makes an idle target poll eagerly for a while.
     fn wake(&self, _target: Rank) {}
     /// Allocates `lens[rank]` zero bytes on each rank. All ranks succeed or fail alike.

@@ -22,6 +22,10 @@ pub enum Access {
     /// For networks whose scattered gets are dear. A gather reads its dense tiles as with `Gets`
     /// and exchanges the other requests, and a batch is exchanged whole. All ranks take part.
     Mixed,
+    /// For gathers on any number of ranks. Tiles are read whole only where that moves few bytes. For
+    /// the other requests, each owner gets the list of offsets and each asker gets the list of
+    /// answers, so all ranks take part. A batch is read as with `Gets`.
+    Assisted,
 }
 
 impl Access {
@@ -169,6 +173,17 @@ impl Window {
 
     pub(crate) fn exposure(&self) -> &dyn Exposure {
         &*self.0.exposure
+    }
+
+    /// Waits for the gets that were started, and counts them.
+    pub(crate) fn flush_gets(&self, gets: usize, bytes: usize) {
+        self.comm().waiting(|| self.exposure().flush());
+        self.comm().count(|traffic| {
+            traffic.gets += gets as u64;
+            traffic.messages += gets as u64;
+            traffic.remote_bytes += bytes as u64;
+            traffic.round_trips += 1;
+        });
     }
 
     /// The length of the longest part.

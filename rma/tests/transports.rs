@@ -5,7 +5,7 @@ use std::rc::Rc;
 use std::sync::atomic::Ordering;
 
 use dptrie_rma::{
-    Access, Batch, Comm, Error, Gather, Letter, Mailboxes, Rank, Reduce, Server, Window,
+    Access, Batch, Comm, Error, Gather, Letter, Mailboxes, Parcels, Rank, Reduce, Server, Window,
 };
 
 fn byte_at(rank: usize, offset: usize) -> u8 {
@@ -63,6 +63,7 @@ fn check_reads(comm: &Comm, access: Access, scale: usize) {
         );
     }
 
+    gather.free();
     let mut edited = window.edit();
     edited.fill(7);
     let window = edited.publish();
@@ -189,6 +190,22 @@ fn check_all_writes(comm: &Comm) {
     check_mail(comm, Mailboxes::open_shared(comm, 2, 20_000).unwrap(), letters / 2);
 }
 
+fn check_host_table(comm: &Comm) {
+    for len in [100, 1 << 20] {
+        let mut has_filled = false;
+        let table = comm.host_table(&[comm.rank().index() as u8 + 1], len, |parts, table| {
+            table[len - comm.size()..].copy_from_slice(parts.items());
+            has_filled = true;
+        });
+        let table = table.unwrap();
+        assert!(table[len - comm.size() - 1..].iter().copied().eq(0..=comm.size() as u8));
+        let is_first_on_host =
+            comm.ranks().find(|&rank| comm.shares_host(rank)) == Some(comm.rank());
+        assert_eq!(has_filled, is_first_on_host || len == 100 || !comm.shared_memory());
+        table.free();
+    }
+}
+
 fn check_collectives(comm: &Comm) {
     let (me, size) = (comm.rank().index() as u64, comm.size() as u64);
     assert_eq!(
@@ -214,6 +231,11 @@ fn check_collectives(comm: &Comm) {
     assert!(
         comm.all_gather(&list(me, 0)).iter().zip(0..).all(|(parcel, from)| parcel == list(from, 0))
     );
+    let (mut sent, mut shaped) = (Parcels::default(), Parcels::default());
+    sent.fill(&(0..size).map(|to| list(me, to)).collect::<Vec<_>>());
+    shaped.reshape(received.iter().map(<[u64]>::len));
+    comm.exchange_shaped(&sent, &mut shaped);
+    assert!(shaped.iter().eq(received.iter()));
     assert!(comm.exchange(&vec![[0u8; 0]; comm.size()]).items().is_empty());
     assert_eq!(comm.first_of((me > 0).then_some(&[me as u8][..])), (size > 1).then(|| vec![1]));
     assert_eq!(comm.compute(|| me + 1), me + 1);
@@ -265,6 +287,8 @@ fn check(world: &Comm, scale: usize) {
         } else {
             check_reads(&comm, Access::Mixed, scale);
         }
+        check_reads(&comm, Access::Assisted, scale);
+        check_host_table(&comm);
         let before = comm.traffic();
         check_reads(&comm, Access::Collective, scale);
         assert_eq!((comm.traffic() - before).gets, 0);
@@ -341,6 +365,22 @@ fn threads_get_dense_tiles_and_exchange_only_sparse_requests_when_mixed() {
         };
         let tiles = if world.is_root() { 0 } else { 3 };
         assert_eq!([traffic_of(5000), traffic_of(200_000)], [(0, 1), (tiles, 0)]);
+    });
+}
+
+#[test]
+fn threads_that_assist_a_gather_receive_no_more_than_an_exchange_and_use_gets() {
+    on_threads(8, |world| {
+        let window = world.with_shared_memory(false).allocate(1 << 20).unwrap().publish();
+        let traffic_of = |access: Access| {
+            let (before, mut bytes) = (world.traffic(), vec![0; 160_000]);
+            let address = |at: usize| (Rank::new(at % 8), at * 7919 % (1 << 20));
+            window.gather(&mut Gather::new(), access, address, &mut bytes).unwrap();
+            world.traffic() - before
+        };
+        let [assisted, exchanged] = [Access::Assisted, Access::Collective].map(traffic_of);
+        assert_eq!((assisted.gets, assisted.exchanged_reads), (2 * 7, 0));
+        assert!(assisted.remote_bytes < exchanged.remote_bytes + 1000);
     });
 }
 

@@ -15,6 +15,11 @@ impl ByteReader {
         Self { access: team.label_access(), gather: Gather::new() }
     }
 
+    /// Collective.
+    pub fn free(self) {
+        self.gather.free();
+    }
+
     /// Sets `output[i]` to the byte at `position(i)`, which must lie in `text`, an array in windows.
     pub fn read(&mut self, text: &Array, position: impl Fn(usize) -> u64, output: &mut [u8]) {
         let (shape, deal) = (text.shape, &*text.deal);

@@ -30,11 +30,15 @@ impl Team {
         Self { comm: comm.clone(), access, balance, variant }
     }
 
-    /// How labels are read. Processes use gets on one host too, and threads load.
+    /// How labels are read. Processes use gets on one host too, and threads that share memory load.
     pub fn label_access(&self) -> Access {
         match self.access {
             Access::Collective if self.variant == Variant::Auto => Access::Mixed,
-            Access::OneSided if self.comm.transport_name() != "threads" => Access::Gets,
+            Access::OneSided
+                if self.comm.transport_name() != "threads" || !self.comm.shared_memory() =>
+            {
+                Access::Assisted
+            }
             access => access,
         }
     }

@@ -58,31 +58,43 @@ impl ArrayMut {
 
     /// Writes runs of items, each given by the number of its first item. Collective.
     pub fn put<'a>(&mut self, runs: impl IntoIterator<Item = (u64, &'a [u8])>) {
-        let Shape { width, bits, .. } = self.shape;
-        for (start, mut bytes) in runs {
-            for (block, first, count) in
-                self.shape.parts(start..start + (bytes.len() / width) as u64)
-            {
-                let part;
-                (part, bytes) = bytes.split_at(count * width);
-                let home = self.deal.home(block);
-                let offset = ((home.slot as usize) << bits | first) * width;
-                if home.rank == self.comm.rank() {
-                    self.window[offset..][..part.len()].copy_from_slice(part);
-                } else {
-                    let list = &mut self.outgoing[home.rank.index()];
-                    pack(list, 8, offset as u64);
-                    pack(list, 8, part.len() as u64);
-                    list.extend_from_slice(part);
-                }
-            }
+        for (start, bytes) in runs {
+            self.address_run(start, bytes, 0);
         }
         self.send();
-        let mut received = self.parcels[1].items();
-        while !received.is_empty() {
-            let (offset, len) = (entry(received, 8, 0) as usize, entry(received, 8, 1) as usize);
-            self.window[offset..][..len].copy_from_slice(&received[16..][..len]);
-            received = &received[16 + len..];
+        for (_, offset, bytes) in runs_in(self.parcels[1].items()) {
+            self.window[offset..][..bytes.len()].copy_from_slice(bytes);
+        }
+    }
+
+    /// Writes a run of items from `start` on into each of two arrays, in one exchange. Collective.
+    pub fn put_in_both([first, second]: &mut [Self; 2], start: u64, runs: [&[u8]; 2]) {
+        second.address_run(start, runs[1], 1);
+        std::mem::swap(&mut first.outgoing, &mut second.outgoing);
+        first.address_run(start, runs[0], 0);
+        first.send();
+        let windows = [&mut first.window, &mut second.window];
+        for (array, offset, bytes) in runs_in(first.parcels[1].items()) {
+            windows[array][offset..][..bytes.len()].copy_from_slice(bytes);
+        }
+    }
+
+    /// Writes this rank's part of a run, and lists the rest for its owners under the number `array`.
+    fn address_run(&mut self, start: u64, mut bytes: &[u8], array: u8) {
+        let Shape { width, bits, .. } = self.shape;
+        for (block, first, count) in self.shape.parts(start..start + (bytes.len() / width) as u64) {
+            let part;
+            (part, bytes) = bytes.split_at(count * width);
+            let home = self.deal.home(block);
+            let offset = ((home.slot as usize) << bits | first) * width;
+            if home.rank == self.comm.rank() {
+                self.window[offset..][..part.len()].copy_from_slice(part);
+            } else {
+                let list = &mut self.outgoing[home.rank.index()];
+                pack(list, 8, offset as u64);
+                pack(list, 8, (part.len() as u64) << 1 | u64::from(array));
+                list.extend_from_slice(part);
+            }
         }
     }
 
@@ -130,4 +142,13 @@ impl ArrayMut {
             backing: Backing::Window(self.window.publish().into()),
         }
     }
+}
+
+/// The parts of runs that have arrived, each with the number of its array and its offset there.
+fn runs_in(mut received: &[u8]) -> impl Iterator<Item = (usize, usize, &[u8])> {
+    std::iter::from_fn(move || {
+        let head = received.split_off(..16)?;
+        let (offset, len_and_array) = (entry(head, 8, 0) as usize, entry(head, 8, 1) as usize);
+        Some((len_and_array & 1, offset, received.split_off(..len_and_array >> 1)?))
+    })
 }

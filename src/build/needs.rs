@@ -106,7 +106,7 @@ impl Needs {
             // Sent and received, with room for an uneven bucket and for the splitters.
             record: 5 * record_len(work.text, work.max_depth) as u64 + 128,
             in_stretch: width + 4 + LABEL_BYTES + u64::from(work.doc_counts) * (1 + 3 * width),
-            // Every rank holds all splitters, so their number must not outgrow a bucket.
+            // A rank may hold all splitters, so their number must not outgrow a bucket.
             smallest_bucket: work.suffixes.isqrt().max(1024).min(work.suffixes),
             smallest_stretch: (suffixes / MOST_STRETCHES).max(piece),
             smallest_slice: 1024,

@@ -170,7 +170,7 @@ impl Budget {
         let spare_memory = self.per_rank.saturating_sub(needs.least(method)[0]);
         let spare = spare_memory.min(self.for_windows.saturating_sub(needs.windows(method)));
         let bucket_len = (needs.smallest_bucket + spare / 3 / needs.record)
-            .min(BEST_BUCKET.min(needs.suffixes / 256))
+            .min((needs.suffixes / 256).clamp(BEST_BUCKET / 2, BEST_BUCKET))
             .max(needs.smallest_bucket);
         let slice_len = (needs.smallest_slice + spare / 3 / Needs::SLICE_BYTES).min(1 << 16);
         let (stretch_len, round_len) = match method.is_small {

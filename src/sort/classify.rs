@@ -11,7 +11,8 @@ use std::ops::Range;
 use dptrie_rma::Comm;
 
 use super::members::Members;
-use super::records::{Records, head};
+use super::records::Records;
+use super::splitters::Splitters;
 use crate::Result;
 use crate::simd::with_newer_instructions;
 
@@ -21,25 +22,6 @@ const LANES: usize = 8;
 const BATCH: usize = 256;
 /// The item numbers that are listed at a time.
 const WINDOW: usize = 1 << 13;
-
-pub(super) struct Splitters<'a> {
-    /// The records, in order.
-    bytes: &'a [u8],
-    /// Their first eight bytes, as a complete search tree in level order, from index 1 on.
-    tree: Vec<u64>,
-    /// For each, and for one more that is tied with nothing: its group, and its word in that.
-    groups: Vec<Group>,
-    words: Vec<u64>,
-    /// For each, how many from it on have its group and its word.
-    alike: Vec<u32>,
-}
-
-#[derive(Clone, Copy, Default)]
-struct Group {
-    head: u64,
-    len: u32,
-    pivot: u32,
-}
 
 /// An item of a batch that has yet to be placed among some splitters.
 #[derive(Clone, Copy, Default)]
@@ -59,47 +41,7 @@ struct Buffers {
     records: Vec<u8>,
 }
 
-/// A record on the most crowded path through some sorted keys, from which the others differ soonest.
-fn pivot_among(records: &[&[u8]], key_len: usize) -> usize {
-    let mut among = 0..records.len();
-    for depth in 0..key_len {
-        let (start, rest) = (among.start, &records[among.clone()]);
-        let byte = rest[rest.len() / 2][depth];
-        among.start = start + rest.partition_point(|record| record[depth] < byte);
-        among.end = start + rest.partition_point(|record| record[depth] <= byte);
-    }
-    among.start
-}
-
-impl<'a> Splitters<'a> {
-    /// `bytes` are records in order.
-    pub fn new<R: Records>(of: &R, bytes: &'a [u8]) -> Self {
-        let all: Vec<&[u8]> = bytes.chunks(of.record_len()).collect();
-        let size = (all.len() + 1).next_power_of_two();
-        let node = |node: usize| {
-            let level = node.ilog2();
-            let in_order = (2 * (node - (1 << level)) + 1) * (size >> level) / 2;
-            all.get(in_order - 1).map_or(u64::MAX, |record| head(record))
-        };
-        let tree = std::iter::once(0).chain((1..size).map(node)).collect();
-
-        let (mut groups, mut words, mut alike) = (Vec::new(), Vec::new(), Vec::new());
-        for records in all.chunk_by(|a, b| head(a) == head(b)) {
-            let first = groups.len();
-            let pivot = first + pivot_among(records, of.key_len());
-            let group =
-                Group { head: head(records[0]), len: records.len() as u32, pivot: pivot as u32 };
-            groups.resize(first + records.len(), group);
-            words.extend(records.iter().map(|record| of.word_around(all[pivot], record)));
-            let runs = words[first..].chunk_by(|a, b| a == b);
-            alike.extend(runs.flat_map(|run| (1..=run.len() as u32).rev()));
-        }
-        groups.push(Group::default());
-        words.push(0);
-        alike.push(0);
-        Self { bytes, tree, groups, words, alike }
-    }
-
+impl Splitters<'_> {
     /// For each head, the number of splitters with a smaller one.
     // Not inlined, because 256-bit vectors make it slower.
     #[inline(never)]

@@ -5,10 +5,10 @@ use std::path::Path;
 
 use dptrie_rma::Comm;
 
-use super::classify::Splitters;
 use super::members::Members;
 use super::records::{Records, Stored};
 use super::spill::Spill;
+use super::splitters::Splitters;
 use crate::Result;
 use crate::ids::{entries, pack, width_of};
 use crate::simd::with_newer_instructions;

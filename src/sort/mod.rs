@@ -9,6 +9,7 @@ mod members;
 mod records;
 mod sample_sort;
 mod spill;
+mod splitters;
 mod tails;
 
 pub(crate) use self::filed::SPILLED_RUNS;

@@ -10,9 +10,9 @@ use std::path::Path;
 use dptrie_rma::{Comm, Parcels, Reduce, prefetch};
 
 use super::bucket::BucketSort;
-use super::classify::Splitters;
 use super::filed::{Filed, FiledNumbers, FiledRecords};
 use super::records::{Records, Stored};
+use super::splitters::SplitterTable;
 use super::tails::{Heads, Tail, Tails};
 use crate::Result;
 use crate::error::agree;
@@ -64,11 +64,12 @@ impl<'a> SortedBucket<'a> {
 }
 
 /// One rank's part in a round. The last three are as in a [`SortedBucket`].
-#[derive(Clone, Copy)]
-struct Round<'a> {
+struct Round {
     /// The bucket of rank 0.
     first: usize,
-    before: Option<&'a [u8]>,
+    /// The records that each other rank has for this rank's bucket.
+    arriving: Vec<usize>,
+    before: Option<Vec<u8>>,
     start: u64,
     end: u64,
 }
@@ -146,7 +147,7 @@ impl<'a> SampleSort<'a> {
     /// is set. Collective.
     pub fn sort<R: Records>(&mut self, records: &R, order_ties: bool, sink: Sink) -> Result<()> {
         let (splitters, mut filed) = self.file(records)?;
-        self.sort_rounds(records, &splitters, &mut filed, order_ties, sink)
+        self.sort_rounds(records, splitters, &mut filed, order_ties, sink)
     }
 
     /// Sorts `whole` records, of which only the `heads` travel, and the `tails` where those are tied.
@@ -160,36 +161,35 @@ impl<'a> SampleSort<'a> {
     ) -> Result<()> {
         let (splitters, filed) = self.file(whole)?;
         let (mut filed, mut second_step) = (filed.written_as(heads), Tails::default());
-        let (ranks, record_len) = (self.comm.size(), heads.record_len());
-        for round in self.rounds(&filed, &splitters, whole.record_len()) {
-            self.send_round(&mut filed, round.first, record_len)?;
-            self.bucket.sort(heads, self.incoming.items(), round.before, false);
+        let record_len = heads.record_len();
+        for round in self.rounds(&filed, splitters) {
+            let sent = self.send_round(&mut filed, &round, record_len)?;
+            let before = round.before.as_deref();
+            self.bucket.sort(heads, self.incoming.items(), before, false);
             let travelled = Heads {
                 key_len: heads.key_len(),
                 bytes: self.incoming.items(),
                 items: filed.loaded(),
-                received: self
-                    .incoming
-                    .iter()
-                    .take(ranks)
-                    .map(|it| it.len() / record_len)
-                    .collect(),
+                received: round.arriving.clone(),
+                sent,
             };
-            second_step.break_ties(&self.comm, tails, &travelled, round.before, &mut self.bucket);
-            sink(self.sorted(round, record_len))?;
+            second_step.break_ties(&self.comm, tails, &travelled, before, &mut self.bucket);
+            sink(self.sorted(&round, record_len))?;
         }
         Ok(())
     }
 
     /// Chooses the splitters, and files this rank's items between them. Collective.
-    fn file<'r, R: Records>(&mut self, records: &'r R) -> Result<(Vec<u8>, FiledNumbers<'r, R>)> {
+    fn file<'r, R: Records>(
+        &mut self,
+        records: &'r R,
+    ) -> Result<(SplitterTable, FiledNumbers<'r, R>)> {
         let splitters = self.choose_splitters(records, records.count(), &mut |sample| {
             sample.draw_from(records);
             Ok(())
         })?;
-        let (tree, buckets) = self.search_tree(records, &splitters);
+        let (tree, buckets) = (splitters.tree(), self.buckets(&splitters));
         let filed = FiledNumbers::new(&self.comm, records, &tree, buckets, self.limits.scratch);
-        drop(tree);
         Ok((splitters, agree(&self.comm, filed)?))
     }
 
@@ -206,7 +206,7 @@ impl<'a> SampleSort<'a> {
         let splitters = self.choose_splitters(&like, count, &mut |sample| {
             batches(&mut |bytes| sample.draw_from(&Stored { bytes, ..like }))
         })?;
-        let (tree, buckets) = self.search_tree(&like, &splitters);
+        let (tree, buckets) = (splitters.tree(), self.buckets(&splitters));
         let mut filed = agree(&self.comm, FiledRecords::new(scratch, buckets, like.record_len))?;
         let mut outcome = Ok(());
         batches(&mut |bytes| {
@@ -215,13 +215,12 @@ impl<'a> SampleSort<'a> {
             }
         })?;
         agree(&self.comm, outcome)?;
-        self.sort_rounds(&like, &splitters, &mut filed, false, sink)
+        self.sort_rounds(&like, splitters, &mut filed, false, sink)
     }
 
-    /// Also returns the number of buckets, which is the same in every round.
-    fn search_tree<'s>(&self, of: &impl Records, splitters: &'s [u8]) -> (Splitters<'s>, usize) {
-        let buckets = (splitters.len() / of.record_len() + 1).next_multiple_of(self.comm.size());
-        (Splitters::new(of, splitters), buckets)
+    /// Every round has a bucket for each rank.
+    fn buckets(&self, splitters: &SplitterTable) -> usize {
+        (splitters.len() + 1).next_multiple_of(self.comm.size())
     }
 
     /// Sorts a random sample, with this same sorter, and takes evenly spaced records of it. This
@@ -231,13 +230,13 @@ impl<'a> SampleSort<'a> {
         of: &impl Records,
         count: usize,
         draw: &mut dyn FnMut(&mut Sample) -> Result<()>,
-    ) -> Result<Vec<u8>> {
+    ) -> Result<SplitterTable> {
         let (ranks, bucket_len) = (self.comm.size(), self.limits.bucket_len);
         let total = self.comm.sum(count as u64) as usize;
         let wanted = total.div_ceil(bucket_len).next_multiple_of(ranks);
         let buckets = wanted.min(total.div_ceil(SMALLEST_BUCKET.min(bucket_len)));
         if buckets <= 1 {
-            return Ok(Vec::new());
+            return Ok(SplitterTable::default());
         }
         let seed = total * ranks + self.comm.rank().index();
         let mut sample = Sample::new(sample_spacing(total / buckets), seed);
@@ -258,60 +257,80 @@ impl<'a> SampleSort<'a> {
             Ok(())
         })?;
 
-        let all = self.comm.all_gather(&chosen);
-        let mut splitters: Vec<&[u8]> = all.items().chunks(record_len).collect();
-        splitters.sort_by(|a, b| a[..key_len].cmp(&b[..key_len]).then_with(|| break_tie(a, b)));
-        Ok(splitters.concat())
+        SplitterTable::new(&self.comm, of, &chosen)
     }
 
     /// Collective.
     fn sort_rounds<R: Records>(
         &mut self,
         of: &R,
-        splitters: &[u8],
+        splitters: SplitterTable,
         filed: &mut dyn Filed,
         order_ties: bool,
         sink: Sink,
     ) -> Result<()> {
-        for round in self.rounds(filed, splitters, of.record_len()) {
-            self.send_round(filed, round.first, of.record_len())?;
-            self.bucket.sort(of, self.incoming.items(), round.before, order_ties);
-            sink(self.sorted(round, of.record_len()))?;
+        for round in self.rounds(filed, splitters) {
+            self.send_round(filed, &round, of.record_len())?;
+            self.bucket.sort(of, self.incoming.items(), round.before.as_deref(), order_ties);
+            sink(self.sorted(&round, of.record_len()))?;
         }
         Ok(())
     }
 
-    /// Collective.
-    fn rounds<'s>(
+    /// It keeps the splitter before each of this rank's buckets, and frees the others. Collective.
+    fn rounds(
         &self,
         filed: &dyn Filed,
-        splitters: &'s [u8],
-        record_len: usize,
-    ) -> Vec<Round<'s>> {
+        splitters: SplitterTable,
+    ) -> impl Iterator<Item = Round> + use<> {
         let (ranks, me) = (self.comm.size(), self.comm.rank().index());
-        let (mut sizes, mut end) = (filed.counts().to_vec(), 0);
+        let counts_for =
+            |rank: usize| filed.counts()[rank..].iter().step_by(ranks).copied().collect();
+        let arriving = self.comm.exchange(&(0..ranks).map(counts_for).collect::<Vec<Vec<u64>>>());
+        let mut sizes = filed.counts().to_vec();
         self.comm.reduce(&mut sizes, Reduce::Sum);
+
+        let mut end = 0;
         let round = |(first, sizes): (usize, &[u64])| {
             let left_splitter = (first + me).checked_sub(1);
-            let before = left_splitter.and_then(|left| splitters.chunks(record_len).nth(left));
+            let before = left_splitter.and_then(|left| splitters.record(left)).map(Vec::from);
             let start = end + sizes[..me].iter().sum::<u64>();
             end += sizes.iter().sum::<u64>();
-            Round { first, before, start, end }
+            Round { first, arriving: Vec::new(), before, start, end }
         };
-        (0..).step_by(ranks).zip(sizes.chunks(ranks)).map(round).collect()
+        let rounds: Vec<Round> = (0..).step_by(ranks).zip(sizes.chunks(ranks)).map(round).collect();
+        splitters.free();
+        rounds.into_iter().enumerate().map(move |(number, round)| {
+            let mut arriving: Vec<usize> = arriving.iter().map(|it| it[number] as usize).collect();
+            arriving[me] = 0;
+            Round { arriving, ..round }
+        })
     }
 
-    fn sorted<'s>(&'s self, round: Round<'s>, record_len: usize) -> SortedBucket<'s> {
-        let (Round { before, start, end, .. }, BucketSort { order, lcps, .. }) =
-            (round, &self.bucket);
-        let bytes = self.incoming.items();
-        SortedBucket { start, round_end: end, before, lcps, order, bytes, record_len }
+    fn sorted<'s>(&'s self, round: &'s Round, record_len: usize) -> SortedBucket<'s> {
+        let BucketSort { order, lcps, .. } = &self.bucket;
+        let (before, bytes) = (round.before.as_deref(), self.incoming.items());
+        SortedBucket {
+            start: round.start,
+            round_end: round.end,
+            before,
+            lcps,
+            order,
+            bytes,
+            record_len,
+        }
     }
 
-    /// Sends each rank the records of its bucket, of those from the `first` on. Collective.
-    fn send_round(&mut self, filed: &mut dyn Filed, first: usize, record_len: usize) -> Result<()> {
+    /// Sends each rank the records of its bucket, and returns how many went to each other rank.
+    /// Collective.
+    fn send_round(
+        &mut self,
+        filed: &mut dyn Filed,
+        round: &Round,
+        record_len: usize,
+    ) -> Result<Vec<usize>> {
         let Self { comm, outgoing, incoming, limits, .. } = self;
-        let (buckets, me) = (first..first + comm.size(), comm.rank().index());
+        let (buckets, me) = (round.first..round.first + comm.size(), comm.rank().index());
         (limits.go_on)()?;
         let loaded = filed.load(buckets.clone());
         // Only a scratch file can fail, and agreeing costs a round trip.
@@ -319,14 +338,16 @@ impl<'a> SampleSort<'a> {
 
         let counts = &filed.counts()[buckets];
         let (below, own) = (counts[..me].iter().sum::<u64>() as usize, counts[me] as usize);
-        let sent = |rank: usize| if rank == me { 0 } else { counts[rank] as usize * record_len };
-        outgoing.reshape((0..comm.size()).map(sent));
+        let sent = |rank: usize| if rank == me { 0 } else { counts[rank] as usize };
+        let sent: Vec<usize> = (0..comm.size()).map(sent).collect();
+        outgoing.reshape(sent.iter().map(|count| count * record_len));
+        incoming.reshape(round.arriving.iter().map(|count| count * record_len));
         let (to_lower, to_higher) = outgoing.items_mut().split_at_mut(below * record_len);
         filed.write(0, to_lower);
         filed.write(below + own, to_higher);
-        comm.exchange_into(outgoing, incoming);
+        comm.exchange_shaped(outgoing, incoming);
         // This rank's own records are written where they are needed, and never copied.
         filed.write(below, incoming.push(own * record_len));
-        Ok(())
+        Ok(sent)
     }
 }

@@ -55,9 +55,22 @@ pub(super) struct Heads<'a> {
     pub items: &'a [usize],
     /// How many came from each other rank. This rank's own follow those.
     pub received: Vec<usize>,
+    /// How many of this rank's went to each of the others.
+    pub sent: Vec<usize>,
 }
 
 impl Heads<'_> {
+    /// For each rank, the bytes that answer the wishes for its heads.
+    fn wished_bytes(
+        &self,
+        mut wishes: &[u8],
+        len: impl Fn(u8) -> usize,
+    ) -> impl Iterator<Item = usize> {
+        self.received.iter().map(move |&count| {
+            wishes.split_off(..count).expect("each head has a wish").iter().map(|&it| len(it)).sum()
+        })
+    }
+
     #[inline(always)]
     fn id(&self, head: u32) -> u64 {
         id_of(&self.bytes[..(head as usize + 1) * (self.key_len + ID_BYTES)])
@@ -88,7 +101,7 @@ impl Tails {
         if is_trimmed {
             self.send_trimmed(comm, tails, heads, &bounds);
         } else {
-            self.send_whole(comm, tails, &bounds);
+            self.send_whole(comm, tails, heads, &bounds);
         }
         let room = self.incoming.push(own.len() * tails.record_len());
         write_records(tails, &self.wanted[own], room);
@@ -166,7 +179,8 @@ impl Tails {
         outgoing.reshape(heads.received.iter().copied());
         let (for_others, own) = wishes.split_at(outgoing.items().len());
         outgoing.items_mut().copy_from_slice(for_others);
-        comm.exchange_into(outgoing, incoming);
+        incoming.reshape(heads.sent.iter().copied());
+        comm.exchange_shaped(outgoing, incoming);
 
         wanted.resize(heads.items.len() + 1, 0);
         wanted_wishes.resize(wanted.len(), 0);
@@ -185,14 +199,22 @@ impl Tails {
     }
 
     /// Leaves the tails of the other ranks in `incoming`. Collective.
-    fn send_whole(&mut self, comm: &Comm, tails: &impl Records, bounds: &[usize]) {
+    fn send_whole(
+        &mut self,
+        comm: &Comm,
+        tails: &impl Records,
+        heads: &Heads<'_>,
+        bounds: &[usize],
+    ) {
         let (me, record_len) = (comm.rank().index(), tails.record_len());
         let count = |rank: usize| if rank == me { 0 } else { bounds[rank + 1] - bounds[rank] };
         self.outgoing.reshape((0..comm.size()).map(|rank| count(rank) * record_len));
         let (to_lower, to_higher) = self.outgoing.items_mut().split_at_mut(bounds[me] * record_len);
         write_records(tails, &self.wanted[..bounds[me]], to_lower);
         write_records(tails, &self.wanted[bounds[me + 1]..bounds[comm.size()]], to_higher);
-        comm.exchange_into(&self.outgoing, &mut self.incoming);
+        let len = |wish: u8| usize::from(wish != 0) * record_len;
+        self.incoming.reshape(heads.wished_bytes(&self.wishes, len));
+        comm.exchange_shaped(&self.outgoing, &mut self.incoming);
     }
 
     /// The same, but they travel trimmed. Collective.
@@ -220,7 +242,9 @@ impl Tails {
                 }
             }
         }
-        comm.exchange_into(outgoing, incoming);
+        let len = |wish: u8| if wish == 0 { 0 } else { tails.trimmed_len(wish) };
+        incoming.reshape(heads.wished_bytes(wishes, len));
+        comm.exchange_shaped(outgoing, incoming);
 
         std::mem::swap(outgoing, incoming);
         incoming.reshape([(self.places.len() - (bounds[me + 1] - bounds[me])) * record_len]);

@@ -224,6 +224,7 @@ pub(super) fn check(
         );
         monitor.progress(ranks.end - slice.start, slice.end - slice.start);
     }
+    byte_reader.free();
     let last_byte = team.reader().range(text, len - 1..len)[0];
     let Some(lists_hash) = lists.share_of_hash(comm, len, last_byte) else { return Ok(false) };
     let array_hash = multiply_add(array_hash, power(point, len - slice.end), 0);

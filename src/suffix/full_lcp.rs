@@ -58,6 +58,7 @@ impl<'a> FullLcps<'a> {
             let end = |pair: &Pair| (pair.later.div_ceil(SPACING), pair.later + pair.lcp);
             ends.scatter_if(pairs.iter().map(end), |old, new| unpack(old) < unpack(new));
         }
+        byte_reader.free();
         carry_forward(team, &mut ends);
         Ok(Self { team, text, positions, ends: ends.publish() })
     }

@@ -107,10 +107,11 @@ impl<'a> Stretches<'a> {
             let index = |rank: u64| (rank.clamp(start, end) - start) as usize;
             let (from, to) = (index(self.current.start), index(self.current.end));
             let place = start.saturating_sub(self.current.start);
-            let [mut positions, mut lcps] = self.take_arrays()?;
-            positions.put([(place, &self.entries.positions[from * width..to * width])]);
-            lcps.put([(place, &self.entries.lcps[from..to])]);
-            self.arrays = Some([positions, lcps]);
+            let mut arrays = self.take_arrays()?;
+            let Entries { positions, lcps } = &self.entries;
+            let runs = [&positions[from * width..to * width], &lcps[from..to]];
+            ArrayMut::put_in_both(&mut arrays, place, runs);
+            self.arrays = Some(arrays);
             if !self.advance(filled)? {
                 return Ok(());
             }

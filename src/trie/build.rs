@@ -66,6 +66,7 @@ pub(crate) fn build(
         monitor.progress(round as u64 + 1, rounds as u64);
     }
 
+    byte_reader.free();
     let nodes = Backing::Window(nodes.publish().into());
     let nodes = Blobs::new(deal.clone(), team.comm.size(), &table.trie_lens, nodes);
     Ok((table, nodes, pairs.map(ArrayMut::publish)))

@@ -118,8 +118,8 @@ impl Transport for Mpi {
         self.group.size
     }
 
-    fn shares_host(&self, rank: Rank) -> bool {
-        self.group.shares_host(rank)
+    fn first_on_host_of(&self, rank: Rank) -> Rank {
+        self.group.first_on_host_of(rank)
     }
 
     fn reduce(&self, values: &mut [u64], how: Reduce) {
@@ -287,6 +287,10 @@ impl Transport for Mpi {
 
     fn is_crowded(&self) -> bool {
         self.group.is_crowded
+    }
+
+    fn wake_all(&self) {
+        self.group.wakes.borrow_mut().send_to_all();
     }
 
     fn wake(&self, target: Rank) {

@@ -110,6 +110,10 @@ impl Group {
         group
     }
 
+    pub fn first_on_host_of(&self, rank: Rank) -> Rank {
+        Rank::new(self.hosts[rank.index()] as usize)
+    }
+
     pub fn shares_host(&self, rank: Rank) -> bool {
         self.hosts[rank.index()] == self.hosts[self.rank.index()]
     }

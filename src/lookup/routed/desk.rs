@@ -238,16 +238,6 @@ impl Desk {
         }
         self.post.reset(self.mail.comm().size());
     }
-
-    /// Sends an empty letter to every other rank, which takes it for a sign of life.
-    pub fn greet_all(&mut self) {
-        for rank in self.mail.comm().ranks() {
-            if rank != self.mail.comm().rank() && !self.mail.has_backlog(rank, REPLIES) {
-                self.mail.push(rank, REPLIES, &[]);
-            }
-        }
-        self.mail.send();
-    }
 }
 
 /// A reply to a batch that was collected meanwhile is dropped.

@@ -56,7 +56,7 @@ impl Lookup<'_> {
         let last_sign = self.last_sign_of_life.get_or_insert_with(Instant::now);
         if is_collective && last_sign.elapsed() > SIGN_OF_LIFE_EVERY {
             *last_sign = Instant::now();
-            office.greet_all();
+            office.team().comm.show_life();
         }
         office.ask(tasks, is_collective)
     }
@@ -95,6 +95,7 @@ impl Lookup<'_> {
             self.search_and_pass_on(&mut parcels, post);
             sent.fill(&post.comparisons);
             comm.exchange_into(sent, received);
+            comm.count_exchanged_read();
             self.compare(received.items(), post);
         } else {
             self.search_and_verify(&mut parcels, post);

@@ -102,10 +102,6 @@ impl Office {
         self.searched.get()
     }
 
-    pub(super) fn greet_all(&self) {
-        self.desk.borrow_mut().greet_all();
-    }
-
     /// Sends tasks on their way, and searches those that are this rank's. The next
     /// [`ask`](Self::ask) for the same tasks takes the batch over. One-sided.
     pub fn submit(&self, tasks: &[Task<'_>]) -> BatchId {

@@ -293,7 +293,7 @@ impl<const NAME: usize> Tuples<'_, NAME> {
         let records = Pages::zeroed(count_tied(&self.tied[periods.clone()]) * TUPLE_RECORD);
         let mut records = agree(&self.team.comm, records.map_err(Error::from))?;
         let (mut reader, mut unwritten) = (self.team.reader(), &mut records[..]);
-        let step = self.team.comm.max((self.tied.len() / 64).clamp(256, 1 << 14) as u64);
+        let step = self.team.comm.max((self.tied.len() / 256).clamp(1 << 9, 1 << 12) as u64);
 
         for step in steps(self.team, periods.start as u64..periods.end as u64, step as usize) {
             let own = step.start as usize..step.end as usize;
@@ -303,15 +303,20 @@ impl<const NAME: usize> Tuples<'_, NAME> {
             let with_ties = own.filter(|&own| self.tied[own] != 0);
             let periods: Vec<(u64, u16)> =
                 with_ties.map(|own| (in_text(own), self.tied[own])).collect();
+            let shift = |column: usize| column as u64 * (self.reach / PERIOD as u64);
+            let runs = || periods.chunk_by(|a, b| a.0 + 1 == b.0);
+            let shifted = |column: usize| {
+                let first = move |run: &[(u64, u16)]| run[0].0 + shift(column);
+                runs()
+                    .map(move |run| first(run).min(self.names.len())..first(run) + run.len() as u64)
+            };
+            let fetched = reader.read(self.names, (0..TUPLE / NAME).flat_map(shifted));
+            let (mut lens, mut unread) = (fetched.iter().map(<[u8]>::len), fetched.joined());
             for column in 0..TUPLE / NAME {
-                let shift = column as u64 * (self.reach / PERIOD as u64);
-                let shifted = |run: &[(u64, u16)]| {
-                    (run[0].0 + shift).min(self.names.len())..run[0].0 + shift + run.len() as u64
-                };
                 // Periods past the end come last, so the others keep their place.
-                let runs = periods.chunk_by(|a, b| a.0 + 1 == b.0).map(shifted);
-                let names = reader.read(self.names, runs).joined();
-                self.fill_column(records, column, &periods, shift, names);
+                let len = lens.by_ref().take(runs().count()).sum();
+                let names = unread.split_off(..len).expect("they were read");
+                self.fill_column(records, column, &periods, shift(column), names);
             }
         }
         Ok(records)
