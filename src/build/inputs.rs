@@ -89,10 +89,18 @@ impl<'a> Builder<'a> {
     /// The same for documents that will be asked of `index`. If it holds tokens, files of tokens
     /// have its type unless another is set, and text stays text.
     pub fn read_documents_for(&self, index: &Index) -> Result<InputDocuments> {
+        InputDocuments::open(&self.inputs, &self.settings_for(index))
+    }
+
+    /// This rank's share of them, if all ranks see the inputs. Collective.
+    pub(crate) fn read_share_for(&self, index: &Index) -> Result<Option<InputDocuments>> {
+        InputDocuments::open_share(&index.team.comm, &self.inputs, &self.settings_for(index))
+    }
+
+    fn settings_for(&self, index: &Index) -> Settings {
         let Scheme { tokens, tokenizer, .. } = index.segments().scheme().clone();
         let scheme = Scheme { tokens, tokenizer, ..Scheme::default() };
-        let settings = self.options.reading.like(&scheme, &Fields::default());
-        InputDocuments::open(&self.inputs, &Settings { are_queries: true, ..settings })
+        Settings { are_queries: true, ..self.options.reading.like(&scheme, &Fields::default()) }
     }
 }
 

@@ -16,6 +16,7 @@ use crate::array::Shape;
 use crate::input::{Input, Settings};
 use crate::monitor::Observer;
 use crate::store::Existing;
+use crate::suffix::{Given, Slices};
 use crate::{Event, Index, Layout, Result, Sorter, Variant};
 
 /// What to index, and how. Every rank makes the same builder and calls [`build`](Self::build).
@@ -23,6 +24,7 @@ use crate::{Event, Index, Layout, Result, Sorter, Variant};
 pub struct Builder<'a> {
     inputs: Vec<Input<'a>>,
     options: Options,
+    slices: Option<Slices<'a>>,
     observer: Option<Observer<'a>>,
     is_cancelled: Option<Arc<dyn Fn() -> bool + Send + Sync + 'a>>,
 }
@@ -35,7 +37,7 @@ struct Options {
     max_depth: Option<usize>,
     doc_counts: Option<bool>,
     sorter: Sorter,
-    arrays: Option<[PathBuf; 2]>,
+    arrays: Option<Arrays>,
     memory: Option<u64>,
     scratch: Option<PathBuf>,
     variant: Variant,
@@ -44,6 +46,14 @@ struct Options {
     merged: Vec<PathBuf>,
     piece_bits: Option<u32>,
     stretch_pieces: Option<u64>,
+}
+
+/// Where imported arrays are.
+#[derive(Clone, Hash)]
+enum Arrays {
+    Files([PathBuf; 2]),
+    /// In the builder's `slices`, which differ from rank to rank.
+    Slices,
 }
 
 impl Default for Builder<'_> {
@@ -64,7 +74,7 @@ impl Default for Builder<'_> {
             piece_bits: None,
             stretch_pieces: None,
         };
-        Self { inputs: Vec::new(), options, observer: None, is_cancelled: None }
+        Self { inputs: Vec::new(), options, slices: None, observer: None, is_cancelled: None }
     }
 }
 
@@ -102,7 +112,23 @@ impl<'a> Builder<'a> {
     /// Takes the suffix and LCP arrays from files as [`Index::export`] writes them, instead of
     /// sorting. Arrays that are not those of the text are rejected.
     pub fn arrays(self, sa: impl Into<PathBuf>, lcp: impl Into<PathBuf>) -> Self {
-        self.with(|options| options.arrays = Some([sa.into(), lcp.into()]))
+        self.with(|options| options.arrays = Some(Arrays::Files([sa.into(), lcp.into()])))
+    }
+
+    /// The same for arrays in memory, of any integer type. Each rank gives slices of one length, which
+    /// follow those of the rank before, and may be empty. While it checks them, the build holds a
+    /// copy of five or six bytes an entry, which [`memory`](Self::memory) does not count.
+    pub fn local_arrays<T: Copy + TryInto<u64> + Sync>(self, sa: &'a [T], lcp: &'a [T]) -> Self {
+        let entry = |at: usize| [sa[at], lcp[at]].map(|it| it.try_into().unwrap_or(u64::MAX));
+        let slices = Some(Slices { lens: [sa.len(), lcp.len()], entry: Arc::new(entry) });
+        Self { slices, ..self }.with(|options| options.arrays = Some(Arrays::Slices))
+    }
+
+    fn imports(&self) -> Option<Given<'_>> {
+        match self.options.arrays.as_ref()? {
+            Arrays::Files(paths) => Some(Given::Files(paths)),
+            Arrays::Slices => self.slices.as_ref().map(Given::Slices),
+        }
     }
 
     /// The bytes that each rank may use, its share of the index included. By default the ranks

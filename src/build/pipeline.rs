@@ -4,7 +4,7 @@
 //! counts. A build in memory has one stretch, and keeps what is made of it. A small build has many,
 //! and appends what is made of each to the segment's files.
 
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use super::plan::{Order, Plan};
 use crate::array::{Array, ArrayMut, Shape, Team};
@@ -17,7 +17,7 @@ use crate::segment::Segment;
 use crate::sort::{Limits, Spill};
 use crate::store::SegmentWriter;
 use crate::store::files::{DOC_COUNTS, NAME_ORDER, PAIRS, SUFFIXES, corpus_arrays};
-use crate::suffix::{self, ArrayFiles, Chosen, Stretch, Stretches};
+use crate::suffix::{self, Chosen, Given, Import, Stretch, Stretches};
 use crate::trie::{self, Style, Tries};
 use crate::{Phase, Result};
 
@@ -30,7 +30,7 @@ pub(super) struct Pipeline<'a> {
     pub shape: Shape,
     pub style: Style,
     pub doc_counts: bool,
-    pub imports: Option<&'a [PathBuf; 2]>,
+    pub imports: Option<Given<'a>>,
     pub plan: &'a Plan,
     pub go_on: &'a dyn Fn() -> Result<()>,
     pub monitor: &'a Monitor<'a>,
@@ -61,10 +61,10 @@ impl Pipeline<'_> {
         let Self { team, plan, monitor, go_on, .. } = *self;
         let (text, max_depth) = (&self.corpus.text, self.style.max_depth);
         let mut sorted = Stretches::new(team, self.shape, max_depth, plan.stretch_len, take_full);
-        if let Some(paths) = self.imports {
-            let mut files = ArrayFiles::open(team, paths, text, max_depth)?;
-            monitor.phase(Phase::Check, || files.check(team, plan.round_len / 2 + 1, monitor))?;
-            monitor.phase(Phase::Read, || files.import(&mut sorted, monitor))?;
+        if let Some(given) = self.imports {
+            let mut arrays = Import::open(team, given, text, max_depth)?;
+            monitor.phase(Phase::Check, || arrays.check(team, plan.round_len / 2 + 1, monitor))?;
+            monitor.phase(Phase::Read, || arrays.import(&mut sorted, monitor))?;
             return sorted.last();
         }
         monitor.phase(Phase::Sort, || {

@@ -406,7 +406,7 @@ impl Build<'_> {
             shape: work.suffix_shape(),
             style: Style { layout: index.layout, max_depth: index.max_depth, alphabet },
             doc_counts: index.doc_counts,
-            imports: self.options().arrays.as_ref(),
+            imports: self.builder.imports(),
             plan: &plan,
             go_on: &|| self.go_on(),
             monitor: &self.monitor,

@@ -8,9 +8,10 @@ use indicatif::HumanCount;
 use super::args::Dedup;
 use super::job::Job;
 use super::print::figures::{counted, percent, unit};
-use super::print::{Output, Stream};
+use super::print::{Output, Stream, publish};
 use super::terminal::escape;
 use crate::ask::json::{self, append};
+use crate::query::Reporters;
 use crate::store::Shards;
 
 /// Collective.
@@ -25,11 +26,20 @@ pub fn dedup(job: &Job<'_>, args: &Dedup) -> Result<()> {
     }
 
     let print = if args.json { json_line } else { rows };
+    let reporters = match output.share(&job.world, args.output.as_deref()) {
+        true => Reporters::AllRanks,
+        false => Reporters::FirstRank,
+    };
     let mut stream = Stream::new(&mut output);
     let sink = |repeats: Repeats| -> ControlFlow<()> { stream.print(|held| print(&repeats, held)) };
-    let summary = job.timed("query", || index.dedup_into(&options, shards.as_ref(), sink))?;
-    job.on_root(|| stream.finish())?;
-    job.on_root(|| output.finish_with(shards.and_then(Shards::into_staged)))?;
+    let summary =
+        job.timed("query", || index.dedup_into(&options, shards.as_ref(), reporters, sink))?;
+    match reporters {
+        Reporters::AllRanks => job.world.agree(stream.finish()).map(drop)?,
+        Reporters::FirstRank => job.on_root(|| stream.finish()).map(drop)?,
+    }
+    let rows = output.stage_on(job)?;
+    job.on_root(|| publish(rows.into_iter().chain(shards.and_then(Shards::into_staged))))?;
 
     if let Some(warning) = &summary.warning {
         job.warn(&format!("{}: {warning}", args.index.display()));

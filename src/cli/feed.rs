@@ -1,15 +1,18 @@
-//! Rank 0's supply of patterns, a packet at a time.
+//! A rank's supply of patterns, a packet at a time: all for rank 0, or a share for each.
 
+use std::collections::HashSet;
 use std::ffi::OsString;
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 use std::sync::mpsc::{Receiver, sync_channel};
 
-use dptrie::{Error, PatternLines, Result};
+use dptrie::{Comm, Error, PatternLines, Result};
 
 use super::args::Patterns;
+use super::job::Job;
 use super::terminal::tell;
 use crate::ask::{Notation, Packet, Written};
+use crate::error::{from_json, to_json};
 
 /// A packet ends at this many bytes, if not before.
 const PACKET_BYTES: usize = 32 << 20;
@@ -46,6 +49,36 @@ impl Feed {
             Some(path) => Supply::File(Box::new(PatternFile::open(path, args)?)),
         };
         Ok(Self { arguments, rest, failure: None })
+    }
+
+    /// This rank's share, if the patterns' file can be cut. Collective.
+    pub fn share(world: &Comm, args: &Patterns) -> Result<Option<Self>> {
+        let Some(path) = &args.file else { return Ok(None) };
+        let Some(lines) = PatternLines::open_share(world, path, || open_lines(path, args))? else {
+            return Ok(None);
+        };
+        let file =
+            PatternFile { held_warnings: Some(Vec::new()), ..PatternFile::of(lines, path, args) };
+        let own_arguments = if world.is_root() { &args.patterns[..] } else { &[] };
+        let arguments = world.agree(pack_arguments(own_arguments, args.notation()))?;
+        Ok(Some(Self { arguments, rest: Supply::File(Box::new(file)), failure: None }))
+    }
+
+    /// Tells the first warning of each kind that any share has had. Collective.
+    pub fn tell_warnings(self, job: &Job<'_>) {
+        let Supply::File(file) = self.rest else { return };
+        let PatternFile { mut lines, held_warnings, .. } = *file;
+        let mut own = held_warnings.unwrap_or_default();
+        own.extend(std::iter::from_fn(|| lines.take_warning()));
+        let mut told = HashSet::new();
+        for json in job.world.gather_at_root(&to_json(&own)).iter().filter(|it| !it.is_empty()) {
+            for warning in from_json::<Vec<String>>(json) {
+                // Those of one kind differ only in the number of their line.
+                if told.insert(warning.replace(|it: char| it.is_ascii_digit(), "")) {
+                    job.warn(&warning);
+                }
+            }
+        }
     }
 
     /// About how many patterns there are. Of a pipe, that is not known.
@@ -125,15 +158,28 @@ struct PatternFile {
     notation: Notation,
     /// The last pattern.
     text: Vec<u8>,
+    /// Set for a share, whose warnings other ranks may have too.
+    held_warnings: Option<Vec<String>>,
+}
+
+fn open_lines(path: &Path, args: &Patterns) -> Result<PatternLines> {
+    let lines = PatternLines::open_as(path, args.encoding.as_deref(), args.pattern_format)?;
+    Ok(if args.notation() == Notation::Text { lines } else { lines.without_tables() })
 }
 
 impl PatternFile {
     fn open(path: &Path, args: &Patterns) -> Result<Self> {
-        let mut lines = PatternLines::open_as(path, args.encoding.as_deref(), args.pattern_format)?;
-        if args.notation() != Notation::Text {
-            lines = lines.without_tables();
+        Ok(Self::of(open_lines(path, args)?, path, args))
+    }
+
+    fn of(lines: PatternLines, path: &Path, args: &Patterns) -> Self {
+        Self {
+            lines,
+            path: path.into(),
+            notation: args.notation(),
+            text: Vec::new(),
+            held_warnings: None,
         }
-        Ok(Self { lines, path: path.into(), notation: args.notation(), text: Vec::new() })
     }
 
     /// Adds the next patterns that need no second look, and tells whether there were any.
@@ -157,7 +203,10 @@ impl PatternFile {
         self.text.clear();
         let next = self.lines.next_pattern()?.map(|text| self.text.extend_from_slice(text));
         while let Some(warning) = self.lines.take_warning() {
-            tell(&format!("warning: {warning}"));
+            match &mut self.held_warnings {
+                Some(held) => held.push(warning),
+                None => tell(&format!("warning: {warning}")),
+            }
         }
         if next.is_none() {
             return Ok(false);

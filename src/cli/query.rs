@@ -3,7 +3,7 @@
 use std::ops::ControlFlow;
 use std::time::Instant;
 
-use dptrie::{Error, Result};
+use dptrie::{Error, Queries, Result};
 
 use super::args::{Locate, Next, Query};
 use super::asking::{Asker, PRINTED_BYTES};
@@ -18,6 +18,8 @@ use crate::ask::{Kind, Packet, Printer, Question, unpack};
 const PATTERNS: usize = 1 << 17;
 /// The same for `next`, whose answers may each list every token.
 const NEXT_PATTERNS: usize = 1 << 11;
+/// A rank serves the others once in this many steps of printing.
+const STEPS_BETWEEN_PAUSES: usize = 4096;
 
 /// How answers are printed unless JSON is wanted.
 #[derive(Clone, Copy)]
@@ -56,11 +58,20 @@ fn answer_all(job: &Job<'_>, args: &Query, question: Question, form: Form) -> Re
     super::process::keep_freed_memory();
     let mut feed = job.on_root(|| Feed::new(&args.patterns))?;
     let searches = feed.as_ref().and_then(Feed::expected_patterns);
-    let (asker, output) = Asker::open(job, &args.index, &args.answering, searches)?;
+    let (asker, mut output) = Asker::open(job, &args.index, &args.answering, searches)?;
+    let mut share = match asker.may_share(&args.answering) {
+        true => job.timed("read", || Feed::share(&job.world, &args.patterns))?,
+        false => None,
+    };
+    share.take_if(|_| !output.share(&job.world, args.answering.output.as_deref()));
     let printer = printer(args, question.kind, form, &output);
     let warnings = PatternWarnings::new(&args.patterns);
     let mut answers =
         Answers { asker: &asker, question, printer, warnings, output, printed: Vec::new() };
+    if let Some(share) = share {
+        answers.answer_own(share)?;
+        return job.timed("write", || asker.finish(answers.output));
+    }
 
     // A list may be longer than any memory, so rank 0 asks for lists alone and prints them as they
     // come. The owners of the pieces still search.
@@ -95,7 +106,8 @@ fn printer(args: &Query, kind: Kind, form: Form, output: &Output) -> Box<dyn Pri
     }
 }
 
-/// Answers packets. Both ways to do so are collective, and tell whether the output is still read.
+/// Answers packets. All ways to do so are collective. Those for rank 0's packets tell whether the
+/// output is still read.
 struct Answers<'a> {
     asker: &'a Asker<'a>,
     question: Question,
@@ -107,6 +119,47 @@ struct Answers<'a> {
 }
 
 impl Answers<'_> {
+    /// Every rank asks for its share of the file, and prints the answers as they come.
+    fn answer_own(&mut self, mut share: Feed) -> Result<()> {
+        let Self { asker, question, printer, warnings, output, .. } = self;
+        let job = asker.job;
+        let most = if question.kind == Kind::Next { NEXT_PATTERNS } else { PATTERNS };
+        let traffic = job.world.traffic();
+        let answer = |queries: Queries<'_>, packet: &Packet| {
+            let started = Instant::now();
+            let mut stream = Stream::new(output);
+            let mut steps = 0;
+            let took = question.timed_answer(
+                queries,
+                &unpack(packet.bytes()),
+                || (),
+                |step| {
+                    steps += 1;
+                    if steps % STEPS_BETWEEN_PAUSES == 0 {
+                        job.world.progress();
+                    }
+                    warnings.watch(&step);
+                    stream.print(|held| printer.print(step, held))
+                },
+            )?;
+            if question.kind.streams() {
+                job.stats.add("query", started.elapsed() - stream.writing);
+            } else {
+                job.stats.add("query", started.elapsed() - took.printing);
+                job.stats.add("search", took.search);
+            }
+            stream.finish().map(drop)
+        };
+        let explain = |error, packet: &Packet| {
+            question.explain(error, asker.index.pulled(), &unpack(packet.bytes()))
+        };
+        let outcome = asker.answer_shares(|| share.next_packet(most), answer, explain);
+        job.stats.add_traffic("query", job.world.traffic() - traffic);
+        share.tell_warnings(job);
+        warnings.tell(job);
+        outcome
+    }
+
     /// Rank 0 asks for its whole packet, and prints the answers as they come.
     fn stream(&mut self, packet: &Packet) -> Result<bool> {
         let (job, mut stream) = (self.asker.job, Stream::new(&mut self.output));

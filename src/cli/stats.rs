@@ -1,6 +1,6 @@
 //! The file of `--stats`.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::io;
 use std::path::{Path, absolute};
 use std::sync::{Mutex, MutexGuard};
@@ -8,30 +8,74 @@ use std::time::Duration;
 
 use dptrie::{Comm, Error, Result};
 use dptrie_rma::{Traffic, wait_outside};
+use rustix::time::{ClockId, clock_gettime};
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
 use super::terminal;
+use crate::error::{from_json, to_json};
 use crate::publish::{OutputFile, publish_together};
 
-/// What happened in one phase, on one rank or on all.
-#[derive(Default, Serialize, Deserialize)]
+/// What happened on one rank, in one phase or in all.
+#[derive(Clone, Copy, Default, Serialize, Deserialize)]
 struct Record {
     seconds: f64,
-    used_gets: bool,
-    used_exchange: bool,
+    waiting_seconds: f64,
+    messages: u64,
+    remote_bytes: u64,
+    round_trips: u64,
+    collectives: u64,
+    gets: u64,
+    puts: u64,
+    exchanged_reads: u64,
 }
 
 impl Record {
-    /// Which way the phase read the arrays of other ranks.
-    fn reads(&self) -> &'static str {
-        match (self.used_gets, self.used_exchange) {
-            (true, true) => "gets and exchange",
-            (true, false) => "gets",
-            (false, true) => "exchange",
-            (false, false) => "direct",
-        }
+    fn add(&mut self, traffic: Traffic) {
+        self.waiting_seconds += traffic.waiting.as_secs_f64();
+        self.messages += traffic.messages;
+        self.remote_bytes += traffic.remote_bytes;
+        self.round_trips += traffic.round_trips;
+        self.collectives += traffic.collectives;
+        self.gets += traffic.gets;
+        self.puts += traffic.puts;
+        self.exchanged_reads += traffic.exchanged_reads;
     }
+}
+
+/// The counters of some ranks' records, each as a list by rank.
+fn by_rank(records: &[Record]) -> Value {
+    let list = |figure: fn(&Record) -> Value| records.iter().map(figure).collect::<Value>();
+    json!({
+        "waiting_seconds": list(|record| record.waiting_seconds.into()),
+        "messages": list(|record| record.messages.into()),
+        "remote_bytes": list(|record| record.remote_bytes.into()),
+        "round_trips": list(|record| record.round_trips.into()),
+        "collectives": list(|record| record.collectives.into()),
+        "gets": list(|record| record.gets.into()),
+        "puts": list(|record| record.puts.into()),
+    })
+}
+
+/// Which way a phase reached the arrays of other ranks.
+fn reads(records: &[Record]) -> String {
+    let is_used = |count: fn(&Record) -> u64| records.iter().any(|record| count(record) > 0);
+    let ways = [
+        ("mail", is_used(|record| record.puts)),
+        ("gets", is_used(|record| record.gets)),
+        ("exchange", is_used(|record| record.exchanged_reads)),
+    ];
+    let used: Vec<&str> = ways.iter().filter(|way| way.1).map(|way| way.0).collect();
+    if used.is_empty() { "direct".into() } else { used.join(" and ") }
+}
+
+/// All that one rank tells rank 0.
+#[derive(Serialize, Deserialize)]
+struct Account {
+    peak_rss_bytes: u64,
+    cpu_seconds: f64,
+    whole: Record,
+    phases: BTreeMap<String, Record>,
 }
 
 /// One rank's record of each phase.
@@ -44,6 +88,13 @@ fn peak_rss_bytes() -> Option<u64> {
     Some(kilobytes.split_whitespace().next()?.parse::<u64>().ok()? << 10)
 }
 
+/// The time on a processor of this thread, or else of this process.
+fn cpu_seconds(is_a_thread: bool) -> f64 {
+    let time =
+        clock_gettime(if is_a_thread { ClockId::ThreadCPUTime } else { ClockId::ProcessCPUTime });
+    time.tv_sec as f64 + time.tv_nsec as f64 / 1e9
+}
+
 impl Stats {
     fn records(&self) -> MutexGuard<'_, BTreeMap<&'static str, Record>> {
         self.0.lock().expect("recording does not panic")
@@ -54,60 +105,49 @@ impl Stats {
     }
 
     pub fn add_traffic(&self, phase: &'static str, traffic: Traffic) {
-        let mut records = self.records();
-        let record = records.entry(phase).or_default();
-        record.used_gets |= traffic.gets > 0;
-        record.used_exchange |= traffic.exchanged_reads > 0;
+        self.records().entry(phase).or_default().add(traffic);
     }
 
-    /// For each phase, the slowest rank's time and the ways of all ranks. Collective.
-    fn joined(&self, world: &Comm) -> BTreeMap<String, Record> {
-        let own = json!(*self.records()).to_string();
-        let mut joined = BTreeMap::<String, Record>::new();
-        for records in world.all_gather(own.as_bytes()).iter() {
-            let records: BTreeMap<String, Record> =
-                serde_json::from_slice(records).expect("all ranks run the same version");
-            for (phase, record) in records {
-                let all = joined.entry(phase).or_default();
-                all.seconds = all.seconds.max(record.seconds);
-                all.used_gets |= record.used_gets;
-                all.used_exchange |= record.used_exchange;
-            }
-        }
-        joined
-    }
-
-    /// The object that the file holds. Collective.
-    fn summary(&self, world: &Comm) -> Value {
-        let traffic = world.traffic();
+    fn account(&self, world: &Comm) -> Account {
+        let is_a_thread = world.transport_name() == "threads";
         // Threads share one process, whose peak is split evenly so that the entries still add up.
-        let sharers = if world.transport_name() == "threads" { world.size() as u64 } else { 1 };
-        let own = [
-            peak_rss_bytes().unwrap_or(0) / sharers,
-            traffic.remote_bytes,
-            traffic.gets,
-            traffic.round_trips,
-        ];
-        let all = world.all_gather_one(own);
-        let column = |index: usize| all.iter().map(|rank| rank[index]).collect::<Vec<u64>>();
-        let phases = self.joined(world);
-        let by_phase = |figure: fn(&Record) -> Value| {
-            phases.iter().map(|(phase, record)| (phase, figure(record))).collect::<BTreeMap<_, _>>()
-        };
-        json!({
-            "transport": world.transport_name(),
-            "ranks": world.size(),
-            "seconds": by_phase(|record| record.seconds.into()),
-            "reads": by_phase(|record| record.reads().into()),
-            "probe": world.probed().map(|probe| json!({
-                "gets_seconds": probe.gets.as_secs_f64(),
-                "exchange_seconds": probe.exchange.as_secs_f64(),
-            })),
-            "peak_rss_bytes": column(0),
-            "remote_bytes": column(1),
-            "gets": column(2),
-            "round_trips": column(3),
-        })
+        let sharers = if is_a_thread { world.size() as u64 } else { 1 };
+        let mut whole = Record::default();
+        whole.add(world.traffic());
+        Account {
+            peak_rss_bytes: peak_rss_bytes().unwrap_or(0) / sharers,
+            cpu_seconds: cpu_seconds(is_a_thread),
+            whole,
+            phases: self.records().iter().map(|(&phase, &record)| (phase.into(), record)).collect(),
+        }
+    }
+
+    /// On rank 0, the object that the file holds. Collective.
+    fn summary(&self, world: &Comm) -> Value {
+        let all = world.gather_at_root(&to_json(&self.account(world)));
+        let all: Vec<Account> = all.iter().filter(|it| !it.is_empty()).map(from_json).collect();
+        let mut summary = by_rank(&all.iter().map(|rank| rank.whole).collect::<Vec<_>>());
+        summary["transport"] = world.transport_name().into();
+        summary["ranks"] = world.size().into();
+        summary["peak_rss_bytes"] = all.iter().map(|rank| rank.peak_rss_bytes).collect();
+        summary["cpu_seconds"] = all.iter().map(|rank| rank.cpu_seconds).collect();
+        summary["probe"] = json!(world.probed().map(|probe| json!({
+            "gets_seconds": probe.gets.as_secs_f64(),
+            "exchange_seconds": probe.exchange.as_secs_f64(),
+        })));
+        for by_phase in ["seconds", "reads", "phases"] {
+            summary[by_phase] = json!({});
+        }
+        for phase in all.iter().flat_map(|rank| rank.phases.keys()).collect::<BTreeSet<_>>() {
+            let record = |rank: &Account| rank.phases.get(phase).copied().unwrap_or_default();
+            let records: Vec<Record> = all.iter().map(record).collect();
+            let seconds = || records.iter().map(|record| record.seconds);
+            summary["seconds"][phase] = seconds().fold(0.0, f64::max).into();
+            summary["reads"][phase] = reads(&records).into();
+            summary["phases"][phase] = by_rank(&records);
+            summary["phases"][phase]["seconds"] = seconds().collect();
+        }
+        summary
     }
 
     /// Collective.

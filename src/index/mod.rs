@@ -16,6 +16,7 @@ pub use self::open::OpenOptions;
 pub use self::shared::SharedIndex;
 use crate::array::Team;
 use crate::error::same_on_all_ranks;
+use crate::query::Reporters;
 use crate::segment::{Segment, Segments};
 use crate::snapshot::{Engine, Handle, Pass};
 use crate::store::{self, Manifest, Shards};
@@ -174,7 +175,7 @@ impl Index {
         same_on_all_ranks(comm, options)?;
         let shards =
             options.write.as_deref().map(|folder| Shards::reserve(comm, folder)).transpose()?;
-        let summary = self.dedup_into(options, shards.as_ref(), sink)?;
+        let summary = self.dedup_into(options, shards.as_ref(), Reporters::FirstRank, sink)?;
         if let Some(shards) = shards {
             shards.publish(comm)?;
         }
@@ -186,9 +187,16 @@ impl Index {
         &self,
         options: &DedupOptions,
         shards: Option<&Shards>,
+        reporters: Reporters,
         mut sink: impl FnMut(Repeats) -> ControlFlow<()>,
     ) -> Result<DedupSummary> {
-        crate::query::dedup(Pass::new(&self.engine, &self.team), options, shards, &mut sink)
+        crate::query::dedup(
+            Pass::new(&self.engine, &self.team),
+            options,
+            shards,
+            reporters,
+            &mut sink,
+        )
     }
 
     /// Serves other ranks' mailed and pulled queries until all ranks have called this. It sleeps while

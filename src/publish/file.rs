@@ -88,6 +88,15 @@ impl OutputFile {
         }
     }
 
+    /// The folder that it will be in, unless it is a device or a pipe.
+    pub fn folder(&self) -> Option<&Path> {
+        match &self.place {
+            Place::Direct => None,
+            Place::Unnamed { target, .. } => Some(folder_of(target)),
+            Place::Named(staged) => Some(staged.folder_of_target()),
+        }
+    }
+
     pub fn write_all(&mut self, bytes: &[u8]) -> io::Result<()> {
         self.file.write_all(bytes)
     }

@@ -73,6 +73,10 @@ impl Staged {
         self.staging.content()
     }
 
+    pub(super) fn folder_of_target(&self) -> &Path {
+        folder_of(&self.target)
+    }
+
     /// Whether both would get the same name, however the user has spelled it.
     pub fn collides_with(&self, other: &Self) -> bool {
         let folder = |staged: &Self| folder_of(&staged.target).canonicalize().ok();

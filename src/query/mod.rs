@@ -7,12 +7,15 @@
 //! | Part | Holds |
 //! |---|---|
 //! | `count`, `documents`, `next/` | The questions with one answer for each pattern or document |
+//! | `arrays` | Intervals, and ranges of the suffix and LCP arrays |
+//! | `submitted` | A batch that is collected later |
 //! | `lists/` | `locate` and `docs`, whose answers are streamed |
 //! | `texts/` | Longest matches and `overlap` |
 //! | `dedup/` | The repeats of the corpus itself |
 //! | `patterns/` | What can be asked for, and how it becomes a needle |
 
 mod answers;
+mod arrays;
 mod count;
 mod dedup;
 mod documents;
@@ -26,8 +29,8 @@ mod texts;
 pub use self::answers::{
     Context, DocHit, Document, Found, Hit, Line, Listed, Located, Strand, Wanted,
 };
-pub(crate) use self::dedup::dedup;
 pub use self::dedup::{DedupOptions, DedupSummary, Repeats};
+pub(crate) use self::dedup::{Reporters, dedup};
 pub use self::next::{Continuation, Next, NextOptions};
 pub use self::patterns::{AsPattern, Pattern};
 pub use self::queries::Queries;

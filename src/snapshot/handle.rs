@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use bytemuck::Pod;
-use dptrie_rma::{Access, Comm};
+use dptrie_rma::{Access, Comm, Parcels};
 
 use super::Snapshot;
 use super::engine::Engine;
@@ -166,6 +166,11 @@ impl<'a> Pass<'a> {
     /// Every rank's value, in the order of their shares.
     pub fn gather<T: Pod>(self, value: T) -> Vec<T> {
         self.team.comm.all_gather_one(value)
+    }
+
+    /// Every rank's bytes on the first, in the same order.
+    pub fn gather_at_first(self, bytes: &[u8]) -> Parcels<u8> {
+        self.team.comm.gather_at_root(bytes)
     }
 
     /// A mark for each position of the text, none of them set.

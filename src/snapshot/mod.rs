@@ -12,6 +12,7 @@
 //! | Documents that hold them | The cursor [`Holders`], and [`Snapshot::counts_in`] |
 //! | Text | [`Snapshot::text`], [`Snapshot::shown`], [`Snapshot::original`], [`Snapshot::lines`] |
 //! | Documents | [`Snapshot::places_of`], [`Snapshot::labels`], [`Snapshot::documents_named`] |
+//! | Arrays | [`Snapshot::intervals`], [`Snapshot::suffix_positions`], [`Snapshot::suffix_lcps`] |
 //! | Neighbours | The cursor [`Neighbours`], and [`Marks`] to note what it finds |
 //!
 //! Each takes a batch, and holds memory for that batch alone, however often its patterns occur. A
@@ -19,6 +20,7 @@
 //! return at any point. One that fails has read damage, passed its budget, or met another rank's
 //! failure; the question passes that on with `?`.
 
+mod arrays;
 mod count;
 mod documents;
 mod engine;

@@ -14,7 +14,7 @@ pub(crate) use self::check::is_suffix_array;
 pub(crate) use self::check_chosen::is_in_order;
 pub(crate) use self::chosen::Chosen;
 pub(crate) use self::full_lcp::FullLcps;
-pub(crate) use self::import::ArrayFiles;
+pub(crate) use self::import::{Given, Import, Slices};
 pub(crate) use self::stretches::{Stretch, Stretches};
 use crate::array::Team;
 use crate::ids::width_of;

@@ -228,7 +228,7 @@ fn the_sorter_trims_its_ties_where_memory_is_not_shared() {
     });
 }
 
-fn prose_index(world: &Comm, variant: Variant) -> Index {
+pub fn prose_index(world: &Comm, variant: Variant) -> Index {
     Builder::new()
         .document("prose", &cases::prose(400_000, 4))
         .variant(variant)
@@ -237,21 +237,23 @@ fn prose_index(world: &Comm, variant: Variant) -> Index {
 }
 
 #[test]
-fn a_batch_takes_as_many_rounds_whatever_its_size() {
+fn a_batch_takes_as_many_collectives_whatever_its_size() {
     let text = cases::prose(400_000, 4);
     let patterns: Vec<&[u8]> = text.windows(24).step_by(7).collect();
     for &variant in Variant::ALL {
         on_threads(4, |world| {
             let index = prose_index(world, variant);
-            let rounds = [100, 50_000].map(|size| {
+            let traffic = [100, 50_000].map(|size| {
                 let before = world.traffic();
                 assert!(
                     index.count_batch(&patterns[..size]).unwrap().iter().all(|&count| count > 0)
                 );
-                (world.traffic() - before).round_trips
+                world.traffic() - before
             });
-            assert!(rounds[0] == rounds[1] && rounds[0] <= 14, "{rounds:?}");
-            assert_eq!(world.traffic().gets > 0, variant != Variant::Collective);
+            let by_mail = variant != Variant::Collective;
+            assert_eq!([index.has_mailboxes(), traffic[0].puts > 0], [by_mail; 2]);
+            assert_eq!(traffic.map(|it| it.collectives), [if by_mail { 1 } else { 5 }; 2]);
+            assert_eq!(traffic.map(|it| it.gets), [0; 2]);
         });
     }
 }

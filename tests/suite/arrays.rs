@@ -205,3 +205,108 @@ fn a_width_that_is_not_offered_is_refused() {
     assert!(matches!(index.export(Some(&scratch.path("sa")), None, 3), Err(Error::Usage(_))));
     assert!(scratch.names().is_empty());
 }
+
+/// The suffix array of a text, and its LCP array.
+fn naive_arrays<T: Ord>(text: &[T]) -> [Vec<u64>; 2] {
+    let mut starts: Vec<usize> = (0..text.len()).collect();
+    starts.sort_by_key(|&start| &text[start..]);
+    let shared = |pair: &[usize]| {
+        text[pair[0]..].iter().zip(&text[pair[1]..]).take_while(|(a, b)| a == b).count()
+    };
+    let lcps = [0].into_iter().chain(starts.windows(2).map(shared)).map(|lcp| lcp as u64).collect();
+    [starts.iter().map(|&start| start as u64).collect(), lcps]
+}
+
+#[test]
+fn intervals_and_ranges_of_the_arrays_are_the_naive_ones() {
+    let text = [crate::cases::prose(3000, 1).repeat(2), vec![b'a'; 700]].concat();
+    let [sa, lcp] = naive_arrays(&text);
+    let patterns: Vec<&[u8]> =
+        [1, 4, 90].into_iter().flat_map(|len| text.chunks(len).step_by(37)).collect();
+    let ranges = [0..sa.len() as u64, 5..5, 17..400, 0..1];
+    let of =
+        |array: &[u64]| ranges.clone().map(|it| array[it.start as usize..it.end as usize].to_vec());
+    for (&variant, layout) in dptrie::Variant::ALL.iter().zip(dptrie::Layout::ALL) {
+        crate::answers::on_threads(3, |world| {
+            let builder =
+                dptrie::Builder::new().document("a", &text).variant(variant).layout(*layout);
+            let index = builder.build(&world.with_shared_memory(false)).unwrap();
+            for queries in [index.routed(), index.mailed(), index.pulled()] {
+                for (pattern, interval) in
+                    patterns.iter().zip(queries.intervals(&patterns).unwrap())
+                {
+                    let has = |rank: &u64| text[sa[*rank as usize] as usize..].starts_with(pattern);
+                    assert!((0..sa.len() as u64).filter(has).eq(interval));
+                }
+                assert_eq!(queries.intervals(&["#"]).unwrap()[0], 0..0);
+                assert!(queries.suffixes(&ranges).unwrap() == of(&sa));
+                assert!(queries.lcps(&ranges).unwrap() == of(&lcp));
+                assert!(queries.lcps(&[0..1, 3..sa.len() as u64 + 1]).is_err());
+                assert!(queries.both_strands().intervals(&["ACG"]).is_err());
+            }
+            index.close();
+        });
+    }
+}
+
+#[test]
+fn the_arrays_of_tokens_count_tokens_and_those_of_segments_are_refused() {
+    let (world, scratch) = (dptrie::Comm::solo(), Scratch::new());
+    let tokens: Vec<u16> = (0..300).map(|at| [258, 257, 513][at * at % 7 % 3]).collect();
+    let index = dptrie::Builder::new().tokens("a", &tokens).build(&world).unwrap();
+    let all = [0..1, 1..300];
+    let read = [index.pulled().suffixes(&all), index.pulled().lcps(&all)];
+    assert_eq!(read.map(|ranges| ranges.unwrap().concat()), naive_arrays(&tokens));
+
+    let words = dptrie::Builder::new().document("a", "to be, or not").starts(dptrie::Starts::Words);
+    let index = words.clone().output(scratch.path("idx"), false).build(&world).unwrap();
+    assert_eq!(index.pulled().intervals(&["or", "be"]).unwrap(), [2..3, 0..1]);
+    assert!(index.pulled().intervals(&["or", ", or"]).unwrap_err().to_string().contains("index 1"));
+    let index = dptrie::Builder::new()
+        .document("b", "to be")
+        .add_to(scratch.path("idx"))
+        .build(&world)
+        .unwrap();
+    assert!(index.pulled().intervals(&["be"]).unwrap_err().to_string().contains("2 segments"));
+    assert!(index.pulled().suffixes(&all).unwrap_err().to_string().contains("2 segments"));
+}
+
+#[test]
+fn a_build_takes_slices_of_the_arrays_from_the_memory_of_its_ranks() {
+    let text = crate::cases::prose(150_000, 2);
+    let [sa, lcp] =
+        naive_arrays(&text).map(|array| array.into_iter().map(|it| it as i32).collect::<Vec<_>>());
+    let patterns = crate::oracle::patterns(std::slice::from_ref(&text), 20, 1);
+    for &variant in &dptrie::Variant::ALL[..2] {
+        crate::answers::on_threads(3, |world| {
+            let world = &world.with_shared_memory(false);
+            let me = world.rank().index();
+            let own = [0..140_000, 0..0, 140_000..text.len()][me].clone();
+            let build = |sa: &[i32], lcp: &[i32]| {
+                let builder = dptrie::Builder::new().document(crate::oracle::name_of(0), &text);
+                builder.variant(variant).local_arrays(sa, lcp).build(world)
+            };
+            let (sa, lcp) = (&sa[own.clone()], &lcp[own]);
+            crate::oracle::check(&build(sa, lcp).unwrap(), std::slice::from_ref(&text), &patterns);
+
+            let changed = |array: &[i32], change: fn(&mut Vec<i32>)| {
+                let mut array = array.to_vec();
+                if me == 2 {
+                    change(&mut array);
+                }
+                array
+            };
+            let shorter = |array: &[i32]| changed(array, |it| it.truncate(9));
+            for (sa, lcp, words) in [
+                (changed(sa, |it| it.swap(5, 6)), lcp.to_vec(), "not its suffix array"),
+                (changed(sa, |it| it[0] = -1), lcp.to_vec(), "entry 140000 reaches past"),
+                (sa.to_vec(), changed(lcp, |it| it[7] ^= 1), "not its LCP array"),
+                (sa.to_vec(), shorter(lcp), "on rank 2"),
+                (shorter(sa), shorter(lcp), "140009 entries"),
+            ] {
+                let error = build(&sa, &lcp).err().unwrap().to_string();
+                assert!(error.contains(words), "{error}");
+            }
+        });
+    }
+}

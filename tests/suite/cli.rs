@@ -314,5 +314,13 @@ fn the_examples_run() {
             .collect();
         lines.sort();
         assert_eq!(lines, ["a.txt: 3 times, on 3 ranks", "b.txt: 2 times, on 2 ranks"]);
+
+        scratch.write("first", "one\n".repeat(25_000) + "two\nthree\n");
+        scratch.write("second", "two\nfour\n");
+        let printed = example(&scratch, 2, "shards", &["first", "second"]);
+        assert!(
+            printed.contains("rank 0: 25001 of 25002 lines")
+                && printed.contains("rank 1: 1 of 2 lines")
+        );
     }
 }

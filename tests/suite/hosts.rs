@@ -63,10 +63,10 @@ fn build_and_every_query_work_across_hosts() {
         assert_eq!(answer["count"], oracle::scan(&docs, pattern).len());
     }
     assert!(answers == scratch.shell(&ask("")).json());
-    // The other host is read by gets, and the neighbour too only if memory is not shared.
-    let gets = |stats: &serde_json::Value, rank: usize| stats["gets"][rank].as_u64().unwrap();
+    // The other host is reached by puts, and the neighbour too only if memory is not shared.
+    let puts = |stats: &serde_json::Value, rank: usize| stats["puts"][rank].as_u64().unwrap();
     assert!(
-        (0..4).all(|rank| (1..gets(&apart, rank)).contains(&gets(&stats, rank))),
+        (0..4).all(|rank| (1..puts(&apart, rank)).contains(&puts(&stats, rank))),
         "{stats} {apart}"
     );
 }
@@ -86,7 +86,7 @@ fn auto_follows_its_probe_and_the_other_variants_stay_pure() {
         run("build", "build text -o idx"),
         run("auto", "count idx -f patterns"),
         run("pulled", "count idx -f patterns --mode pulled"),
-        run("gets", "count idx -f patterns --comm one-sided"),
+        run("mail", "count idx -f patterns --comm one-sided"),
         run("exchange", "count idx -f patterns --comm collective"),
     ];
     let Some(outcome) = on_hosts(&scratch, 1, &script.concat()) else { return };
@@ -102,11 +102,11 @@ fn auto_follows_its_probe_and_the_other_variants_stay_pure() {
         assert_eq!(log.matches("scattered gets take").count(), usize::from(is_dear), "{log}");
         is_dear
     };
-    let _either_way = is_dear("build");
+    let _either_way = [is_dear("build"), is_dear("auto")];
     assert_eq!(stats("build")["reads"]["labels"], "gets");
-    assert_eq!(stats("auto")["reads"]["query"], if is_dear("auto") { "exchange" } else { "gets" });
+    assert_eq!(stats("auto")["reads"]["query"], "mail");
     assert_eq!(stats("pulled")["reads"]["query"], "gets");
-    for way in ["gets", "exchange"] {
+    for way in ["mail", "exchange"] {
         assert!(stats(way)["reads"]["query"] == way && stats(way)["probe"].is_null());
     }
 }
@@ -267,4 +267,20 @@ mod fabric {
         )
         .fails(1, &["FI_PROVIDER"]);
     }
+}
+
+/// The second host has a folder of the same name, with other files in it.
+#[test]
+fn hosts_that_do_not_share_the_patterns_or_the_output_write_the_same_file() {
+    let scratch = small_index();
+    scratch.write("patterns", "ana\nban\nx\n".repeat(500));
+    scratch.write("apart/patterns", scratch.read("patterns"));
+    let script = r#"$ON dptrie-b "mount -t tmpfs tmpfs $PWD/apart; tr an na <patterns >apart/patterns"
+        $MPIRUN -n 4 $DPTRIE locate idx -f patterns --output shared
+        $MPIRUN -n 4 $DPTRIE locate idx -f patterns --output apart/rows
+        $MPIRUN -n 4 $DPTRIE locate idx -f apart/patterns --output other"#;
+    let Some(outcome) = on_hosts(&scratch, 2, script) else { return };
+    outcome.ok();
+    let alone = scratch.run(0, "locate idx -f patterns").bytes;
+    assert!(["shared", "apart/rows", "other"].iter().all(|name| scratch.read(name) == alone));
 }

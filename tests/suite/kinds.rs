@@ -103,14 +103,14 @@ impl<'a> Subject<'a> {
         Naive { docs: self.docs, words: self.kind == Kind::Words }
     }
 
-    /// Asks every question, routed and pulled, about this rank's patterns and texts. Collective.
+    /// Asks every question, routed, mailed and pulled, about this rank's patterns and texts. Collective.
     pub fn check(&self, patterns: &[Vec<u8>], texts: &[Vec<u8>], min_length: u64) {
         let patterns: Vec<Vec<u8>> =
             patterns.iter().filter(|it| self.naive().takes(it)).cloned().collect();
-        let both = [self.index.routed(), self.index.pulled()];
-        self.check_lists(both, &patterns);
-        self.check_next(both, &patterns);
-        self.check_texts(both, texts, min_length);
+        let ways = [self.index.routed(), self.index.mailed(), self.index.pulled()];
+        self.check_lists(ways, &patterns);
+        self.check_next(ways, &patterns);
+        self.check_texts(ways, texts, min_length);
         self.index.idle();
         self.check_dedup(min_length, Keep::ALL[min_length as usize % 2]);
         let info = self.index.info();
@@ -120,7 +120,7 @@ impl<'a> Subject<'a> {
         );
     }
 
-    fn check_lists(&self, ways: [Queries<'_>; 2], texts: &[Vec<u8>]) {
+    fn check_lists(&self, ways: [Queries<'_>; 3], texts: &[Vec<u8>]) {
         let tokens = self.kind.tokens(texts);
         let patterns = self.kind.patterns(texts, &tokens);
         let hits: Vec<_> = texts.iter().map(|text| self.naive().hits(text)).collect();
@@ -208,7 +208,7 @@ impl<'a> Subject<'a> {
         assert!(*line.text == *doc.split(|&byte| byte == b'\n').nth(before.len() - 1).unwrap());
     }
 
-    fn check_next(&self, ways: [Queries<'_>; 2], texts: &[Vec<u8>]) {
+    fn check_next(&self, ways: [Queries<'_>; 3], texts: &[Vec<u8>]) {
         let texts: Vec<Vec<u8>> = texts.iter().filter(|text| text.len() <= 24).cloned().collect();
         let (naive, tokens) = (self.naive(), self.kind.tokens(&texts));
         for (queries, backoff) in
@@ -240,7 +240,7 @@ impl<'a> Subject<'a> {
         }
     }
 
-    pub fn check_texts(&self, ways: [Queries<'_>; 2], texts: &[Vec<u8>], min_length: u64) {
+    pub fn check_texts(&self, ways: [Queries<'_>; 3], texts: &[Vec<u8>], min_length: u64) {
         let (naive, tokens) = (self.naive(), self.kind.tokens(texts));
         let patterns = self.kind.patterns(texts, &tokens);
         let longest: Vec<Vec<u64>> = texts.iter().map(|text| naive.longest_matches(text)).collect();

@@ -44,7 +44,7 @@ fn labels_come_by_gets_on_one_host_and_queries_load() {
         assert!(stats["reads"]["labels"] == labels && stats["probe"].is_null(), "{stats}");
         assert_eq!(stats["gets"][1].as_u64() > Some(0), labels == "gets");
     }
-    for (flags, query) in [("", "direct"), ("--no-shared-memory", "gets")] {
+    for (flags, query) in [("", "direct"), ("--no-shared-memory", "mail and gets")] {
         scratch.run(2, &format!("locate idx a --context 2 --stats stats {flags}")).ok();
         assert_eq!(scratch.json("stats")["reads"]["query"], query);
     }
@@ -265,4 +265,48 @@ fn a_slow_reader_of_the_output_is_no_stall() {
     rows.read_to_string(&mut all).unwrap();
     Outcome::from(job.wait_with_output().unwrap()).ok();
     assert_eq!(all.lines().count(), 600_000);
+}
+
+#[test]
+fn a_job_runs_under_the_monitoring_of_open_mpi() {
+    if is_open_mpi() {
+        let scratch = small_index();
+        let mut command = scratch.command(2, "count idx ana --load");
+        assert_eq!(
+            Outcome::of(command.env("OMPI_MCA_pml_monitoring_enable", "1"), b"").ok(),
+            "ana\t3\n"
+        );
+    }
+}
+
+/// MPICH has 2,048 communicators.
+#[test]
+fn a_communicator_can_be_taken_any_number_of_times() {
+    run::on_mpi_ranks(&[(2, &[])], |_, _| {
+        let world = dptrie::rsmpi::topology::SimpleCommunicator::world();
+        assert!((0..2100).all(|_| dptrie::Comm::from_mpi(&world).sum(1) == 2));
+    });
+}
+
+/// In Open MPI, a rank that cannot map a shared window leaves the others waiting for it.
+#[test]
+fn a_window_that_one_rank_has_no_addresses_for_is_an_error_on_all() {
+    run::on_mpi_ranks(&[(2, &[])], |world, _| {
+        let status = std::fs::read_to_string("/proc/self/status").unwrap();
+        let size = status.lines().find_map(|line| line.strip_prefix("VmSize:")).unwrap();
+        let used: u64 = size.split_whitespace().next().unwrap().parse().unwrap();
+        if !world.is_root() {
+            let limit = format!("--as={}", (used << 10) + (30 << 20));
+            let process = format!("--pid={}", std::process::id());
+            assert!(
+                std::process::Command::new("prlimit")
+                    .args([process, limit])
+                    .status()
+                    .unwrap()
+                    .success()
+            );
+        }
+        assert!(matches!(world.allocate(25 << 20), Err(dptrie_rma::Error::Memory(_))));
+        world.allocate(1 << 20).unwrap().publish().free();
+    });
 }

@@ -18,6 +18,7 @@ mod inputs;
 mod kinds;
 #[cfg(feature = "mpi")]
 mod launchers;
+mod mail;
 mod meanings;
 mod naive;
 mod oracle;
@@ -27,6 +28,7 @@ mod questions;
 mod run;
 #[cfg(feature = "serve")]
 mod serve;
+mod shares;
 mod small;
 mod storage;
 mod stored;

@@ -129,7 +129,11 @@ fn check_queries(
 pub fn check(index: &Index, docs: &[Vec<u8>], patterns: &[Vec<u8>]) -> Limited {
     let expected: Vec<_> = patterns.iter().map(|pattern| scan(docs, pattern)).collect();
     let routed = check_queries(index.routed(), docs, patterns, &expected);
-    assert_eq!(check_queries(index.pulled(), docs, patterns, &expected), routed);
+    for alone in [index.mailed(), index.pulled()] {
+        assert_eq!(check_queries(alone, docs, patterns, &expected), routed);
+    }
+    let counts = index.mailed().submit(patterns).unwrap().collect().unwrap();
+    assert!(counts.into_iter().eq(expected.iter().map(|hits| hits.len() as u64)));
     for (doc, text) in docs.iter().enumerate().step_by(docs.len() / 5 + 1) {
         assert_eq!(index.extract(DocId(doc as u64), 0, u64::MAX).unwrap(), *text);
         let third = text.len() / 3;

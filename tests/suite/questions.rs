@@ -94,7 +94,11 @@ fn long_copied_and_periodic_texts() {
         let world = &Comm::solo();
         kind.store(world, &Builder::new(), &docs, 2, &scratch.path("idx"));
         let subject = Subject::open(world, &OpenOptions::new(), &scratch.path("idx"), kind, &docs);
-        subject.check_texts([subject.index.routed(), subject.index.pulled()], &texts, 20);
+        subject.check_texts(
+            [subject.index.routed(), subject.index.mailed(), subject.index.pulled()],
+            &texts,
+            20,
+        );
     }
 }
 

@@ -14,6 +14,7 @@ mod receiving;
 mod sending;
 
 use std::hash::{BuildHasher, RandomState};
+use std::time::{Duration, Instant};
 
 use self::layout::{Layout, MOST_LANES};
 pub use self::letter::Letter;
@@ -43,6 +44,9 @@ pub struct Mailboxes {
     busy: Vec<usize>,
     /// For each channel, the bytes of those letters.
     backlogs: Vec<usize>,
+    /// When this rank last asked for room, and how long it waits before it insists.
+    last_asked: Instant,
+    between_asks: Duration,
     /// The pauses since the last letter.
     pauses: usize,
 }
@@ -74,6 +78,8 @@ impl Mailboxes {
             outboxes: (0..channels * comm.size()).map(|_| Outbox::default()).collect(),
             busy: Vec::new(),
             backlogs: vec![0; channels],
+            last_asked: Instant::now(),
+            between_asks: Duration::ZERO,
             pauses: 0,
         })
     }

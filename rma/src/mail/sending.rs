@@ -1,10 +1,14 @@
 //! Putting letters into the lanes of their receivers, as far as there is room.
 
 use std::collections::VecDeque;
+use std::time::{Duration, Instant};
 
 use super::letter::{Letter, stamp};
 use super::{Mailboxes, inside};
 use crate::Rank;
+
+/// The least and the most that a sender waits before it asks again for room that was not there.
+const BETWEEN_ASKS: [Duration; 2] = [Duration::from_micros(20), Duration::from_millis(2)];
 
 /// A sender's state of one lane of one receiver.
 #[derive(Default)]
@@ -90,9 +94,13 @@ impl Mailboxes {
 
     /// [`send`](Self::send), which also asks the receivers of full lanes how far they have read.
     /// That takes a round trip, so unless it is to `insist`, it asks only where it has sent a
-    /// letter since it last asked. One-sided.
+    /// letter since it last asked. It insists ever more seldom while that is in vain. One-sided.
     pub fn flush(&mut self, insist: bool) -> bool {
         let has_sent = self.send();
+        if self.busy.is_empty() {
+            return has_sent;
+        }
+        let insist = insist && self.last_asked.elapsed() >= self.between_asks;
         let is_worth_asking = |&number: &usize| insist || self.outboxes[number].has_news;
         let asked: Vec<usize> = self.busy.iter().copied().filter(is_worth_asking).collect();
         if asked.is_empty() {
@@ -106,7 +114,13 @@ impl Mailboxes {
             self.outboxes[number].read = read;
             self.outboxes[number].has_news = false;
         }
-        self.send() || has_sent
+        let has_found_room = self.send();
+        self.last_asked = Instant::now();
+        self.between_asks = match has_found_room {
+            true => Duration::ZERO,
+            false => (2 * self.between_asks).clamp(BETWEEN_ASKS[0], BETWEEN_ASKS[1]),
+        };
+        has_found_room || has_sent
     }
 
     fn lane_of(&self, outbox: usize) -> (Rank, usize) {

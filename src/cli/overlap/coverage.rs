@@ -2,11 +2,12 @@
 
 use bytemuck::{Pod, Zeroable};
 use dptrie::{Info, Overlap};
+use serde::{Deserialize, Serialize};
 
 use crate::cli::print::figures::{counted, percent, unit};
 
 /// The figures of one document, which its rank sends to rank 0.
-#[derive(Clone, Copy, Pod, Zeroable)]
+#[derive(Clone, Copy, Pod, Zeroable, Serialize, Deserialize)]
 #[repr(C)]
 pub struct Coverage {
     pub length: u64,
@@ -44,9 +45,10 @@ impl Coverage {
     }
 }
 
-#[derive(Default)]
+#[derive(Default, Serialize, Deserialize)]
 pub struct Totals {
     /// What lengths count: bytes or tokens.
+    #[serde(skip)]
     pub unit: &'static str,
     pub documents: u64,
     pub length: u64,
@@ -86,6 +88,19 @@ impl Totals {
             _ => 2,
         };
         self.classes[class] += 1;
+    }
+
+    pub fn merge(&mut self, other: &Self) {
+        self.documents += other.documents;
+        self.length += other.length;
+        self.covered += other.covered;
+        self.short += other.short;
+        self.short_and_found += other.short_and_found;
+        self.spelled_otherwise += other.spelled_otherwise;
+        let own = self.tenths.iter_mut().chain(&mut self.classes);
+        for (count, more) in own.zip(other.tenths.iter().chain(&other.classes)) {
+            *count += more;
+        }
     }
 
     pub fn overlapping(&self) -> u64 {

@@ -1,4 +1,5 @@
-//! `dptrie overlap`. Rank 0 reads the documents a packet at a time, and every rank asks for a share.
+//! `dptrie overlap`. Every rank reads, asks for and writes a share of the documents. Where that cannot
+//! be, rank 0 reads them a packet at a time, and every rank asks for a share of that.
 
 mod coverage;
 mod excerpt;
@@ -8,7 +9,7 @@ mod report;
 
 use std::ops::ControlFlow;
 
-use dptrie::{Builder, Content, InputDocuments, Result};
+use dptrie::{Builder, Comm, Content, InputDocuments, Queries, Result};
 
 use self::coverage::{Coverage, Totals};
 use self::printer::OverlapPrinter;
@@ -16,9 +17,10 @@ use self::report::Report;
 use super::args;
 use super::asking::{Asker, PRINTED_BYTES};
 use super::job::Job;
-use super::print::{Output, Stream};
+use super::print::{Output, Stream, publish};
 use super::terminal::tell;
-use crate::ask::{Notation, Packet, TextStep, Written, unpack, write_ids};
+use crate::ask::{Notation, OverlapQuestion, Packet, TextStep, Written, unpack, write_ids};
+use crate::error::{from_json, to_json};
 
 /// A packet ends at this many bytes for each rank that asks.
 const SHARE_BYTES: usize = 4 << 20;
@@ -32,36 +34,33 @@ pub fn overlap(job: &Job<'_>, args: &args::Overlap) -> Result<()> {
     let (asker, mut output) =
         Asker::open(job, &args.index, &args.answering, expected_searches(args))?;
     let builder = args.parsing.apply(args.inputs.iter().fold(Builder::new(), Builder::input));
-    let mut documents = job.on_root(|| builder.read_documents_for(&asker.index))?;
-    let (mut totals, mut report) =
-        (Totals::new(&asker.index.info()), args.html.is_some().then(Report::default));
+    let mut share = match asker.may_share(&args.answering) {
+        true => job.timed("read", || builder.read_share_for(&asker.index))?,
+        false => None,
+    };
+    share.take_if(|_| !output.share(&job.world, args.answering.output.as_deref()));
+    let totals = Totals::new(&asker.index.info());
+    let mut outcome = Outcome { totals, report: args.html.is_some().then(Report::default) };
 
-    let (most_bytes, mut is_read) = (SHARE_BYTES * asker.sharers(), true);
-    while let Some(packet) =
-        asker.next_packet(|| read_packet(documents.as_mut().expect("rank 0 reads"), most_bytes))?
-    {
-        // Nothing more is printed once the reader has left.
-        let mut answers = Answers { asker: &asker, args, output: is_read.then_some(&mut output) };
-        let (coverages, is_still_read) = answers.share(&packet)?;
-        is_read = is_still_read;
-        for coverage in &coverages {
-            totals.add(coverage);
-        }
-        if let Some(report) = &mut report {
-            report.consider(&asker, args.question(), &unpack(packet.bytes()), &coverages)?;
-        }
-        // A report is still wanted when the reader of the rows has left.
-        if !is_read && report.is_none() {
+    let documents = if let Some(mut share) = share {
+        job.timed("query", || answer_own(&asker, args, &mut share, &mut output, &mut outcome))?;
+        share.join_shares(&job.world)?;
+        outcome.join_shares(&job.world);
+        Some(share).filter(|_| job.world.is_root())
+    } else {
+        let mut documents = job.on_root(|| builder.read_documents_for(&asker.index))?;
+        if !answer_from_root(&asker, args, &mut documents, &mut output, &mut outcome)? {
             return Ok(());
         }
-    }
+        documents
+    };
 
+    let Outcome { totals, report } = outcome;
+    let rows = output.stage_on(job)?;
     job.on_root(|| {
-        let (Some(mut page), Some(report)) = (page.flatten(), report) else {
-            return output.finish();
-        };
+        let (Some(mut page), Some(report)) = (page.flatten(), report) else { return publish(rows) };
         page.write(report.into_html(args, &totals).as_bytes())?;
-        output.finish_with(page.stage()?)
+        publish(rows.into_iter().chain(page.stage()?))
     })?;
     if let Some(mut documents) = documents {
         for warning in documents.take_warnings().into_iter().chain(totals.warning()) {
@@ -71,6 +70,89 @@ pub fn overlap(job: &Job<'_>, args: &args::Overlap) -> Result<()> {
     }
     job.note(&totals.summary());
     Ok(())
+}
+
+/// What is told of all documents together.
+struct Outcome {
+    totals: Totals,
+    report: Option<Report>,
+}
+
+impl Outcome {
+    /// Gives rank 0 that of all shares. Collective.
+    fn join_shares(&mut self, world: &Comm) {
+        let own = to_json(&(&self.totals, &self.report));
+        for json in world.gather_at_root(&own).iter().skip(1).filter(|json| !json.is_empty()) {
+            let (totals, report): (Totals, Option<Report>) = from_json(json);
+            self.totals.merge(&totals);
+            if let Some((all, later)) = self.report.as_mut().zip(report) {
+                all.merge(later);
+            }
+        }
+    }
+}
+
+/// Every rank asks for its own share, and prints the answers as they come. Collective.
+fn answer_own(
+    asker: &Asker<'_>,
+    args: &args::Overlap,
+    share: &mut InputDocuments,
+    output: &mut Output,
+    outcome: &mut Outcome,
+) -> Result<()> {
+    let info = asker.index.info();
+    let answer = |queries: Queries<'_>, packet: &Packet| {
+        let texts = unpack(packet.bytes());
+        let mut printer = OverlapPrinter::new(args);
+        let mut stream = Stream::new(output);
+        args.question()
+            .answer_each(queries, &texts, |step| stream.print(|held| printer.print(step, held)))?;
+        for coverage in &printer.coverages {
+            outcome.totals.add(coverage);
+        }
+        if let Some(report) = &mut outcome.report {
+            let ask =
+                |question: OverlapQuestion, texts: &[Written<'_>]| question.answer(queries, texts);
+            report.consider(&info, ask, args.question(), &texts, &printer.coverages)?;
+        }
+        stream.finish().map(drop)
+    };
+    asker.answer_shares(|| read_packet(share, SHARE_BYTES), answer, |error, _| error)
+}
+
+/// Answers the `documents` of rank 0, and tells whether anything is still wanted. Collective.
+fn answer_from_root(
+    asker: &Asker<'_>,
+    args: &args::Overlap,
+    documents: &mut Option<InputDocuments>,
+    output: &mut Output,
+    outcome: &mut Outcome,
+) -> Result<bool> {
+    let (most_bytes, mut is_read) = (SHARE_BYTES * asker.sharers(), true);
+    while let Some(packet) =
+        asker.next_packet(|| read_packet(documents.as_mut().expect("rank 0 reads"), most_bytes))?
+    {
+        // Nothing more is printed once the reader has left.
+        let mut answers = Answers { asker, args, output: is_read.then_some(&mut *output) };
+        let (coverages, is_still_read) = answers.share(&packet)?;
+        is_read = is_still_read;
+        for coverage in &coverages {
+            outcome.totals.add(coverage);
+        }
+        match &mut outcome.report {
+            // A report is still wanted when the reader of the rows has left.
+            Some(report) => {
+                let ask = |question: OverlapQuestion, texts: &[Written<'_>]| {
+                    asker.ask(|queries| question.answer(queries, texts))
+                };
+                let texts = unpack(packet.bytes());
+                report.consider(&asker.index.info(), ask, args.question(), &texts, &coverages)?;
+            }
+            None if !is_read => return Ok(false),
+            None => {}
+        }
+    }
+    Ok(true)
 }
 
 /// It is not known for a folder or a pipe.

@@ -3,15 +3,15 @@
 use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 
-use dptrie::Result;
+use dptrie::{Info, Overlap, Result};
 use indicatif::HumanCount;
+use serde::{Deserialize, Serialize};
 
 use super::coverage::{Coverage, Totals};
 use super::excerpt::excerpt;
 use super::html::escaped;
 use crate::ask::{OverlapQuestion, Written};
 use crate::cli::args;
-use crate::cli::asking::Asker;
 use crate::cli::print::figures::{counted, percent, unit};
 
 /// The documents that are shown.
@@ -21,8 +21,8 @@ const SOURCES: std::ops::RangeInclusive<u64> = 2..=5;
 /// The inputs that are named.
 const INPUTS: usize = 5;
 
-/// Rank 0 keeps only the HTML of the worst documents so far, worst first.
-#[derive(Default)]
+/// Only the HTML of the worst documents so far, worst first.
+#[derive(Default, Serialize, Deserialize)]
 pub struct Report(Vec<(Coverage, String)>);
 
 fn worst_first(a: &Coverage, b: &Coverage) -> std::cmp::Ordering {
@@ -30,11 +30,12 @@ fn worst_first(a: &Coverage, b: &Coverage) -> std::cmp::Ordering {
 }
 
 impl Report {
-    /// Takes in those documents of rank 0's packet that are among the worst. It asks for them once
-    /// more, so that the others need no sources. Collective.
+    /// Takes in those documents of a packet that are among the worst. It calls `ask` once for them, so
+    /// that the others need no sources.
     pub fn consider(
         &mut self,
-        asker: &Asker<'_>,
+        info: &Info,
+        ask: impl FnOnce(OverlapQuestion, &[Written<'_>]) -> Result<Vec<Overlap>>,
         question: OverlapQuestion,
         texts: &[Written<'_>],
         coverages: &[Coverage],
@@ -52,19 +53,25 @@ impl Report {
         });
         let shown: Vec<Written<'_>> = shown.collect();
 
-        let info = asker.index.info();
         let question = OverlapQuestion {
             sources: question.sources.clamp(*SOURCES.start(), *SOURCES.end()),
             context: Some(if info.tokens.is_some() { 15 } else { 60 }),
             ..question
         };
-        let overlaps = asker.ask(|queries| question.answer(queries, &shown))?;
+        let overlaps = ask(question, &shown)?;
+        let mut later = Self::default();
         for (((coverage, _), text), overlap) in worst.into_iter().zip(&shown).zip(&overlaps) {
-            self.0.push((*coverage, excerpt(text, overlap, coverage, unit(&info))));
+            later.0.push((*coverage, excerpt(text, overlap, coverage, unit(info))));
         }
+        self.merge(later);
+        Ok(())
+    }
+
+    /// Takes in the report of later documents.
+    pub fn merge(&mut self, mut later: Self) {
+        self.0.append(&mut later.0);
         self.0.sort_by(|a, b| worst_first(&a.0, &b.0));
         self.0.truncate(WORST);
-        Ok(())
     }
 
     pub fn into_html(self, args: &args::Overlap, totals: &Totals) -> String {

@@ -10,5 +10,6 @@ mod stream;
 pub use self::bed::Bed;
 pub use self::lines::Lines;
 pub use self::output::Output;
+pub(crate) use self::output::publish;
 pub use self::rows::Rows;
 pub use self::stream::Stream;

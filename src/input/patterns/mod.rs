@@ -1,6 +1,7 @@
 //! Files of patterns: one a line, or FASTA, FASTQ, JSONL or a table of primers.
 
 mod primers;
+mod share;
 mod text;
 
 use std::collections::VecDeque;
@@ -33,6 +34,8 @@ const SAMPLE_BYTES: usize = 32 << 10;
 pub struct PatternLines {
     path: PathBuf,
     lines: Lines<Text>,
+    /// Set unless the file is compressed or converted.
+    is_as_stored: bool,
     /// Never `Auto`.
     format: Format,
     fields: FieldPaths,
@@ -101,12 +104,13 @@ impl PatternLines {
             Some("-") => buffered(std::io::stdin()),
             _ => buffered(std::fs::File::open(path).doing("open", path)?),
         };
-        let mut stream = as_text(stream, path, chosen).map_err(|fault| match fault {
-            Fault::Stream(cause) if cause.raw_os_error().is_some() => {
-                Error::io("read", path, &cause)
-            }
-            fault => Error::Input(format!("{}: {fault}", shown(path))),
-        })?;
+        let (mut stream, is_as_stored) =
+            as_text(stream, path, chosen).map_err(|fault| match fault {
+                Fault::Stream(cause) if cause.raw_os_error().is_some() => {
+                    Error::io("read", path, &cause)
+                }
+                fault => Error::Input(format!("{}: {fault}", shown(path))),
+            })?;
         let mut warnings = Vec::new();
         let found = match format {
             Format::Auto => {
@@ -118,6 +122,7 @@ impl PatternLines {
         Ok(Self {
             path: path.into(),
             lines: Lines::new(stream, 0),
+            is_as_stored,
             format: found,
             fields: FieldPaths { text, guesses: false, id: "id".into(), kept: Vec::new() },
             record: Record::default(),

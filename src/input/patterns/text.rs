@@ -14,15 +14,15 @@ pub(super) fn buffered(source: impl Read + Send + 'static) -> Text {
     Box::new(BufReader::with_capacity(BUFFER_BYTES, source))
 }
 
-/// A file as UTF-8 with line feeds. It looks no further ahead than what has arrived.
+/// A file as UTF-8 with line feeds. It looks no further ahead than what has arrived. It also tells
+/// whether those are the file's own bytes.
 pub(super) fn as_text(
     mut stream: Text,
     path: &Path,
     chosen: Option<&'static encoding_rs::Encoding>,
-) -> Outcome<Text> {
-    if let Some(compression) =
-        Compression::of_content(stream.fill_buf()?, Compression::of_name(path))
-    {
+) -> Outcome<(Text, bool)> {
+    let compression = Compression::of_content(stream.fill_buf()?, Compression::of_name(path));
+    if let Some(compression) = compression {
         stream = buffered(compression.undo(stream)?);
     }
     let mut head = Vec::new();
@@ -43,5 +43,6 @@ pub(super) fn as_text(
     if !is_utf8 {
         stream = buffered(Transcoder::new(stream, encoding));
     }
-    Ok(if has_bare_returns { buffered(ReturnsAsFeeds(stream)) } else { stream })
+    let is_as_stored = compression.is_none() && is_utf8 && !has_bare_returns;
+    Ok((if has_bare_returns { buffered(ReturnsAsFeeds(stream)) } else { stream }, is_as_stored))
 }

@@ -1,6 +1,7 @@
 //! Brings all ranks to one plan: rank 0 looks at the inputs, and tells the others.
 
 use std::ffi::{OsStr, OsString};
+use std::path::PathBuf;
 
 use dptrie_rma::{Comm, Rank};
 
@@ -8,6 +9,7 @@ use super::admission;
 use super::cut::lines_handed_on;
 use super::list::Listing;
 use super::share::share;
+use crate::corpus::Scheme;
 use crate::error::{agree, from_json, same_on_all_ranks, to_json};
 use crate::input::formats::stored;
 use crate::input::options::rules::{Basis, Rules};
@@ -27,31 +29,40 @@ pub(in crate::input) struct Plan {
     pub findings: Findings,
 }
 
-/// Lists the inputs, settles the rules, and hands out the shares. Collective.
+/// Lists the inputs, settles the rules, and hands out the shares. Without `room`, the documents are
+/// not for a build. Collective.
 pub(in crate::input) fn plan(
     comm: &Comm,
     inputs: &[Input<'_>],
     settings: &Settings,
-    room: &Room<'_>,
+    room: Option<&Room<'_>>,
 ) -> Result<Plan> {
     check_inputs(comm, inputs)?;
     let is_root = comm.is_root();
     let ranks = comm.size();
-    let &Room { scratch, memory, .. } = room;
     let list = || if is_root { Listing::of(inputs, settings) } else { Ok(Listing::default()) };
     let Listing { units, indexes, basis, findings, .. } = agree(comm, comm.compute(list))?;
     let basis = share_basis(comm, &basis, inputs);
+    let limits = room.map(|room| (room.scratch, room.memory));
     let settle = || {
-        let rules = Rules::new(settings, basis, scratch, memory)?;
-        for (path, scheme) in &indexes {
-            rules.check_index(path, scheme)?;
-        }
+        let rules = match limits {
+            Some((scratch, memory)) => {
+                let rules = Rules::new(settings, basis, scratch, memory)?;
+                for (path, scheme) in &indexes {
+                    rules.check_index(path, scheme)?;
+                }
+                rules
+            }
+            None => rules_for_reading(settings, basis, &indexes)?,
+        };
         let largest = admission::largest(&units, inputs, &rules);
         let shares = if is_root { share(units, ranks, inputs, &rules)? } else { Vec::new() };
         Ok((rules, largest, shares))
     };
     let (rules, largest, shares) = agree(comm, comm.compute(settle))?;
-    admission::admit(comm, &largest, &rules.scheme, room)?;
+    if let Some(room) = room {
+        admission::admit(comm, &largest, &rules.scheme, room)?;
+    }
     let paths: Vec<&OsStr> = indexes.iter().map(|(path, _)| path.as_os_str()).collect();
     for path in from_json::<Vec<OsString>>(&comm.broadcast(Rank::ROOT, &to_json(&paths))) {
         stored::check(comm, path.as_ref())?;
@@ -67,6 +78,23 @@ pub(in crate::input) fn plan(
     }
     let lines_before = lines_before(comm, &units)?;
     Ok(Plan { rules, units, lines_before, findings })
+}
+
+/// For documents that are only read. An index among the inputs may then have any scheme, unless its
+/// tokens mean something else.
+pub(in crate::input) fn rules_for_reading(
+    settings: &Settings,
+    basis: Basis,
+    indexes: &[(PathBuf, Scheme)],
+) -> Result<Rules> {
+    let rules = Rules::new(settings, basis, None, crate::host::free_memory())?;
+    for (path, scheme) in indexes.iter().filter(|(_, scheme)| scheme.tokens.is_some()) {
+        let wanted = &rules.scheme.tokenizer;
+        if scheme.tokenizer.is_some() && wanted.is_some() && scheme.tokenizer != *wanted {
+            rules.check_index(path, scheme)?;
+        }
+    }
+    Ok(rules)
 }
 
 /// Collective.

@@ -1,29 +1,23 @@
 //! Cuts one source into splits that ranks can read by themselves.
 
-use std::collections::VecDeque;
 use std::fs::File;
 use std::io::{self, BufRead, BufReader, Cursor, Read, Seek, SeekFrom};
-use std::path::Path;
 
+use super::starts::{NOWHERE, count_lines, start_of_line, start_of_read, start_of_sequence};
 use crate::Result;
-use crate::corpus::MAX_RECORD_BYTES;
 use crate::corpus::normal::may_cut_before;
 use crate::error::WithPath;
 use crate::input::bytes::stream::{BUFFER_BYTES, Stream};
 use crate::input::documents::encode::{CONTEXT, seam_in};
 use crate::input::documents::sink::Label;
 use crate::input::files::sniff;
-use crate::input::files::walk::{is_megatron, may_be_plain, open_range};
-use crate::input::formats::sequences::is_fastq_record;
+use crate::input::files::walk::{is_megatron, may_be_plain};
 use crate::input::formats::{archive, megatron, parquet, stored, tokens};
 use crate::input::options::rules::Rules;
 use crate::input::options::settings::Input;
 use crate::input::sources::findings::Kind;
 use crate::input::sources::names::LARGEST_FIXTURE;
 use crate::input::sources::unit::{Origin, Source, Split, Unit};
-
-/// Stands for the end of a source, where there is no place to cut.
-const NOWHERE: u64 = u64::MAX;
 
 /// The splits between `start`, the `bounds` and `end`. Some may be empty.
 fn splits(
@@ -136,7 +130,7 @@ fn cut_tokens(head: &[u8], size: u64, offsets: &[u64], rules: &Rules) -> Option<
     let (start, width) = (layout.start, layout.integer.width as u64);
     layout.check_len(size.checked_sub(start)?).ok()?;
     // A rank that gave up on a value would leave the next without the start of its document.
-    if layout.row_len.is_some() || rules.settings.skip_broken {
+    if layout.row_len.is_some() || rules.settings.skip_broken || rules.settings.are_queries {
         return None;
     }
     let bound = |offset: &u64| start + offset.saturating_sub(start) / width * width;
@@ -153,7 +147,9 @@ fn cut_bytes(
     let is_one_document = kind.is_whole() || kind == Kind::Fasta;
     let may_be_refused =
         !rules.takes_text() || (rules.tokenizer.is_some() && rules.settings.skip_broken);
-    if is_one_document && may_be_refused {
+    // A document that is to be asked must be whole on one rank.
+    let are_queries = rules.settings.are_queries;
+    if (is_one_document && may_be_refused) || (kind.is_whole() && are_queries) {
         return Ok(None);
     }
     let mut bounds = Vec::new();
@@ -162,6 +158,7 @@ fn cut_bytes(
         bounds.push(match kind {
             _ if offset <= before => before,
             _ if kind.is_whole() => place_in_text(&mut source, offset, rules)?,
+            Kind::Fasta if are_queries => start_of_sequence(&mut source, offset)?,
             Kind::Fastq => start_of_read(&mut source, offset)?,
             _ => start_of_line(&mut source, offset)?,
         });
@@ -186,44 +183,16 @@ fn place_in_text(
     Ok(place.map_or(if needs_place { NOWHERE } else { offset }, |at| offset + at as u64))
 }
 
-/// The first line that starts at or after `offset`, which is not 0.
-fn start_of_line(source: &mut (impl BufRead + Seek), offset: u64) -> io::Result<u64> {
-    source.seek(SeekFrom::Start(offset - 1))?;
-    Ok(offset - 1 + source.skip_until(b'\n')? as u64)
-}
-
-fn start_of_read(source: &mut (impl BufRead + Seek), offset: u64) -> io::Result<u64> {
-    let (mut start, mut lines) = (start_of_line(source, offset)?, VecDeque::new());
-    loop {
-        while lines.len() < 4 {
-            let mut line = Vec::new();
-            if source.by_ref().take(MAX_RECORD_BYTES as u64).read_until(b'\n', &mut line)? == 0 {
-                return Ok(NOWHERE);
-            }
-            lines.push_back(line);
-        }
-        if is_fastq_record(&lines.iter().map(|line| line.trim_ascii()).collect::<Vec<_>>()) {
-            return Ok(start);
-        }
-        start += lines.pop_front().map_or(0, |line| line.len() as u64);
-    }
-}
-
 /// If a later rank goes on with this rank's last file: how many of its lines this rank reads, and
 /// whether they are its first.
 pub(super) fn lines_handed_on(units: &[Unit]) -> Result<(u64, bool)> {
     let Some(Unit { source: Source::File(path, _), split: Some(split), .. }) = units.last() else {
         return Ok((0, !units.is_empty()));
     };
-    let (path, mut lines) = (Path::new(path), 0);
-    if !split.is_last && matches!(split.kind, Kind::Lines | Kind::Jsonl | Kind::Fasta | Kind::Fastq)
-    {
-        let mut file = Stream::new(open_range(path, split.start, split.end)?);
-        while let bytes @ [_, ..] = file.fill_buf().doing("read", path)? {
-            lines += memchr::memchr_iter(b'\n', bytes).count() as u64;
-            let len = bytes.len();
-            file.consume(len);
-        }
-    }
+    let has_lines = matches!(split.kind, Kind::Lines | Kind::Jsonl | Kind::Fasta | Kind::Fastq);
+    let lines = match has_lines && !split.is_last {
+        true => count_lines(path.as_ref(), split.start, split.end)?,
+        false => 0,
+    };
     Ok((lines, split.is_first))
 }

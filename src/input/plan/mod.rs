@@ -7,3 +7,4 @@ mod folder;
 pub(super) mod list;
 mod once;
 mod share;
+pub(super) mod starts;

@@ -29,7 +29,8 @@ pub(crate) fn read_all(
     monitor: &Monitor<'_>,
 ) -> Result<Corpora> {
     let comm = &team.comm;
-    let Plan { rules, units, lines_before, mut findings } = plan(comm, inputs, settings, &room)?;
+    let Plan { rules, units, lines_before, mut findings } =
+        plan(comm, inputs, settings, Some(&room))?;
     let walk_with = |replaced: Replaced| {
         let signals = Signals::default();
         let walk = Walk {
@@ -75,7 +76,7 @@ pub(crate) fn read_all(
 }
 
 /// The findings of all ranks. Collective.
-fn merge_all(comm: &Comm, own: &Findings) -> Findings {
+pub(super) fn merge_all(comm: &Comm, own: &Findings) -> Findings {
     let mut all = Findings::default();
     for findings in comm.gather_at_root(&to_json(own)).iter().filter(|json| !json.is_empty()) {
         all.merge(from_json(findings));

@@ -1,20 +1,26 @@
-//! The documents of inputs, one at a time and in one process, without building anything.
+//! The documents of inputs, one at a time, without building anything: all, or one rank's share.
 
+use std::path::PathBuf;
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
-use std::sync::mpsc::{Receiver, SyncSender, sync_channel};
+use std::sync::mpsc::{Receiver, sync_channel};
 use std::thread::JoinHandle;
 
 use dptrie_rma::Comm;
 
+use super::collective::merge_all;
 use super::report;
+use crate::error::agree;
 use crate::input::documents::chunk::{Chunk, TEXT_AMONG_TOKENS};
 use crate::input::documents::writer::Signals;
 use crate::input::files::walk::Walk;
 use crate::input::formats::stored;
 use crate::input::options::rules::Rules;
 use crate::input::options::settings::{Content, Input, InputDocument, Settings};
+use crate::input::plan::agreement::{Plan, plan, rules_for_reading};
 use crate::input::plan::list::Listing;
+use crate::input::plan::starts::are_seen_by_all;
+use crate::input::sources::findings::Findings;
 use crate::input::sources::replaced::Replaced;
 use crate::input::sources::unit::{Source, Unit};
 use crate::{Error, Result, TokenType};
@@ -36,71 +42,105 @@ struct Summary {
 /// error, nothing follows.
 pub struct InputDocuments {
     chunks: Receiver<Chunk>,
-    walker: Option<JoinHandle<Result<Summary>>>,
+    walker: Option<JoinHandle<Result<Findings>>>,
     signals: Arc<Signals>,
-    tokens: Option<TokenType>,
+    rules: Arc<Rules>,
+    /// Set for a share, whose findings mean something only together with those of the other ranks.
+    is_share: bool,
+    findings: Findings,
     chunk: Chunk,
     /// The next document of the chunk.
     next: usize,
     summary: Summary,
 }
 
-fn walk_all(
-    inputs: &[Input<'_>],
-    mut listing: Listing,
-    rules: &Rules,
-    signals: &Signals,
-    output: SyncSender<Chunk>,
-) -> Result<Summary> {
-    for (path, _) in &listing.indexes {
-        stored::check(&Comm::solo(), path)?;
-    }
-    let local = inputs.iter().enumerate().filter(|(_, input)| matches!(input, Input::Local(_)));
-    listing.units.extend(local.map(|(number, _)| Unit::whole(Source::Memory(number), 0)));
-    let walk = Walk {
-        inputs,
-        units: &listing.units,
-        lines_before: 0,
-        rules,
-        signals,
-        chunk_bytes: CHUNK_BYTES,
-        replaced: Replaced::new(false),
-    };
-    let mut findings = listing.findings;
-    findings.merge(walk.run(output)?.findings);
-    report::verdict(&findings, rules)?;
-    Ok(Summary {
-        warnings: report::warnings(&findings, rules),
-        account: report::account(&findings, rules),
-    })
-}
-
 impl InputDocuments {
     pub(crate) fn open(inputs: &[Input<'_>], settings: &Settings) -> Result<Self> {
         let inputs: Vec<Input<'static>> = inputs.iter().map(Input::to_static).collect();
-        let mut listing = Listing::of(&inputs, settings)?;
-        let mut basis = std::mem::take(&mut listing.basis);
-        let local = inputs.iter().filter(|input| matches!(input, Input::Local(_)));
-        let stated = local.filter_map(|input| input.memory()?.tokens).chain(basis.stated_tokens);
-        basis.stated_tokens = stated.max_by_key(|tokens| tokens.width());
-        let rules = Rules::new(settings, basis, None, crate::host::free_memory())?;
-        for (path, scheme) in listing.indexes.iter().filter(|(_, scheme)| scheme.tokens.is_some()) {
-            let wanted = &rules.scheme;
-            if scheme.tokenizer.is_some()
-                && wanted.tokenizer.is_some()
-                && scheme.tokenizer != wanted.tokenizer
-            {
-                rules.check_index(path, scheme)?;
-            }
-        }
+        let Listing { mut units, indexes, mut basis, findings, .. } =
+            Listing::of(&inputs, settings)?;
+        let local = inputs.iter().enumerate().filter(|(_, input)| matches!(input, Input::Local(_)));
+        let stated = local.clone().filter_map(|(_, input)| input.memory()?.tokens);
+        basis.stated_tokens = stated.chain(basis.stated_tokens).max_by_key(|tokens| tokens.width());
+        units.extend(local.map(|(number, _)| Unit::whole(Source::Memory(number), 0)));
+        let rules = rules_for_reading(settings, basis, &indexes)?;
+        let unchecked = indexes.into_iter().map(|(path, _)| path).collect();
+        Self::start(inputs, Plan { rules, units, lines_before: 0, findings }, unchecked)
+    }
 
-        let (tokens, signals) = (rules.scheme.tokens, Arc::new(Signals::default()));
-        let ((sender, chunks), shared) = (sync_channel(4), Arc::clone(&signals));
+    /// This rank's share of the documents, which follows that of the rank before. There is none
+    /// unless all ranks see all inputs. Collective.
+    pub(crate) fn open_share(
+        comm: &Comm,
+        inputs: &[Input<'_>],
+        settings: &Settings,
+    ) -> Result<Option<Self>> {
+        let path = |input: &Input<'_>| match input {
+            Input::Path(path) => Some(path.to_path_buf()),
+            _ => None,
+        };
+        let paths: Option<Vec<PathBuf>> = inputs.iter().map(path).collect();
+        if !paths.is_some_and(|paths| are_seen_by_all(comm, paths.iter().map(PathBuf::as_path))) {
+            return Ok(None);
+        }
+        let plan = plan(comm, inputs, settings, None)?;
+        let inputs = inputs.iter().map(Input::to_static).collect();
+        let mut share = agree(comm, Self::start(inputs, plan, Vec::new()))?;
+        share.is_share = true;
+        Ok(Some(share))
+    }
+
+    /// The thread first checks the indexes that are `unchecked`.
+    fn start(inputs: Vec<Input<'static>>, plan: Plan, unchecked: Vec<PathBuf>) -> Result<Self> {
+        let Plan { rules, units, lines_before, findings } = plan;
+        let (rules, signals) = (Arc::new(rules), Arc::new(Signals::default()));
+        let (sender, chunks) = sync_channel(4);
+        let shared = (Arc::clone(&rules), Arc::clone(&signals));
+        let walk_all = move || {
+            for path in &unchecked {
+                stored::check(&Comm::solo(), path)?;
+            }
+            let walk = Walk {
+                inputs: &inputs,
+                units: &units,
+                lines_before,
+                rules: &shared.0,
+                signals: &shared.1,
+                chunk_bytes: CHUNK_BYTES,
+                replaced: Replaced::new(false),
+            };
+            Ok(walk.run(sender)?.findings)
+        };
         let walker = std::thread::Builder::new()
-            .spawn(move || walk_all(&inputs, listing, &rules, &shared, sender))
+            .spawn(walk_all)
             .map_err(|cause| Error::Memory(format!("cannot start a thread: {cause}")))?;
-        let (chunk, summary) = Default::default();
-        Ok(Self { chunks, walker: Some(walker), signals, tokens, chunk, next: 0, summary })
+        Ok(Self {
+            chunks,
+            walker: Some(walker),
+            signals,
+            rules,
+            is_share: false,
+            findings,
+            chunk: Chunk::default(),
+            next: 0,
+            summary: Summary::default(),
+        })
+    }
+
+    /// Ends the reading of shares, once each rank has had its last document. Collective.
+    pub(crate) fn join_shares(&mut self, comm: &Comm) -> Result<()> {
+        self.findings = merge_all(comm, &self.findings);
+        self.conclude()
+    }
+
+    fn conclude(&mut self) -> Result<()> {
+        let Self { findings, rules, .. } = self;
+        report::verdict(findings, rules)?;
+        self.summary = Summary {
+            warnings: report::warnings(findings, rules),
+            account: report::account(findings, rules),
+        };
+        Ok(())
     }
 
     /// What a build would warn of. It is complete, and given once, after the last document.
@@ -119,8 +159,11 @@ impl InputDocuments {
         let has_ended = received.is_err();
         (self.chunk, self.next) = (received.unwrap_or_default(), 0);
         if let Some(walker) = self.walker.take_if(|_| has_ended) {
-            self.summary =
-                walker.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))?;
+            self.findings
+                .merge(walker.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))?);
+            if !self.is_share {
+                self.conclude()?;
+            }
         }
         Ok(!has_ended)
     }
@@ -132,8 +175,10 @@ impl InputDocuments {
             }
         }
         let (start, end) = (self.chunk.place_of(self.next), self.chunk.place_of(self.next + 1));
-        let (name, width) =
-            (self.chunk.name_of(self.next).to_vec(), self.tokens.map_or(1, TokenType::width));
+        let (name, width) = (
+            self.chunk.name_of(self.next).to_vec(),
+            self.rules.scheme.tokens.map_or(1, TokenType::width),
+        );
         let meta =
             String::from_utf8_lossy(&self.chunk.meta[start.meta as usize..end.meta as usize]);
         let meta = (!meta.is_empty()).then(|| meta.into_owned());
@@ -149,7 +194,7 @@ impl InputDocuments {
         }
         let token =
             |bytes: &[u8]| bytes.iter().fold(0, |token, &byte| token << 8 | u32::from(byte));
-        let content = match self.tokens.filter(|_| !is_text) {
+        let content = match self.rules.scheme.tokens.filter(|_| !is_text) {
             Some(_) => Content::Tokens(bytes.chunks_exact(width).map(token).collect()),
             None => Content::Text(bytes),
         };

@@ -15,7 +15,7 @@ use crate::trie::Task;
 use crate::{Result, Variant};
 
 /// The room of a channel: half a rank's text, within these bounds.
-const CHANNEL_BYTES: [u64; 2] = [64 << 10, 1 << 20];
+const CHANNEL_BYTES: [u64; 2] = [256 << 10, 1 << 20];
 /// Each time round a lane costs a round trip, so across hosts the upper bound is higher.
 const CHANNEL_BYTES_ACROSS_HOSTS: u64 = 4 << 20;
 

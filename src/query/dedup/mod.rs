@@ -23,6 +23,7 @@ use self::marked::Marked;
 use self::ranges::{Ranges, Windows, label_first};
 use super::queries::Queries;
 use super::texts::min_bytes;
+use crate::error::{from_json, to_json};
 use crate::snapshot::{Marker, Pass, Snapshot};
 use crate::store::Shards;
 use crate::{DocId, Keep, Result};
@@ -104,22 +105,51 @@ pub struct DedupSummary {
 
 impl DedupSummary {
     fn add(&mut self, repeats: &Repeats) {
-        let len = |range: &Range<u64>| range.end - range.start;
         self.documents += 1;
         for range in &repeats.ranges {
-            self.repeated += len(range);
-            let place = self.longest.partition_point(|longer| len(&longer.ranges[0]) >= len(range));
-            if place < LONGEST {
-                let one = Repeats {
-                    doc: repeats.doc,
-                    name: repeats.name.clone(),
-                    ranges: vec![range.clone()],
-                };
-                self.longest.insert(place, one);
-                self.longest.truncate(LONGEST);
-            }
+            self.repeated += range.end - range.start;
+            self.consider(repeats.doc, &repeats.name, range);
         }
     }
+
+    /// Keeps a repeat if it is among the longest.
+    fn consider(&mut self, doc: DocId, name: &Arc<[u8]>, range: &Range<u64>) {
+        let len = |range: &Range<u64>| range.end - range.start;
+        let place = self.longest.partition_point(|longer| len(&longer.ranges[0]) >= len(range));
+        if place < LONGEST {
+            self.longest
+                .insert(place, Repeats { doc, name: name.clone(), ranges: vec![range.clone()] });
+            self.longest.truncate(LONGEST);
+        }
+    }
+
+    /// Gives the first rank the summary of all ranks' documents, and the others an empty one.
+    /// Collective.
+    fn joined(self, pass: Pass<'_>) -> Self {
+        type Sent = ([u64; 3], Vec<(u64, Vec<u8>, Range<u64>)>);
+        let longest =
+            self.longest.iter().map(|it| (it.doc.0, it.name.to_vec(), it.ranges[0].clone()));
+        let own: Sent = ([self.symbols, self.repeated, self.documents], longest.collect());
+        let mut all = Self::default();
+        for json in pass.gather_at_first(&to_json(&own)).iter().filter(|json| !json.is_empty()) {
+            let ([symbols, repeated, documents], longest): Sent = from_json(json);
+            all.symbols += symbols;
+            all.repeated += repeated;
+            all.documents += documents;
+            for (doc, name, range) in longest {
+                all.consider(DocId(doc), &name.into(), &range);
+            }
+        }
+        all
+    }
+}
+
+/// Whose sink gets the repeats.
+#[derive(Clone, Copy)]
+pub(crate) enum Reporters {
+    FirstRank,
+    /// Each rank's gets those of a share of the documents, which follows that of the rank before.
+    AllRanks,
 }
 
 /// Collective.
@@ -127,6 +157,7 @@ pub(crate) fn dedup(
     pass: Pass<'_>,
     options: &DedupOptions,
     shards: Option<&Shards>,
+    reporters: Reporters,
     sink: &mut dyn FnMut(Repeats) -> ControlFlow<()>,
 ) -> Result<DedupSummary> {
     let symbols = Queries::new(pass.handle()).symbols();
@@ -142,10 +173,16 @@ pub(crate) fn dedup(
     let marks = marker.finish();
     let windows = Windows { marks: &marks, len: window, keep: options.keep, symbols };
     let outcome = marked.and_then(|()| {
-        let summary = pass.read_marks(&marks, |snapshot| match pass.is_first() {
-            true => Ok(DedupSummary { warning, ..report(snapshot, windows, sink)? }),
-            false => Ok(DedupSummary::default()),
+        let own = pass.read_marks(&marks, |snapshot| {
+            let docs = match reporters {
+                Reporters::AllRanks => snapshot.own_documents(pass)?,
+                Reporters::FirstRank if pass.is_first() => 0..snapshot.document_count(),
+                Reporters::FirstRank => return Ok(DedupSummary::default()),
+            };
+            report(snapshot, windows, docs, sink)
         })?;
+        let summary =
+            DedupSummary { warning: warning.filter(|_| pass.is_first()), ..own.joined(pass) };
         if let Some(shards) = shards {
             pass.read_marks(&marks, |snapshot| {
                 write::shard(snapshot, pass, windows, shards, options.as_indexed)
@@ -166,16 +203,17 @@ fn mark(pass: Pass<'_>, marker: &mut Marker, window: usize, keep: Keep) -> Resul
     Ok(())
 }
 
-/// Goes through all documents, and shows `sink` those with repeats for as long as it wants more.
+/// Goes through some documents, and shows `sink` those with repeats for as long as it wants more.
 fn report(
     snapshot: &mut Snapshot<'_>,
     windows: Windows<'_>,
+    docs: Range<u64>,
     sink: &mut dyn FnMut(Repeats) -> ControlFlow<()>,
 ) -> Result<DedupSummary> {
     let width = snapshot.width() as u64;
     let mut summary = DedupSummary::default();
     let mut is_wanted = true;
-    let mut documents = Ranges::new(windows, 0..snapshot.document_count());
+    let mut documents = Ranges::new(windows, docs);
     while let mut batch = documents.next(snapshot)?
         && !batch.is_empty()
     {
