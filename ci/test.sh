@@ -103,7 +103,7 @@ cargo test "${built[@]}" --config "target.'cfg(unix)'.runner='$checked'" \
 step "Benchmarks, quick mode"
 export OMPI_MCA_btl_tcp_if_include=lo OMPI_MCA_oob_tcp_if_include=lo
 DPTRIE_RELEASED=$target/debug/dptrie "$target/debug/dptrie-bench" --quick --out "$results" 2>&1 | grep -v '^  '
-isolated ci/hosts.sh 1 "$target/debug/dptrie-bench" --quick --out "$results" hosts auto 2>&1 | grep -v '^  '
+isolated ci/hosts.sh 1 "$target/debug/dptrie-bench" --quick --out "$results" hosts auto funnel model 2>&1 | grep -v '^  '
 if [ -w /dev/net/tun ]; then
     DPTRIE_DELAY_MS=1 isolated ci/hosts.sh 1 "$target/debug/dptrie-bench" --quick --out "$results" uneven
 fi

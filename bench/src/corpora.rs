@@ -8,7 +8,7 @@ use anyhow::{Context, Result, bail, ensure};
 const LINUX: &str = "linux-source-6.1";
 
 /// `$DPTRIE_CACHE`, or `dptrie` in the user's cache.
-fn cache() -> Result<PathBuf> {
+pub fn cache() -> Result<PathBuf> {
     let variable = |name: &str| std::env::var_os(name).map(PathBuf::from);
     let of_user =
         || variable("XDG_CACHE_HOME").or(std::env::home_dir().map(|home| home.join(".cache")));

@@ -2,6 +2,7 @@
 
 use std::cell::RefCell;
 use std::collections::HashMap;
+use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher, Hash};
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
@@ -22,12 +23,20 @@ pub struct Corpus {
     pub name: String,
     pub text: PathBuf,
     pub len: u64,
+    /// Tells this text from others, in later runs too.
+    identity: u64,
+}
+
+fn hash_of(value: impl Hash) -> u64 {
+    BuildHasherDefault::<DefaultHasher>::default().hash_one(value)
 }
 
 impl Corpus {
     fn new(name: &str, text: PathBuf) -> Result<Self> {
-        let len = text.metadata().with_context(|| format!("cannot read {}", text.display()))?.len();
-        Ok(Self { name: name.into(), text: text.canonicalize()?, len })
+        let found = text.metadata().with_context(|| format!("cannot read {}", text.display()))?;
+        let (text, len) = (text.canonicalize()?, found.len());
+        let identity = hash_of((&text, len, found.modified()?));
+        Ok(Self { name: name.into(), text, len, identity })
     }
 
     pub fn build(&self) -> Build {
@@ -86,6 +95,18 @@ impl Lab {
         self.options.repeats as usize
     }
 
+    /// 1, 2, 4 and so on, and last all ranks.
+    pub fn doubling_ranks(&self) -> impl Iterator<Item = usize> {
+        let next = |&ranks: &usize| (ranks < self.ranks()).then(|| self.ranks().min(2 * ranks));
+        std::iter::successors(Some(1), next)
+    }
+
+    /// The start of a corpus that gives so many ranks the share that all ranks have of the whole.
+    pub fn scaled_to(&self, corpus: &Corpus, ranks: usize) -> Result<Corpus> {
+        let share = corpus.len / self.ranks() as u64;
+        self.prefix(corpus, if ranks == self.ranks() { corpus.len } else { share * ranks as u64 })
+    }
+
     /// `full`, or `quick` in the quick mode.
     pub fn size<T>(&self, full: T, quick: T) -> T {
         if self.options.quick { quick } else { full }
@@ -102,7 +123,8 @@ impl Lab {
     }
 
     pub fn corpus_of(&self, name: &str, text: &[u8]) -> Result<Corpus> {
-        Corpus::new(name, self.made(name, |path| Ok(std::fs::write(path, text)?))?)
+        let path = self.made(name, |path| Ok(std::fs::write(path, text)?))?;
+        Ok(Corpus { identity: hash_of(text), ..Corpus::new(name, path)? })
     }
 
     /// One of our corpora, whichever were chosen; or the user's text, or a stand-in.
@@ -119,17 +141,34 @@ impl Lab {
             return Ok(corpus.clone());
         }
         let name = format!("{}-{len}", corpus.name);
-        Corpus::new(&name, self.made(&name, |path| corpora::copy_prefix(&corpus.text, len, path))?)
+        let path = self.made(&name, |path| corpora::copy_prefix(&corpus.text, len, path))?;
+        Ok(Corpus { identity: hash_of((corpus.identity, len)), ..Corpus::new(&name, path)? })
     }
 
-    /// The file of the corpus's patterns and their counts.
+    /// The file of the corpus's patterns and their counts. The ranks count them together, and the
+    /// cache keeps them for the next run.
     pub fn workload(&self, corpus: &Corpus) -> Result<PathBuf> {
         self.made(&format!("{}.workload", corpus.name), |path| {
-            let patterns = match &self.options.queries {
-                Some(queries) => Workload::of_lines(queries)?,
-                None => Workload::substrings(&corpus.text, self.size(1_000_000, 5000))?,
-            };
-            patterns.with_counts_in(&corpus.text)?.save(path)
+            let given = self.options.queries.as_deref().map(Workload::of_lines).transpose()?;
+            let identity = hash_of((corpus.identity, given.as_ref().map(Workload::patterns)));
+            let name = format!("workload-{identity:016x}");
+            let cached = self
+                .size(Some(name), None)
+                .map(|name| anyhow::Ok(corpora::cache()?.join(name)))
+                .transpose()?;
+            if cached.as_ref().is_some_and(|cached| std::fs::copy(cached, path).is_ok()) {
+                return Ok(());
+            }
+            let drawn = || Workload::substrings(&corpus.text, self.size(1_000_000, 5000));
+            given.map_or_else(drawn, Ok)?.save(path)?;
+            let job = Job::Oracle { workload: path.into(), text: corpus.text.clone() };
+            self.run::<bool>(On::Mpi(self.ranks()), job)?;
+            if let Some(cached) = cached {
+                let copy = tempfile::NamedTempFile::new_in(corpora::cache()?)?;
+                std::fs::copy(path, copy.path())?;
+                copy.persist(cached)?;
+            }
+            Ok(())
         })
     }
 

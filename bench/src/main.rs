@@ -17,7 +17,7 @@ use std::path::PathBuf;
 use anyhow::{Result, bail};
 use clap::{Args, Parser, Subcommand};
 
-use crate::lab::Lab;
+use crate::lab::{Lab, On};
 use crate::results::Results;
 
 /// Runs the experiments of dptrie. Without a command, all that need only this host.
@@ -102,13 +102,15 @@ fn run(options: Options) -> Result<()> {
     }
     let names: Vec<&str> = experiments::all().map(|known| known.name).collect();
     let lab = Lab::new(options)?;
+    let hosts: String = lab.run(On::Mpi(lab.ranks()), worker::Job::Survey)?;
     let mut results = Results::load(&lab.options.out)?;
     for experiment in experiments::all() {
         if asked.contains(&experiment.name.into())
             || (asked.is_empty() && (experiment.applies)(&lab))
         {
             let started = std::time::Instant::now();
-            let mut section = results::Section::new(experiment.name, experiment.about, &lab);
+            let mut section =
+                results::Section::new(experiment.name, experiment.about, &lab, &hosts);
             (experiment.run)(&lab, &mut section)?;
             eprintln!("{}: {:.0} s", experiment.name, started.elapsed().as_secs_f64());
             section.targets.iter().for_each(|target| eprintln!("  {target}"));

@@ -17,7 +17,12 @@ pub struct Finished {
 impl Finished {
     /// The sum of the ranks' figures in `--stats`.
     pub fn sum(&self, key: &str) -> f64 {
-        self.stats[key].as_array().into_iter().flatten().filter_map(|rank| rank.as_f64()).sum()
+        self.by_rank(key).iter().sum()
+    }
+
+    pub fn by_rank(&self, key: &str) -> Vec<f64> {
+        let figures = self.stats[key].as_array().into_iter().flatten();
+        figures.filter_map(|rank| rank.as_f64()).collect()
     }
 }
 

@@ -6,7 +6,7 @@ use std::path::Path;
 use anyhow::Result;
 use serde::{Deserialize, Serialize};
 
-use crate::lab::Lab;
+use crate::lab::{Corpus, Lab};
 
 const FILE: &str = "results.json";
 
@@ -121,7 +121,8 @@ impl Results {
 }
 
 impl Section {
-    pub fn new(name: &str, about: &str, lab: &Lab) -> Self {
+    /// `hosts` is what the ranks have told of themselves.
+    pub fn new(name: &str, about: &str, lab: &Lab, hosts: &str) -> Self {
         let processors = std::fs::read_to_string("/proc/cpuinfo").unwrap_or_default();
         let models: Vec<&str> = processors
             .lines()
@@ -136,8 +137,12 @@ impl Section {
             .collect::<Vec<_>>()
             .join(" ");
         let mode = lab.size("", ", quick mode: not a measurement");
+        let text = |corpus: &Corpus| format!("{} ({} bytes)", corpus.text.display(), corpus.len);
+        let texts = lab.corpora.iter().map(text).collect::<Vec<_>>().join(", ");
+        let queries = lab.options.queries.as_ref();
+        let queries = queries.map_or("seeded substrings".into(), |path| path.display().to_string());
         let machine = format!(
-            "{} cores of {}, {library}{mode}",
+            "{} cores of {}, {library}, {hosts}, for {texts} and {queries}{mode}",
             models.len(),
             models.first().unwrap_or(&"an unknown processor")
         );

@@ -6,11 +6,16 @@ use std::os::unix::fs::FileExt;
 use std::path::Path;
 
 use anyhow::{Result, ensure};
+use dptrie::Comm;
+use dptrie_rma::Reduce;
 
 use crate::baselines::SuffixArray;
 
 /// The oracle takes a text in parts of this size, so that it works for one of any size.
 const ORACLE_BYTES: u64 = 256 << 20;
+
+/// A cluster's file system takes long for each read, so this many threads draw patterns.
+const READERS: usize = 32;
 
 /// The patterns lie in one buffer, as they would after reading a file.
 #[derive(Default)]
@@ -51,19 +56,37 @@ impl Workload {
     /// Seeded substrings of 6 to 30 bytes, every fourth with one byte replaced by another of the
     /// text.
     pub fn substrings(text: &Path, count: usize) -> Result<Self> {
-        let (file, mut random, mut workload) =
-            (File::open(text)?, fastrand::Rng::with_seed(2017), Self::default());
+        let (file, mut random) = (File::open(text)?, fastrand::Rng::with_seed(2017));
         let len = file.metadata()?.len();
         ensure!(len >= 1000, "{} is too short to measure; use 1,000 bytes or more", text.display());
-        for number in 0..count {
-            let mut pattern = read_range(&file, random.u64(..len - 30), random.u64(6..=30))?;
-            if number % 4 == 3 {
-                let at = random.usize(..pattern.len());
-                file.read_exact_at(&mut pattern[at..=at], random.u64(..len))?;
+        let draw = |number: usize| {
+            let (start, pattern_len) = (random.u64(..len - 30), random.u64(6..=30) as usize);
+            let change =
+                (number % 4 == 3).then(|| (random.usize(..pattern_len), random.u64(..len)));
+            (start, pattern_len, change)
+        };
+        let draws: Vec<_> = (0..count).map(draw).collect();
+        let read = |&(start, len, change): &(u64, usize, Option<(usize, u64)>)| -> Result<Vec<u8>> {
+            let mut pattern = vec![0; len];
+            file.read_exact_at(&mut pattern, start)?;
+            if let Some((at, source)) = change {
+                file.read_exact_at(&mut pattern[at..=at], source)?;
             }
-            workload.push(&pattern, 0);
-        }
-        Ok(workload)
+            Ok(pattern)
+        };
+        std::thread::scope(|scope| {
+            let parts = draws.chunks(count.div_ceil(READERS).max(1));
+            let readers: Vec<_> = parts
+                .map(|draws| scope.spawn(|| draws.iter().map(read).collect::<Result<Vec<_>>>()))
+                .collect();
+            let mut workload = Self::default();
+            for reader in readers {
+                for pattern in reader.join().expect("reading does not panic")? {
+                    workload.push(&pattern, 0);
+                }
+            }
+            Ok(workload)
+        })
     }
 
     pub fn of_lines(path: &Path) -> Result<Self> {
@@ -96,23 +119,31 @@ impl Workload {
         self.select(number * len..(number + 1) * len)
     }
 
-    /// Sets the counts by binary search in libsais's suffix arrays of parts of the text.
-    pub fn with_counts_in(mut self, text: &Path) -> Result<Self> {
+    /// Sets the counts, in this process alone.
+    pub fn with_counts_in(self, text: &Path) -> Result<Self> {
+        self.counted_by(&Comm::solo(), text)
+    }
+
+    /// Sets the counts by binary search in libsais's suffix arrays of parts of the text, which the
+    /// ranks share out. Collective.
+    pub fn counted_by(mut self, world: &Comm, text: &Path) -> Result<Self> {
         let (file, patterns) = (File::open(text)?, self.patterns());
         let overlap = patterns.iter().map(|pattern| pattern.len() as u64).max().unwrap_or(0);
+        let len = file.metadata()?.len();
+        let part_len = len.div_ceil(world.size() as u64).clamp(1, ORACLE_BYTES);
+        let count_in = |start: u64, len: u64| {
+            anyhow::Ok(SuffixArray::sort(&read_range(&file, start, len)?)?.count(&patterns))
+        };
         let mut counts = vec![0; patterns.len()];
-        for start in (0..file.metadata()?.len()).step_by(ORACLE_BYTES as usize) {
-            let count_in = |start: u64, len: u64| {
-                Ok::<_, anyhow::Error>(
-                    SuffixArray::sort(&read_range(&file, start, len)?)?.count(&patterns),
-                )
-            };
-            let (with_overlap, in_overlap) = (
-                count_in(start, ORACLE_BYTES + overlap)?,
-                count_in(start + ORACLE_BYTES, overlap)?,
-            );
-            (0..counts.len()).for_each(|at| counts[at] += with_overlap[at] - in_overlap[at]);
+        let parts = (0..len).step_by(part_len as usize);
+        for start in parts.skip(world.rank().index()).step_by(world.size()) {
+            let with_overlap = count_in(start, part_len + overlap)?;
+            let in_overlap = count_in(start + part_len, overlap)?;
+            for (at, count) in counts.iter_mut().enumerate() {
+                *count += with_overlap[at] - in_overlap[at];
+            }
         }
+        world.reduce(&mut counts, Reduce::Sum);
         self.counts = counts;
         Ok(self)
     }

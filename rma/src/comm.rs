@@ -406,11 +406,12 @@ impl Comm {
     /// Runs and counts a collective that is no exchange.
     fn collective(&self, received: usize, call: impl FnOnce()) {
         self.waiting(call);
+        let levels = u64::from(self.size.next_power_of_two().ilog2());
         self.count(|traffic| {
             traffic.collectives += 1;
-            traffic.messages += u64::from(self.size.next_power_of_two().ilog2());
+            traffic.messages += levels;
             traffic.remote_bytes += received as u64;
-            traffic.round_trips += 1;
+            traffic.add_wait(levels);
         });
     }
 }

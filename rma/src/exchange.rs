@@ -80,7 +80,7 @@ impl Comm {
         let is_large = incoming.iter().map(|&[_, share]| share).sum::<u64>() > limit as u64;
 
         self.count(|traffic| {
-            traffic.round_trips += 1;
+            traffic.add_wait(1);
             traffic.messages += self.size() as u64 - 1;
         });
         self.move_parcels(send, receive, is_large);
@@ -90,7 +90,7 @@ impl Comm {
         let others = self.ranks().filter(|&rank| rank != self.rank());
         let partners = others.filter(|&rank| !send.of(rank).is_empty()).count();
         self.count(|traffic| {
-            traffic.round_trips += 1;
+            traffic.add_wait(1);
             traffic.messages += partners as u64;
         });
         let (send_bounds, receive_bounds) = (send.byte_bounds(), receive.byte_bounds());
@@ -159,11 +159,12 @@ impl<'a> Square<'a> {
 
         let if_short = |len: usize| if len < LONG { len } else { 0 };
         let bundled = |sender: &Rank| if_short(incoming[sender.index()]);
-        let (_, arrived) = self.pass_on(
+        let (passed, arrived) = self.pass_on(
             |rank| &bytes_for(rank)[..if_short(lens[rank.index()])],
             &passing.into_iter().map(if_short).collect::<Vec<_>>(),
             senders.iter().map(|senders| senders.iter().map(bundled).sum()),
         );
+        self.comm.count(|traffic| traffic.remote_bytes += passed.items().len() as u64);
         let mut parcels: Vec<&mut [u8]> = receive.iter_mut().map(cast_slice_mut).collect();
         let mut unread = arrived.items();
         for sender in senders.iter().flatten() {
@@ -177,7 +178,6 @@ impl<'a> Square<'a> {
             sends.filter(|(_, bytes)| bytes.len() >= LONG).collect(),
             receives.filter(|(_, bytes)| bytes.len() >= LONG).collect(),
         );
-        self.comm.count(|traffic| traffic.round_trips += 4);
     }
 
     /// Sends `bytes_for(r)` to each rank r through its relay. Returns what passed through this rank
@@ -215,6 +215,10 @@ impl<'a> Square<'a> {
             self.column.iter().copied().zip(bundles.iter().map(Vec::as_slice)).collect(),
             self.column.iter().copied().zip(arrived.iter_mut()).collect(),
         );
+        self.comm.count(|traffic| {
+            traffic.add_wait(1);
+            traffic.add_wait(1);
+        });
         (passed, arrived)
     }
 

@@ -346,6 +346,10 @@ impl Parts {
 }
 
 impl Exposure for Parts {
+    fn component(&self) -> String {
+        "threads".into()
+    }
+
     fn base(&self, rank: Rank) -> Option<*mut u8> {
         Some(self.0[rank.index()].base())
     }

@@ -19,10 +19,20 @@ pub struct Traffic {
     pub remote_bytes: u64,
     /// Waits for other ranks: flushes and collectives.
     pub round_trips: u64,
+    /// The one-way trips in a row that those waits take: two for a flush, one for a step of an
+    /// exchange, and log2 of the ranks for any other collective.
+    pub hops: u64,
     /// Batches of reads that an exchange answered instead of gets.
     pub exchanged_reads: u64,
     /// The time in those waits and in waits for letters, less the time spent serving in them.
     pub waiting: Duration,
+}
+
+impl Traffic {
+    pub(crate) fn add_wait(&mut self, hops: u64) {
+        self.round_trips += 1;
+        self.hops += hops;
+    }
 }
 
 impl std::ops::Sub for Traffic {
@@ -36,6 +46,7 @@ impl std::ops::Sub for Traffic {
             messages: self.messages - earlier.messages,
             remote_bytes: self.remote_bytes - earlier.remote_bytes,
             round_trips: self.round_trips - earlier.round_trips,
+            hops: self.hops - earlier.hops,
             exchanged_reads: self.exchanged_reads - earlier.exchanged_reads,
             waiting: self.waiting - earlier.waiting,
         }

@@ -102,6 +102,8 @@ pub(crate) struct Cut<'a, B> {
 pub(crate) trait Exposure {
     /// The address of a rank's part, if this process has it mapped. Its own always is.
     fn base(&self, rank: Rank) -> Option<*mut u8>;
+    /// See [`Window::component`](crate::Window::component).
+    fn component(&self) -> String;
     fn open_epoch(&self) {}
     /// Orders this rank's loads and stores, inside the epoch. A writer calls it before it tells
     /// others of its stores, and a reader after it was told.

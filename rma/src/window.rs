@@ -143,6 +143,11 @@ impl Window {
         self.0.parts.get(rank.index()).map_or(0, |part| part.len)
     }
 
+    /// What carries this window's gets, for a report: such as `osc pt2pt` or `ch4:ucx`. Local.
+    pub fn component(&self) -> String {
+        self.0.exposure.component()
+    }
+
     /// Closes the epoch and makes the window writable again. Collective.
     pub fn edit(self) -> WindowMut {
         self.0.exposure.close_epoch();
@@ -182,7 +187,7 @@ impl Window {
             traffic.gets += gets as u64;
             traffic.messages += gets as u64;
             traffic.remote_bytes += bytes as u64;
-            traffic.round_trips += 1;
+            traffic.add_wait(2);
         });
     }
 

@@ -189,7 +189,7 @@ impl WritableWindow {
             });
             let awaits_answers = !receivers.is_empty() || !self.atomics.is_empty();
             if awaits_answers && self.targets.iter().any(|&rank| rank != comm.rank()) {
-                comm.count(|traffic| traffic.round_trips += 1);
+                comm.count(|traffic| traffic.add_wait(2));
             }
         }
         fence(Ordering::SeqCst);

@@ -102,11 +102,7 @@ fn every_form_of_patterns_gives_the_same_file_and_the_same_warnings() {
     for name in ["crlf", "blanks", "returns", "one", "long", "p.jsonl", "p.fa", "p.fq", "p.fq.gz"] {
         let stats = same_as_alone(&scratch, &format!("count idx -f {name}"), &SEVERAL[..3]);
         let is_cut = !["returns", "p.fq.gz"].contains(&name);
-        assert_eq!(
-            stats["phases"]["query"]["collectives"][0].as_u64() <= Some(6),
-            is_cut,
-            "{name}: {stats}"
-        );
+        assert_eq!(stats["phases"]["write"].is_object(), is_cut, "{name}: {stats}");
     }
     for name in ["p.jsonl", "p.fa", "p.fq", "blanks"] {
         same_as_alone(&scratch, &format!("overlap idx {name} --min-length 9"), &SEVERAL[..3]);

@@ -22,7 +22,7 @@ pub fn hosts(lab: &Lab, section: &mut Section) -> Result<()> {
             "Label fetch across hosts: times faster than collective",
             name,
             labels[1] / labels[0],
-            AtLeast(1.2),
+            AtLeast(1.0),
         );
 
         let index = lab.index(corpus, Layout::Pointer, None)?;

@@ -4,7 +4,9 @@ mod asking;
 mod building;
 mod construction;
 mod documents;
+mod funnel;
 mod hosts;
+mod model;
 mod networks;
 mod processes;
 mod python;
@@ -160,6 +162,24 @@ const OF_THE_PAPER: &[Experiment] = &[
         scale::build_traffic,
         small,
         "What 32 ranks receive in a build, on threads",
+    ),
+    experiment(
+        "small",
+        scale::small_build,
+        ours,
+        "The round trips and the labels of a build of 8 MB on 8 ranks",
+    ),
+    experiment(
+        "funnel",
+        funnel::funnel,
+        by_name,
+        "Rank 0's share of the work of each command, on 64 ranks",
+    ),
+    experiment(
+        "model",
+        model::model,
+        by_name,
+        "A model of large runs, and its error on this network; also run it with a delay",
     ),
     experiment(
         "scale",

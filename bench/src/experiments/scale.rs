@@ -60,7 +60,7 @@ pub fn balance(lab: &Lab, section: &mut Section) -> Result<()> {
                 On::Threads(ranks),
                 Build { way: Way::Collective, unbalanced: !balance, ..lab.import(corpus)? },
             )?;
-            let requests = built.ranks.iter().map(|rank| rank.traffic["labels"][2]).collect();
+            let requests = built.ranks.iter().map(|rank| rank.traffic["labels"].bytes).collect();
             let names = [
                 "uniform queries",
                 "Zipf queries",
@@ -100,18 +100,6 @@ pub fn balance(lab: &Lab, section: &mut Section) -> Result<()> {
     Ok(())
 }
 
-/// The mean over the ranks of round trips (0), gets (1) or bytes (2) in some phases.
-fn traffic(built: &Built, phases: &[&str], what: usize) -> f64 {
-    let of_rank = |rank: &crate::worker::Watched| {
-        phases
-            .iter()
-            .filter_map(|&phase| rank.traffic.get(phase))
-            .map(|sums| sums[what] as f64)
-            .sum()
-    };
-    mean(&built.ranks.iter().map(of_rank).collect::<Vec<f64>>())
-}
-
 pub fn build_traffic(lab: &Lab, section: &mut Section) -> Result<()> {
     let ranks = lab.size(32, 4);
     for corpus in &lab.corpora {
@@ -119,11 +107,50 @@ pub fn build_traffic(lab: &Lab, section: &mut Section) -> Result<()> {
         for (part, text) in [("its first 8 MiB", &start), ("all of it", corpus)] {
             let build = Build { way: Way::Gets, check: Some(lab.sample(text)?), ..text.build() };
             let built = lab.build(On::Threads(ranks), build)?;
-            let bytes =
-                traffic(&built, &["read", "sort", "trie"], 2) * ranks as f64 / text.len as f64;
+            let bytes = built.mean(&["read", "sort", "trie"], |it| it.bytes) * ranks as f64
+                / text.len as f64;
             let measure = format!("Bytes that 32 ranks receive in a build, for each byte: {part}");
             section.target(&measure, &corpus.name, bytes, AtMost(85.0));
         }
+    }
+    Ok(())
+}
+
+/// A small text on few ranks, where the fixed costs show.
+pub fn small_build(lab: &Lab, section: &mut Section) -> Result<()> {
+    for corpus in &lab.corpora {
+        let text = lab.prefix(corpus, 8_000_000)?;
+        let build = |way| {
+            lab.build(
+                On::Mpi(lab.size(8, 3)),
+                Build { way, check: Some(lab.sample(&text)?), ..text.build() },
+            )
+        };
+        let builds = [build(Way::Gets)?, build(Way::Collective)?];
+        let mut compare = |title: &str, figure: fn(&Built) -> f64| {
+            let table = section.table(title, Plot::None);
+            [Way::Gets, Way::Collective].map(|way| {
+                table.add(
+                    way.name(),
+                    &corpus.name,
+                    &[figure(&builds[usize::from(way == Way::Collective)])],
+                )
+            })
+        };
+        let trips = compare("Round trips of a rank", |built| {
+            built.mean(&["read", "sort", "trie"], |it| it.round_trips)
+        });
+        let bytes = compare("MB that a rank receives for labels", |built| {
+            built.mean(&["labels"], |it| it.bytes) / 1e6
+        });
+        section.target(
+            "Round trips of a build of 8 MB on 8 ranks",
+            &corpus.name,
+            trips[0],
+            AtMost(1200.0),
+        );
+        let measure = "Bytes that a rank receives for its labels: times those of collective";
+        section.target(measure, &corpus.name, bytes[0] / bytes[1], AtMost(1.0));
     }
     Ok(())
 }
@@ -159,23 +186,24 @@ pub fn scale(lab: &Lab, section: &mut Section) -> Result<()> {
                             ),
                             Plot::LogLines("Ranks".into()),
                         )
-                        .add(name, ranks, &[traffic(&built, &[phase], 2) / 1e3]);
+                        .add(name, ranks, &[built.mean(&[phase], |it| it.bytes) / 1e3]);
                     section.table("Round trips of a rank, by ranks", Plot::None).add(
                         name,
                         ranks,
-                        &[traffic(&built, &[phase], 0)],
+                        &[built.mean(&[phase], |it| it.round_trips)],
                     );
                     section.table("Gets of a rank, by ranks", Plot::None).add(
                         name,
                         ranks,
-                        &[traffic(&built, &[phase], 1)],
+                        &[built.mean(&[phase], |it| it.gets)],
                     );
                 }
             }
             builds.push(built);
         }
         let [.., before, last] = &builds[..] else { unreachable!("two sizes at least") };
-        let growth = |phases: &[&str]| traffic(last, phases, 2) / traffic(before, phases, 2);
+        let growth =
+            |phases: &[&str]| last.mean(phases, |it| it.bytes) / before.mean(phases, |it| it.bytes);
         let table = section.table("The shares", Plot::None);
         table.add("KiB of text for each rank", &corpus.name, &[(share >> 10) as f64]);
         for (what, phases) in [
@@ -211,21 +239,20 @@ fn model(measured: &Built, section: &mut Section) {
             ("index, MB", share * (1.0 + width + measured.trie_bits / 8.0) / 1e6),
             (
                 "received while sorting, MB",
-                traffic(measured, &["sort"], 2) / measured_share * share / 1e6,
+                measured.mean(&["sort"], |it| it.bytes) / measured_share * share / 1e6,
             ),
             ("rounds of the suffix sort", (share / bucket).ceil()),
             (
                 "received for the tries, MB",
-                traffic(measured, &["trie"], 2) / measured_share * share / 1e6,
+                measured.mean(&["trie"], |it| it.bytes) / measured_share * share / 1e6,
             ),
-            ("round trips of a batch of counts", traffic(measured, &["count"], 0)),
-            ("received for each count, bytes", traffic(measured, &["count"], 2) / 2000.0),
+            ("received for each count, bytes", measured.mean(&["count"], |it| it.bytes) / 2000.0),
             ("pieces on a rank", (pieces / ranks).round()),
             (
                 "replicated: global trie and piece tables, MB",
                 pieces * measured.replicated_bytes as f64 / measured.pieces as f64 / 1e6,
             ),
-            ("replicated while sorting: splitters, MB", len as f64 / bucket * RECORD_BYTES / 1e6),
+            ("on each host while sorting: splitters, MB", len as f64 / bucket * RECORD_BYTES / 1e6),
         ];
         rows.into_iter().for_each(|(row, value)| _ = table.add(row, column, &[value]));
     }

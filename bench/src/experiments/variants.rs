@@ -1,13 +1,14 @@
 //! One-sided against collective, without shared memory, on whatever network the launcher gives.
 
+use std::path::Path;
+
 use anyhow::Result;
-use dptrie::Layout;
 
 use super::{Experiment, always, experiment};
 use crate::lab::{Corpus, Lab, On};
 use crate::results::Bound::{AtLeast, AtMost};
 use crate::results::{Plot, Section, median};
-use crate::worker::{Asking, Batches, Heat, Hindrance, Job, Way};
+use crate::worker::{Asking, Batches, Build, Heat, Hindrance, Job, Way};
 
 pub const EXPERIMENTS: &[Experiment] = &[
     experiment(
@@ -15,6 +16,12 @@ pub const EXPERIMENTS: &[Experiment] = &[
         variants,
         always,
         "Counts by mail against exchanges, in step; also run it across hosts, with and without a delay",
+    ),
+    experiment(
+        "sweep",
+        sweep,
+        always,
+        "The same on more and more ranks, with a fixed amount of text for each",
     ),
     experiment("uneven", uneven, always, "The same with a rank that is slowed or late"),
 ];
@@ -30,12 +37,16 @@ const CONTENDERS: [(&str, Way, Asking); 5] = [
 /// For each heat and each of the first `contenders`, the microseconds for a batch in each repeat.
 fn run(
     lab: &Lab,
+    ranks: usize,
     corpus: &Corpus,
     contenders: usize,
     heats: Vec<Heat>,
 ) -> Result<Vec<Vec<Vec<f64>>>> {
+    let build = |path: &Path| {
+        lab.build(On::Mpi(ranks), Build { output: Some(path.into()), ..corpus.build() }).map(drop)
+    };
     let job = Batches {
-        index: lab.index(corpus, Layout::Pointer, None)?,
+        index: lab.made(&format!("{}.sorted", corpus.name), build)?,
         workload: lab.workload(corpus)?,
         heats,
         contenders: CONTENDERS[..contenders]
@@ -44,20 +55,44 @@ fn run(
             .collect(),
         repeats: lab.size(4 * lab.repeats() + 3, 1),
     };
-    lab.run(On::Mpi(lab.ranks()), Job::Batches(job))
+    lab.run(On::Mpi(ranks), Job::Batches(job))
+}
+
+/// Batches of 100, and large ones.
+fn in_step(lab: &Lab) -> Vec<Heat> {
+    let heat = |batch_len, batches| Heat { hindrance: Hindrance::None, batch_len, batches };
+    vec![
+        heat(100, lab.size(if is_delayed() { 20 } else { 200 }, 2)),
+        heat(lab.size(80_000, 500), 2),
+    ]
+}
+
+const SIZES: [&str; 2] = ["batch of 100", "large batch"];
+
+fn is_delayed() -> bool {
+    std::env::var("DPTRIE_DELAY_MS").is_ok_and(|delay| delay != "0")
+}
+
+fn sweep(lab: &Lab, section: &mut Section) -> Result<()> {
+    let corpus = lab.corpus("english")?;
+    for ranks in lab.doubling_ranks() {
+        let times = run(lab, ranks, &lab.scaled_to(&corpus, ranks)?, 2, in_step(lab))?;
+        for (size, times) in SIZES.into_iter().zip(times) {
+            let title = format!("Microseconds for a {size} on each rank");
+            let table = section.table(&title, Plot::Lines("Ranks".into()));
+            for ((row, ..), times) in CONTENDERS.iter().zip(&times) {
+                table.add(row, ranks, times);
+            }
+        }
+    }
+    Ok(())
 }
 
 fn variants(lab: &Lab, section: &mut Section) -> Result<()> {
-    let is_delayed = std::env::var("DPTRIE_DELAY_MS").is_ok_and(|delay| delay != "0");
-    let heat = |batch_len, batches| Heat { hindrance: Hindrance::None, batch_len, batches };
-    let small = heat(100, lab.size(if is_delayed { 20 } else { 200 }, 2));
-    let large = heat(lab.size(80_000, 500), 2);
     for corpus in &lab.corpora {
-        let times = run(lab, corpus, 4, vec![small, large])?;
-        let bounds = [if is_delayed { 1.5 } else { 1.3 }, 1.0];
-        for ((size, bound), times) in
-            ["batch of 100", "large batch"].into_iter().zip(bounds).zip(times)
-        {
+        let times = run(lab, lab.ranks(), corpus, 4, in_step(lab))?;
+        let bounds = [if is_delayed() { 1.5 } else { 1.3 }, 1.0];
+        for ((size, bound), times) in SIZES.into_iter().zip(bounds).zip(times) {
             let table = section.table(&format!("Microseconds for a {size}"), Plot::None);
             for ((row, ..), times) in CONTENDERS.iter().zip(&times) {
                 table.add(row, &corpus.name, times);
@@ -79,7 +114,7 @@ fn uneven(lab: &Lab, section: &mut Section) -> Result<()> {
         batch_len: 100,
         batches: lab.size(20, 2),
     });
-    let times = run(lab, &corpus, CONTENDERS.len(), heats.into())?;
+    let times = run(lab, lab.ranks(), &corpus, CONTENDERS.len(), heats.into())?;
     for ((column, _), times) in hindrances.iter().zip(times) {
         let table = section.table("Microseconds for an unhindered rank's batch of 100", Plot::Bars);
         for ((row, ..), times) in CONTENDERS.iter().zip(&times) {

@@ -3,6 +3,7 @@
 use std::cell::RefCell;
 use std::collections::BTreeMap;
 use std::path::PathBuf;
+use std::time::Instant;
 
 use anyhow::Result;
 use dptrie::{Builder, Comm, Event, Format, Layout, Phase};
@@ -11,6 +12,9 @@ use serde::{Deserialize, Serialize};
 
 use super::{Way, memory};
 use crate::workload::Workload;
+
+/// The batch with which each rank checks a new index.
+pub const CHECKED_PATTERNS: usize = 2000;
 
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Build {
@@ -24,6 +28,8 @@ pub struct Build {
     pub max_depth: Option<usize>,
     pub doc_counts: bool,
     pub unbalanced: bool,
+    /// Whether threads exchange as many processes do.
+    pub two_levels: bool,
     pub output: Option<PathBuf>,
     /// Where to export the arrays, with the bytes of an entry.
     pub export: Option<(PathBuf, Option<PathBuf>, usize)>,
@@ -46,8 +52,8 @@ pub struct Built {
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Watched {
     pub seconds: BTreeMap<String, f64>,
-    /// Round trips, gets and bytes for each phase, and for the check as `count`.
-    pub traffic: BTreeMap<String, [u64; 3]>,
+    /// For each phase, and for the check as `count`.
+    pub traffic: BTreeMap<String, Counted>,
     /// The process's resident bytes before the build, and their peak.
     pub memory_before: u64,
     pub memory_peak: u64,
@@ -55,7 +61,23 @@ pub struct Watched {
     pub trie_memory: u64,
 }
 
+#[derive(Clone, Copy, Default, Serialize, Deserialize)]
+pub struct Counted {
+    pub round_trips: u64,
+    pub hops: u64,
+    pub messages: u64,
+    pub gets: u64,
+    pub bytes: u64,
+}
+
 impl Built {
+    /// The mean over the ranks of a count in some phases.
+    pub fn mean(&self, phases: &[&str], count: fn(&Counted) -> u64) -> f64 {
+        let counts =
+            self.ranks.iter().flat_map(|rank| phases.iter().filter_map(|&it| rank.traffic.get(it)));
+        counts.map(count).sum::<u64>() as f64 / self.ranks.len() as f64
+    }
+
     /// The slowest rank's time for a phase, 0 if it did not run.
     pub fn seconds(&self, phase: &str) -> f64 {
         self.ranks.iter().filter_map(|rank| rank.seconds.get(phase).copied()).fold(0.0, f64::max)
@@ -88,7 +110,11 @@ impl Watch {
     fn add_traffic(&mut self, name: &str, since: Traffic) {
         let (new, sums) =
             (self.comm.traffic() - since, self.watched.traffic.entry(name.into()).or_default());
-        *sums = [sums[0] + new.round_trips, sums[1] + new.gets, sums[2] + new.remote_bytes];
+        sums.round_trips += new.round_trips;
+        sums.hops += new.hops;
+        sums.messages += new.messages;
+        sums.gets += new.gets;
+        sums.bytes += new.remote_bytes;
     }
 
     fn note_peak(&mut self) -> u64 {
@@ -145,6 +171,7 @@ impl Build {
 
     pub fn run(&self, world: &Comm) -> Result<Built> {
         let comm = self.way.comm(world)?;
+        let comm = if self.two_levels { comm.with_two_levels() } else { comm };
         let watched = Watched { memory_before: memory("self", "VmRSS")?, ..Watched::default() };
         WATCH.set(Some(Watch { comm: comm.clone(), watched, open: Vec::new(), before_tries: 0 }));
         let observer = |event: Event<'_>| {
@@ -156,12 +183,16 @@ impl Build {
         watch.note_peak();
 
         if let Some(path) = &self.check {
-            let (workload, before) = (Workload::load(path)?, comm.traffic());
-            let own = workload.select(
-                (0..workload.counts.len().min(2000)).map(|at| at + 2000 * comm.rank().index()),
-            );
-            own.check("the new index", &index.count_batch(&own.patterns())?)?;
+            let own = Workload::load(path)?.batch(comm.rank().index(), CHECKED_PATTERNS);
+            let patterns = own.patterns();
+            // The first batch warms the buffers and the connections.
+            index.count_batch(&patterns)?;
+            comm.barrier();
+            let (started, before) = (Instant::now(), comm.traffic());
+            let counts = index.count_batch(&patterns)?;
+            watch.watched.seconds.insert("count".into(), started.elapsed().as_secs_f64());
             watch.add_traffic("count", before);
+            own.check("the new index", &counts)?;
         }
         if let Some((sa, lcp, width)) = &self.export {
             index.export(Some(sa), lcp.as_deref(), *width)?;

@@ -4,8 +4,9 @@ mod batches;
 mod build;
 mod pulled;
 mod query;
+mod survey;
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::time::Instant;
 
 use anyhow::{Context, Result};
@@ -14,9 +15,11 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Value, to_value};
 
 pub use self::batches::{Asking, Batches, Heat, Hindrance};
-pub use self::build::{Build, Built, Watched};
+pub use self::build::{Build, Built, CHECKED_PATTERNS};
 pub use self::pulled::{Crossover, Gets, Latencies, Latency};
 pub use self::query::{Ask, Contender, Load, Race};
+pub use self::survey::Link;
+use crate::workload::Workload;
 
 /// How the ranks read each other.
 #[derive(Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -67,6 +70,14 @@ pub enum Job {
     Batches(Batches),
     /// Its answer is how many times as long scattered gets take as an exchange, across hosts.
     Probe,
+    /// Its answer is a sentence about the hosts.
+    Survey,
+    Link,
+    /// Sets the counts in a workload's file.
+    Oracle {
+        workload: PathBuf,
+        text: PathBuf,
+    },
 }
 
 impl Job {
@@ -79,6 +90,12 @@ impl Job {
             Self::Crossover(job) => to_value(job.run(world)?),
             Self::Gets(job) => to_value(job.run(world)?),
             Self::Batches(job) => to_value(job.run(world)?),
+            Self::Survey => to_value(survey::describe(world)?),
+            Self::Link => to_value(Link::measure(world)?),
+            Self::Oracle { workload, text } => {
+                let counted = Workload::load(workload)?.counted_by(world, text)?;
+                to_value(world.is_root().then(|| counted.save(workload)).transpose()?.is_some())
+            }
             Self::Probe => to_value(world.probe()?.map(|probe| probe.ratio())),
         }?)
     }

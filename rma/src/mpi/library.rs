@@ -14,6 +14,13 @@ pub(super) fn name() -> String {
     name.split_whitespace().collect::<Vec<_>>().join(" ")
 }
 
+/// What MPICH and its kin communicate with.
+pub(super) fn device() -> String {
+    let description = description();
+    let device = description.lines().find_map(|line| line.split_once("Device:"));
+    device.map_or("an unknown device", |(_, device)| device.trim()).to_owned()
+}
+
 pub(super) fn is_open_mpi() -> bool {
     name().starts_with("Open MPI")
 }

@@ -250,6 +250,19 @@ impl MpiWindow {
 }
 
 impl Exposure for MpiWindow {
+    fn component(&self) -> String {
+        let Some((handle, _)) = &self.shared else { return "no window".into() };
+        if !self.is_open_mpi {
+            return library::device();
+        }
+        let (mut name, mut len) = ([0u8; ffi::MPI_MAX_OBJECT_NAME as usize + 1], 0);
+        // SAFETY: the window is live, and the buffer has the length that the standard asks for.
+        unsafe { mpi_call!(MPI_Win_get_name(handle.raw, name.as_mut_ptr().cast(), &mut len)) };
+        // Each component but `sm` names its windows, as in "pt2pt window 3".
+        let name = String::from_utf8_lossy(&name[..len as usize]);
+        format!("osc {}", name.split_whitespace().next().unwrap_or("sm"))
+    }
+
     fn base(&self, rank: Rank) -> Option<*mut u8> {
         self.parts.bases[rank.index()]
     }

@@ -96,6 +96,10 @@ struct FabricWindow {
 }
 
 impl Exposure for FabricWindow {
+    fn component(&self) -> String {
+        format!("libfabric {}", self.endpoint.provider())
+    }
+
     fn base(&self, rank: Rank) -> Option<*mut u8> {
         self.bases[rank.index()]
     }
