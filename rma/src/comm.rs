@@ -150,6 +150,11 @@ impl Comm {
         self.transport().shares_host(rank)
     }
 
+    /// Whether some host has more ranks than cores.
+    pub fn is_crowded(&self) -> bool {
+        self.transport().is_crowded()
+    }
+
     /// The lowest rank on the host of a rank.
     pub(crate) fn first_on_host_of(&self, rank: Rank) -> Rank {
         self.transport().first_on_host_of(rank)

@@ -82,6 +82,7 @@ impl Comm {
         self.count(|traffic| {
             traffic.add_wait(1);
             traffic.messages += self.size() as u64 - 1;
+            traffic.remote_bytes += size_of_val(&incoming[1..]) as u64;
         });
         self.move_parcels(send, receive, is_large);
     }

@@ -52,8 +52,6 @@ fn by_rank(records: &[Record]) -> Value {
         "remote_bytes": list(|record| record.remote_bytes.into()),
         "round_trips": list(|record| record.round_trips.into()),
         "collectives": list(|record| record.collectives.into()),
-        "gets": list(|record| record.gets.into()),
-        "puts": list(|record| record.puts.into()),
     })
 }
 
@@ -130,6 +128,8 @@ impl Stats {
         summary["transport"] = world.transport_name().into();
         summary["ranks"] = world.size().into();
         summary["peak_rss_bytes"] = all.iter().map(|rank| rank.peak_rss_bytes).collect();
+        summary["gets"] = all.iter().map(|rank| rank.whole.gets).collect();
+        summary["puts"] = all.iter().map(|rank| rank.whole.puts).collect();
         summary["cpu_seconds"] = all.iter().map(|rank| rank.cpu_seconds).collect();
         summary["probe"] = json!(world.probed().map(|probe| json!({
             "gets_seconds": probe.gets.as_secs_f64(),

@@ -6,9 +6,10 @@ use dptrie_rma::{Comm, Probe};
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Variant {
-    /// With batched gets, whatever they cost. Queries load directly from the ranks of their host.
+    /// With batched gets, whatever they cost, and searches by mail. Queries load directly from the
+    /// ranks of their host.
     OneSided,
-    /// With `MPI_Alltoallv` and no gets.
+    /// With exchanges, and no gets or puts.
     Collective,
     /// As `OneSided`, unless a short probe shows that scattered gets between the hosts are much
     /// dearer than an exchange. Only scattered reads then use the exchange.
@@ -22,8 +23,8 @@ impl Variant {
     pub fn note(self, world: &Comm) -> Option<String> {
         let probe = self.finding_against_gets(world)?;
         Some(format!(
-            "network: scattered gets take {:.1} times as long as an exchange, so routed queries and \
-             other scattered reads use exchanges; --comm one-sided keeps the gets",
+            "network: scattered gets take {:.1} times as long as an exchange, so scattered reads use \
+             exchanges; --comm one-sided keeps the gets",
             probe.ratio()
         ))
     }

@@ -164,7 +164,7 @@ const OF_THE_PAPER: &[Experiment] = &[
         "What 32 ranks receive in a build, on threads",
     ),
     experiment(
-        "small",
+        "rounds",
         scale::small_build,
         ours,
         "The round trips and the labels of a build of 8 MB on 8 ranks",

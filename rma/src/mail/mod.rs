@@ -111,7 +111,7 @@ impl Mailboxes {
         let comm = self.comm();
         comm.waiting(|| {
             comm.progress();
-            if comm.transport().is_crowded() || self.pauses > EAGER_POLLS {
+            if comm.is_crowded() || self.pauses > EAGER_POLLS {
                 std::thread::yield_now();
             }
         });

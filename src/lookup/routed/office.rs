@@ -24,9 +24,11 @@ const CHANNEL_BYTES_ACROSS_HOSTS: u64 = 4 << 20;
 struct Patience(Duration, Duration);
 
 /// A get needs nothing of a rank on the same host.
-const ON_ONE_HOST: Patience = Patience(Duration::from_micros(50), Duration::from_nanos(500));
+const ON_ONE_HOST: Patience = Patience(Duration::from_micros(150), Duration::from_nanos(500));
 /// A pull takes several round trips, which over TCP wait for the owner too.
 const ACROSS_HOSTS: Patience = Patience(Duration::from_millis(10), Duration::from_micros(10));
+/// Where ranks share cores, an owner is not late while it waits for its turn on one.
+const ON_SHARED_CORES: Patience = Patience(Duration::from_millis(100), Duration::from_micros(10));
 /// A collective call ends only once all ranks have come to it, so a pull would gain nothing.
 const IN_A_COLLECTIVE_CALL: Patience = Patience(Duration::from_secs(1), Duration::from_micros(10));
 
@@ -45,6 +47,8 @@ pub(crate) struct BatchId(u64);
 pub(crate) struct Office {
     segments: Rc<Segments>,
     team: Team,
+    /// In calls that are not collective.
+    patience: Patience,
     desk: RefCell<Desk>,
     /// The batches that were submitted and not asked for yet, each with its tasks in their order.
     submitted: RefCell<Vec<(BatchId, Vec<u8>)>>,
@@ -65,13 +69,18 @@ impl Office {
             return None;
         }
         let [least, most] = CHANNEL_BYTES;
-        let most =
-            if comm.ranks_on_host() < comm.size() { CHANNEL_BYTES_ACROSS_HOSTS } else { most };
+        let is_one_host = comm.ranks_on_host() == comm.size();
+        let most = if is_one_host { most } else { CHANNEL_BYTES_ACROSS_HOSTS };
         let bytes = (segments.end().position / comm.size() as u64 / 2).clamp(least, most);
         let mail = Mailboxes::open(comm, CHANNELS, bytes as usize).ok()?;
         let office = Rc::new(Self {
             segments: segments.clone(),
             team: team.clone(),
+            patience: match is_one_host {
+                _ if comm.is_crowded() => ON_SHARED_CORES,
+                true => ON_ONE_HOST,
+                false => ACROSS_HOSTS,
+            },
             desk: RefCell::new(Desk::new(mail)),
             submitted: RefCell::default(),
             next_ticket: Cell::new(0),
@@ -173,11 +182,8 @@ impl Office {
         tasks: &[Task<'_>],
         is_collective: bool,
     ) -> Result<Vec<Answer>> {
-        let Patience(least, for_a_task) = match self.team.comm.ranks_on_host() {
-            _ if is_collective => IN_A_COLLECTIVE_CALL,
-            ranks if ranks == self.team.comm.size() => ON_ONE_HOST,
-            _ => ACROSS_HOSTS,
-        };
+        let Patience(least, for_a_task) =
+            if is_collective { IN_A_COLLECTIVE_CALL } else { self.patience };
         let mut not_pulled = 0..tasks.len();
         let mut unanswered = usize::MAX;
         let mut due = Instant::now();
