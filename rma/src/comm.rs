@@ -12,7 +12,7 @@ use crate::{Failure, Parcels, Probe, Result, Traffic, WindowMut, serving};
 
 const LARGEST_TRANSFER: usize = 1 << 30;
 
-/// The number of processes from which an exchange has two levels. Threads have no messages to save.
+/// The number of processes from which exchanges and letters take two levels. Threads have no messages to save.
 const TWO_LEVELS_FROM: usize = 64;
 
 /// One process of an MPI job, or one thread of [`threads`](crate::threads).
@@ -108,7 +108,7 @@ impl Comm {
         Self { transfer_limit: bytes.clamp(1, LARGEST_TRANSFER), ..self.clone() }
     }
 
-    /// Exchanges in two levels among any number of ranks, so that a test needs few. All ranks must
+    /// Exchanges and mails in two levels among any number of ranks, so that a test needs few. All ranks must
     /// choose alike.
     #[doc(hidden)]
     pub fn with_two_levels(&self) -> Self {

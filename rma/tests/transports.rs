@@ -187,7 +187,7 @@ fn check_all_writes(comm: &Comm) {
     for bytes in [0, 300_000 * comm.size()] {
         check_mail(comm, Mailboxes::open(comm, 2, bytes).unwrap(), letters);
     }
-    check_mail(comm, Mailboxes::open_shared(comm, 2, 20_000).unwrap(), letters / 2);
+    check_mail(comm, Mailboxes::open(&comm.with_two_levels(), 2, 20_000).unwrap(), letters);
 }
 
 fn check_host_table(comm: &Comm) {
@@ -328,6 +328,21 @@ fn threads_exchange_in_two_levels_with_few_partners() {
         world.with_two_levels().exchange(&[[1u8]; 36]);
         assert_eq!(world.traffic().messages, 4 * 5);
     });
+}
+
+#[test]
+fn threads_pass_letters_on_and_their_mailboxes_do_not_grow_with_the_ranks() {
+    for ranks in [7, 11] {
+        on_threads(ranks, |world| {
+            check_mail(world, Mailboxes::open(&world.with_two_levels(), 2, 0).unwrap(), 40)
+        });
+    }
+    for ranks in [2, 40, 150] {
+        on_threads(ranks, |world| {
+            let bytes = Mailboxes::open(world, 1, 1 << 18).unwrap().bytes();
+            assert!((250_000..340_000).contains(&bytes), "{bytes}");
+        });
+    }
 }
 
 #[test]

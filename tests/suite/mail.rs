@@ -42,7 +42,7 @@ fn out_of_step(world: &Comm, _: &Path) {
     let (known, me) = (Known::new(), world.rank().index());
     let index = prose_index(world, Variant::OneSided);
     let before = world.traffic();
-    for number in 0..1 + 2 * me {
+    for number in 0..1 + me % 3 {
         let sizes = [(60, 12_000), (9, 100), (24, 30_000), (3, 0)];
         let batches = sizes.map(|(len, count)| known.batch(len, count, 100 * me + number));
         let [first, given_up, third, empty] =
@@ -62,6 +62,7 @@ fn out_of_step(world: &Comm, _: &Path) {
 #[test]
 fn threads_ask_out_of_step() {
     on_threads(3, |world| out_of_step(world, "".as_ref()));
+    on_threads(5, |world| out_of_step(&world.with_two_levels(), "".as_ref()));
 }
 
 #[cfg(feature = "mpi")]
@@ -135,9 +136,9 @@ fn a_pattern_is_compared_across_the_blocks_of_several_ranks() {
     }
 }
 
-/// Among this many ranks, senders share a lane.
+/// Among this many ranks, letters pass through relays.
 #[test]
-fn many_ranks_ask_through_shared_lanes() {
+fn many_ranks_ask_through_relays() {
     let known = Known::new();
     let (patterns, counts) = known.batch(16, 130 * 20, 7);
     on_threads(130, |world| {

@@ -30,9 +30,13 @@ fn seconds(built: &Built, phases: &[&str]) -> f64 {
 
 impl Load {
     fn of(built: &Built, way: Way, phases: &[&str], work: f64) -> Self {
-        // Nobody flushes for a letter, so its hops are not counted. Between two ranks there are two.
-        let by_mail =
-            if way == Way::Gets && phases == COUNT { built.ranks.len().min(3) } else { 0 };
+        // Nobody flushes for a letter, so its hops are not counted.
+        let by_mail = match built.ranks.len() {
+            _ if way != Way::Gets || phases != COUNT => 0,
+            2 => 2,
+            ..64 => 3,
+            _ => 6,
+        };
         Self {
             work,
             hops: built.mean(phases, |it| it.hops) + by_mail as f64,
@@ -82,6 +86,8 @@ pub fn model(lab: &Lab, section: &mut Section) -> Result<()> {
 
         let text = lab.prefix(&corpus, many_share * many as u64)?;
         let counted = build(lab, On::Threads(many), &text, way, true)?;
+        let table = section.table(&format!("A rank's batch among {many} threads"), Plot::None);
+        table.add(way.name(), "messages", &[counted.mean(COUNT, |it| it.messages)]);
         let work = seconds(&alone, BUILD) * PROJECTED_SHARE / share as f64;
         let building = Load::of(&counted, way, BUILD, work);
         let counting = Load::of(&counted, way, COUNT, seconds(&alone, COUNT));
@@ -116,21 +122,11 @@ fn project(
         bytes: building.bytes * PROJECTED_SHARE / share,
         ..building
     };
-    // Letters go straight to each rank that a pattern leads to. So many ranks share their lanes, where
-    // a letter takes four messages and five hops, and not one of each.
-    let partners = |ranks: f64| ranks * (1.0 - (-(CHECKED_PATTERNS as f64) / ranks).exp());
-    let more_levels = ranks.log2() - counted.log2();
-    let counting = match way {
-        Way::Collective => Load {
-            hops: counting.hops + 2.0 * more_levels,
-            messages: counting.messages * more_partners,
-            ..counting
-        },
-        _ => Load {
-            hops: 3.0 * 5.0 + ranks.log2(),
-            messages: 3.0 * 4.0 * partners(ranks),
-            ..counting
-        },
+    let meetings = if way == Way::Collective { 2.0 } else { 1.0 };
+    let counting = Load {
+        hops: counting.hops + meetings * (ranks / counted).log2(),
+        messages: counting.messages * more_partners,
+        ..counting
     };
     [building, counting]
 }

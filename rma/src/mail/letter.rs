@@ -17,15 +17,34 @@ pub struct Letter {
 }
 
 impl Letter {
+    /// `parts` are two lists, since an address may come before what a caller has given.
+    pub(super) fn len_of(parts: [&[&[u8]]; 2]) -> usize {
+        parts.into_iter().flatten().map(|part| part.len()).sum()
+    }
+
     /// Makes it a letter of these bytes, without stamp and checksum.
-    pub(super) fn write(&mut self, sender: Rank, parts: &[&[u8]]) {
-        let len: usize = parts.iter().map(|part| part.len()).sum();
-        let words = HEAD + len.div_ceil(8);
+    pub(super) fn write(&mut self, sender: Rank, parts: [&[&[u8]]; 2]) {
+        self.fill_from(HEAD, parts);
+        let len = Self::len_of(parts) as u64;
+        self.words[..HEAD].copy_from_slice(&[0, (sender.index() as u64) << 32 | len, 0]);
+    }
+
+    /// Adds bytes from its next word on.
+    pub(super) fn append(&mut self, parts: [&[&[u8]]; 2]) {
+        let first = self.words.len();
+        self.fill_from(first, parts);
+        let len = 8 * (first - HEAD) + Self::len_of(parts);
+        self.words[1] = self.words[1] >> 32 << 32 | len as u64;
+    }
+
+    fn fill_from(&mut self, first: usize, parts: [&[&[u8]]; 2]) {
+        let words = first + Self::len_of(parts).div_ceil(8);
         self.words.resize(words, 0);
-        self.words[words - 1] = 0;
-        self.words[..HEAD].copy_from_slice(&[0, (sender.index() as u64) << 32 | len as u64, 0]);
-        let mut unwritten: &mut [u8] = bytemuck::cast_slice_mut(&mut self.words[HEAD..]);
-        for part in parts {
+        if let Some(last) = self.words[first..].last_mut() {
+            *last = 0;
+        }
+        let mut unwritten: &mut [u8] = bytemuck::cast_slice_mut(&mut self.words[first..]);
+        for part in parts.into_iter().flatten() {
             unwritten.split_off_mut(..part.len()).unwrap_or_default().copy_from_slice(part);
         }
     }

@@ -124,14 +124,14 @@ impl Desk {
         has_sent
     }
 
-    /// Pushes a letter of tasks for each owner that has none waiting. Tells whether there was any.
+    /// Pushes a letter of tasks for each owner that is not backed up. Tells whether there was any.
     fn push_tasks(&mut self) -> bool {
         let most = self.mail.longest_letter() - TICKET_BYTES;
         let mut has_pushed = false;
         for batch in &mut self.batches {
             for at in (0..batch.unsent.len()).rev() {
                 let owner = batch.unsent[at].owner;
-                if owner != self.mail.comm().rank() && !self.mail.has_backlog(owner, TASKS) {
+                if owner != self.mail.comm().rank() && !self.mail.is_backed_up(owner, TASKS) {
                     let (ticket, bytes) = batch.take_tasks(at, most);
                     let tasks = &batch.asked.tasks_for(owner).1[bytes];
                     self.mail.push(owner, TASKS, &[&ticket.to_ne_bytes(), tasks]);

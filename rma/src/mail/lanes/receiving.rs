@@ -2,10 +2,9 @@
 
 use std::sync::atomic::Ordering;
 
-use super::layout::Layout;
-use super::letter::{Letter, stamp};
-use super::{Mailboxes, inside};
-use crate::Rank;
+use super::{Lanes, inside};
+use crate::mail::layout::Layout;
+use crate::mail::letter::{Letter, stamp};
 
 /// In words.
 const LONG_LETTER: usize = 1 << 10;
@@ -25,17 +24,16 @@ impl Inbox {
     }
 }
 
-impl Mailboxes {
+impl Lanes {
     /// Moves a letter of this channel into `letter`, and tells whether there was one. It takes the
     /// senders in turn. Local.
     pub fn receive(&mut self, channel: usize, letter: &mut Letter) -> bool {
-        let lanes = self.layout.lanes;
-        let first = self.next_lanes[channel];
-        for number in (first..lanes).chain(0..first) {
-            let lane = channel * lanes + number;
+        let partners = self.routes.partners();
+        let first = self.next_partners[channel];
+        for number in (first..partners).chain(0..first) {
+            let lane = channel * partners + number;
             if self.has_stamp(lane) && self.take(lane, letter) {
-                self.next_lanes[channel] = (number + 1) % lanes;
-                self.pauses = 0;
+                self.next_partners[channel] = (number + 1) % partners;
                 self.make_way_after(letter);
                 return true;
             }
@@ -48,7 +46,7 @@ impl Mailboxes {
     fn make_way_after(&self, letter: &Letter) {
         if letter.words.len() > LONG_LETTER && !self.comm().shares_host(letter.sender()) {
             for _ in 0..4 {
-                self.progress();
+                self.comm().transport().progress();
             }
         }
     }
@@ -71,28 +69,15 @@ impl Mailboxes {
         letter.words.clear();
         letter.words.extend(words[..len].iter().map(|word| word.load(Ordering::Relaxed)));
         letter.words[1] = sender_and_len;
-        if self.writer_of(lane).is_some_and(|writer| self.is_checked(writer)) && !letter.is_whole()
-        {
+        if self.is_checked(self.partner_of(lane)) && !letter.is_whole() {
             letter.words.clear();
             return false;
-        }
-        if self.layout.is_shared {
-            for word in &words[..len] {
-                word.store(0, Ordering::Relaxed);
-            }
         }
         if self.window.mapped(letter.sender()).is_none() {
             self.comm().count(|traffic| traffic.remote_bytes += 8 * len as u64);
         }
         self.advance(lane, len);
         true
-    }
-
-    /// The only rank that writes to a lane, unless it is shared.
-    fn writer_of(&self, lane: usize) -> Option<Rank> {
-        let number = lane % self.layout.lanes;
-        let writer = number + usize::from(number >= self.comm().rank().index());
-        (!self.layout.is_shared).then(|| Rank::new(writer))
     }
 
     /// A letter is at most a quarter of the ring, so a sender that has to wait will see room.

@@ -3,9 +3,9 @@
 use std::collections::VecDeque;
 use std::time::{Duration, Instant};
 
-use super::letter::{Letter, stamp};
-use super::{Mailboxes, inside};
+use super::{Lanes, inside};
 use crate::Rank;
+use crate::mail::letter::{Letter, stamp};
 
 /// The least and the most that a sender waits before it asks again for room that was not there.
 const BETWEEN_ASKS: [Duration; 2] = [Duration::from_micros(20), Duration::from_millis(2)];
@@ -14,9 +14,8 @@ const BETWEEN_ASKS: [Duration; 2] = [Duration::from_micros(20), Duration::from_m
 #[derive(Default)]
 pub(super) struct Outbox {
     letters: VecDeque<Letter>,
-    /// The position of the next letter. In a shared lane it is known only once it is reserved.
+    /// The position of the next letter.
     next: u64,
-    is_reserved: bool,
     /// How far the receiver had read when it was last asked. All that this rank put before then has
     /// arrived, so no put overtakes one to the same words.
     read: u64,
@@ -31,24 +30,32 @@ struct Stamp {
     word: u64,
 }
 
-impl Mailboxes {
-    /// Adds a letter of these parts to those that wait to be sent. Local.
-    ///
-    /// # Panics
-    /// If the letter is too long, or for this rank, or there is no such rank or channel.
-    pub fn push(&mut self, receiver: Rank, channel: usize, parts: &[&[u8]]) {
-        let (me, ranks) = (self.comm().rank(), self.comm().size());
-        assert!(receiver != me && receiver.index() < ranks, "a letter goes to another rank");
-        let len: usize = parts.iter().map(|part| part.len()).sum();
-        assert!(len <= self.longest_letter(), "the letter is too long");
+impl Lanes {
+    /// Adds a letter of these parts to those that wait for a partner. Local.
+    pub fn push(&mut self, partner: Rank, channel: usize, parts: [&[&[u8]]; 2]) {
+        let me = self.comm().rank();
         let mut letter = Letter { words: self.window.spare_buffer() };
         letter.write(me, parts);
         self.backlogs[channel] += size_of_val(&letter.words[..]);
-        let number = channel * ranks + receiver.index();
+        let number = self.number_at(me, channel, partner);
         if self.outboxes[number].letters.is_empty() {
             self.busy.push(number);
         }
         self.outboxes[number].letters.push_back(letter);
+    }
+
+    /// As [`push`](Self::push), but it adds to the last letter that waits if there is room in that,
+    /// from its next word on.
+    pub fn append(&mut self, partner: Rank, channel: usize, parts: [&[&[u8]]; 2]) {
+        let words = Letter::len_of(parts).div_ceil(8);
+        let number = self.number_at(self.comm().rank(), channel, partner);
+        match self.outboxes[number].letters.back_mut() {
+            Some(last) if last.words.len() + words <= self.layout.longest_letter => {
+                last.append(parts);
+                self.backlogs[channel] += 8 * words;
+            }
+            _ => self.push(partner, channel, parts),
+        }
     }
 
     /// The bytes of the letters in a channel that are pushed and not sent.
@@ -56,21 +63,15 @@ impl Mailboxes {
         self.backlogs[channel]
     }
 
-    /// Whether any of those letters is for this rank.
-    pub fn has_backlog(&self, receiver: Rank, channel: usize) -> bool {
-        !self.outboxes[channel * self.comm().size() + receiver.index()].letters.is_empty()
+    /// How many of those letters are for a partner.
+    pub fn waiting_for(&self, partner: Rank, channel: usize) -> usize {
+        self.outboxes[self.number_at(self.comm().rank(), channel, partner)].letters.len()
     }
 
-    /// Sends the letters for which there is known to be room. The others stay in the backlog.
-    /// Tells whether it sent any. One-sided.
-    ///
-    /// It needs no answer from another host, unless there are so many ranks that lanes are shared.
+    /// See [`Mailboxes::send`](crate::Mailboxes::send).
     pub fn send(&mut self) -> bool {
         if self.busy.is_empty() {
             return false;
-        }
-        if self.layout.is_shared {
-            self.reserve();
         }
         let mut stamps = Vec::new();
         let mut has_sent = self.put_letters(false, &mut stamps);
@@ -78,13 +79,7 @@ impl Mailboxes {
             self.window.wait();
         }
         for Stamp { receiver, place, word } in stamps {
-            // The next letter in these words of a shared lane is another rank's, which cannot wait
-            // for this rank's put to complete. An atomic is complete once it is seen, and the
-            // receiver has cleared the word.
-            inside(match self.layout.is_shared {
-                true => self.window.fetch_add(receiver, place, word),
-                false => self.window.put(receiver, place, &[word]),
-            });
+            inside(self.window.put(receiver, place, &[word]));
         }
         has_sent |= self.put_letters(true, &mut Vec::new());
         self.window.wait_locally();
@@ -92,9 +87,7 @@ impl Mailboxes {
         has_sent
     }
 
-    /// [`send`](Self::send), which also asks the receivers of full lanes how far they have read.
-    /// That takes a round trip, so unless it is to `insist`, it asks only where it has sent a
-    /// letter since it last asked. It insists ever more seldom while that is in vain. One-sided.
+    /// See [`Mailboxes::flush`](crate::Mailboxes::flush).
     pub fn flush(&mut self, insist: bool) -> bool {
         let has_sent = self.send();
         if self.busy.is_empty() {
@@ -123,27 +116,10 @@ impl Mailboxes {
         has_found_room || has_sent
     }
 
+    /// The receiver of an outbox, and the number of the lane there.
     fn lane_of(&self, outbox: usize) -> (Rank, usize) {
-        let ranks = self.comm().size();
-        let receiver = Rank::new(outbox % ranks);
-        (receiver, self.layout.lane(outbox / ranks, self.comm().rank(), receiver))
-    }
-
-    /// Takes a place in a shared lane for each first letter that has none, in one round trip.
-    fn reserve(&mut self) {
-        let lacks_place = |&number: &usize| !self.outboxes[number].is_reserved;
-        let asked: Vec<usize> = self.busy.iter().copied().filter(lacks_place).collect();
-        for &number in &asked {
-            let (receiver, lane) = self.lane_of(number);
-            let words = self.outboxes[number].letters[0].words.len() as u64;
-            inside(self.window.fetch_add(receiver, self.layout.reserved_counter(lane), words));
-            inside(self.window.fetch_add(receiver, self.layout.read_counter(lane), 0));
-        }
-        for (&number, counters) in asked.iter().zip(self.window.wait_locally().chunks(2)) {
-            let outbox = &mut self.outboxes[number];
-            (outbox.next, outbox.read) = (counters[0], counters[1]);
-            outbox.is_reserved = true;
-        }
+        let receiver = self.partner_of(outbox);
+        (receiver, self.number_at(receiver, outbox / self.routes.partners(), self.comm().rank()))
     }
 
     /// Starts the puts of the letters that have room: whole if they are `checked`, and else without
@@ -175,16 +151,14 @@ impl Mailboxes {
 
     /// The first letter of an outbox and its position, if it can be put now.
     fn take_if_room(&mut self, number: usize) -> Option<(u64, Letter)> {
-        let channel = number / self.comm().size();
+        let channel = number / self.routes.partners();
         let outbox = &mut self.outboxes[number];
         let position = outbox.next;
         let end = position + outbox.letters.front()?.words.len() as u64;
-        let has_place = outbox.is_reserved || !self.layout.is_shared;
-        if !has_place || end > outbox.read + self.layout.ring as u64 {
+        if end > outbox.read + self.layout.ring as u64 {
             return None;
         }
         outbox.next = end;
-        outbox.is_reserved = false;
         outbox.has_news = true;
         self.backlogs[channel] -= 8 * (end - position) as usize;
         Some((position, outbox.letters.pop_front()?))
