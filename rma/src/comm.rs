@@ -232,9 +232,10 @@ impl Comm {
     }
 
     /// Tells all ranks that this one lives, so that those which wait for it start their stall timeout
-    /// anew. It sends each a message, so it is called seldom. Local.
+    /// anew. Call it often: it sends only four times in this rank's own timeout, or once a minute.
+    /// Local.
     pub fn show_life(&self) {
-        self.transport().wake_all();
+        self.transport().show_life();
     }
 
     /// Runs `work`, which may take long and take longer on some ranks than on others, and returns

@@ -72,7 +72,7 @@ pub(crate) trait Transport {
     /// Whether some host has more ranks than cores, so that a rank should yield while it waits.
     fn is_crowded(&self) -> bool;
     /// See [`Comm::show_life`].
-    fn wake_all(&self) {}
+    fn show_life(&self) {}
     /// Makes an idle target poll eagerly for a while.
     fn wake(&self, _target: Rank) {}
     /// Allocates `lens[rank]` zero bytes on each rank. All ranks succeed or fail alike.

@@ -1,8 +1,7 @@
 //! What all commands that ask an index share: who asks, and where the answers go.
 
-use std::cell::Cell;
 use std::path::Path;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use dptrie::{Error, Index, Queries, Result, Variant};
 use dptrie_rma::Rank;
@@ -11,7 +10,6 @@ use super::args::{Answering, Mode};
 use super::job::Job;
 use super::print::{Output, publish};
 use crate::ask::{Packet, Written, unpack};
-use crate::snapshot::Budget;
 
 /// What a rank may print for its share of a packet. If one has more, rank 0 asks for the packet again,
 /// and writes the answers as they come.
@@ -98,63 +96,5 @@ impl<'a> Asker<'a> {
     /// Whether the ranks might each ask for a share of the input, and write a part of the output.
     pub fn may_share(&self, args: &Answering) -> bool {
         self.sharers() > 1 && args.output.as_ref().is_some_and(|path| path.as_os_str() != "-")
-    }
-
-    /// Has each rank `answer` the packets that it reads, until all have read an empty one. Where the
-    /// index allows it, no rank keeps step with another meanwhile. `explain` may give a better error
-    /// for a packet that is to blame. Collective.
-    pub fn answer_shares(
-        &self,
-        mut read: impl FnMut() -> Result<Packet>,
-        mut answer: impl FnMut(Queries<'_>, &Packet) -> Result<()>,
-        explain: impl Fn(Error, &Packet) -> Error,
-    ) -> Result<()> {
-        let world = &self.job.world;
-        let last_sign = Cell::new(Instant::now());
-        let between_signs = Duration::from_secs(self.job.options.stall_timeout.into()) / 4;
-        let go_on = || {
-            if !between_signs.is_zero() && last_sign.get().elapsed() > between_signs {
-                world.show_life();
-                last_sign.set(Instant::now());
-            }
-            Ok(())
-        };
-        let alone = self.queries_without_step();
-        let queries = alone.unwrap_or(self.index.routed());
-        let queries = queries.within(Budget { take: &|_| Ok(()), go_on: &go_on });
-
-        // In step, one rank's error reaches all, and only that rank can explain it.
-        let (mut own, mut unexplained) = (Ok(()), Ok(()));
-        loop {
-            let packet =
-                if own.is_ok() && unexplained.is_ok() { read() } else { Ok(Packet::default()) };
-            let packet = packet.unwrap_or_else(|error| {
-                own = Err(error);
-                Packet::default()
-            });
-            if !(if alone.is_some() { !packet.is_empty() } else { world.any(!packet.is_empty()) }) {
-                break;
-            }
-            if let Err(error) = go_on().and_then(|()| answer(queries, &packet)) {
-                match explain(error.clone(), &packet) {
-                    explained if explained != error || alone.is_some() => {
-                        own = own.and(Err(explained))
-                    }
-                    _ => unexplained = unexplained.and(Err(error)),
-                }
-            }
-        }
-        world.end_idle();
-        world.agree(own).and_then(|()| world.agree(unexplained))
-    }
-
-    /// A rank that can load the whole index searches its share fastest by itself.
-    fn queries_without_step(&self) -> Option<Queries<'_>> {
-        let world = &self.job.world;
-        let loads_all = world.shared_memory() && world.ranks_on_host() == world.size();
-        if loads_all && self.job.options.comm != Variant::Collective {
-            return Some(self.index.pulled());
-        }
-        self.index.has_mailboxes().then(|| self.index.mailed())
     }
 }

@@ -38,7 +38,7 @@ pub fn dedup(job: &Job<'_>, args: &Dedup) -> Result<()> {
         Reporters::AllRanks => job.world.agree(stream.finish()).map(drop)?,
         Reporters::FirstRank => job.on_root(|| stream.finish()).map(drop)?,
     }
-    let rows = output.stage_on(job)?;
+    let rows = job.timed("write", || output.stage_on(job))?;
     job.on_root(|| publish(rows.into_iter().chain(shards.and_then(Shards::into_staged))))?;
 
     if let Some(warning) = &summary.warning {

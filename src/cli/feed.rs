@@ -64,12 +64,13 @@ impl Feed {
         Ok(Some(Self { arguments, rest: Supply::File(Box::new(file)), failure: None }))
     }
 
-    /// Tells the first warning of each kind that any share has had. Collective.
-    pub fn tell_warnings(self, job: &Job<'_>) {
+    /// Tells the first warning of each kind among the shares that are reached. Collective.
+    pub fn tell_warnings(self, job: &Job<'_>, is_reached: bool) {
         let Supply::File(file) = self.rest else { return };
         let PatternFile { mut lines, held_warnings, .. } = *file;
         let mut own = held_warnings.unwrap_or_default();
         own.extend(std::iter::from_fn(|| lines.take_warning()));
+        own.retain(|_| is_reached);
         let mut told = HashSet::new();
         for json in job.world.gather_at_root(&to_json(&own)).iter().filter(|it| !it.is_empty()) {
             for warning in from_json::<Vec<String>>(json) {

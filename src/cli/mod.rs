@@ -18,6 +18,7 @@ mod process;
 mod query;
 #[cfg(feature = "serve")]
 mod serve;
+mod shares;
 mod stats;
 mod terminal;
 mod warnings;

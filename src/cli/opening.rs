@@ -21,6 +21,9 @@ impl Job<'_> {
     pub fn open(&self, path: &Path, options: &OpenOptions) -> Result<Index> {
         let index = self.timed("open", || options.open(&self.world, path))?;
         self.note_network();
+        if let Some(cause) = &index.engine.lack_of_mail {
+            self.note(&format!("searches use exchanges, since there are no mailboxes: {cause}"));
+        }
         Ok(index)
     }
 }

@@ -10,6 +10,7 @@ use super::asking::{Asker, PRINTED_BYTES};
 use super::feed::Feed;
 use super::job::Job;
 use super::print::{Bed, Lines, Output, Rows, Stream};
+use super::shares::{Answered, Share};
 use super::warnings::PatternWarnings;
 use crate::ask::json::JsonLines;
 use crate::ask::{Kind, Packet, Printer, Question, unpack};
@@ -125,7 +126,7 @@ impl Answers<'_> {
         let job = asker.job;
         let most = if question.kind == Kind::Next { NEXT_PATTERNS } else { PATTERNS };
         let traffic = job.world.traffic();
-        let answer = |queries: Queries<'_>, packet: &Packet| {
+        let mut answer = |queries: Queries<'_>, packet: &Packet| {
             let started = Instant::now();
             let mut stream = Stream::new(output);
             let mut steps = 0;
@@ -153,9 +154,15 @@ impl Answers<'_> {
         let explain = |error, packet: &Packet| {
             question.explain(error, asker.index.pulled(), &unpack(packet.bytes()))
         };
-        let outcome = asker.answer_shares(|| share.next_packet(most), answer, explain);
+        let read = &mut || share.next_packet(most);
+        let Answered { outcome, is_reached } =
+            Share { read, answer: &mut answer, explain: &explain }
+                .answer_all(&job.world, &asker.index);
         job.stats.add_traffic("query", job.world.traffic() - traffic);
-        share.tell_warnings(job);
+        if !is_reached {
+            warnings.forget();
+        }
+        share.tell_warnings(job, is_reached);
         warnings.tell(job);
         outcome
     }

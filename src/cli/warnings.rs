@@ -40,6 +40,11 @@ impl<'a> PatternWarnings<'a> {
         }
     }
 
+    /// Drops those that rank 0 has not heard of.
+    pub fn forget(&mut self) {
+        self.unsent.clear();
+    }
+
     /// Collective.
     pub fn tell(&mut self, job: &Job<'_>) {
         if !job.world.any(!self.unsent.is_empty()) {

@@ -56,7 +56,7 @@ impl Index {
     /// Collective.
     pub(crate) fn new(team: Team, segment: Segment) -> Self {
         let provenance = Provenance { manifest: Manifest::like(&segment), watched: None };
-        let engine = Engine::new(Segments::new(vec![segment], None), None).with_office(&team);
+        let engine = Engine::new(Segments::new(vec![segment], None), None).for_team(&team);
         Self { team, engine, provenance }
     }
 
@@ -92,7 +92,7 @@ impl Index {
     /// Routed queries that are not collective: this rank asks when it likes, through the other ranks'
     /// mailboxes. One-sided.
     ///
-    /// A rank answers its mail whenever it is inside a call of this index or waits in a collective
+    /// A rank answers its mail whenever it is inside a mailed or routed call, or waits in a collective
     /// call, as in [`idle`](Self::idle). What an owner leaves unanswered is pulled, and so is
     /// everything unless the index [has mailboxes](Self::has_mailboxes).
     pub fn mailed(&self) -> Queries<'_> {

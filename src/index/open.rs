@@ -98,7 +98,7 @@ impl OpenOptions {
             Storage::Auto | Storage::Disk => load(Placement::Disk),
         };
         let (engine, provenance) = self.assemble(&listing, opened?);
-        Ok(Index { engine: engine.with_office(&team), team, provenance })
+        Ok(Index { engine: engine.for_team(&team), team, provenance })
     }
 
     /// Opens the index in a folder for this process alone, to be asked from any of its threads.

@@ -20,8 +20,6 @@ mod pulled;
 mod reads;
 mod routed;
 
-use std::time::Instant;
-
 use dptrie_rma::{Access, Comm};
 
 pub(crate) use self::budget::Allowance;
@@ -74,7 +72,6 @@ pub(crate) struct Lookup<'a> {
     team: Option<&'a Team>,
     /// Set if searches are routed by mail.
     office: Option<&'a Office>,
-    last_sign_of_life: Option<Instant>,
     buffers: Box<SearchBuffers>,
 }
 
@@ -98,7 +95,6 @@ impl<'a> Lookup<'a> {
             is_listing: false,
             team,
             office,
-            last_sign_of_life: None,
             buffers: workspace.searching,
         }
     }

@@ -2,6 +2,7 @@
 //!
 //! No rank knows how long the parts before its own will be. So rank 0 writes into the file, and each
 //! other rank into a file without a name beside it, which it copies to its place at the end.
+//! A stripe is written by the rank whose part it starts in.
 
 use std::ffi::OsString;
 use std::fs::File;
@@ -17,6 +18,11 @@ use crate::error::{WithPath, agree};
 
 /// The bytes that travel at a time where a rank cannot write the file itself.
 const SENT_TOGETHER: u64 = 8 << 20;
+
+/// Every aligned run of this many bytes in a file that ranks share has one writer. An NFS client writes
+/// back whole pages, so two hosts that write parts of one page can undo each other's bytes, and on
+/// Lustre they would fight over a lock.
+pub(crate) const STRIPE: u64 = 1 << 20;
 
 /// What a rank other than 0 writes.
 pub(crate) struct Part(File);
@@ -59,15 +65,51 @@ impl Part {
             drop(file);
             return send_to_root(comm, part, content, &lens, given);
         }
-        let start = lens[..comm.rank().index()].iter().sum();
-        let copy = move || {
-            let Some((mut part, mut file)) = part.zip(file) else { return Ok(()) };
-            file.seek(SeekFrom::Start(start))?;
-            io::copy(&mut part, &mut file)?;
-            file.sync_data()
-        };
-        agree(comm, comm.compute(copy).doing("write", given))
+        copy_to_places(comm, part, file.expect("all ranks have it"), &lens, given)
     }
+}
+
+/// Collective.
+fn copy_to_places(
+    comm: &Comm,
+    mut part: Option<File>,
+    mut file: File,
+    lens: &[u64],
+    given: &Path,
+) -> Result<()> {
+    let me = comm.rank().index();
+    let start: u64 = lens[..me].iter().sum();
+    let head_len = (start.next_multiple_of(STRIPE) - start).min(lens[me]);
+    let mut head = Vec::new();
+    let read = part.as_mut().map_or(Ok(0), |part| part.take(head_len).read_to_end(&mut head));
+    agree(comm, read.doing("write", given))?;
+    let mut heads = vec![&[][..]; lens.len()];
+    if head_len > 0 {
+        heads[rank_at(lens, start / STRIPE * STRIPE)] = &head;
+    }
+    let later_heads = comm.exchange(&heads);
+
+    // Rank 0's own bytes are in the file already.
+    let first = if part.is_some() { start + head_len } else { lens[0] };
+    let copy = move || {
+        file.seek(SeekFrom::Start(first))?;
+        if let Some(part) = &mut part {
+            io::copy(part, &mut file)?;
+        }
+        file.write_all(later_heads.items())?;
+        file.sync_data()
+    };
+    agree(comm, comm.compute(copy).doing("write", given))
+}
+
+/// The rank whose part holds a byte of the file.
+fn rank_at(lens: &[u64], byte: u64) -> usize {
+    let mut end = 0;
+    let reaches_past = |len: &u64| {
+        end += len;
+        end > byte
+    };
+    lens.iter().position(reaches_past).expect("the byte lies in the file")
 }
 
 /// For hosts that have folders of the same name, and do not share them. Collective.

@@ -2,6 +2,8 @@
 
 use std::ops::Deref;
 
+use dptrie_rma::Comm;
+
 use super::Segment;
 use crate::corpus::{CELL, Origin, Scheme};
 use crate::ids::{DocId, Position};
@@ -79,6 +81,18 @@ impl Segments {
     #[inline(always)]
     pub fn at_doc(&self, doc: DocId) -> (&Segment, Origin) {
         self.last(|origin| origin.doc <= doc.0)
+    }
+
+    /// Whether they are in windows, or in files that are mapped once that pays.
+    pub fn fit_in_memory(&self) -> bool {
+        self.promotion.is_some() || !self.list[0].tries.nodes.is_stored()
+    }
+
+    /// Has each host hold the large tables once. Collective.
+    pub fn share_tables(&mut self, comm: &Comm) {
+        for segment in self.list.iter_mut().filter(|segment| !segment.tries.nodes.is_stored()) {
+            segment.tries.share_tables(comm);
+        }
     }
 
     /// See [`Promotion::expect`].

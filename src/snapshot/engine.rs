@@ -14,6 +14,8 @@ use crate::{Error, Result};
 pub(crate) struct Engine {
     pub segments: Rc<Segments>,
     pub office: Option<Rc<Office>>,
+    /// Why there is no office, if there should be one.
+    pub lack_of_mail: Option<Error>,
     pub(super) bases: Bases,
     cache_bytes: usize,
     /// Parsed at its first use, since that takes longer than opening the index.
@@ -32,6 +34,7 @@ impl Engine {
             bases: Bases::of(segments.iter().map(|segment| &segment.corpus)),
             segments: Rc::new(segments),
             office: None,
+            lack_of_mail: None,
             cache_bytes: cache_bytes.unwrap_or((tries / 100).min(256 << 20) as usize),
             tokenizer: OnceLock::new(),
             idle: Mutex::default(),
@@ -39,9 +42,15 @@ impl Engine {
         }
     }
 
-    /// The same, with mailboxes to the other ranks where it can have them. Collective.
-    pub fn with_office(self, team: &Team) -> Self {
-        Self { office: Office::open(&self.segments, team, self.cache_bytes), ..self }
+    /// The same for the ranks of a team: with the tables of their hosts, and with mailboxes where it
+    /// can have them. Collective.
+    pub fn for_team(mut self, team: &Team) -> Self {
+        Rc::get_mut(&mut self.segments).expect("it has no office yet").share_tables(&team.comm);
+        match Office::open(&self.segments, team, self.cache_bytes) {
+            Ok(office) => self.office = office,
+            Err(cause) => self.lack_of_mail = Some(cause),
+        }
+        self
     }
 
     /// Collective.

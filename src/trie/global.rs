@@ -11,6 +11,9 @@
 
 use std::ops::Range;
 
+use bytemuck::{Pod, Zeroable};
+
+use super::replicated::Replicated;
 use crate::ids::Piece;
 
 /// What every rank knows of every piece.
@@ -18,7 +21,7 @@ use crate::ids::Piece;
 pub(crate) struct PieceTable {
     /// The length of each piece's trie.
     pub trie_lens: Vec<u32>,
-    separators: Vec<u8>,
+    pub(super) separators: Replicated<u8>,
     ends: Vec<u32>,
 }
 
@@ -37,7 +40,7 @@ impl PieceTable {
         let len = Some(usize::from(u16::from_le_bytes(*len))).filter(|&len| len <= 256)?;
         let (separator, rest) = rest.split_at_checked(len)?;
         self.trie_lens.push(u32::from_le_bytes(*trie_len));
-        self.separators.extend(separator);
+        self.separators.own().extend(separator);
         self.ends.push(u32::try_from(self.separators.len()).ok()?);
         *stored = rest;
         Some(())
@@ -90,8 +93,9 @@ fn key(bytes: &[u8]) -> u64 {
     }
 }
 
-#[derive(Clone, Copy, Default)]
-struct Edge {
+#[derive(Clone, Copy, Default, Pod, Zeroable)]
+#[repr(C)]
+pub(super) struct Edge {
     /// The number of separators that sort before this edge's.
     before: u32,
     /// The edges of the node below, for a key that goes on.
@@ -100,14 +104,14 @@ struct Edge {
 
 /// The edges of a node are consecutive, and are followed by one that only holds `before`.
 pub(crate) struct GlobalTrie {
-    keys: Vec<u64>,
-    edges: Vec<Edge>,
+    pub(super) keys: Replicated<u64>,
+    pub(super) edges: Replicated<Edge>,
     root: usize,
 }
 
 impl GlobalTrie {
     pub fn new(table: &PieceTable) -> Self {
-        let mut trie = Self { keys: Vec::new(), edges: Vec::new(), root: 0 };
+        let mut trie = Self { keys: Replicated::default(), edges: Replicated::default(), root: 0 };
         // The first piece needs no separator.
         trie.root = trie.add_node(table, 0..table.ends.len().saturating_sub(1), 0)[1] as usize;
         trie
@@ -118,17 +122,17 @@ impl GlobalTrie {
         for separator in separators.clone() {
             let key = key(&table.separator(separator + 1)[depth..]);
             if self.keys[first..].last() != Some(&key) {
-                self.keys.push(key);
-                self.edges.push(Edge { before: separator as u32, child: [0; 2] });
+                self.keys.own().push(key);
+                self.edges.own().push(Edge { before: separator as u32, child: [0; 2] });
             }
         }
         let end = self.keys.len();
-        self.keys.push(u64::MAX);
-        self.edges.push(Edge { before: separators.end as u32, child: [0; 2] });
+        self.keys.own().push(u64::MAX);
+        self.edges.own().push(Edge { before: separators.end as u32, child: [0; 2] });
         for edge in first..end {
             if self.keys[edge] & 0xff == GOES_ON {
                 let below = self.edges[edge].before as usize..self.edges[edge + 1].before as usize;
-                self.edges[edge].child = self.add_node(table, below, depth + 7);
+                self.edges.own()[edge].child = self.add_node(table, below, depth + 7);
             }
         }
         [first as u32, end as u32]
@@ -149,7 +153,8 @@ impl GlobalTrie {
     ) {
         const LANES: usize = 16;
         let head = |pattern: &[u8]| pattern.len().min(depth);
-        let root = &self.keys[..=self.root];
+        let nodes = Nodes { keys: &self.keys, edges: &self.edges, root: self.root };
+        let root = &nodes.keys[..=self.root];
         for (group, patterns) in patterns.chunks(LANES).enumerate() {
             // The searches of the root advance together, so that their loads overlap.
             let mut keys = [0; LANES];
@@ -167,12 +172,21 @@ impl GlobalTrie {
             }
             for (lane, pattern) in patterns.iter().enumerate() {
                 let (first, last) =
-                    self.descend(&pattern[..head(pattern)], keys[lane], above[lane]);
+                    nodes.descend(&pattern[..head(pattern)], keys[lane], above[lane]);
                 found(group * LANES + lane, Piece(first), Piece(last));
             }
         }
     }
+}
 
+/// The trie as a search reads it.
+struct Nodes<'a> {
+    keys: &'a [u64],
+    edges: &'a [Edge],
+    root: usize,
+}
+
+impl Nodes<'_> {
     /// Finishes a search from the first edge of the root that is `above` the pattern's first key.
     #[inline(always)]
     fn descend(&self, mut rest: &[u8], mut wanted: u64, mut above: usize) -> (u32, u32) {

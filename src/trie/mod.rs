@@ -7,8 +7,11 @@ mod build;
 mod global;
 mod node;
 mod partition;
+mod replicated;
 mod search;
 mod succinct;
+
+use dptrie_rma::Comm;
 
 pub(crate) use self::build::build;
 pub(crate) use self::global::{GlobalTrie, PieceTable};
@@ -52,7 +55,7 @@ impl Tries {
         Self { style, table, global, nodes, pairs, scanner: Scanner::new() }
     }
 
-    /// What every rank holds a copy of.
+    /// What every rank, or every host, holds a copy of.
     pub fn replicated_bytes(&self) -> u64 {
         let deal = self.nodes.deal.blocks() * size_of::<u64>();
         (self.table.bytes() + self.global.bytes() + self.nodes.table_bytes() + deal) as u64
@@ -64,8 +67,18 @@ impl Tries {
         self.replicated_bytes() + self.nodes.total_len() + pairs
     }
 
+    /// Has each host hold the largest of those tables once. Collective.
+    pub fn share_tables(&mut self, comm: &Comm) {
+        self.table.separators.share(comm);
+        self.global.keys.share(comm);
+        self.global.edges.share(comm);
+    }
+
     /// Collective.
     pub fn free(self) {
+        self.table.separators.free();
+        self.global.keys.free();
+        self.global.edges.free();
         self.nodes.free();
         self.pairs.into_iter().for_each(Array::free);
     }

@@ -56,6 +56,8 @@ fn out_of_step(world: &Comm, _: &Path) {
         assert!(located.unwrap().iter().map(|it| it.count).eq(batches[0].1.iter().copied()));
     }
     assert_eq!((world.traffic() - before).collectives, 0);
+    index.idle();
+    assert!(world.min(index.searches_served()) > 20_000, "letters reached every owner");
     index.close();
 }
 
@@ -145,6 +147,10 @@ fn many_ranks_ask_through_relays() {
         let index = prose_index(world, Variant::OneSided);
         let own = 20 * world.rank().index()..20 * world.rank().index() + 20;
         assert_eq!(index.count_batch(&patterns[own.clone()]).unwrap(), counts[own]);
+        assert!(
+            world.sum(index.searches_served()) >= patterns.len() as u64 * 9 / 10,
+            "the owners searched"
+        );
         index.close();
     });
 }

@@ -47,8 +47,18 @@ fn same_as_alone(scratch: &Scratch, command: &str, ways: &[(usize, &str)]) -> se
     scratch.json("stats")
 }
 
-fn on_all_ranks(stats: &serde_json::Value, figure: &str) -> bool {
-    stats["phases"]["query"][figure].as_array().unwrap().iter().all(|it| it.as_f64() > Some(0.0))
+/// Rank 0 receives the starts of the other ranks' parts.
+fn is_written_by_all(stats: &serde_json::Value) -> bool {
+    let received = &stats["phases"]["write"]["remote_bytes"];
+    received[0].as_u64() > received[1].as_u64().map(|bytes| bytes + 200)
+}
+
+#[test]
+fn parts_of_several_stripes_and_empty_ones_make_the_same_file() {
+    let (scratch, _) = corpus();
+    scratch.write("patterns", format!("e\n{}e\nt\n{}a\n", "#\n".repeat(30), "\n".repeat(90)));
+    same_as_alone(&scratch, "locate idx -f patterns --context 150", SEVERAL);
+    assert!(scratch.read("alone").len() > 3 << 20);
 }
 
 #[test]
@@ -65,7 +75,7 @@ fn every_command_writes_the_same_file() {
         "dedup idx --min-length 50",
     ] {
         let stats = same_as_alone(&scratch, command, SEVERAL);
-        assert!(on_all_ranks(&stats, "remote_bytes"), "{command}: {stats}");
+        assert!(is_written_by_all(&stats), "{command}: {stats}");
     }
     let page = |flags: &str| {
         scratch.run(0, &format!("overlap idx patterns --format lines --min-length 9 --output rows --html page {flags}")).ok();
@@ -137,6 +147,11 @@ fn the_first_bad_line_of_any_share_is_the_error_and_the_old_file_stays() {
     }
 
     scratch.run(0, "build docs.jsonl -o words --starts words -q").ok();
+    scratch.write("early", format!("61\nzz\n{}", "2e\n".repeat(500)));
+    for (ranks, flags) in SEVERAL {
+        let command = format!("count words -f early --hex --output counts {flags}");
+        scratch.run(*ranks, &command).fails(1, &["early, line 2"]);
+    }
     scratch.write("patterns", "the\n".repeat(500) + "...\n");
     let alone = scratch.run(0, "count words -f patterns --output counts --threads 1");
     for (ranks, flags) in SEVERAL {

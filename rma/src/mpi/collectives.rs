@@ -289,8 +289,8 @@ impl Transport for Mpi {
         self.group.is_crowded
     }
 
-    fn wake_all(&self) {
-        self.group.wakes.borrow_mut().send_to_all();
+    fn show_life(&self) {
+        self.group.wakes.borrow_mut().show_life();
     }
 
     fn wake(&self, target: Rank) {

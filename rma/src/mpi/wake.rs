@@ -11,7 +11,7 @@ use std::time::{Duration, Instant};
 use mpi::ffi;
 
 use super::call::{int, mpi_call, serve, test};
-use super::watchdog::note_sign_of_life;
+use super::watchdog::{between_signs_of_life, note_sign_of_life};
 use crate::Rank;
 
 const WAKE_TAG: c_int = 2;
@@ -25,11 +25,18 @@ pub(super) struct Wakes {
     sent: Vec<u64>,
     last_sent: Vec<Option<Instant>>,
     received: u64,
+    last_sign: Instant,
 }
 
 impl Wakes {
     pub(super) fn new(comm: ffi::MPI_Comm, size: usize) -> Self {
-        Self { comm, sent: vec![0; size], last_sent: vec![None; size], received: 0 }
+        Self {
+            comm,
+            sent: vec![0; size],
+            last_sent: vec![None; size],
+            received: 0,
+            last_sign: Instant::now(),
+        }
     }
 
     pub(super) fn send(&mut self, target: Rank) {
@@ -59,6 +66,14 @@ impl Wakes {
 
     pub(super) fn send_to_all(&mut self) {
         (0..self.sent.len()).for_each(|rank| self.send(Rank::new(rank)));
+    }
+
+    /// Wakes all ranks, if that is due for their stall timeouts.
+    pub(super) fn show_life(&mut self) {
+        if self.last_sign.elapsed() > between_signs_of_life() {
+            self.last_sign = Instant::now();
+            self.send_to_all();
+        }
     }
 
     /// Lets MPI make progress, and tells whether a wake had arrived.

@@ -9,6 +9,14 @@ static WAITS: AtomicU64 = AtomicU64::new(0);
 
 static IS_JOINING: AtomicBool = AtomicBool::new(false);
 
+/// In milliseconds: a quarter of the stall timeout, and at most a minute.
+static BETWEEN_SIGNS: AtomicU64 = AtomicU64::new(60_000);
+
+/// How often a rank must show that it lives, if all have this rank's timeout.
+pub(super) fn between_signs_of_life() -> Duration {
+    Duration::from_millis(BETWEEN_SIGNS.load(Ordering::Relaxed))
+}
+
 /// Runs `call`, which counts as one wait.
 pub(super) fn watched<T>(call: impl FnOnce() -> T) -> T {
     if WAITS.load(Ordering::Relaxed) % 2 == 1 {
@@ -39,6 +47,7 @@ fn advance(steps: u64) {
 
 /// Ends the process once a single wait has lasted `timeout`. The launcher then ends the others.
 pub(super) fn start(rank: usize, timeout: Duration) {
+    BETWEEN_SIGNS.fetch_min((timeout.as_millis() / 4).min(60_000) as u64, Ordering::Relaxed);
     // The others hold back a little, so that a stall that all ranks see is reported once.
     let patience = if rank == 0 { timeout } else { timeout + Duration::from_secs(3) };
     let tick = (timeout / 8).clamp(Duration::from_millis(1), Duration::from_secs(1));

@@ -18,6 +18,7 @@ use super::args;
 use super::asking::{Asker, PRINTED_BYTES};
 use super::job::Job;
 use super::print::{Output, Stream, publish};
+use super::shares::Share;
 use super::terminal::tell;
 use crate::ask::{Notation, OverlapQuestion, Packet, TextStep, Written, unpack, write_ids};
 use crate::error::{from_json, to_json};
@@ -56,7 +57,7 @@ pub fn overlap(job: &Job<'_>, args: &args::Overlap) -> Result<()> {
     };
 
     let Outcome { totals, report } = outcome;
-    let rows = output.stage_on(job)?;
+    let rows = job.timed("write", || output.stage_on(job))?;
     job.on_root(|| {
         let (Some(mut page), Some(report)) = (page.flatten(), report) else { return publish(rows) };
         page.write(report.into_html(args, &totals).as_bytes())?;
@@ -101,7 +102,7 @@ fn answer_own(
     outcome: &mut Outcome,
 ) -> Result<()> {
     let info = asker.index.info();
-    let answer = |queries: Queries<'_>, packet: &Packet| {
+    let mut answer = |queries: Queries<'_>, packet: &Packet| {
         let texts = unpack(packet.bytes());
         let mut printer = OverlapPrinter::new(args);
         let mut stream = Stream::new(output);
@@ -117,7 +118,9 @@ fn answer_own(
         }
         stream.finish().map(drop)
     };
-    asker.answer_shares(|| read_packet(share, SHARE_BYTES), answer, |error, _| error)
+    let read = &mut || read_packet(share, SHARE_BYTES);
+    let share = Share { read, answer: &mut answer, explain: &|error, _| error };
+    share.answer_all(&asker.job.world, &asker.index).outcome
 }
 
 /// Answers the `documents` of rank 0, and tells whether anything is still wanted. Collective.

@@ -169,6 +169,7 @@ impl Asked {
 
     /// By task.
     pub fn answers(&self) -> Vec<Answer> {
+        assert_eq!(self.unanswered, 0, "each task has its replies");
         self.numbers.iter().map(|&number| self.answers[number as usize]).collect()
     }
 }

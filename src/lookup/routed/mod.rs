@@ -14,8 +14,6 @@ mod messages;
 mod office;
 mod owner;
 
-use std::time::{Duration, Instant};
-
 use dptrie_rma::{Access, Parcels};
 
 use self::asked::Asked;
@@ -26,9 +24,6 @@ use super::{Answer, Lookup};
 use crate::Result;
 use crate::array::{Team, Turn};
 use crate::trie::Task;
-
-/// Well below one second, the shortest stall timeout of the command line.
-const SIGN_OF_LIFE_EVERY: Duration = Duration::from_millis(300);
 
 /// The memory of the exchanges.
 #[derive(Default)]
@@ -53,10 +48,8 @@ impl Lookup<'_> {
             self.reader.check()?;
         }
         // A rank that owns none of the pieces in question waits for the end of the call meanwhile.
-        let last_sign = self.last_sign_of_life.get_or_insert_with(Instant::now);
-        if is_collective && last_sign.elapsed() > SIGN_OF_LIFE_EVERY {
-            *last_sign = Instant::now();
-            office.team().comm.show_life();
+        if let Some(team) = self.team {
+            team.comm.show_life();
         }
         office.ask(tasks, is_collective)
     }
@@ -110,8 +103,9 @@ impl Lookup<'_> {
         if asked.has_failed() {
             self.reader.report_failure_elsewhere();
         }
+        self.reader.check()?;
         let answers = asked.answers();
         self.buffers.routing = buffers;
-        self.reader.check().map(|()| answers)
+        Ok(answers)
     }
 }

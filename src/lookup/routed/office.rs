@@ -60,19 +60,23 @@ pub(crate) struct Office {
 }
 
 impl Office {
-    /// There is none on one rank, for an index on disk, in the collective variant, or where the
-    /// transport has no writable windows. Collective.
-    pub fn open(segments: &Rc<Segments>, team: &Team, cache_bytes: usize) -> Option<Rc<Self>> {
+    /// There is none on one rank, for an index on disk, or in the collective variant. It
+    /// fails where the transport has no writable windows, or no room for one. Collective.
+    pub fn open(
+        segments: &Rc<Segments>,
+        team: &Team,
+        cache_bytes: usize,
+    ) -> Result<Option<Rc<Self>>> {
         let comm = &team.comm;
         let is_stored = segments[0].tries.nodes.is_stored();
         if comm.size() == 1 || is_stored || team.variant == Variant::Collective {
-            return None;
+            return Ok(None);
         }
         let [least, most] = CHANNEL_BYTES;
         let is_one_host = comm.ranks_on_host() == comm.size();
         let most = if is_one_host { most } else { CHANNEL_BYTES_ACROSS_HOSTS };
         let bytes = (segments.end().position / comm.size() as u64 / 2).clamp(least, most);
-        let mail = Mailboxes::open(comm, CHANNELS, bytes as usize).ok()?;
+        let mail = Mailboxes::open(comm, CHANNELS, bytes as usize)?;
         let office = Rc::new(Self {
             segments: segments.clone(),
             team: team.clone(),
@@ -89,7 +93,7 @@ impl Office {
             searched: Cell::new(0),
         });
         dptrie_rma::serve_while_waiting(&office);
-        Some(office)
+        Ok(Some(office))
     }
 
     /// Collective.

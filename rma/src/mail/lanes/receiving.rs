@@ -87,10 +87,15 @@ impl Lanes {
         inbox.place = self.layout.place(lane, inbox.read);
         if inbox.read - inbox.published >= self.layout.ring as u64 / 4 {
             let news = inbox.read - std::mem::replace(&mut inbox.published, inbox.read);
-            let me = self.window.comm().rank();
-            self.window.sync();
-            inside(self.window.fetch_add(me, self.layout.read_counter(lane), news));
-            self.window.wait();
+            let (me, counter) = (self.comm().rank(), self.layout.read_counter(lane));
+            // The sender reads the counter in the same way: by a load, or by MPI's atomic.
+            if self.window.mapped(self.partner_of(lane)).is_some() {
+                self.window.local()[counter].fetch_add(news, Ordering::Release);
+            } else {
+                self.window.sync();
+                inside(self.window.fetch_add(me, counter, news));
+                self.window.wait();
+            }
         }
     }
 }

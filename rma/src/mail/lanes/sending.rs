@@ -1,6 +1,7 @@
 //! Putting letters into the lanes of their receivers, as far as there is room.
 
 use std::collections::VecDeque;
+use std::sync::atomic::Ordering;
 use std::time::{Duration, Instant};
 
 use super::{Lanes, inside};
@@ -99,14 +100,7 @@ impl Lanes {
         if asked.is_empty() {
             return has_sent;
         }
-        for &number in &asked {
-            let (receiver, lane) = self.lane_of(number);
-            inside(self.window.fetch_add(receiver, self.layout.read_counter(lane), 0));
-        }
-        for (&number, &read) in asked.iter().zip(self.window.wait()) {
-            self.outboxes[number].read = read;
-            self.outboxes[number].has_news = false;
-        }
+        self.ask_how_far(asked);
         let has_found_room = self.send();
         self.last_asked = Instant::now();
         self.between_asks = match has_found_room {
@@ -114,6 +108,26 @@ impl Lanes {
             false => (2 * self.between_asks).clamp(BETWEEN_ASKS[0], BETWEEN_ASKS[1]),
         };
         has_found_room || has_sent
+    }
+
+    /// Learns how far the receivers of some outboxes have read. One that shares its memory need not
+    /// take part.
+    fn ask_how_far(&mut self, outboxes: Vec<usize>) {
+        let mut asked = Vec::new();
+        for number in outboxes {
+            let (receiver, lane) = self.lane_of(number);
+            let counter = self.layout.read_counter(lane);
+            self.outboxes[number].has_news = false;
+            if let Some(part) = self.window.mapped(receiver) {
+                self.outboxes[number].read = part[counter].load(Ordering::Acquire);
+            } else {
+                inside(self.window.fetch_add(receiver, counter, 0));
+                asked.push(number);
+            }
+        }
+        for (number, &read) in asked.into_iter().zip(self.window.wait()) {
+            self.outboxes[number].read = read;
+        }
     }
 
     /// The receiver of an outbox, and the number of the lane there.
