@@ -8,7 +8,6 @@ use dptrie_rma::{Access, Batch, Parcels, Rank};
 use serde::{Deserialize, Serialize};
 
 use super::timed;
-use crate::results::median;
 
 /// The hosts, and what carries gets between their ranks, as a sentence for the report.
 pub fn describe(world: &Comm) -> Result<String> {
@@ -48,7 +47,8 @@ impl Link {
         let world = &world.with_shared_memory(false);
         let partner = Rank::new((world.rank().index() + world.size() / 2) % world.size());
         let seconds = |work: &mut dyn FnMut()| {
-            median(&(0..15).map(|_| timed(world, &mut *work).0).collect::<Vec<f64>>())
+            let mut times: Vec<f64> = (0..15).map(|_| timed(world, &mut *work).0).collect();
+            *times.select_nth_unstable_by(7, f64::total_cmp).1
         };
 
         let window = world.allocate(SMALL)?.publish();
