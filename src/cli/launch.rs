@@ -17,6 +17,7 @@ type Status = u8;
 
 /// Runs the command with the arguments after its name.
 pub fn main(arguments: &[OsString]) -> Status {
+    super::process::spare_addresses();
     let launcher = Launcher::detect();
     let parsed = Cli::try_parse_from([&"dptrie".into()].into_iter().chain(arguments));
     if wants_mpi(&parsed, launcher, arguments) {

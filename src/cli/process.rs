@@ -67,3 +67,13 @@ pub fn keep_freed_memory() {
         libc::mallopt(libc::M_TRIM_THRESHOLD, 64 << 20);
     }
 }
+
+/// Under `ulimit -v`, has all threads allocate from one heap. Each would reserve 64 MiB for its own,
+/// and leave none to the work.
+pub fn spare_addresses() {
+    #[cfg(target_env = "gnu")]
+    if rustix::process::getrlimit(rustix::process::Resource::As).current.is_some() {
+        // SAFETY: the call takes the allocator's lock, and changes only how many heaps it makes.
+        unsafe { libc::mallopt(libc::M_ARENA_MAX, 1) };
+    }
+}

@@ -127,7 +127,7 @@ impl Answers<'_> {
         let most = if question.kind == Kind::Next { NEXT_PATTERNS } else { PATTERNS };
         let traffic = job.world.traffic();
         let mut answer = |queries: Queries<'_>, packet: &Packet| {
-            let started = Instant::now();
+            let (started, before) = (Instant::now(), job.world.traffic());
             let mut stream = Stream::new(output);
             let mut steps = 0;
             let took = question.timed_answer(
@@ -148,6 +148,7 @@ impl Answers<'_> {
             } else {
                 job.stats.add("query", started.elapsed() - took.printing);
                 job.stats.add("search", took.search);
+                job.stats.add_traffic("search", job.world.traffic() - before);
             }
             stream.finish().map(drop)
         };
@@ -190,10 +191,12 @@ impl Answers<'_> {
         let (started, traffic) = (Instant::now(), job.world.traffic());
         printed.clear();
         // The ranks start their clocks together, so that a search holds no wait for another's decoding.
+        let mut before_search = traffic;
         let meet = || {
             if self.asker.sharers() > 1 {
                 job.world.barrier()
             }
+            before_search = job.world.traffic();
         };
         let lists = self.question.kind.lists();
         let is_too_long = |printed: &[u8]| lists && printed.len() > PRINTED_BYTES;
@@ -208,6 +211,7 @@ impl Answers<'_> {
                 }
             })
         })?;
+        job.stats.add_traffic("search", job.world.traffic() - before_search);
         if lists && job.world.any(is_too_long(printed)) {
             return self.stream(packet);
         }

@@ -90,7 +90,8 @@ impl OpenOptions {
             Storage::Memory => load(Placement::Windows),
             Storage::Auto if !fits_in_memory(world, &listing) => load(Placement::Disk),
             Storage::Auto if is_one_process => load(Placement::Promoted),
-            // `/dev/shm` or the address space may be smaller than the memory.
+            Storage::Auto if !has_addresses(world, &listing) => load(Placement::Disk),
+            // `/dev/shm` may be smaller than the memory.
             Storage::Auto if self.loading_pays(world, &listing) => match load(Placement::Windows) {
                 Err(Error::Memory(_)) => load(Placement::Disk),
                 outcome => outcome,
@@ -148,4 +149,12 @@ impl OpenOptions {
 fn fits_in_memory(world: &Comm, listing: &Listing) -> bool {
     let on_host = listing.bytes() / world.size() as u64 * world.ranks_on_host() as u64;
     !world.any(on_host + on_host / 8 > host::free_memory())
+}
+
+/// Whether every rank may map the windows of its host, and still has addresses for its batches.
+/// Collective.
+fn has_addresses(world: &Comm, listing: &Listing) -> bool {
+    const FOR_BATCHES: u64 = 128 << 20;
+    let on_host = listing.bytes() / world.size() as u64 * world.ranks_on_host() as u64;
+    !world.any(on_host + FOR_BATCHES > host::free_address_space())
 }

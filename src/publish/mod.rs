@@ -23,7 +23,7 @@ mod unlocked;
 pub(crate) use self::file::OutputFile;
 pub(crate) use self::lock::Lock;
 pub(crate) use self::names::{is_incidental, is_staging, names_in, sync, without_links};
-pub(crate) use self::parts::{Part, STRIPE};
+pub(crate) use self::parts::Part;
 pub(crate) use self::ranks::{Shared, share_path};
 pub(crate) use self::renames::{Rename, rename_all};
 pub(crate) use self::staged::{Staged, publish_together};

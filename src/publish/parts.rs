@@ -2,7 +2,7 @@
 //!
 //! No rank knows how long the parts before its own will be. So rank 0 writes into the file, and each
 //! other rank into a file without a name beside it, which it copies to its place at the end.
-//! A stripe is written by the rank whose part it starts in.
+//! A page is written by the rank whose part it starts in.
 
 use std::ffi::OsString;
 use std::fs::File;
@@ -19,10 +19,9 @@ use crate::error::{WithPath, agree};
 /// The bytes that travel at a time where a rank cannot write the file itself.
 const SENT_TOGETHER: u64 = 8 << 20;
 
-/// Every aligned run of this many bytes in a file that ranks share has one writer. An NFS client writes
-/// back whole pages, so two hosts that write parts of one page can undo each other's bytes, and on
-/// Lustre they would fight over a lock.
-pub(crate) const STRIPE: u64 = 1 << 20;
+/// The largest page of any host. An NFS client writes back whole pages, so two hosts that write parts
+/// of one can undo each other's bytes.
+const PAGE: u64 = 64 << 10;
 
 /// What a rank other than 0 writes.
 pub(crate) struct Part(File);
@@ -79,13 +78,13 @@ fn copy_to_places(
 ) -> Result<()> {
     let me = comm.rank().index();
     let start: u64 = lens[..me].iter().sum();
-    let head_len = (start.next_multiple_of(STRIPE) - start).min(lens[me]);
+    let head_len = (start.next_multiple_of(PAGE) - start).min(lens[me]);
     let mut head = Vec::new();
     let read = part.as_mut().map_or(Ok(0), |part| part.take(head_len).read_to_end(&mut head));
     agree(comm, read.doing("write", given))?;
     let mut heads = vec![&[][..]; lens.len()];
     if head_len > 0 {
-        heads[rank_at(lens, start / STRIPE * STRIPE)] = &head;
+        heads[rank_at(lens, start / PAGE * PAGE)] = &head;
     }
     let later_heads = comm.exchange(&heads);
 

@@ -1,4 +1,7 @@
-//! Which rank writes which bytes of a file that all ranks share: each [`STRIPE`] has one writer.
+//! Which rank writes which bytes of a file that all ranks share.
+//!
+//! An NFS client writes back whole pages, so two hosts that write parts of one page can undo each
+//! other's bytes, and on Lustre they would fight over a lock. So every aligned MiB has one writer.
 
 use std::fs::File;
 use std::io;
@@ -8,7 +11,7 @@ use std::path::Path;
 
 use dptrie_rma::Comm;
 
-pub(super) use crate::publish::STRIPE;
+pub(super) const STRIPE: u64 = 1 << 20;
 
 /// Cuts a range of bytes into parts that each have one writer, and names that rank. A stripe holds
 /// `stripe_len` of these bytes.

@@ -47,14 +47,14 @@ fn same_as_alone(scratch: &Scratch, command: &str, ways: &[(usize, &str)]) -> se
     scratch.json("stats")
 }
 
-/// Rank 0 receives the starts of the other ranks' parts.
+/// Rank 0 receives the start of the next rank's part, and the last rank has none to receive.
 fn is_written_by_all(stats: &serde_json::Value) -> bool {
-    let received = &stats["phases"]["write"]["remote_bytes"];
-    received[0].as_u64() > received[1].as_u64().map(|bytes| bytes + 200)
+    let received = stats["phases"]["write"]["remote_bytes"].as_array().unwrap();
+    received[0].as_u64() > received[received.len() - 1].as_u64().map(|bytes| bytes + 200)
 }
 
 #[test]
-fn parts_of_several_stripes_and_empty_ones_make_the_same_file() {
+fn parts_of_many_pages_and_empty_ones_make_the_same_file() {
     let (scratch, _) = corpus();
     scratch.write("patterns", format!("e\n{}e\nt\n{}a\n", "#\n".repeat(30), "\n".repeat(90)));
     same_as_alone(&scratch, "locate idx -f patterns --context 150", SEVERAL);
@@ -114,7 +114,14 @@ fn every_form_of_patterns_gives_the_same_file_and_the_same_warnings() {
         let is_cut = !["returns", "p.fq.gz"].contains(&name);
         assert_eq!(stats["phases"]["write"].is_object(), is_cut, "{name}: {stats}");
     }
-    for name in ["p.jsonl", "p.fa", "p.fq", "blanks"] {
+    // The field is guessed, and most shares start with a record that lacks it.
+    let key = |at: usize| if at.is_multiple_of(40) { "question" } else { "other" };
+    scratch.write("q.jsonl", each(&|at, it| format!("{}\n", serde_json::json!({key(at): it}))));
+    scratch.write(
+        "mixed.jsonl",
+        each(&|at, it| format!("{}\n", serde_json::json!({["question", "prompt"][at % 2]: it}))),
+    );
+    for name in ["p.jsonl", "q.jsonl", "mixed.jsonl", "p.fa", "p.fq", "blanks"] {
         same_as_alone(&scratch, &format!("overlap idx {name} --min-length 9"), &SEVERAL[..3]);
     }
 }

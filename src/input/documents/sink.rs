@@ -240,7 +240,16 @@ impl<'a> Sink<'a> {
                  --text-field"
             )
         });
+        self.findings.note_guess(&place, shown(&self.label.path));
         self.guesses.push(place);
+    }
+
+    /// Takes over the guess for a record of this file that an earlier rank reads, and warns of.
+    pub fn continue_guess(&mut self, record: &Record) {
+        let field = &self.rules.paths.text[record.text_path];
+        if self.rules.paths.is_guess(field) {
+            self.guesses.push(format!("its {field:?}"));
+        }
     }
 
     /// The same as `warn` for a line of the account.

@@ -159,7 +159,12 @@ impl Walk<'_> {
                 tokens::read_split(bytes, layout, split, sink)
             }
             Kind::Lines => text::read_lines(lines()?, sink),
-            Kind::Jsonl => json::read_lines(lines()?, sink),
+            Kind::Jsonl => {
+                if self.rules.paths.guesses && !split.is_first {
+                    json::continue_guess(Stream::new(open()?), sink);
+                }
+                json::read_lines(lines()?, sink)
+            }
             Kind::Fastq => sequences::read_fastq(lines()?, sink),
             Kind::Fasta => {
                 if !split.is_first {

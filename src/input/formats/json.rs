@@ -256,6 +256,17 @@ pub(in crate::input) fn read_lines(lines: Lines<impl BufRead>, sink: &mut Sink<'
     for_each_line(lines, sink, |line, sink| write(line, &mut record, &mut is_first, sink))
 }
 
+/// Looks at the first line of a file that this rank reads a later part of. A broken record is only
+/// left unchecked in a file whose text field was guessed.
+pub(in crate::input) fn continue_guess(start: impl BufRead, sink: &mut Sink<'_>) {
+    let (mut lines, mut record) = (Lines::new(start, 0), Record::default());
+    if lines.advance_to_content().is_ok()
+        && json_record::parse(&lines.line, &sink.rules.paths, &mut record).is_ok()
+    {
+        sink.continue_guess(&record);
+    }
+}
+
 pub(in crate::input) fn read_values(stream: impl BufRead, sink: &mut Sink<'_>) -> Outcome {
     let (mut values, mut record, mut is_first) = (Values::new(stream), Record::default(), true);
     for number in 1.. {

@@ -118,6 +118,9 @@ pub(in crate::input) struct Findings {
     /// Warnings and notes that a format has worded itself, by their topic.
     pub warnings: BTreeMap<String, Cases>,
     pub notes: BTreeMap<String, Cases>,
+    /// For each topic that is a guess, the first and the last file that it has counted. A file
+    /// counts once, however many ranks read it.
+    pub guessed: BTreeMap<String, [String; 2]>,
     /// What is no document, by what the account calls it.
     pub left_out: BTreeMap<String, Cases>,
     /// The tokens that are the tokenizer's unknown one.
@@ -167,6 +170,12 @@ impl Findings {
         add_topic(&mut self.notes, topic, message);
     }
 
+    pub fn note_guess(&mut self, topic: &str, file: String) {
+        let files =
+            self.guessed.entry(topic.into()).or_insert_with(|| [file.clone(), String::new()]);
+        files[1] = file;
+    }
+
     /// Counts one of `what`, which is in the plural, for the account.
     pub fn leave_out(&mut self, what: &str, place: impl FnOnce() -> String) {
         add_topic(&mut self.left_out, what, place);
@@ -202,6 +211,15 @@ impl Findings {
         }
         for (topic, cases) in later.warnings {
             add(&mut self.warnings, topic, cases.count, || cases.first);
+        }
+        for (topic, [first, last]) in later.guessed {
+            if self.guessed.get(&topic).is_some_and(|[_, before]| *before == first)
+                && let Some(cases) = self.warnings.get_mut(&topic)
+            {
+                cases.count -= 1;
+            }
+            self.note_guess(&topic, first);
+            self.note_guess(&topic, last);
         }
         for (topic, cases) in later.notes {
             add(&mut self.notes, topic, cases.count, || cases.first);
