@@ -88,13 +88,17 @@ impl OutputFile {
         }
     }
 
-    /// The folder that it will be in, unless it is a device or a pipe.
-    pub fn folder(&self) -> Option<&Path> {
+    /// Where the parts of other ranks wait, unless it is a device or a pipe.
+    pub(super) fn folder_for_parts(&self) -> Option<&Path> {
         match &self.place {
             Place::Direct => None,
             Place::Unnamed { target, .. } => Some(folder_of(target)),
-            Place::Named(staged) => Some(staged.folder_of_target()),
+            Place::Named(staged) => Some(staged.staging_folder()),
         }
+    }
+
+    pub(super) fn has_name(&self) -> bool {
+        !matches!(self.place, Place::Unnamed { .. })
     }
 
     pub fn write_all(&mut self, bytes: &[u8]) -> io::Result<()> {
@@ -210,12 +214,12 @@ fn descriptor_path(file: &File) -> String {
 }
 
 #[cfg(target_os = "linux")]
-fn unnamed_file(folder: &Path) -> io::Result<File> {
-    let file = File::options().write(true).custom_flags(libc::O_TMPFILE).open(folder)?;
+pub(super) fn unnamed_file(folder: &Path) -> io::Result<File> {
+    let file = File::options().read(true).write(true).custom_flags(libc::O_TMPFILE).open(folder)?;
     std::fs::metadata(descriptor_path(&file)).map(|_| file)
 }
 
 #[cfg(not(target_os = "linux"))]
-fn unnamed_file(_: &Path) -> io::Result<File> {
+pub(super) fn unnamed_file(_: &Path) -> io::Result<File> {
     Err(io::ErrorKind::Unsupported.into())
 }

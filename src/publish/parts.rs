@@ -1,17 +1,20 @@
 //! One file of which every rank writes a part, in the order of the ranks.
 //!
 //! No rank knows how long the parts before its own will be. So rank 0 writes into the file, and each
-//! other rank into a file without a name beside it, which it copies to its place at the end.
+//! other rank into a hidden file beside it, which it copies to its place at the end.
 //! A page is written by the rank whose part it starts in.
 
 use std::ffi::OsString;
 use std::fs::File;
 use std::io::{self, Read, Seek, SeekFrom, Write};
 use std::os::unix::ffi::{OsStrExt, OsStringExt};
-use std::path::Path;
+use std::os::unix::fs::OpenOptionsExt;
+use std::path::{Path, PathBuf};
 
 use dptrie_rma::{Comm, Rank};
 
+use super::file::{OutputFile, unnamed_file};
+use super::names::folder_of;
 use super::ranks::share_path;
 use crate::Result;
 use crate::error::{WithPath, agree};
@@ -24,24 +27,54 @@ const SENT_TOGETHER: u64 = 8 << 20;
 const PAGE: u64 = 64 << 10;
 
 /// What a rank other than 0 writes.
-pub(crate) struct Part(File);
+pub(crate) enum Part {
+    Unnamed(File),
+    /// In the output's staging folder, where all files have names. It is open only while it is used,
+    /// so that the folder can be removed after any step.
+    Named(PathBuf),
+}
 
 impl Part {
-    /// Rank 0 gives the folder of the file. All others then get a part, and rank 0 gets `Some(None)`,
-    /// unless one of them cannot write there. Collective.
-    pub fn create(comm: &Comm, folder: Option<&Path>) -> Option<Option<Self>> {
-        let folder =
-            comm.broadcast(Rank::ROOT, folder.unwrap_or("".as_ref()).as_os_str().as_bytes());
-        if folder.is_empty() {
+    /// Rank 0 gives its file. All others then get a part, and rank 0 gets `Some(None)`, unless the
+    /// file is a device or a pipe, or one of them cannot write beside it. Collective.
+    pub fn create(comm: &Comm, file: Option<&OutputFile>) -> Option<Option<Self>> {
+        let folder = file.and_then(OutputFile::folder_for_parts).unwrap_or("".as_ref());
+        let folder = comm.broadcast(Rank::ROOT, folder.as_os_str().as_bytes());
+        let folder = PathBuf::from(OsString::from_vec(folder));
+        if folder == Path::new("") {
             return None;
         }
-        let create = || tempfile::tempfile_in(OsString::from_vec(folder)).map(Self);
+        let has_names = comm.any(file.is_some_and(OutputFile::has_name));
+        let create = || -> io::Result<Self> {
+            if !has_names {
+                return unnamed_file(&folder).map(Self::Unnamed);
+            }
+            // Opening the folder above makes an NFS client look again at what it holds.
+            let _ = File::open(folder_of(&folder));
+            let path = folder.join(format!("share-{}", comm.rank()));
+            File::options().write(true).create_new(true).mode(0o600).open(&path)?;
+            Ok(Self::Named(path))
+        };
         let part = (!comm.is_root()).then(create).transpose();
         if comm.any(part.is_err()) { None } else { part.ok() }
     }
 
     pub fn write_all(&mut self, bytes: &[u8]) -> io::Result<()> {
-        self.0.write_all(bytes)
+        match self {
+            Self::Unnamed(file) => file.write_all(bytes),
+            Self::Named(path) => {
+                let mut file = File::options().append(true).open(path)?;
+                // A network file system may report a full disk no earlier than the sync.
+                file.write_all(bytes).and_then(|()| file.sync_data())
+            }
+        }
+    }
+
+    fn into_reader(self) -> io::Result<File> {
+        match self {
+            Self::Unnamed(mut file) => file.rewind().map(|()| file),
+            Self::Named(path) => File::open(path),
+        }
     }
 
     /// Appends the parts to rank 0's `content`, the staged file for the output `given`. Collective.
@@ -51,21 +84,29 @@ impl Part {
         content: Option<&Path>,
         given: &Path,
     ) -> Result<()> {
-        let mut part = part.map(|part| part.0);
-        let len = match &mut part {
-            Some(file) => file.rewind().and_then(|()| file.metadata()),
-            None => content.expect("rank 0 has the file").metadata(),
-        };
-        let lens = comm.all_gather_one(agree(comm, len.doing("write", given))?.len());
-        let open = |path: &Path| File::options().write(true).open(path);
-        let seen = share_path(comm, content.map(Path::to_owned), given).ok();
-        let file = seen.and_then(|path| open(&path).ok());
-        if comm.any(file.is_none()) {
-            drop(file);
-            return send_to_root(comm, part, content, &lens, given);
-        }
-        copy_to_places(comm, part, file.expect("all ranks have it"), &lens, given)
+        let joined = join(comm, part, content, given);
+        // No rank has a file of the staging folder open when that is renamed or removed.
+        comm.barrier();
+        joined
     }
+}
+
+/// Collective.
+fn join(comm: &Comm, part: Option<Part>, content: Option<&Path>, given: &Path) -> Result<()> {
+    let part = agree(comm, part.map(Part::into_reader).transpose().doing("write", given))?;
+    let len = match &part {
+        Some(file) => file.metadata(),
+        None => content.expect("rank 0 has the file").metadata(),
+    };
+    let lens = comm.all_gather_one(agree(comm, len.doing("write", given))?.len());
+    let open = |path: &Path| File::options().write(true).open(path);
+    let seen = share_path(comm, content.map(Path::to_owned), given).ok();
+    let file = seen.and_then(|path| open(&path).ok());
+    if comm.any(file.is_none()) {
+        drop(file);
+        return send_to_root(comm, part, content, &lens, given);
+    }
+    copy_to_places(comm, part, file.expect("all ranks have it"), &lens, given)
 }
 
 /// Collective.

@@ -73,8 +73,8 @@ impl Staged {
         self.staging.content()
     }
 
-    pub(super) fn folder_of_target(&self) -> &Path {
-        folder_of(&self.target)
+    pub(super) fn staging_folder(&self) -> &Path {
+        self.staging.path()
     }
 
     /// Whether both would get the same name, however the user has spelled it.

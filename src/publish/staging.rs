@@ -4,6 +4,7 @@
 //! .NAME.dptrie-partial-SIGNATURE-RANDOM/
 //!     dptrie.json   empty, and locked for as long as the writer lives
 //!     new           the output: a file or a folder
+//!     share-RANK    what a rank writes of a file, until it is copied into that
 //!     old           the file that it replaces, while several outputs are renamed
 //!     journal       those renames
 //! ```

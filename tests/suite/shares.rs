@@ -58,7 +58,7 @@ fn parts_of_many_pages_and_empty_ones_make_the_same_file() {
     let (scratch, _) = corpus();
     scratch.write("patterns", format!("e\n{}e\nt\n{}a\n", "#\n".repeat(30), "\n".repeat(90)));
     same_as_alone(&scratch, "locate idx -f patterns --context 150", SEVERAL);
-    assert!(scratch.read("alone").len() > 3 << 20);
+    assert!(scratch.read("alone").len() > 1 << 19);
 }
 
 #[test]

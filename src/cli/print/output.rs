@@ -44,8 +44,8 @@ impl Output {
     /// Collective.
     pub fn share(&mut self, world: &Comm, path: Option<&Path>) -> bool {
         let Some(path) = path.filter(|_| world.size() > 1) else { return false };
-        let folder = if let Target::File(file) = &self.target { file.folder() } else { None };
-        let Some(part) = Part::create(world, folder) else { return false };
+        let file = if let Target::File(file) = &self.target { Some(file) } else { None };
+        let Some(part) = Part::create(world, file) else { return false };
         if let Some(part) = part {
             self.path = path.into();
             self.target = Target::Part(part);
