@@ -47,10 +47,9 @@ fn same_as_alone(scratch: &Scratch, command: &str, ways: &[(usize, &str)]) -> se
     scratch.json("stats")
 }
 
-/// Rank 0 receives the start of the next rank's part, and the last rank has none to receive.
+/// Joining the ranks' parts takes about twenty collectives, and ending a file of rank 0 alone takes two.
 fn is_written_by_all(stats: &serde_json::Value) -> bool {
-    let received = stats["phases"]["write"]["remote_bytes"].as_array().unwrap();
-    received[0].as_u64() > received[received.len() - 1].as_u64().map(|bytes| bytes + 200)
+    stats["phases"]["write"]["collectives"][0].as_u64() > Some(10)
 }
 
 #[test]
