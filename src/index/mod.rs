@@ -99,7 +99,7 @@ impl Index {
         Queries::new(Handle::mailed(&self.engine))
     }
 
-    /// Whether routed searches travel through mailboxes. They do if the index lies in the memory of
+    /// Whether mailed searches travel through mailboxes. They do if the index lies in the memory of
     /// several ranks, unless the variant is [`Collective`](crate::Variant::Collective) or the
     /// transport cannot write to windows. It is the same on all ranks. Local.
     pub fn has_mailboxes(&self) -> bool {

@@ -23,8 +23,8 @@ impl Variant {
     pub fn note(self, world: &Comm) -> Option<String> {
         let probe = self.finding_against_gets(world)?;
         Some(format!(
-            "network: scattered gets take {:.1} times as long as an exchange, so scattered reads use \
-             exchanges; --comm one-sided keeps the gets",
+            "network: scattered gets take {:.1} times as long as an exchange, so routed queries and \
+             other scattered reads use exchanges; --comm one-sided keeps the gets",
             probe.ratio()
         ))
     }

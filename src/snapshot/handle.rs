@@ -36,13 +36,16 @@ impl<'a> Handle<'a> {
         Self { office: engine.office.as_deref(), ..Self::pulled(engine) }
     }
 
+    /// Where gets are so dear that reads take exchanges, puts are too.
     pub fn routed(engine: &'a Engine, team: &'a Team) -> Self {
-        Self { team: Some(team), ..Self::mailed(engine) }
+        let office = engine.office.as_deref().filter(|_| team.access != Access::Collective);
+        Self { team: Some(team), office, ..Self::pulled(engine) }
     }
 
     /// The same, with calls that are not collective.
     pub fn alone(self) -> Self {
-        Self { team: None, ..self }
+        let office = if self.team.is_some() { self.engine.office.as_deref() } else { self.office };
+        Self { team: None, office, ..self }
     }
 
     /// Forgets a batch from [`Snapshot::submit`], unless it has been searched for since. Local.

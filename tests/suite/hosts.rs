@@ -102,9 +102,9 @@ fn auto_follows_its_probe_and_the_other_variants_stay_pure() {
         assert_eq!(log.matches("scattered gets take").count(), usize::from(is_dear), "{log}");
         is_dear
     };
-    let _either_way = [is_dear("build"), is_dear("auto")];
-    assert_eq!(stats("build")["reads"]["labels"], "gets");
-    assert_eq!(stats("auto")["reads"]["query"], "mail");
+    let labels = if is_dear("build") { "gets and exchange" } else { "gets" };
+    assert_eq!(stats("build")["reads"]["labels"], labels);
+    assert_eq!(stats("auto")["reads"]["query"], if is_dear("auto") { "exchange" } else { "mail" });
     assert_eq!(stats("pulled")["reads"]["query"], "gets");
     for way in ["mail", "exchange"] {
         assert!(stats(way)["reads"]["query"] == way && stats(way)["probe"].is_null());
