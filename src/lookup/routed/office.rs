@@ -28,7 +28,7 @@ const ON_ONE_HOST: Patience = Patience(Duration::from_micros(150), Duration::fro
 /// A pull takes several round trips, which over TCP wait for the owner too.
 const ACROSS_HOSTS: Patience = Patience(Duration::from_millis(10), Duration::from_micros(10));
 /// Where ranks share cores, an owner is not late while it waits for its turn on one.
-const ON_SHARED_CORES: Patience = Patience(Duration::from_millis(100), Duration::from_micros(10));
+const ON_SHARED_CORES: Patience = Patience(Duration::from_secs(1), Duration::from_micros(10));
 /// A collective call ends only once all ranks have come to it, so a pull would gain nothing.
 const IN_A_COLLECTIVE_CALL: Patience = Patience(Duration::from_secs(1), Duration::from_micros(10));
 
