@@ -51,7 +51,8 @@ pub enum Event<'a> {
     Finished(Phase, Duration),
     /// A choice that was made, such as the sorter. On rank 0 only.
     Note(&'a str),
-    /// Something that the user should know, such as skipped records or a folder that stays behind. On rank 0 only.
+    /// Something that the user should know, such as skipped records or a folder that stays behind. On
+    /// rank 0 only.
     Warning(&'a str),
     /// What this rank communicated in the phase that is about to be `Finished`. On every rank.
     Traffic(Phase, Traffic),

@@ -12,7 +12,8 @@ use crate::{Failure, Parcels, Probe, Result, Traffic, WindowMut, serving};
 
 const LARGEST_TRANSFER: usize = 1 << 30;
 
-/// The number of processes from which exchanges and letters take two levels. Threads have no messages to save.
+/// The number of processes from which exchanges and letters take two levels. Threads have no
+/// messages to save.
 const TWO_LEVELS_FROM: usize = 64;
 
 /// One process of an MPI job, or one thread of [`threads`](crate::threads).
@@ -373,7 +374,8 @@ impl Comm {
         self.transfer_limit
     }
 
-    pub(crate) fn has_two_levels(&self) -> bool {
+    /// Whether exchanges and letters pass through relays, as they do from 64 processes on.
+    pub fn has_two_levels(&self) -> bool {
         self.has_two_levels
     }
 

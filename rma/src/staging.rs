@@ -1,4 +1,4 @@
-//! The one place where gets are issued: a list of transfers, started and flushed together.
+//! The gets of a read: a list of transfers, started and flushed together.
 
 use crate::transport::Block;
 use crate::{Access, Rank, Window};

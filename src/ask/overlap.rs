@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 use std::ops::{ControlFlow, Range};
 
 use dptrie::internal::OverlapStep;
-use dptrie::{Hit, Overlap, OverlapOptions, Queries, Result};
+use dptrie::{Error, Hit, Overlap, OverlapOptions, Queries, Result};
 
 use super::json::{self, Highlighter, append};
 use super::written::{Notation, Written, with_patterns};
@@ -45,6 +45,19 @@ impl OverlapQuestion {
 
     fn on_strands<'a>(&self, queries: Queries<'a>) -> Queries<'a> {
         if self.both_strands { queries.both_strands() } else { queries }
+    }
+
+    /// The library names a text that it refuses by its place in a batch. This gives the same error
+    /// with the text's name. Local.
+    pub fn explain(error: Error, queries: Queries<'_>, texts: &[Written<'_>]) -> Error {
+        let explain = |text: &Written<'_>| {
+            let cause = with_patterns(&[*text], |texts| queries.refusal_of_text(texts[0]))?;
+            Some(Error::Usage(format!("the text {:?} {cause}", text.name())))
+        };
+        match error {
+            Error::Usage(_) => texts.iter().find_map(explain).unwrap_or(error),
+            other => other,
+        }
     }
 
     /// All answers, held whole. Collective if the queries are routed.

@@ -24,7 +24,8 @@ pub struct Asker<'a> {
 
 impl<'a> Asker<'a> {
     /// Also creates the output, first, so that a mistake in its path shows at once. Only rank 0
-    /// may write to it, until it is shared. `searches` is about how many will be made, if that is known. Collective.
+    /// may write to it, until it is shared. `searches` is about how many will be made, if that is
+    /// known. Collective.
     pub fn open(
         job: &'a Job<'a>,
         index: &Path,

@@ -69,31 +69,26 @@ impl Share<'_> {
 
     /// The error of a routed call reaches all ranks, and only one that is to blame can explain it.
     fn answer_in_step(&mut self, world: &Comm, queries: Queries<'_>) -> Result<()> {
-        // The earlier a rank, the greater its precedence.
-        let precedence = (world.size() - world.rank().index()) as u64;
+        // This share's error, and one of the last call that this rank could not explain.
         let mut own = Ok(());
         let mut unexplained = Ok(());
-        let mut is_stopped = false;
+        let mut first_failed = None;
+        let is_after = |failed: Option<usize>| failed.is_some_and(|it| it < world.rank().index());
         loop {
             let mut packet = Packet::default();
-            if own.is_ok() && !is_stopped {
+            if own.is_ok() && !is_after(first_failed) {
                 own = self.next_packet().map(|next| packet = next);
             }
-            let mut greatest = [
-                u64::from(!packet.is_empty()),
-                if own.is_err() { precedence } else { 0 },
-                u64::from(unexplained.is_err()),
-            ];
-            world.reduce(&mut greatest, Reduce::Max);
-            let [any_packet, first_failed, any_unexplained] = greatest;
-            if any_unexplained > 0 && first_failed == 0 {
-                return unexplained;
+            let news = News::meet(world, !packet.is_empty(), own.is_err(), unexplained.is_err());
+            // Unless a share has just owned up to it, it is the error of each rank that has met it.
+            if news.any_unexplained && news.first_failed == first_failed {
+                return own.and(unexplained);
             }
-            if any_packet == 0 {
+            first_failed = news.first_failed;
+            if !news.any_packet {
                 return own;
             }
-            is_stopped = first_failed > precedence;
-            if is_stopped {
+            if is_after(first_failed) {
                 packet = Packet::default();
             }
             unexplained = Ok(());
@@ -103,6 +98,29 @@ impl Share<'_> {
                     _ => unexplained = Err(error),
                 }
             }
+        }
+    }
+}
+
+/// What the ranks tell each other before each call that they make in step.
+struct News {
+    any_packet: bool,
+    /// The first rank whose share has failed.
+    first_failed: Option<usize>,
+    any_unexplained: bool,
+}
+
+impl News {
+    /// Collective.
+    fn meet(world: &Comm, has_packet: bool, has_failed: bool, is_unexplained: bool) -> Self {
+        let from_end = if has_failed { world.size() - world.rank().index() } else { 0 };
+        let mut greatest = [has_packet.into(), from_end as u64, is_unexplained.into()];
+        world.reduce(&mut greatest, Reduce::Max);
+        let [any_packet, from_end, any_unexplained] = greatest;
+        Self {
+            any_packet: any_packet > 0,
+            first_failed: (from_end > 0).then(|| world.size() - from_end as usize),
+            any_unexplained: any_unexplained > 0,
         }
     }
 }

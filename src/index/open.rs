@@ -145,9 +145,14 @@ impl OpenOptions {
     }
 }
 
+/// The shares of the ranks of this host. Local.
+fn bytes_on_host(world: &Comm, listing: &Listing) -> u64 {
+    listing.bytes() / world.size() as u64 * world.ranks_on_host() as u64
+}
+
 /// Whether every host has room for its ranks' shares, and an eighth to spare. Collective.
 fn fits_in_memory(world: &Comm, listing: &Listing) -> bool {
-    let on_host = listing.bytes() / world.size() as u64 * world.ranks_on_host() as u64;
+    let on_host = bytes_on_host(world, listing);
     !world.any(on_host + on_host / 8 > host::free_memory())
 }
 
@@ -155,6 +160,5 @@ fn fits_in_memory(world: &Comm, listing: &Listing) -> bool {
 /// Collective.
 fn has_addresses(world: &Comm, listing: &Listing) -> bool {
     const FOR_BATCHES: u64 = 128 << 20;
-    let on_host = listing.bytes() / world.size() as u64 * world.ranks_on_host() as u64;
-    !world.any(on_host + FOR_BATCHES > host::free_address_space())
+    !world.any(bytes_on_host(world, listing) + FOR_BATCHES > host::free_address_space())
 }

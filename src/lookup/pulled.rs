@@ -25,8 +25,8 @@ const BYTES_IN_FLIGHT: usize = 1 << 20;
 type NodeKey = (u16, Piece, u32);
 type Nodes = HashMap<NodeKey, Box<[u8]>, foldhash::fast::RandomState>;
 
-/// The nodes that were last read from other ranks or from disk, within a budget. When the newer half is full, the
-/// older is dropped; a node that is used moves to the newer.
+/// The nodes that were last read from other ranks or from disk, within a budget. When the newer half
+/// is full, the older is dropped; a node that is used moves to the newer.
 pub(super) struct NodeCache {
     newer: Nodes,
     older: Nodes,

@@ -33,6 +33,11 @@ pub(super) fn folder_of(path: &Path) -> &Path {
     path.parent().unwrap_or(path)
 }
 
+/// Has an NFS client look again whether a folder exists, by opening the one above it.
+pub(super) fn refresh(folder: &Path) {
+    let _ = File::open(folder_of(folder));
+}
+
 /// Puts a folder's names on the disk, on the file systems that can be asked to.
 pub(crate) fn sync(folder: &Path) -> io::Result<()> {
     File::open(folder)?.sync_all().or_else(ignore_unsupported)

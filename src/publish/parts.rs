@@ -14,7 +14,7 @@ use std::path::{Path, PathBuf};
 use dptrie_rma::{Comm, Rank};
 
 use super::file::{OutputFile, unnamed_file};
-use super::names::folder_of;
+use super::names::refresh;
 use super::ranks::share_path;
 use crate::Result;
 use crate::error::{WithPath, agree};
@@ -49,8 +49,7 @@ impl Part {
             if !has_names {
                 return unnamed_file(&folder).map(Self::Unnamed);
             }
-            // Opening the folder above makes an NFS client look again at what it holds.
-            let _ = File::open(folder_of(&folder));
+            refresh(&folder);
             let path = folder.join(format!("share-{}", comm.rank()));
             File::options().write(true).create_new(true).mode(0o600).open(&path)?;
             Ok(Self::Named(path))

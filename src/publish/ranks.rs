@@ -8,7 +8,7 @@ use std::path::{Path, PathBuf};
 use dptrie_rma::{Comm, Rank};
 
 use super::Warnings;
-use super::names::folder_of;
+use super::names::{folder_of, refresh};
 use super::staged::{Staged, publish_together};
 use crate::error::{NOT_FOUND_REMEDY, agree, shown};
 use crate::{Error, Result};
@@ -71,8 +71,7 @@ pub(crate) fn share_path(comm: &Comm, content: Option<PathBuf>, given: &Path) ->
     let content = comm.broadcast(Rank::ROOT, content.as_os_str().as_bytes());
     let content = PathBuf::from(OsString::from_vec(content));
     let staging = folder_of(&content);
-    // Opening the folder above makes an NFS client look again at what it holds.
-    let _ = fs::File::open(folder_of(staging));
+    refresh(staging);
     let seen = fs::metadata(staging).map_err(|cause| {
         Error::Io(format!(
             "rank {} cannot write {}: {cause}; choose a folder on a file system that all hosts share; {NOT_FOUND_REMEDY}",

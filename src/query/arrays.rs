@@ -8,7 +8,8 @@ use crate::snapshot::Snapshot;
 use crate::{Error, Result};
 
 /// The arrays are those that [`Index::export`](crate::Index::export) writes: of the documents joined
-/// by one separator each, and in symbols. An index of several segments has none.
+/// by one separator each, and in symbols. An index of several segments has none. An answer takes
+/// 16 bytes for each entry while it is made, so read a large array a part at a time.
 ///
 /// ```
 /// let index = dptrie::Builder::new().document("a", "banana").build(&dptrie::Comm::solo())?;
@@ -52,7 +53,8 @@ impl Queries<'_> {
     }
 
     /// Ranges of the LCP array: how many symbols each suffix shares with the one before it. They are
-    /// found by comparing text, so the time follows their sum.
+    /// found by comparing text, so the time follows their sum, which in a run of one symbol is
+    /// half the square of its length.
     pub fn lcps(self, ranges: &[Range<u64>]) -> Result<Vec<Vec<u64>>> {
         self.entries(ranges, |snapshot| snapshot.suffix_lcps(ranges.iter().cloned().flatten()))
     }

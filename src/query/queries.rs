@@ -69,6 +69,11 @@ impl<'a> Queries<'a> {
         checked.map_err(|cause| Error::Usage(format!("the pattern {cause}")))
     }
 
+    /// Why a question about whole texts would refuse this one, worded to follow its name. Local.
+    pub(crate) fn refusal_of_text(self, text: impl AsPattern) -> Option<String> {
+        self.symbols.append(text.as_pattern(), &mut Vec::new()).err()
+    }
+
     /// Why the answer for this pattern may not be the one that is meant, and what to do about it.
     /// It is worded to follow the pattern, as in "has an IUPAC code". Local.
     #[inline]

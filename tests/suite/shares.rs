@@ -167,3 +167,15 @@ fn the_first_bad_line_of_any_share_is_the_error_and_the_old_file_stays() {
         outcome.fails(2, &["\"...\""]);
     }
 }
+
+#[test]
+fn overlap_names_the_text_that_it_refuses() {
+    let scratch = crate::stored::copy_of("version-2/tokenizer");
+    for at in 0..20 {
+        scratch.write(format!("texts/{at:02}"), if at == 17 { b"mo\xffn" } else { b"moon" });
+    }
+    for (ranks, flags) in SEVERAL {
+        let command = format!("overlap idx texts --output rows {flags}");
+        scratch.run(*ranks, &command).fails(2, &["17\" cannot be encoded"]);
+    }
+}

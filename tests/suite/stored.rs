@@ -83,11 +83,11 @@ fn indexes_of_format_1_open() {
         let path = stored(&format!("version-1-{}", layout.name()));
         on_threads(2, |world| {
             assert_eq!(Index::verify(world, &path).unwrap().layout, *layout);
-            oracle::check(
-                &Index::open(world, &path).unwrap(),
-                &docs,
-                &oracle::patterns(&docs, 300, 1),
-            );
+            for shared_memory in [true, false] {
+                let index = Index::open(&world.with_shared_memory(shared_memory), &path).unwrap();
+                assert_eq!(index.has_mailboxes(), !shared_memory);
+                oracle::check(&index, &docs, &oracle::patterns(&docs, 300, 1));
+            }
         });
     }
 }

@@ -139,8 +139,8 @@ impl Mailboxes {
 
     /// [`send`](Self::send), which also passes on the letters of others, and asks the receivers of
     /// full lanes how far they have read. That takes a round trip, so unless it is to `insist`, it
-    /// asks only where it has sent a letter since it last asked. It insists ever more seldom while
-    /// that is in vain. One-sided: over TCP, the answer waits for the receiver to call MPI.
+    /// asks only where it has sent a letter since it last asked, or every 2 ms. It insists ever more
+    /// seldom while that is in vain. One-sided: over TCP, the answer waits for the receiver to call MPI.
     pub fn flush(&mut self, insist: bool) -> bool {
         for channel in 0..self.bundles.len() {
             self.pass_on(channel);

@@ -9,7 +9,7 @@ mod report;
 
 use std::ops::ControlFlow;
 
-use dptrie::{Builder, Comm, Content, InputDocuments, Queries, Result};
+use dptrie::{Builder, Comm, Content, Error, InputDocuments, Queries, Result};
 
 use self::coverage::{Coverage, Totals};
 use self::printer::OverlapPrinter;
@@ -119,7 +119,8 @@ fn answer_own(
         stream.finish().map(drop)
     };
     let read = &mut || read_packet(share, SHARE_BYTES);
-    let share = Share { read, answer: &mut answer, explain: &|error, _| error };
+    let explain = &|error, packet: &Packet| explain(asker, error, packet);
+    let share = Share { read, answer: &mut answer, explain };
     share.answer_all(&asker.job.world, &asker.index).outcome
 }
 
@@ -137,7 +138,8 @@ fn answer_from_root(
     {
         // Nothing more is printed once the reader has left.
         let mut answers = Answers { asker, args, output: is_read.then_some(&mut *output) };
-        let (coverages, is_still_read) = answers.share(&packet)?;
+        let (coverages, is_still_read) =
+            answers.share(&packet).map_err(|error| explain(asker, error, &packet))?;
         is_read = is_still_read;
         for coverage in &coverages {
             outcome.totals.add(coverage);
@@ -156,6 +158,10 @@ fn answer_from_root(
         }
     }
     Ok(true)
+}
+
+fn explain(asker: &Asker<'_>, error: Error, packet: &Packet) -> Error {
+    OverlapQuestion::explain(error, asker.index.pulled(), &unpack(packet.bytes()))
 }
 
 /// It is not known for a folder or a pipe.

@@ -106,8 +106,8 @@ impl Tokenizer {
         Ok(opened.strip_prefix(&tokens[..]).map(Vec::from))
     }
 
-    /// The tokens of [`encode`](Self::encode), and the bytes of the text that each stands for. Tokens that share a
-    /// character each have all of it.
+    /// The tokens of [`encode`](Self::encode), and the bytes of the text that each stands for. Tokens that
+    /// share a character each have all of it.
     pub fn encode_with_offsets(&self, text: &[u8]) -> Result<(Vec<u32>, Vec<Range<usize>>)> {
         let encoded = self.inner.encode(as_utf8(text)?, false).map_err(refused)?;
         let offsets = encoded.get_offsets().iter().map(|&(start, end)| start..end);

@@ -14,7 +14,8 @@ use crate::segment::Segments;
 use crate::trie::Task;
 use crate::{Result, Variant};
 
-/// The room of a channel: half a rank's text, within these bounds.
+/// The room of a channel: half a rank's text, within these bounds. With relays it is the upper one,
+/// since a letter is at most a quarter of one of many lanes.
 const CHANNEL_BYTES: [u64; 2] = [256 << 10, 1 << 20];
 /// Each time round a lane costs a round trip, so across hosts the upper bound is higher.
 const CHANNEL_BYTES_ACROSS_HOSTS: u64 = 4 << 20;
@@ -27,10 +28,9 @@ struct Patience(Duration, Duration);
 const ON_ONE_HOST: Patience = Patience(Duration::from_micros(150), Duration::from_nanos(500));
 /// A pull takes several round trips, which over TCP wait for the owner too.
 const ACROSS_HOSTS: Patience = Patience(Duration::from_millis(10), Duration::from_micros(10));
-/// Where ranks share cores, an owner is not late while it waits for its turn on one.
-const ON_SHARED_CORES: Patience = Patience(Duration::from_secs(1), Duration::from_micros(10));
-/// A collective call ends only once all ranks have come to it, so a pull would gain nothing.
-const IN_A_COLLECTIVE_CALL: Patience = Patience(Duration::from_secs(1), Duration::from_micros(10));
+/// Where a pull would gain nothing: an owner that shares its core only waits for its turn on it, and
+/// a collective call ends only once all ranks have come to it.
+const AS_LAST_RESORT: Patience = Patience(Duration::from_secs(1), Duration::from_micros(10));
 
 /// A late rank gets no tasks for this long, unless a letter comes from it.
 const LATE_FOR: Duration = Duration::from_millis(10);
@@ -75,13 +75,14 @@ impl Office {
         let [least, most] = CHANNEL_BYTES;
         let is_one_host = comm.ranks_on_host() == comm.size();
         let most = if is_one_host { most } else { CHANNEL_BYTES_ACROSS_HOSTS };
+        let least = if comm.has_two_levels() { most } else { least };
         let bytes = (segments.end().position / comm.size() as u64 / 2).clamp(least, most);
         let mail = Mailboxes::open(comm, CHANNELS, bytes as usize)?;
         let office = Rc::new(Self {
             segments: segments.clone(),
             team: team.clone(),
             patience: match is_one_host {
-                _ if comm.is_crowded() => ON_SHARED_CORES,
+                _ if comm.is_crowded() => AS_LAST_RESORT,
                 true => ON_ONE_HOST,
                 false => ACROSS_HOSTS,
             },
@@ -187,7 +188,7 @@ impl Office {
         is_collective: bool,
     ) -> Result<Vec<Answer>> {
         let Patience(least, for_a_task) =
-            if is_collective { IN_A_COLLECTIVE_CALL } else { self.patience };
+            if is_collective { AS_LAST_RESORT } else { self.patience };
         let mut not_pulled = 0..tasks.len();
         let mut unanswered = usize::MAX;
         let mut due = Instant::now();

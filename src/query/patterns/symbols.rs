@@ -149,7 +149,7 @@ impl<'a> Symbols<'a> {
     }
 
     /// Appends a pattern or a text of any length, as the index's text would hold it.
-    fn append(self, pattern: Pattern<'_>, output: &mut Vec<u8>) -> Result<(), Refusal> {
+    pub fn append(self, pattern: Pattern<'_>, output: &mut Vec<u8>) -> Result<(), Refusal> {
         let text = match pattern {
             Pattern::Tokens(ids) => return self.append_tokens(ids, output),
             _ if self.scheme.nfc => normal::nfc(bytes_of(pattern)),

@@ -5,8 +5,10 @@
 //! | is on this host | a put, a flush, and then its stamp | the stamp is there |
 //! | is on another host | one put | its checksum holds |
 //!
-//! Both rely on the unified memory model, in which a rank may poll its memory for bytes that others
-//! put, and a byte that has arrived stays. Neither relies on the order in which a put's bytes arrive.
+//! Letters that go to one lane together share the flush, and only the first one's stamp follows it.
+//!
+//! Both ways rely on the unified memory model, in which a rank may poll its memory for bytes that
+//! others put, and a byte that has arrived stays. Neither relies on the order of a put's bytes.
 
 mod receiving;
 mod sending;

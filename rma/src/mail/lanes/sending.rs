@@ -94,7 +94,8 @@ impl Lanes {
         if self.busy.is_empty() {
             return has_sent;
         }
-        let insist = insist && self.last_asked.elapsed() >= self.between_asks;
+        let pause = if insist { self.between_asks } else { BETWEEN_ASKS[1] };
+        let insist = self.last_asked.elapsed() >= pause;
         let is_worth_asking = |&number: &usize| insist || self.outboxes[number].has_news;
         let asked: Vec<usize> = self.busy.iter().copied().filter(is_worth_asking).collect();
         if asked.is_empty() {
@@ -136,8 +137,8 @@ impl Lanes {
         (receiver, self.number_at(receiver, outbox / self.routes.partners(), self.comm().rank()))
     }
 
-    /// Starts the puts of the letters that have room: whole if they are `checked`, and else without
-    /// their stamps, which it lists.
+    /// Starts the puts of the letters that have room. Unless they are `checked`, the first of each lane
+    /// goes without its stamp, which it lists. The receiver looks at no later letter before that one.
     fn put_letters(&mut self, checked: bool, stamps: &mut Vec<Stamp>) -> bool {
         let mut has_put = false;
         for at in 0..self.busy.len() {
@@ -146,17 +147,21 @@ impl Lanes {
             if self.is_checked(receiver) != checked {
                 continue;
             }
+            let mut is_first = true;
             while let Some((position, mut letter)) = self.take_if_room(number) {
                 let place = self.layout.place(lane, position);
                 let word = stamp(self.key, position);
+                letter.words[0] = word;
                 if checked {
-                    letter.words[0] = word;
                     letter.add_checksum();
-                    inside(self.window.put_buffer(receiver, place, letter.words, 0));
-                } else {
+                }
+                if is_first && !checked {
                     inside(self.window.put_buffer(receiver, place + 1, letter.words, 1));
                     stamps.push(Stamp { receiver, place, word });
+                } else {
+                    inside(self.window.put_buffer(receiver, place, letter.words, 0));
                 }
+                is_first = false;
                 has_put = true;
             }
         }

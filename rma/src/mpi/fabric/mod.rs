@@ -1,5 +1,5 @@
-//! Windows as libfabric memory regions, and gets and puts as its reads and writes. MPI still starts the ranks, carries
-//! addresses and keys, and does the collectives.
+//! Windows as libfabric memory regions, and gets and puts as its reads and writes. MPI still starts
+//! the ranks, carries addresses and keys, and does the collectives.
 
 mod endpoint;
 mod poller;
