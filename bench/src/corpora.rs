@@ -81,10 +81,17 @@ pub fn fetch(name: &str) -> Result<PathBuf> {
         ),
         "code" => cached(name, &sources(200 << 20), archive),
         "code-1g" => cached(name, &sources(1 << 30), archive),
+        "devices" => cached(
+            name,
+            r#"tar -xOf "$2" --wildcards '*.rst' '*.yaml' '*.dts' '*.dtsi' >"$1""#,
+            archive,
+        ),
         "linux" => {
             cached(name, r#"mkdir "$1"; tar -xf "$2" -C "$1" --strip-components=1"#, archive)
         }
-        _ => bail!("there is no corpus {name:?}; choose english, dna, code, code-1g or linux"),
+        _ => bail!(
+            "there is no corpus {name:?}; choose english, dna, code, code-1g, devices or linux"
+        ),
     }
 }
 

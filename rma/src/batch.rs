@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use crate::staging::{STAGED_TILES, Staging, TILE_BITS};
 use crate::transport::Block;
-use crate::{Access, Parcels, Rank, Result, Window, prefetch};
+use crate::{Access, Parcels, Rank, Result, Window, prefetch_far};
 
 /// One block of an indexed get costs about as much as this many bytes of a plain one.
 const BLOCK_COST: usize = 256;
@@ -66,7 +66,7 @@ impl Batch {
             if let Some(next) = self.requests.get(at + AHEAD)
                 && let Some(part) = direct(next.rank)
             {
-                prefetch(part, next.offset);
+                prefetch_far(part, next.offset);
             }
             let request = self.requests[at];
             if let Some(part) = direct(request.rank) {
@@ -177,7 +177,7 @@ impl Batch {
         let (local, blocks, mut to) = (window.local(), asked.items(), 0);
         let answers = answering.items_mut();
         for (at, block) in blocks.iter().enumerate() {
-            prefetch(local, blocks.get(at + AHEAD).map_or(0, |next| next.offset));
+            prefetch_far(local, blocks.get(at + AHEAD).map_or(0, |next| next.offset));
             answers[to..to + block.len].copy_from_slice(&local[block.offset..][..block.len]);
             to += block.len;
         }

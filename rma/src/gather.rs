@@ -8,7 +8,7 @@ use std::ops::Range;
 
 use crate::shelf::Shelf;
 use crate::staging::{STAGED_TILES, Staging, TILE_BITS};
-use crate::{Access, Pages, Parcels, Rank, Result, Window, prefetch};
+use crate::{Access, Pages, Parcels, Rank, Result, Window, prefetch, prefetch_far};
 
 /// A tile is read whole if it is asked for one byte in this many, or more. The bound is what keeps
 /// the bytes read proportional to the requests, however many ranks there are.
@@ -427,7 +427,7 @@ impl Window {
                 let Some(source) = parts.get(rank.index()).and_then(|part| part.get(offset)) else {
                     return self.check(rank, offset, 1);
                 };
-                prefetch(std::slice::from_ref(source), 0);
+                prefetch_far(std::slice::from_ref(source), 0);
                 ahead[slot] = source;
             }
         }

@@ -29,7 +29,7 @@ pub use gather::Gather;
 pub use host_table::HostTable;
 pub use launcher::Launcher;
 pub use mail::{Letter, Mailboxes};
-pub use memory::{Pages, prefetch};
+pub use memory::{Pages, prefetch, prefetch_far};
 pub use parcels::Parcels;
 pub use probe::Probe;
 pub use serving::{Server, serve_while_waiting};

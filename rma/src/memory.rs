@@ -1,4 +1,4 @@
-//! Zeroed mappings that start on a huge page, and the prefetch hint.
+//! Zeroed mappings that start on a huge page, and the prefetch hints.
 
 use std::ops::{Deref, DerefMut};
 use std::os::fd::RawFd;
@@ -21,6 +21,24 @@ pub fn prefetch(bytes: &[u8], at: usize) {
     // SAFETY: a prefetch is a hint that never faults, whatever the address.
     unsafe {
         std::arch::asm!("prfm pldl1keep, [{}]", in(reg) address, options(nostack, readonly));
+    }
+    let _ = address;
+}
+
+/// [`prefetch`] for bytes that are likely to be in main memory. It loads them only into the
+/// second-level cache, which can wait for about twice as many lines at once as the first.
+#[inline(always)]
+pub fn prefetch_far(bytes: &[u8], at: usize) {
+    let address = bytes.as_ptr().wrapping_add(at);
+    #[cfg(target_arch = "x86_64")]
+    // SAFETY: a prefetch is a hint that never faults, whatever the address.
+    unsafe {
+        std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T1 }>(address.cast());
+    }
+    #[cfg(target_arch = "aarch64")]
+    // SAFETY: a prefetch is a hint that never faults, whatever the address.
+    unsafe {
+        std::arch::asm!("prfm pldl2keep, [{}]", in(reg) address, options(nostack, readonly));
     }
     let _ = address;
 }

@@ -36,6 +36,17 @@ impl Backing {
         }
     }
 
+    /// Whether this rank can load all bytes.
+    pub(super) fn is_at_hand(&self) -> bool {
+        match self {
+            Self::Window(window) | Self::Stacked { window, .. } => {
+                let can_load = |rank| window.len_of(rank) == 0 || window.direct(rank).is_some();
+                window.comm().ranks().all(can_load)
+            }
+            Self::Stored(source) => source.view().is_some(),
+        }
+    }
+
     /// What a message calls it.
     pub(super) fn path(&self) -> &Path {
         self.source().map_or(Path::new("the index"), Source::path)

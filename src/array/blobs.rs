@@ -104,6 +104,10 @@ impl Blobs {
         }
     }
 
+    pub fn are_all_at_hand(&self) -> bool {
+        self.backing.is_at_hand()
+    }
+
     /// For stored blobs, the bytes from an offset in one to the end of the page there.
     pub fn rest_of_page(&self, block: usize, offset: usize) -> Option<usize> {
         let page_len = self.backing.source()?.page_len();

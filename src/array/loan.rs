@@ -3,27 +3,40 @@
 //! A loan gives the bytes from some place on as far as they lie together, and none where this rank
 //! cannot load them or they are damaged. Whoever gets too few reads them with the [`Reader`].
 
-use dptrie_rma::Access;
+use dptrie_rma::{Access, Rank};
 
-use super::{Array, Blobs, Reader};
+use super::{Array, Backing, Blobs, Reader, Shape};
 use crate::source::View;
+
+/// How the bytes of a backing are reached.
+#[derive(Clone, Copy)]
+enum Bytes<'a> {
+    /// All of them, in order.
+    Whole(&'a [u8]),
+    /// In the pages of a source. The view is empty while the source has none.
+    Pages(View<'a>),
+    /// In the shares of several ranks.
+    Dealt(Access),
+}
 
 #[derive(Clone, Copy)]
 pub(crate) struct ArrayLoan<'a> {
     array: &'a Array,
-    access: Access,
-    /// Set if the array is stored. It is empty while the source has no view.
-    view: Option<View<'a>>,
+    shape: Shape,
+    bytes: Bytes<'a>,
 }
 
 impl<'a> ArrayLoan<'a> {
     /// The bytes from an item of a block on.
     #[inline(always)]
     pub fn from(&self, block: usize, within: usize) -> Option<&'a [u8]> {
-        let shape = self.array.shape;
-        match self.view {
-            Some(view) => view.from((((block << shape.bits) + within) * shape.width) as u64),
-            None => self.array.block(self.access, block)?.get(within * shape.width..),
+        let offset = ((block << self.shape.bits) + within) * self.shape.width;
+        match self.bytes {
+            Bytes::Whole(bytes) => bytes.get(offset..),
+            Bytes::Pages(view) => view.from(offset as u64),
+            Bytes::Dealt(access) => {
+                self.array.block(access, block)?.get(within * self.shape.width..)
+            }
         }
     }
 }
@@ -31,20 +44,18 @@ impl<'a> ArrayLoan<'a> {
 #[derive(Clone, Copy)]
 pub(crate) struct BlobsLoan<'a> {
     blobs: &'a Blobs,
-    access: Access,
-    /// As for an array.
-    view: Option<View<'a>>,
+    bytes: Bytes<'a>,
 }
 
 impl<'a> BlobsLoan<'a> {
     /// A whole blob, or nothing.
     #[inline(always)]
     pub fn of(&self, block: usize) -> &'a [u8] {
-        let Self { blobs, access, view } = *self;
-        let rest = match view.map(|view| (view, view.whole())) {
-            None => blobs.backing.share_from(access, blobs.address(block)),
-            Some((_, Some(whole))) => whole.get(blobs.start(block) as usize..),
-            Some((view, None)) => return blobs.joined(view, block),
+        let blobs = self.blobs;
+        let rest = match self.bytes {
+            Bytes::Whole(bytes) => bytes.get(blobs.start(block) as usize..),
+            Bytes::Pages(view) => return blobs.joined(view, block),
+            Bytes::Dealt(access) => blobs.backing.share_from(access, blobs.address(block)),
         };
         rest.and_then(|rest| rest.get(..blobs.len_of(block))).unwrap_or_default()
     }
@@ -53,13 +64,23 @@ impl<'a> BlobsLoan<'a> {
 impl Reader {
     #[inline]
     pub fn lend<'a>(&self, array: &'a Array) -> ArrayLoan<'a> {
-        let view = array.backing.source().map(|source| source.view().unwrap_or_default());
-        ArrayLoan { array, access: self.access(), view }
+        ArrayLoan { array, shape: array.shape, bytes: self.bytes(&array.backing, array.bytes()) }
     }
 
     #[inline]
     pub fn lend_blobs<'a>(&self, blobs: &'a Blobs) -> BlobsLoan<'a> {
-        let view = blobs.backing.source().map(|source| source.view().unwrap_or_default());
-        BlobsLoan { blobs, access: self.access(), view }
+        BlobsLoan { blobs, bytes: self.bytes(&blobs.backing, blobs.total_len()) }
+    }
+
+    #[inline]
+    fn bytes<'a>(&self, backing: &'a Backing, len: u64) -> Bytes<'a> {
+        if let Some(source) = backing.source() {
+            let view = source.view().unwrap_or_default();
+            return view.whole().map_or(Bytes::Pages(view), Bytes::Whole);
+        }
+        let is_alone = backing.window().is_some_and(|window| window.comm().size() == 1);
+        let share = backing.share_from(self.access(), (Rank::ROOT, 0)).filter(|_| is_alone);
+        let whole = share.and_then(|share| share.get(..len as usize));
+        whole.map_or(Bytes::Dealt(self.access()), Bytes::Whole)
     }
 }

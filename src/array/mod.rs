@@ -49,6 +49,11 @@ impl Array {
         self.shape.len * self.shape.width as u64
     }
 
+    /// Whether this rank can load all of it.
+    pub fn is_at_hand(&self) -> bool {
+        self.backing.is_at_hand()
+    }
+
     /// A block, if it is in a window and `access` lets this rank load it.
     #[inline(always)]
     pub fn block(&self, access: Access, block: usize) -> Option<&[u8]> {

@@ -29,7 +29,7 @@ pub struct Answered {
 impl Share<'_> {
     /// Collective.
     pub fn answer_all(mut self, world: &Comm, index: &Index) -> Answered {
-        let own = match queries_without_step(world, index) {
+        let own = match queries_without_step(index) {
             Some(queries) => self.answer_alone(world, queries),
             None => self.answer_in_step(world, index.routed()),
         };
@@ -127,12 +127,11 @@ impl News {
 
 /// There are none where reads or searches take exchanges. A rank that can load the whole index
 /// searches its share fastest by itself.
-fn queries_without_step<'a>(world: &Comm, index: &'a Index) -> Option<Queries<'a>> {
+fn queries_without_step(index: &Index) -> Option<Queries<'_>> {
     if index.team.access == Access::Collective {
         return None;
     }
-    let is_one_memory = world.shared_memory() && world.ranks_on_host() == world.size();
-    if is_one_memory && index.segments().fit_in_memory() {
+    if index.engine.is_one_memory {
         return Some(index.pulled());
     }
     index.has_mailboxes().then(|| index.mailed())

@@ -97,7 +97,7 @@ impl Corpus {
     fn separator_in(&self, pattern: &[u8]) -> Option<(usize, bool)> {
         let (Separator { symbol, is_used }, width) = (self.separator?, self.scheme.width());
         let at = match width {
-            1 => memchr::memchr(symbol as u8, pattern)?,
+            1 => crate::simd::find_byte(symbol as u8, pattern)?,
             _ => pattern.chunks_exact(width).position(|bytes| symbol_of(bytes) == symbol)? * width,
         };
         Some((at, is_used))

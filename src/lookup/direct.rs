@@ -1,18 +1,17 @@
 //! Answers tasks from bytes that the reader lends: the blind search, then one look at the text.
 
-use dptrie_rma::prefetch;
+use dptrie_rma::prefetch_far;
 
 use super::{Answer, Lookup};
 use crate::Result;
 use crate::array::{ArrayLoan, Reader, Shape};
 use crate::ids::{Position, entry};
 use crate::segment::Segment;
-use crate::trie::{Cursor, GROUP, LentTries, Next, Searches, Task};
+use crate::simd::Scanner;
+use crate::trie::{Cursor, GROUP, Lane, LentTries, Next, Task};
 
 /// The tasks that are searched between two pauses for the gets of other ranks.
 pub(super) const STRETCH: usize = 1 << 11;
-/// The groups that take turns.
-const IN_FLIGHT: usize = 8;
 
 /// How far a task has got on what was lent.
 pub(super) enum Progress {
@@ -120,122 +119,85 @@ impl<'a> Lent<'a> {
     }
 }
 
-/// Calls `found` with the index of each task, and how far it has got.
-///
-/// Nodes, a bucket, a suffix and the text are each a miss to main memory. So a few groups of tasks
-/// take a step in turn, and what one has prefetched arrives while the others work.
+/// Calls `found` with the index of each task, and how far it has got. A group of tasks takes each
+/// step together, as in the tries.
 #[inline(always)]
 pub(super) fn search<'a>(
     lent: &Lent<'a>,
     tasks: &'a [Task<'a>],
     mut found: impl FnMut(usize, Progress),
 ) {
-    let mut waiting = (0..).step_by(GROUP).zip(tasks.chunks(GROUP));
-    let mut groups: Vec<Group<'_>> = Vec::new();
-    groups.resize_with(tasks.len().div_ceil(GROUP).min(IN_FLIGHT), Group::default);
-    while !groups.is_empty() {
-        groups.retain_mut(|group| {
-            match group.awaits {
-                Awaited::Tasks => {
-                    let Some(next) = waiting.next() else { return false };
-                    (group.first, group.tasks) = next;
-                    group.awaits = Awaited::Tries;
-                    lent.tries.begin(&mut group.searches, group.tasks);
+    let mut lanes = vec![Lane::default(); tasks.len().min(GROUP)];
+    let mut starts = vec![None; lanes.len()];
+    lent.tries.scanner().inlined_in(
+        #[inline(always)]
+        |scanner| {
+            for (first, tasks) in (0..).step_by(GROUP).zip(tasks.chunks(GROUP)) {
+                let lanes = &mut lanes[..tasks.len()];
+                lent.tries.search(scanner, lanes, tasks);
+                for (lane, task) in lanes.iter_mut().zip(tasks) {
+                    lent.find_suffix(lane, task);
                 }
-                Awaited::Tries => {
-                    if lent.tries.advance(&mut group.searches, group.tasks) {
-                        group.find_suffixes(lent);
-                    }
+                for (lane, start) in lanes.iter_mut().zip(&mut starts) {
+                    *start = lent.find_text(lane);
                 }
-                Awaited::Suffixes => group.find_text(lent),
-                Awaited::Text => group.compare(&mut found),
+                for (at, ((lane, task), &start)) in lanes.iter().zip(tasks).zip(&starts).enumerate()
+                {
+                    found(first + at, compare(scanner, lane, task, start));
+                }
             }
-            true
-        });
-    }
+        },
+    );
 }
 
-/// Tasks that take each step together.
-#[derive(Default)]
-struct Group<'a> {
-    /// The index of the first.
-    first: usize,
-    tasks: &'a [Task<'a>],
-    awaits: Awaited,
-    searches: Searches<'a>,
-    /// For each task, what it reads in the next step, and its suffix once that is known.
-    next: [&'a [u8]; GROUP],
-    starts: [Option<Position>; GROUP],
-}
-
-#[derive(Clone, Copy, Default)]
-enum Awaited {
-    #[default]
-    Tasks,
-    Tries,
-    Suffixes,
-    Text,
-}
-
-// Prefetches stand in loops of their own, since the processor walks the page tables together only
-// for those that are in flight at once.
-impl<'a> Group<'a> {
+impl<'a> Lent<'a> {
     #[inline(always)]
-    fn find_suffixes(&mut self, lent: &Lent<'a>) {
-        let next = &mut self.next[..self.tasks.len()];
-        for ((entries, task), cursor) in next.iter_mut().zip(self.tasks).zip(&self.searches.cursors)
+    fn find_suffix(&self, lane: &mut Lane<'a>, task: &Task<'_>) {
+        lane.next = &[];
+        if lane.cursor.next() == Next::Done
+            && let Some(entries) =
+                self.suffixes.from(task.piece.index(), lane.cursor.start as usize)
         {
-            let suffixes = match cursor.next() {
-                Next::Done => lent.suffixes.from(task.piece.index(), cursor.start as usize),
-                _ => None,
-            };
-            *entries = suffixes.unwrap_or(&task.pattern[..0]);
+            prefetch_far(entries, 0);
+            prefetch_far(entries, 7);
+            lane.next = entries;
         }
-        for entries in &*next {
-            prefetch(entries, 0);
-            prefetch(entries, 7);
-        }
-        self.awaits = Awaited::Suffixes;
     }
 
+    /// Returns where the lane's suffix starts, if that was lent.
     #[inline(always)]
-    fn find_text(&mut self, lent: &Lent<'a>) {
-        let next = &mut self.next[..self.tasks.len()];
-        for ((bytes, start), task) in next.iter_mut().zip(&mut self.starts).zip(self.tasks) {
-            // Where the text is not lent, the pattern itself is prefetched in vain.
-            let entries = std::mem::replace(bytes, &task.pattern[..0]);
-            *start = None;
-            if entries.len() >= lent.suffix_width {
-                let position = entry(entries, lent.suffix_width, 0);
-                let (block, within) = lent.text_shape.split(position.min(lent.text_shape.len - 1));
-                *start = Some(Position(position));
-                *bytes = lent.text.from(block, within).unwrap_or(bytes);
-            }
+    fn find_text(&self, lane: &mut Lane<'a>) -> Option<Position> {
+        let entries = std::mem::take(&mut lane.next);
+        if entries.len() < self.suffix_width {
+            return None;
         }
-        for (bytes, task) in next.iter().zip(self.tasks) {
+        let position = entry(entries, self.suffix_width, 0);
+        let (block, within) = self.text_shape.split(position.min(self.text_shape.len - 1));
+        if let Some(text) = self.text.from(block, within) {
             // A comparison waits for a whole vector, however short the pattern.
-            prefetch(bytes, 0);
-            prefetch(bytes, task.pattern.len().max(32) - 1);
+            prefetch_far(text, 0);
+            prefetch_far(text, lane.probe.pattern.len().max(32) - 1);
+            lane.next = text;
         }
-        self.awaits = Awaited::Text;
+        Some(Position(position))
     }
+}
 
-    #[inline(always)]
-    fn compare(&mut self, found: &mut impl FnMut(usize, Progress)) {
-        for (lane, task) in self.tasks.iter().enumerate().take(GROUP) {
-            let cursor = self.searches.cursors[lane];
-            let answer = [cursor.start, cursor.end];
-            let progress = match (self.next[lane].get(..task.pattern.len()), self.starts[lane]) {
-                (Some(text), _) => {
-                    let occurs = (text == task.pattern) | !task.verify;
-                    Progress::Answered(std::hint::select_unpredictable(occurs, answer, [0; 2]))
-                }
-                (None, Some(start)) if task.verify => Progress::Unverified(answer, start),
-                (None, Some(_)) => Progress::Answered(answer),
-                (None, None) => Progress::Stopped(cursor),
-            };
-            found(self.first + lane, progress);
-        }
-        self.awaits = Awaited::Tasks;
+#[inline(always)]
+fn compare(
+    scanner: Scanner,
+    lane: &Lane<'_>,
+    task: &Task<'_>,
+    start: Option<Position>,
+) -> Progress {
+    let answer = [lane.cursor.start, lane.cursor.end];
+    if lane.next.len() >= task.pattern.len() {
+        let occurs = scanner.starts_with(lane.next, &lane.probe) | !task.verify;
+        return Progress::Answered(std::hint::select_unpredictable(occurs, answer, [0; 2]));
+    }
+    match start {
+        Some(start) if task.verify => Progress::Unverified(answer, start),
+        Some(_) => Progress::Answered(answer),
+        None => Progress::Stopped(lane.cursor),
     }
 }

@@ -1,7 +1,7 @@
 //! From patterns to their intervals of the suffix arrays, and to their longest matches.
 
 use super::long::{Goal, LongSearch};
-use super::{Answer, BETWEEN_PAUSES, BatchId, Lookup};
+use super::{Answer, BETWEEN_PAUSES, BatchId, Lookup, Route};
 use crate::Result;
 use crate::ids::{Interval, Position};
 use crate::segment::{Segment, Segments};
@@ -87,10 +87,11 @@ impl Lookup<'_> {
         }
         self.finish_long(long, |search| search.narrow(&mut all[search.slot]))?;
 
-        // This reads a whole pattern, so it comes last, when that is known to stand in the text.
+        // This reads a whole pattern, so a long one must first be known to stand in the text.
         for (pattern, intervals) in patterns.iter().zip(all.chunks_mut(segments.len())) {
             for (segment, interval) in segments.iter().zip(intervals) {
-                if !interval.is_empty() && segment.corpus.is_only_between_documents(pattern) {
+                let is_worth_reading = pattern.len() <= max_depth || !interval.is_empty();
+                if is_worth_reading && segment.corpus.is_only_between_documents(pattern) {
                     *interval = Interval::default();
                 }
             }
@@ -146,7 +147,7 @@ impl Lookup<'_> {
 
     /// Sends the tasks of an exact search for these patterns on their way, if searches go by mail.
     pub fn submit(&self, patterns: &[&[u8]]) -> Option<BatchId> {
-        Some(self.office?.submit(&self.tasks(patterns, Depth::All).0))
+        Some(self.route.office()?.submit(&self.tasks(patterns, Depth::All).0))
     }
 
     /// A task for each pattern's first piece, segment after segment, and then those for last pieces.
@@ -204,13 +205,16 @@ impl Lookup<'_> {
     }
 
     fn answer(&mut self, tasks: &[Task<'_>]) -> Result<Vec<Answer>> {
-        if let Some(office) = self.office {
-            return self.route_by_mail(office, tasks);
+        match self.route {
+            Route::Exchanges(team) => return self.route(team, tasks),
+            Route::Mail(office) => {
+                self.begin_alone()?;
+                return office.ask(tasks, self.team.is_some());
+            }
+            Route::Here => self.begin_alone()?,
         }
-        match self.team {
-            Some(team) if team.comm.size() > 1 => return self.route(team, tasks),
-            Some(_) => self.searched += tasks.len() as u64,
-            None => {}
+        if self.team.is_some() {
+            self.searched += tasks.len() as u64;
         }
         let mut answers = vec![[0; 2]; tasks.len()];
         self.answer_here(tasks, &mut answers)?;

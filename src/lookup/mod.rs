@@ -33,6 +33,14 @@ use crate::Result;
 use crate::array::{ReadBuffers, Reader, Team, Turns};
 use crate::segment::Segments;
 
+/// So many searches share their messages, have several in each piece of a large index, and read a
+/// disk in long, sorted batches.
+const ROUND: usize = 1 << 18;
+/// A small index in memory gains less from having its tasks sorted by piece than that costs. The
+/// tasks and the answers of so few searches stay in the cache.
+const SMALL_ROUND: usize = 1 << 11;
+const SUFFIXES_OF_A_SMALL_INDEX: u64 = 1 << 26;
+
 /// A task's answer: a range of its piece's suffixes, empty if the pattern is not there.
 type Answer = [u32; 2];
 
@@ -59,6 +67,23 @@ impl Workspace {
     }
 }
 
+/// Who searches a call's tasks.
+#[derive(Clone, Copy)]
+pub(crate) enum Route<'a> {
+    /// The asker, by loads or by reads.
+    Here,
+    /// The owners of the pieces, which get them in exchanges.
+    Exchanges(&'a Team),
+    /// The same, by mail.
+    Mail(&'a Office),
+}
+
+impl<'a> Route<'a> {
+    pub fn office(self) -> Option<&'a Office> {
+        if let Self::Mail(office) = self { Some(office) } else { None }
+    }
+}
+
 /// One call on one rank.
 pub(crate) struct Lookup<'a> {
     pub segments: &'a Segments,
@@ -70,18 +95,16 @@ pub(crate) struct Lookup<'a> {
     pub is_listing: bool,
     /// Set if the call is collective.
     team: Option<&'a Team>,
-    /// Set if searches are routed by mail.
-    office: Option<&'a Office>,
+    route: Route<'a>,
     buffers: Box<SearchBuffers>,
 }
 
 impl<'a> Lookup<'a> {
-    /// Searches are routed through `office` if there is one, or else through `team`, or else pulled.
     /// A team of several ranks needs `turns`.
     pub fn new(
         segments: &'a Segments,
         team: Option<&'a Team>,
-        office: Option<&'a Office>,
+        route: Route<'a>,
         turns: Option<Turns>,
         allowance: Allowance<'a>,
         workspace: Workspace,
@@ -94,7 +117,7 @@ impl<'a> Lookup<'a> {
             searched: 0,
             is_listing: false,
             team,
-            office,
+            route,
             buffers: workspace.searching,
         }
     }
@@ -105,7 +128,7 @@ impl<'a> Lookup<'a> {
 
     /// The ranks that may wait for this one during the call, if there are any.
     fn partners(&self) -> Option<&'a Comm> {
-        let team = self.team.or(self.office.map(Office::team));
+        let team = self.team.or(self.route.office().map(Office::team));
         team.map(|team| &team.comm).filter(|comm| comm.size() > 1)
     }
 
@@ -126,6 +149,15 @@ impl<'a> Lookup<'a> {
     #[inline]
     pub fn serving<I: Iterator>(&self, items: I) -> impl Iterator<Item = I::Item> + use<'a, I> {
         serving(self.partners(), items)
+    }
+
+    /// The searches that are best made together.
+    pub fn round_len(&self) -> usize {
+        let is_small = self.segments.end().suffix <= SUFFIXES_OF_A_SMALL_INDEX;
+        match self.route {
+            Route::Here if is_small && self.segments.are_in_memory() => SMALL_ROUND,
+            _ => ROUND,
+        }
     }
 
     /// The bytes of a symbol.

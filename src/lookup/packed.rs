@@ -2,6 +2,7 @@
 
 use dptrie_rma::prefetch;
 
+use super::SMALL_ROUND;
 use crate::ids::Piece;
 use crate::segment::{Segment, Segments};
 use crate::trie::Task;
@@ -68,7 +69,8 @@ impl ByPiece {
         segments: &Segments,
         tasks: &[Task<'_>],
     ) -> Option<(impl Iterator<Item = Task<'_>>, &[u32])> {
-        if !pays_to_sort(segments, tasks.len()) {
+        // The tasks of a small round, two for each search at most, stay in the cache as they are.
+        if tasks.len() <= 2 * SMALL_ROUND || !pays_to_sort(segments, tasks.len()) {
             return None;
         }
         // For each piece, its next task and its next byte.

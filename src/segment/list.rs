@@ -18,6 +18,7 @@ pub(crate) struct Segments {
     /// For each segment, and last for one more.
     origins: Vec<Origin>,
     promotion: Option<Promotion>,
+    are_in_memory: bool,
 }
 
 impl Segments {
@@ -34,7 +35,8 @@ impl Segments {
                 doc: before.doc + corpus.documents.count(),
             });
         }
-        Self { list, origins, promotion }
+        let are_in_memory = promotion.is_none() && list.iter().all(Segment::is_at_hand);
+        Self { list, origins, promotion, are_in_memory }
     }
 
     pub fn scheme(&self) -> &Scheme {
@@ -83,9 +85,14 @@ impl Segments {
         self.last(|origin| origin.doc <= doc.0)
     }
 
-    /// Whether they are in windows, or in files that are mapped once that pays.
-    pub fn fit_in_memory(&self) -> bool {
-        self.promotion.is_some() || !self.list[0].tries.nodes.is_stored()
+    /// Whether this rank can load all that a search reads, from windows or from a copy of the files.
+    pub fn are_in_memory(&self) -> bool {
+        self.are_in_memory
+    }
+
+    /// Whether they are in files that are mapped once that pays.
+    pub fn may_be_mapped(&self) -> bool {
+        self.promotion.is_some()
     }
 
     /// Has each host hold the large tables once. Collective.

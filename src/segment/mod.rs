@@ -32,6 +32,12 @@ impl Segment {
             .chain(self.doc_counts.iter().flat_map(DocCounts::arrays))
     }
 
+    /// Whether this rank can load all that a search reads.
+    fn is_at_hand(&self) -> bool {
+        let mut arrays = [&self.corpus.text, &self.suffixes].into_iter().chain(&self.tries.pairs);
+        arrays.all(Array::is_at_hand) && self.tries.nodes.are_all_at_hand()
+    }
+
     /// Collective.
     pub fn free(self) {
         self.corpus.free();

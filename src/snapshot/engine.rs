@@ -4,6 +4,8 @@ use std::rc::Rc;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Mutex, OnceLock};
 
+use dptrie_rma::Access;
+
 use crate::array::Team;
 use crate::corpus::bases::Bases;
 use crate::corpus::tokenizer::Tokenizer;
@@ -16,6 +18,8 @@ pub(crate) struct Engine {
     pub office: Option<Rc<Office>>,
     /// Why there is no office, if there should be one.
     pub lack_of_mail: Option<Error>,
+    /// Set if each rank of the team can load the whole index, or has no other to ask.
+    pub is_one_memory: bool,
     pub(super) bases: Bases,
     cache_bytes: usize,
     /// Parsed at its first use, since that takes longer than opening the index.
@@ -35,6 +39,7 @@ impl Engine {
             segments: Rc::new(segments),
             office: None,
             lack_of_mail: None,
+            is_one_memory: true,
             cache_bytes: cache_bytes.unwrap_or((tries / 100).min(256 << 20) as usize),
             tokenizer: OnceLock::new(),
             idle: Mutex::default(),
@@ -46,6 +51,9 @@ impl Engine {
     /// can have them. Collective.
     pub fn for_team(mut self, team: &Team) -> Self {
         Rc::get_mut(&mut self.segments).expect("it has no office yet").share_tables(&team.comm);
+        let may_load = team.access != Access::Collective
+            && (self.segments.are_in_memory() || self.segments.may_be_mapped());
+        self.is_one_memory = team.comm.size() == 1 || !team.comm.any(!may_load);
         match Office::open(&self.segments, team, self.cache_bytes) {
             Ok(office) => self.office = office,
             Err(cause) => self.lack_of_mail = Some(cause),

@@ -14,7 +14,7 @@ use crate::corpus::bases::Bases;
 use crate::corpus::tokenizer::Tokenizer;
 use crate::corpus::{Fidelity, Scheme};
 use crate::error::agree;
-use crate::lookup::{Allowance, BatchId, Budget, Lookup, Office};
+use crate::lookup::{Allowance, BatchId, Budget, Lookup, Route};
 
 /// A way to ask an open index.
 #[derive(Clone, Copy)]
@@ -22,35 +22,40 @@ pub(crate) struct Handle<'a> {
     engine: &'a Engine,
     /// Set if calls are collective.
     team: Option<&'a Team>,
-    /// Set if searches are routed by mail.
-    office: Option<&'a Office>,
+    route: Route<'a>,
     budget: Option<Budget<'a>>,
 }
 
 impl<'a> Handle<'a> {
     pub fn pulled(engine: &'a Engine) -> Self {
-        Self { engine, team: None, office: None, budget: None }
+        Self { engine, team: None, route: Route::Here, budget: None }
     }
 
     pub fn mailed(engine: &'a Engine) -> Self {
-        Self { office: engine.office.as_deref(), ..Self::pulled(engine) }
+        let route = engine.office.as_deref().map_or(Route::Here, Route::Mail);
+        Self { route, ..Self::pulled(engine) }
     }
 
-    /// Where gets are so dear that reads take exchanges, puts are too.
     pub fn routed(engine: &'a Engine, team: &'a Team) -> Self {
-        let office = engine.office.as_deref().filter(|_| team.access != Access::Collective);
-        Self { team: Some(team), office, ..Self::pulled(engine) }
+        let route = match &engine.office {
+            // A search by loads is done sooner than its task is packed and answered.
+            _ if engine.is_one_memory => Route::Here,
+            // Where gets are so dear that reads take exchanges, puts are too.
+            Some(office) if team.access != Access::Collective => Route::Mail(office),
+            _ => Route::Exchanges(team),
+        };
+        Self { team: Some(team), route, ..Self::pulled(engine) }
     }
 
     /// The same, with calls that are not collective.
     pub fn alone(self) -> Self {
-        let office = if self.team.is_some() { self.engine.office.as_deref() } else { self.office };
-        Self { team: None, office, ..self }
+        let route = if self.team.is_some() { Self::mailed(self.engine).route } else { self.route };
+        Self { team: None, route, ..self }
     }
 
     /// Forgets a batch from [`Snapshot::submit`], unless it has been searched for since. Local.
     pub fn withdraw(self, batch: BatchId) {
-        if let Some(office) = self.office {
+        if let Route::Mail(office) = self.route {
             office.withdraw(batch);
         }
     }
@@ -110,7 +115,7 @@ impl<'a> Handle<'a> {
         let lookup = Lookup::new(
             segments,
             self.team,
-            self.office,
+            self.route,
             turns,
             allowance,
             self.engine.take_workspace(),

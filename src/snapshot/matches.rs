@@ -4,7 +4,7 @@ use std::borrow::Cow;
 use std::ops::Range;
 use std::slice::Chunks;
 
-use super::{Needles, Occurrence, ROUND, Snapshot};
+use super::{Needles, Occurrence, Snapshot};
 use crate::Result;
 use crate::ids::Interval;
 use crate::lookup::{BatchId, Intervals, Lookup};
@@ -49,12 +49,12 @@ impl<'s> Snapshot<'s> {
     /// the same needles takes it over.
     pub fn submit(&self, needles: &Needles<'_>) -> Vec<BatchId> {
         let (_, keys) = leads_and_keys(self.lookup.segments, needles);
-        rounds(self.lookup.segments, &keys).filter_map(|round| self.lookup.submit(round)).collect()
+        rounds(&self.lookup, &keys).filter_map(|round| self.lookup.submit(round)).collect()
     }
 }
 
-fn rounds<'a, 'k>(segments: &Segments, keys: &'a [&'k [u8]]) -> Chunks<'a, &'k [u8]> {
-    keys.chunks((ROUND / segments.len()).max(512))
+fn rounds<'a, 'k>(lookup: &Lookup<'_>, keys: &'a [&'k [u8]]) -> Chunks<'a, &'k [u8]> {
+    keys.chunks((lookup.round_len() / lookup.segments.len()).max(512))
 }
 
 /// The leads of needles, and what is searched of them.
@@ -71,7 +71,7 @@ fn leads_and_keys<'a, 'k>(
 
 /// [`Lookup::intervals`] for any number of keys, a round at a time.
 fn intervals(lookup: &mut Lookup<'_>, keys: &[&[u8]], exact: bool) -> Result<Intervals> {
-    let mut rounds = rounds(lookup.segments, keys);
+    let mut rounds = rounds(lookup, keys);
     let mut intervals = lookup.intervals(rounds.next().unwrap_or_default(), exact)?;
     for round in rounds {
         intervals.append(lookup.intervals(round, exact)?);

@@ -58,10 +58,6 @@ pub use crate::lookup::Budget;
 use crate::lookup::Lookup;
 pub(crate) use crate::lookup::{BatchId, Match};
 
-/// The searches that a rank makes together. So many have several in each piece of a large index, and
-/// read a disk in long, sorted batches.
-const ROUND: usize = 1 << 18;
-
 /// An index as one call of a question sees it, on one rank.
 pub(crate) struct Snapshot<'a> {
     lookup: Lookup<'a>,
@@ -87,7 +83,7 @@ impl<'a> Snapshot<'a> {
 
     /// How many patterns are best searched together, with about this many needles each.
     pub fn batch_len(&self, needles: usize) -> usize {
-        (ROUND / (self.lookup.segments.len() * needles)).max(256)
+        (self.lookup.round_len() / (self.lookup.segments.len() * needles)).max(256)
     }
 
     /// Says that the call will make about this many searches.

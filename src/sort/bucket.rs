@@ -10,13 +10,14 @@ use std::hint::select_unpredictable;
 use dptrie_rma::prefetch;
 
 use super::records::Records;
-use crate::simd::{common_prefix, with_newer_instructions};
+use crate::simd::{WordSort, common_prefix, with_newer_instructions};
 
 /// How many records ahead they are prefetched.
 const AHEAD: usize = 24;
 
 #[derive(Default)]
 pub(super) struct BucketSort {
+    sorter: WordSort,
     words: Vec<u64>,
     /// The numbers of the records in their order, and the lcp of each with the one before.
     pub order: Vec<u32>,
@@ -57,7 +58,7 @@ impl BucketSort {
         before: Option<&[u8]>,
         order_ties: bool,
     ) {
-        let Self { words, order, lcps, runs } = self;
+        let Self { sorter, words, order, lcps, runs } = self;
         words.clear();
         words.extend(given.map(u64::from));
         let index_mask = (words.len() as u64).next_power_of_two() - 1;
@@ -69,7 +70,7 @@ impl BucketSort {
         runs.resize(words.len() / 2 + 1, [0; 2]);
         with_newer_instructions(
             #[inline(always)]
-            || bucket.sort(words, lcps, runs, waiting),
+            || bucket.sort(sorter, words, lcps, runs, waiting),
         );
         if let Some(&first) = words.first() {
             lcps[0] = before.map_or(0, |before| capped(bucket.lcp(before, bucket.record(first))));
@@ -115,7 +116,14 @@ impl<R: Records> Bucket<'_, R> {
 
     /// Sorts the first `waiting` runs, and sets the lcps inside them.
     #[inline(always)]
-    fn sort(&self, words: &mut [u64], lcps: &mut [u8], runs: &mut [[u32; 2]], mut waiting: usize) {
+    fn sort(
+        &self,
+        sorter: &mut WordSort,
+        words: &mut [u64],
+        lcps: &mut [u8],
+        runs: &mut [[u32; 2]],
+        mut waiting: usize,
+    ) {
         let (key_len, mut prefetched) = (self.records.key_len(), 0);
         while waiting > 0 {
             waiting -= 1;
@@ -143,7 +151,7 @@ impl<R: Records> Bucket<'_, R> {
                 lcps[1..].fill(capped(key_len));
             } else {
                 self.encode(words);
-                sort_words(words);
+                sorter.sort(words);
                 waiting += self.split(words, lcps, run.start, &mut runs[waiting..]);
             }
         }
@@ -197,28 +205,5 @@ impl<R: Records> Bucket<'_, R> {
         }
         runs[count] = [offset as u32, (offset + end) as u32];
         count + usize::from(end > 1)
-    }
-}
-
-#[inline(always)]
-fn sort_words(words: &mut [u64]) {
-    match words.len() {
-        0..=4 => sort_by_counting::<4>(words),
-        5..=8 => sort_by_counting::<8>(words),
-        9..=16 => sort_by_counting::<16>(words),
-        17..=32 => sort_by_counting::<32>(words),
-        _ => words.sort_unstable(),
-    }
-}
-
-/// Puts each of a few distinct words after those that are smaller. No branch depends on them.
-#[inline(always)]
-fn sort_by_counting<const MOST: usize>(words: &mut [u64]) {
-    let mut padded = [u64::MAX; MOST];
-    for (at, word) in padded.iter_mut().enumerate() {
-        *word = select_unpredictable(at < words.len(), words[at.min(words.len() - 1)], *word);
-    }
-    for &word in &padded[..words.len()] {
-        words[padded.iter().map(|&other| usize::from(other < word)).sum::<usize>()] = word;
     }
 }

@@ -17,7 +17,7 @@ use crate::simd::with_newer_instructions;
 pub(crate) const SPILLED_RUNS: usize = 16;
 
 /// How many records ahead they are prefetched.
-const AHEAD: usize = 24;
+const AHEAD: usize = 48;
 
 /// The items of one rank. All calls are local.
 pub(super) trait Filed {

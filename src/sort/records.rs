@@ -132,8 +132,8 @@ impl Records for Stored<'_> {
 
     #[inline(always)]
     fn prefetch(&self, item: usize) {
-        dptrie_rma::prefetch(self.bytes, item * self.record_len);
-        dptrie_rma::prefetch(self.bytes, (item + 1) * self.record_len - 1);
+        dptrie_rma::prefetch_far(self.bytes, item * self.record_len);
+        dptrie_rma::prefetch_far(self.bytes, (item + 1) * self.record_len - 1);
     }
 
     #[inline(always)]

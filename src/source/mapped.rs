@@ -29,6 +29,9 @@ impl MappedFile {
         // build replaces them, and the mapping keeps the old file.
         match unsafe { Mmap::map(&*self.file.file) } {
             Ok(mapping) if mapping.len() as u64 == self.file.len() => {
+                // Where the file system can, what is not cached yet is then read into huge pages.
+                #[cfg(target_os = "linux")]
+                let _ = mapping.advise(memmap2::Advice::HugePage);
                 self.mapping.get_or_init(|| mapping);
                 true
             }

@@ -57,6 +57,6 @@ impl<'a> View<'a> {
     pub fn prefetch(self, offset: u64) {
         let (number, within) = pages::locate(offset);
         let at = if self.checker.is_some() { number * PAGE + within } else { offset as usize };
-        dptrie_rma::prefetch(self.bytes, at);
+        dptrie_rma::prefetch_far(self.bytes, at);
     }
 }

@@ -3,7 +3,7 @@
 use std::sync::Mutex;
 
 use bytemuck::{Pod, cast_slice, cast_slice_mut};
-use dptrie_rma::{Comm, Pages, prefetch};
+use dptrie_rma::{Comm, Pages, prefetch_far};
 use libsais::{LibsaisError, SuffixArrayConstruction};
 
 use super::distributed::key_len;
@@ -150,7 +150,8 @@ fn sort_with<E: Pod + Sync + Into<i64>>(
     let position =
         |rank: usize| order.get(rank).map_or(len, |&symbol| symbol.into() as usize * width);
     let lcp = |rank: usize| {
-        [0, 63].into_iter().for_each(|at| prefetch(&whole, position(rank + AHEAD) + at));
+        prefetch_far(&whole, position(rank + AHEAD));
+        prefetch_far(&whole, position(rank + AHEAD) + 63);
         let (earlier, later) = (position(rank.wrapping_sub(1)), position(rank));
         let same = common_prefix(&whole[earlier..][..key_len], &whole[later..][..key_len]);
         same.min(len - earlier).min(255) as u8

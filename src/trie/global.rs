@@ -9,12 +9,15 @@
 //! Space: 20 bytes for each edge. Time: a binary search for each seven bytes that the pattern
 //! shares with a separator, and no read of the text.
 
+use std::hint::select_unpredictable;
 use std::ops::Range;
 
 use bytemuck::{Pod, Zeroable};
 
+use super::GROUP;
 use super::replicated::Replicated;
 use crate::ids::Piece;
+use crate::simd::{greater, lesser};
 
 /// What every rank knows of every piece.
 #[derive(Clone, Default)]
@@ -93,6 +96,15 @@ fn key(bytes: &[u8]) -> u64 {
     }
 }
 
+/// The [`key`] of the last `len` of eight bytes or more, without a branch.
+#[inline(always)]
+fn last_key(bytes: &[u8], len: usize) -> u64 {
+    let loaded = greater(len, 8);
+    let word = bytes[bytes.len() - loaded..].first_chunk().expect("eight bytes are left");
+    let shifted = u64::from_be_bytes(*word) << (8 * (loaded - len));
+    shifted & !0xff | lesser(len, GOES_ON as usize) as u64
+}
+
 #[derive(Clone, Copy, Default, Pod, Zeroable)]
 #[repr(C)]
 pub(super) struct Edge {
@@ -151,32 +163,38 @@ impl GlobalTrie {
         depth: usize,
         mut found: impl FnMut(usize, Piece, Piece),
     ) {
-        const LANES: usize = 16;
-        let head = |pattern: &[u8]| pattern.len().min(depth);
         let nodes = Nodes { keys: &self.keys, edges: &self.edges, root: self.root };
-        let root = &nodes.keys[..=self.root];
-        for (group, patterns) in patterns.chunks(LANES).enumerate() {
-            // The searches of the root advance together, so that their loads overlap.
-            let mut keys = [0; LANES];
-            keys.iter_mut()
-                .zip(patterns)
-                .for_each(|(slot, pattern)| *slot = key(&pattern[..head(pattern)]));
-            let (mut above, mut len) = ([0; LANES], root.len());
-            while len > 1 {
-                let half = len / 2;
-                for (above, &key) in above.iter_mut().zip(&keys) {
-                    let is_below = root[*above + half - 1] <= key;
-                    *above = std::hint::select_unpredictable(is_below, *above + half, *above);
-                }
-                len -= half;
+        let mut searches =
+            vec![Search::default(); patterns.len().min(GROUP).next_multiple_of(LANES)];
+        for (first, patterns) in (0..).step_by(GROUP).zip(patterns.chunks(GROUP)) {
+            for (search, pattern) in searches.iter_mut().zip(patterns) {
+                search.left = pattern.len().min(depth) as u32;
+                search.key = key(&pattern[..search.left as usize]);
             }
-            for (lane, pattern) in patterns.iter().enumerate() {
-                let (first, last) =
-                    nodes.descend(&pattern[..head(pattern)], keys[lane], above[lane]);
-                found(group * LANES + lane, Piece(first), Piece(last));
+            nodes.search_root(&mut searches[..patterns.len().next_multiple_of(LANES)]);
+            let searches = &mut searches[..patterns.len()];
+            nodes.descend(searches, patterns, depth);
+            for (at, search) in searches.iter().enumerate() {
+                let (first_piece, last_piece) = nodes.pieces(search);
+                found(first + at, first_piece, last_piece);
             }
         }
     }
+}
+
+/// The searches of the root that advance together, so that their loads overlap.
+const LANES: usize = 8;
+
+/// A search that has been through a node.
+#[derive(Clone, Copy, Default)]
+struct Search {
+    /// The pattern's key at that node, and its bytes from there on.
+    key: u64,
+    left: u32,
+    /// The node's edges, and the first of them with a greater key.
+    start: u32,
+    end: u32,
+    above: u32,
 }
 
 /// The trie as a search reads it.
@@ -187,24 +205,71 @@ struct Nodes<'a> {
 }
 
 impl Nodes<'_> {
-    /// Finishes a search from the first edge of the root that is `above` the pattern's first key.
-    #[inline(always)]
-    fn descend(&self, mut rest: &[u8], mut wanted: u64, mut above: usize) -> (u32, u32) {
-        let (mut start, mut end) = (0, self.root);
-        while rest.len() > 7 {
-            if above == start || self.keys[above - 1] != wanted {
-                return (self.edges[above].before, self.edges[above].before);
+    // Not inlined, so that its lanes keep their registers.
+    #[inline(never)]
+    fn search_root(&self, searches: &mut [Search]) {
+        let root = &self.keys[..=self.root];
+        for searches in searches.as_chunks_mut::<LANES>().0 {
+            let mut above = [0; LANES];
+            let mut len = root.len();
+            while len > 1 {
+                let half = len / 2;
+                let middles = &root[half - 1..];
+                for (above, search) in above.iter_mut().zip(&*searches) {
+                    let is_below = middles[*above] <= search.key;
+                    *above = select_unpredictable(is_below, *above + half, *above);
+                }
+                len -= half;
             }
-            [start, end] = self.edges[above - 1].child.map(|edge| edge as usize);
-            rest = &rest[7..];
-            wanted = key(rest);
-            above = start + self.keys[start..end].partition_point(|&key| key <= wanted);
+            for (search, above) in searches.iter_mut().zip(above) {
+                *search =
+                    Search { start: 0, end: self.root as u32, above: above as u32, ..*search };
+            }
         }
-        let longest = wanted | u64::MAX >> (8 * rest.len());
+    }
+
+    /// Whether a search has met its own key, and the pattern goes on.
+    #[inline(always)]
+    fn goes_on(&self, search: &Search) -> bool {
+        let before = self.keys[greater(search.above as usize, 1) - 1];
+        (search.left > 7) & (search.above > search.start) & (before == search.key)
+    }
+
+    /// Takes the searches from the root to their last nodes, a level at a time. Whether one goes on
+    /// cannot be predicted, so those that do are listed without a branch.
+    #[inline(never)]
+    fn descend(&self, searches: &mut [Search], patterns: &[&[u8]], depth: usize) {
+        let mut open = [0; GROUP];
+        let mut count = 0;
+        for (at, search) in searches.iter().enumerate() {
+            open[count % GROUP] = at as u8;
+            count += usize::from(self.goes_on(search));
+        }
+        while count > 0 {
+            for next in 0..std::mem::take(&mut count) {
+                let at = usize::from(open[next % GROUP]);
+                let search = &mut searches[at];
+                let [start, end] = self.edges[search.above as usize - 1].child;
+                let left = search.left - 7;
+                let key = last_key(&patterns[at][..patterns[at].len().min(depth)], left as usize);
+                let keys = &self.keys[start as usize..end as usize];
+                let above = start + keys.partition_point(|&other| other <= key) as u32;
+                *search = Search { key, left, start, end, above };
+                open[count % GROUP] = at as u8;
+                count += usize::from(self.goes_on(search));
+            }
+        }
+    }
+
+    /// The first and the last piece of a search that has ended.
+    #[inline(always)]
+    fn pieces(&self, search: &Search) -> (Piece, Piece) {
+        let above = search.above as usize;
+        let longest = search.key | u64::MAX >> 1 >> (8 * lesser(search.left as usize, 8) - 1);
         let mut past = above;
         if self.keys[above] <= longest {
-            past += self.keys[above..end].partition_point(|&key| key <= longest);
+            past += self.keys[above..search.end as usize].partition_point(|&key| key <= longest);
         }
-        (self.edges[above].before, self.edges[past].before)
+        (Piece(self.edges[above].before), Piece(self.edges[past].before))
     }
 }

@@ -16,7 +16,7 @@ use dptrie_rma::Comm;
 pub(crate) use self::build::build;
 pub(crate) use self::global::{GlobalTrie, PieceTable};
 pub(crate) use self::node::{Cursor, Next, node_len};
-pub(crate) use self::search::{GROUP, LentTries, Searches, Task};
+pub(crate) use self::search::{GROUP, Lane, LentTries, Task};
 pub(crate) use self::succinct::{Alphabet, MAX_BUCKET_BYTES};
 use crate::Layout;
 use crate::array::{Array, Blobs};

@@ -13,12 +13,12 @@
 //! Nodes are stored in preorder from the root at offset 0, so a subtree is one range of bytes.
 //! Space: 10 bytes for each bucket and node.
 
-use dptrie_rma::prefetch;
+use dptrie_rma::prefetch_far;
 
 use super::partition::Partition;
 use super::{Style, succinct};
 use crate::Layout;
-use crate::simd::{Padded, SCAN_WIDTH, Scanner};
+use crate::simd::{Probe, SCAN_WIDTH, Scanner, lesser};
 
 /// What a search does next. A link holds it in its two low bits, above them an offset in the trie.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -43,7 +43,11 @@ impl Cursor {
 
     #[inline(always)]
     pub fn next(self) -> Next {
-        [Next::Done, Next::Node, Next::Bucket, Next::Done][self.link as usize & 3]
+        match self.link & 3 {
+            1 => Next::Node,
+            2 => Next::Bucket,
+            _ => Next::Done,
+        }
     }
 
     /// Where the next node, or succinct bucket, starts in the piece's trie.
@@ -61,19 +65,21 @@ impl Cursor {
     /// cursor, but links only lead forward, so the search ends.
     #[inline(always)]
     pub(super) fn follow(self, Choice { links, entries }: Choice<'_>) -> Self {
-        let word = |index: usize| {
-            links.as_chunks().0.get(index).map_or(0, |&word| u32::from_le_bytes(word))
+        let (Some([start, link]), Some(end)) =
+            (links.as_chunks().0.first_chunk(), links.as_chunks().0.get(2 * entries))
+        else {
+            return Self::default();
         };
-        let link = word(1);
+        let link = u32::from_le_bytes(*link);
         let leads_back = (link & 3 == Next::Node as u32) & (link <= self.link);
         let link = std::hint::select_unpredictable((entries == 1) & !leads_back, link, 0);
-        Self { start: word(0), end: word(2 * entries), link }
+        Self { start: u32::from_le_bytes(*start), end: u32::from_le_bytes(*end), link }
     }
 
     /// Ends the search at a range of the current bucket.
     #[inline(always)]
     pub(super) fn narrow(self, (first, end): (usize, usize)) -> Self {
-        let at = |index: usize| self.start.saturating_add(index.min(self.len()) as u32);
+        let at = |index: usize| self.start.saturating_add(lesser(index, self.len()) as u32);
         Self { start: at(first), end: at(end), link: 0 }
     }
 }
@@ -83,23 +89,23 @@ impl Cursor {
 #[derive(Clone, Copy, Default)]
 pub(super) struct Choice<'a> {
     /// From the first chosen entry's on.
-    links: &'a [u8],
-    entries: usize,
+    pub links: &'a [u8],
+    pub entries: usize,
 }
 
 impl<'a> Choice<'a> {
     /// Scans the node at the start of `node`.
     #[inline(always)]
-    pub fn of(scanner: Scanner, node: &'a [u8], pattern: &[u8], padded: &Padded) -> Self {
+    pub fn of(scanner: Scanner, node: &'a [u8], probe: &Probe<'_>) -> Self {
         let count = entries_of(node);
-        let (first, end) = scanner.scan(node, count, pattern, padded);
+        let (first, end) = scanner.scan(node, count, probe);
         Self { links: node.get(2 * count + 8 * first..).unwrap_or_default(), entries: end - first }
     }
 
     #[inline(always)]
     pub fn prefetch(self) {
-        prefetch(self.links, 0);
-        prefetch(self.links, 8 * self.entries + 3);
+        prefetch_far(self.links, 0);
+        prefetch_far(self.links, 8 * self.entries + 3);
     }
 }
 

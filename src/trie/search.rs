@@ -1,22 +1,19 @@
 //! The blind search, many patterns in lockstep.
 //!
-//! Every step of a search is a cache miss. A group of searches takes each step together, and ends it
-//! by prefetching for the next. The caller works on other groups meanwhile.
+//! Every step of a search is a cache miss. A group of searches takes each step together, and each
+//! ends it by prefetching for its next. That has arrived once the others have taken the step.
 
-use dptrie_rma::prefetch;
+use dptrie_rma::prefetch_far;
 
 use super::node::Choice;
 use super::{Cursor, Next, Tries, succinct};
 use crate::Layout;
 use crate::array::{ArrayLoan, BlobsLoan, Reader};
 use crate::ids::Piece;
-use crate::simd::{Padded, SCAN_WIDTH, Scanner};
+use crate::simd::{Probe, SCAN_WIDTH, Scanner, greater};
 
-/// Searches in lockstep: as many as the processor can prefetch for without waiting.
-pub(crate) const GROUP: usize = 8;
-
-/// The cache lines that the pairs of a node can touch.
-const PAIR_LINES: usize = 3;
+/// Searches in lockstep: enough to outlast a miss, and few enough for the first-level cache.
+pub(crate) const GROUP: usize = 128;
 
 /// A blind search to make.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -37,52 +34,38 @@ pub(crate) struct LentTries<'a> {
     pairs: Option<ArrayLoan<'a>>,
 }
 
-/// The blind searches of up to a [`GROUP`] of tasks. One whose next bytes are not lent stops there,
-/// with a cursor that is not done.
-#[derive(Default)]
-pub(crate) struct Searches<'a> {
-    pub cursors: [Cursor; GROUP],
-    stage: Stage,
-    /// The first `open` lanes are those that take the next step.
-    lanes: [u8; GROUP],
-    open: usize,
-    /// For each lane its piece's trie, and in the last step its bucket.
-    bytes: [&'a [u8]; GROUP],
-    choices: [Choice<'a>; GROUP],
-    padded: [Padded; GROUP],
-}
-
+/// One search of a group.
 #[derive(Clone, Copy, Default)]
-enum Stage {
-    #[default]
-    Choose,
-    Follow,
-    Buckets,
-}
-
-#[inline(always)]
-fn prefetch_lines(bytes: &[u8], offset: usize, lines: usize) {
-    (0..lines).for_each(|line| prefetch(bytes, offset + 64 * line));
+#[repr(C, align(64))]
+pub(crate) struct Lane<'a> {
+    pub probe: Probe<'a>,
+    /// Once the search has ended, it is done unless its next bytes are not lent.
+    pub cursor: Cursor,
+    /// The entries of its node that it has chosen.
+    chosen: u32,
+    /// What its next step reads.
+    pub next: &'a [u8],
+    trie: &'a [u8],
 }
 
 impl Tries {
     /// Crosses the node at the start of `node`.
     #[inline(always)]
     pub fn cross_node(&self, cursor: Cursor, node: &[u8], pattern: &[u8]) -> Cursor {
-        cursor.follow(Choice::of(self.scanner, node, pattern, &self.padded(pattern)))
+        cursor.follow(Choice::of(self.scanner, node, &self.probe(pattern)))
     }
 
     /// Searches the bucket at the start of `bucket`: its pairs, or its succinct trie.
     #[inline(always)]
     pub fn search_bucket(&self, cursor: Cursor, bucket: &[u8], pattern: &[u8]) -> Cursor {
-        self.scan_bucket(self.scanner, cursor, bucket, pattern, &self.padded(pattern))
+        self.scan_bucket(self.scanner, cursor, bucket, &self.probe(pattern))
     }
 
     #[inline(always)]
-    fn padded(&self, pattern: &[u8]) -> Padded {
-        let mut padded = Padded::default();
-        self.scanner.pad(pattern, &mut padded);
-        padded
+    fn probe<'a>(&self, pattern: &'a [u8]) -> Probe<'a> {
+        let mut probe = Probe::default();
+        self.scanner.prepare(&mut probe, pattern);
+        probe
     }
 
     #[inline(always)]
@@ -91,12 +74,11 @@ impl Tries {
         scanner: Scanner,
         cursor: Cursor,
         bucket: &[u8],
-        pattern: &[u8],
-        padded: &Padded,
+        probe: &Probe<'_>,
     ) -> Cursor {
         cursor.narrow(match self.style.layout {
-            Layout::Pointer => scanner.scan(bucket, cursor.len(), pattern, padded),
-            _ => succinct::search(&self.style, bucket, cursor.len(), pattern),
+            Layout::Pointer => scanner.scan(bucket, cursor.len(), probe),
+            _ => succinct::search(&self.style, bucket, cursor.len(), probe.pattern),
         })
     }
 
@@ -108,118 +90,103 @@ impl Tries {
 }
 
 impl<'a> LentTries<'a> {
-    /// Starts the searches of up to a [`GROUP`] of tasks.
-    #[inline(always)]
-    pub fn begin(&self, searches: &mut Searches<'a>, tasks: &[Task<'_>]) {
-        let mut open = 0;
-        for (lane, task) in tasks.iter().enumerate() {
-            let trie = self.nodes.of(task.piece.index());
-            prefetch_lines(trie, 0, PAIR_LINES);
-            prefetch(task.pattern, 0);
-            prefetch(task.pattern, 63);
-            searches.bytes[lane] = trie;
-            searches.cursors[lane] = Cursor::ROOT;
-            searches.lanes[open % GROUP] = lane as u8;
-            open += usize::from(!trie.is_empty());
-        }
-        for (task, padded) in tasks.iter().zip(&mut searches.padded) {
-            self.tries.scanner.pad(task.pattern, padded);
-        }
-        searches.stage = Stage::Choose;
-        searches.open = open;
+    pub fn scanner(&self) -> Scanner {
+        self.tries.scanner
     }
 
-    /// Takes the next step, and tells whether it was the last.
+    /// Makes the searches of up to a [`GROUP`] of tasks, each in its lane.
     #[inline(always)]
-    pub fn advance(&self, searches: &mut Searches<'a>, tasks: &[Task<'_>]) -> bool {
-        self.tries.scanner.inlined_in(
-            #[inline(always)]
-            |scanner| {
-                let stage = searches.stage;
-                match stage {
-                    Stage::Choose => searches.choose(scanner, tasks),
-                    Stage::Follow => {
-                        searches.follow();
-                        if searches.open == 0 {
-                            self.find_buckets(searches, tasks);
-                        }
-                    }
-                    Stage::Buckets => self.scan_buckets(scanner, searches, tasks),
-                }
-                matches!(stage, Stage::Buckets)
-            },
-        )
-    }
-
-    #[inline(always)]
-    fn find_buckets(&self, searches: &mut Searches<'a>, tasks: &[Task<'_>]) {
-        let Searches { cursors, stage, lanes, open, bytes, .. } = searches;
-        for (lane, (task, &cursor)) in tasks.iter().zip(&*cursors).enumerate() {
-            let (bucket, needed) = match &self.pairs {
-                Some(pairs) => {
-                    let bucket =
-                        pairs.from(task.piece.index(), cursor.start as usize).unwrap_or_default();
-                    (bucket, 2 * cursor.len().min(SCAN_WIDTH))
-                }
-                None => (bytes[lane].get(cursor.offset()..).unwrap_or_default(), 1),
-            };
-            bytes[lane] = bucket;
-            lanes[*open] = lane as u8;
-            *open += usize::from((cursor.next() == Next::Bucket) & (bucket.len() >= needed));
+    pub fn search(&self, scanner: Scanner, lanes: &mut [Lane<'a>], tasks: &[Task<'a>]) {
+        self.cross_nodes(scanner, lanes, tasks);
+        for (lane, task) in lanes.iter_mut().zip(tasks) {
+            self.find_bucket(lane, task.piece);
         }
-        for lane in first(lanes, *open) {
-            // A scan waits for 64 bytes at least. A succinct bucket is a little shorter than pairs.
-            let last = (2 * cursors[lane].len()).max(64) - 1;
-            for at in [0, 63, last.min(127), last] {
-                prefetch(bytes[lane], at);
+        for lane in lanes {
+            if lane.cursor.next() == Next::Bucket && !lane.next.is_empty() {
+                lane.cursor = self.tries.scan_bucket(scanner, lane.cursor, lane.next, &lane.probe);
             }
         }
-        *stage = Stage::Buckets;
     }
 
     #[inline(always)]
-    fn scan_buckets(&self, scanner: Scanner, searches: &mut Searches<'_>, tasks: &[Task<'_>]) {
-        let Searches { cursors, lanes, open, bytes, padded, .. } = searches;
-        for lane in first(lanes, *open) {
-            cursors[lane] = self.tries.scan_bucket(
-                scanner,
-                cursors[lane],
-                bytes[lane],
-                tasks[lane].pattern,
-                &padded[lane],
-            );
+    fn cross_nodes(&self, scanner: Scanner, lanes: &mut [Lane<'a>], tasks: &[Task<'a>]) {
+        // The first `count` of these lanes stand at a node.
+        let mut open = [0; GROUP];
+        let mut count = 0;
+        for (at, (lane, task)) in lanes.iter_mut().zip(tasks).enumerate() {
+            scanner.prepare(&mut lane.probe, task.pattern);
+            lane.begin(self.nodes.of(task.piece.index()));
+            open[count % GROUP] = at as u8;
+            count += usize::from(!lane.trie.is_empty());
         }
+        while count > 0 {
+            for &at in &open[..count] {
+                lanes[usize::from(at)].choose(scanner);
+            }
+            for next in 0..std::mem::take(&mut count) {
+                let at = open[next % GROUP];
+                open[count % GROUP] = at;
+                count += usize::from(lanes[usize::from(at)].follow());
+            }
+        }
+    }
+
+    /// Has the lane read its bucket next, or nothing if that is not lent.
+    #[inline(always)]
+    fn find_bucket(&self, lane: &mut Lane<'a>, piece: Piece) {
+        let cursor = lane.cursor;
+        let pair_bytes = 2 * cursor.len().min(SCAN_WIDTH);
+        let (bucket, needed) = match &self.pairs {
+            Some(pairs) => (pairs.from(piece.index(), cursor.start as usize), pair_bytes),
+            None => (lane.trie.get(cursor.offset()..), 1),
+        };
+        lane.next = &[];
+        let Some(bucket) = bucket.filter(|bucket| bucket.len() >= needed) else { return };
+        // A scan waits for 64 bytes at least. A succinct bucket is a little shorter than pairs.
+        for offset in [0, 63, greater(pair_bytes, 64) - 1] {
+            prefetch_far(bucket, offset);
+        }
+        if cursor.len() > SCAN_WIDTH {
+            prefetch_far(bucket, 2 * cursor.len().min(succinct::BUCKET_LIMIT) - 1);
+        }
+        lane.next = bucket;
     }
 }
 
-/// The remainder changes no lane, and spares the bounds checks.
-#[inline(always)]
-fn first(lanes: &[u8; GROUP], count: usize) -> impl Iterator<Item = usize> {
-    lanes[..count].iter().map(|&lane| usize::from(lane) % GROUP)
-}
-
-impl Searches<'_> {
+impl<'a> Lane<'a> {
     #[inline(always)]
-    fn choose(&mut self, scanner: Scanner, tasks: &[Task<'_>]) {
-        for (lane, choice) in first(&self.lanes, self.open).zip(&mut self.choices) {
-            let node = self.bytes[lane].get(self.cursors[lane].offset()..).unwrap_or_default();
-            *choice = Choice::of(scanner, node, tasks[lane].pattern, &self.padded[lane]);
-            choice.prefetch();
+    fn begin(&mut self, trie: &'a [u8]) {
+        self.cursor = Cursor::ROOT;
+        self.trie = trie;
+        self.next = trie;
+        if !trie.is_empty() {
+            prefetch_far(trie, 0);
+            prefetch_far(trie, 63);
         }
-        self.stage = Stage::Follow;
     }
 
+    /// Scans its node.
     #[inline(always)]
-    fn follow(&mut self) {
-        let (lanes, mut open) = (self.lanes, 0);
-        for (lane, &choice) in first(&lanes, self.open).zip(&self.choices) {
-            let cursor = self.cursors[lane].follow(choice);
-            // Without a branch, which would be mispredicted.
-            let goes_on = usize::from(cursor.next() == Next::Node);
-            prefetch_lines(self.bytes[lane], cursor.offset() * goes_on, PAIR_LINES);
-            (self.cursors[lane], self.lanes[open % GROUP]) = (cursor, lane as u8);
-            open += goes_on;
+    fn choose(&mut self, scanner: Scanner) {
+        let choice = Choice::of(scanner, self.next, &self.probe);
+        choice.prefetch();
+        self.next = choice.links;
+        self.chosen = choice.entries as u32;
+    }
+
+    /// Follows the link that it has chosen, and tells whether that leads to a node.
+    #[inline(always)]
+    fn follow(&mut self) -> bool {
+        self.cursor =
+            self.cursor.follow(Choice { links: self.next, entries: self.chosen as usize });
+        // Nearly all searches of a level go the same way.
+        let goes_on = self.cursor.next() == Next::Node;
+        if goes_on {
+            self.next = self.trie.get(self.cursor.offset()..).unwrap_or_default();
+            for offset in [0, 63, 127] {
+                prefetch_far(self.next, offset);
+            }
         }
-        (self.stage, self.open) = (Stage::Choose, open);
+        goes_on
     }
 }

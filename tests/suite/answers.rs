@@ -267,6 +267,7 @@ fn a_batch_longer_than_a_round_keeps_its_order() {
         .map(|pattern| oracle::scan(std::slice::from_ref(&text), pattern).len() as u64)
         .collect();
     on_threads(2, |world| {
+        let world = &world.with_shared_memory(false);
         let index = Builder::new().document("prose", &text).build(world).unwrap();
         let times = if world.is_root() { 100 } else { 1 };
         assert!(index.count_batch(&distinct.repeat(times)).unwrap() == counts.repeat(times));
@@ -275,6 +276,25 @@ fn a_batch_longer_than_a_round_keeps_its_order() {
             "equal patterns are searched once a round"
         );
     });
+}
+
+#[test]
+fn ranks_that_share_memory_search_their_own_patterns() {
+    let text = cases::prose(30_000, 8);
+    let patterns: Vec<&[u8]> = text.windows(9).step_by(5).collect();
+    let mut counts = std::collections::HashMap::new();
+    for window in text.windows(9) {
+        *counts.entry(window).or_insert(0) += 1;
+    }
+    for variant in [Variant::OneSided, Variant::Collective] {
+        on_threads(3, |world| {
+            let index = Builder::new().document("a", &text).variant(variant).build(world).unwrap();
+            let own = if world.is_root() { &patterns[..] } else { &[] };
+            assert!(index.count_batch(own).unwrap().iter().eq(own.iter().map(|it| &counts[it])));
+            let has_searched = world.is_root() || variant == Variant::Collective;
+            assert_eq!(index.searches_served() > 0, has_searched);
+        });
+    }
 }
 
 #[test]

@@ -12,7 +12,7 @@ use std::fs::File;
 use std::path::Path;
 
 use anyhow::Result;
-use dptrie_rma::{Access, Batch, Comm, Rank, Window, prefetch};
+use dptrie_rma::{Access, Batch, Comm, Rank, Window, prefetch_far};
 
 use strength_reduce::StrengthReducedU64 as Divisor;
 
@@ -147,8 +147,8 @@ impl Multiplexed {
                 let (first, end) =
                     ((low + ranks - 1 - me) / self.ranks, (high + ranks - 1 - me) / self.ranks);
                 if first < end {
-                    prefetch(entries, first.midpoint(end) as usize * size);
-                    prefetch(entries, first.midpoint(end) as usize * size + size - 1);
+                    prefetch_far(entries, first.midpoint(end) as usize * size);
+                    prefetch_far(entries, first.midpoint(end) as usize * size + size - 1);
                     probes.push((query, first.midpoint(end)));
                 } else {
                     waits[0].push((query, low.midpoint(high), 0));
@@ -161,7 +161,7 @@ impl Multiplexed {
                         lanes.push(query);
                     }
                     (position, None) if position.wrapping_sub(text_start) < self.slice.get() => {
-                        prefetch(text, (position - text_start) as usize);
+                        prefetch_far(text, (position - text_start) as usize);
                         at_text.push((query, local * ranks + me, position));
                     }
                     (position, None) => waits[1].push((query, local * ranks + me, position)),

@@ -5,7 +5,7 @@
 
 use anyhow::Result;
 use bytemuck::{cast_slice, cast_slice_mut};
-use dptrie_rma::{Pages, prefetch};
+use dptrie_rma::{Pages, prefetch_far};
 
 use super::Search;
 
@@ -56,8 +56,8 @@ impl SampledKeys {
         counts.fill(0);
         for level in &self.levels {
             for &node in &*counts {
-                prefetch(level, node * FANOUT * KEY_BYTES);
-                prefetch(level, node * FANOUT * KEY_BYTES + 64);
+                prefetch_far(level, node * FANOUT * KEY_BYTES);
+                prefetch_far(level, node * FANOUT * KEY_BYTES + 64);
             }
             let nodes = cast_slice::<u8, [u128; FANOUT]>(level);
             for (node, &bound) in counts.iter_mut().zip(bounds) {

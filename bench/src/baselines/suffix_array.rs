@@ -7,7 +7,7 @@ use std::time::Instant;
 
 use anyhow::{Result, anyhow, ensure};
 use bytemuck::{cast_slice, cast_slice_mut};
-use dptrie_rma::{Pages, prefetch};
+use dptrie_rma::{Pages, prefetch_far};
 use libsais::SuffixArrayConstruction;
 
 use super::{SampledKeys, Search, compare};
@@ -103,8 +103,8 @@ impl SuffixArray {
         while !lanes.is_empty() {
             for (_, search, start) in &mut lanes {
                 *start = positions[search.low.midpoint(search.high) as usize] as usize;
-                prefetch(text, *start);
-                prefetch(text, *start + 15);
+                prefetch_far(text, *start);
+                prefetch_far(text, *start + 15);
             }
             lanes.retain_mut(|(pattern, search, start)| {
                 search.learn(
@@ -116,7 +116,7 @@ impl SuffixArray {
                     let Some(next) = waiting.next() else { return false };
                     (*pattern, *search) = (next, fresh(next));
                 }
-                prefetch(&self.positions, 4 * search.low.midpoint(search.high) as usize);
+                prefetch_far(&self.positions, 4 * search.low.midpoint(search.high) as usize);
                 true
             });
         }

@@ -12,6 +12,7 @@ mod processes;
 mod python;
 mod queries;
 mod reading;
+mod release;
 mod safeguards;
 mod scale;
 mod server;
@@ -65,6 +66,7 @@ pub fn all() -> impl Iterator<Item = &'static Experiment> + Clone {
     [
         OF_THE_PAPER,
         processes::EXPERIMENTS,
+        release::EXPERIMENTS,
         python::EXPERIMENTS,
         reading::EXPERIMENTS,
         building::EXPERIMENTS,

@@ -1,4 +1,4 @@
-//! The program as a whole process, and against the release in `DPTRIE_RELEASED`.
+//! The program as a whole process.
 
 use std::path::{Path, PathBuf};
 use std::process::Command;
@@ -6,10 +6,10 @@ use std::time::Instant;
 
 use anyhow::{Context, Result, ensure};
 
-use super::asking::{count, index_of};
+use super::asking::index_of;
 use super::{Experiment, experiment, ours, small};
-use crate::lab::{Corpus, Lab, On};
-use crate::results::Bound::{AtLeast, AtMost};
+use crate::lab::{Corpus, Lab};
+use crate::results::Bound::AtMost;
 use crate::results::{Plot, Section, median};
 use crate::workload::Workload;
 
@@ -25,12 +25,6 @@ pub const EXPERIMENTS: &[Experiment] = &[
         million,
         ours,
         "A million counts as a process, against their time in memory",
-    ),
-    experiment(
-        "release",
-        release,
-        ours,
-        "Counts in memory, against the program in $DPTRIE_RELEASED",
     ),
     experiment("startup", startup, ours, "One count as a process, against one that does nothing"),
 ];
@@ -112,41 +106,6 @@ fn million(lab: &Lab, section: &mut Section) -> Result<()> {
         }
         let measure = "A million counts as a process: times their time in memory";
         section.target(measure, &corpus.name, ratio, AtMost(2.0));
-    }
-    Ok(())
-}
-
-fn release(lab: &Lab, section: &mut Section) -> Result<()> {
-    let Some(released) = lab.released() else {
-        eprintln!("  left out, since DPTRIE_RELEASED names no program");
-        return Ok(());
-    };
-    for corpus in &lab.corpora {
-        let (workload, theirs) =
-            (Workload::load(&lab.workload(corpus)?)?, released_index(lab, corpus));
-        if !theirs.exists() {
-            default_build(&released, corpus, &theirs)?;
-        }
-        // The first release calls the search alone its query.
-        let contenders = [
-            ("dptrie", lab.dptrie()?, index_of(lab, corpus)?),
-            ("the released program", released.clone(), theirs),
-        ];
-        for (cores, on, bound) in [("1 core", On::Threads(1), 1.3), ("2 ranks", On::Mpi(2), 1.0)] {
-            let mut medians = [0.0; 2];
-            for _ in 0..2 * lab.repeats() + 1 {
-                for ((who, program, index), median) in contenders.iter().zip(&mut medians) {
-                    let (counts, seconds) = count(lab, program, on, index, &workload, "--load")?;
-                    workload.check(who, &counts)?;
-                    let seconds = seconds["search"].as_f64().or(seconds["query"].as_f64());
-                    let nanoseconds = 1e9 * seconds.context("no time")? / counts.len() as f64;
-                    let table = section.table("Nanoseconds for a count", Plot::None);
-                    *median = table.add(&format!("{who}, {cores}"), &corpus.name, &[nanoseconds]);
-                }
-            }
-            let measure = format!("Count on {cores}: times as fast as the released program");
-            section.target(&measure, &corpus.name, medians[1] / medians[0], AtLeast(bound));
-        }
     }
     Ok(())
 }

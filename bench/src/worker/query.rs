@@ -194,6 +194,8 @@ pub struct Load {
 
 impl Load {
     pub fn run(&self, world: &Comm) -> Result<Vec<Vec<u64>>> {
+        // Ranks that share memory would each search their own patterns.
+        let world = &world.with_shared_memory(false);
         let index = OpenOptions::new().balance(self.balance).open(world, &self.index)?;
         let served = |path: &PathBuf| {
             let workload = Workload::load(path)?;

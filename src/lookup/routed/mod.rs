@@ -20,7 +20,7 @@ use self::asked::Asked;
 use self::messages::{Post, Reply};
 pub(crate) use self::office::{BatchId, Office};
 use self::owner::Parcel;
-use super::{Answer, Lookup};
+use super::{Answer, Lookup, Route};
 use crate::Result;
 use crate::array::{Team, Turn};
 use crate::trie::Task;
@@ -35,23 +35,16 @@ pub(super) struct RoutingBuffers {
 }
 
 impl Lookup<'_> {
-    /// Has the owners answer the tasks, by mail.
-    pub(super) fn route_by_mail(
-        &mut self,
-        office: &Office,
-        tasks: &[Task<'_>],
-    ) -> Result<Vec<Answer>> {
+    /// Starts a search that takes no turn. The other ranks of a collective call may be waiting for
+    /// its end, and must not take that for a stall.
+    pub(super) fn begin_alone(&mut self) -> Result<()> {
         self.reader.check()?;
-        let is_collective = self.team.is_some();
-        if is_collective && self.is_listing && !self.reader.is_patient() {
+        let Some(team) = self.team.filter(|team| team.comm.size() > 1) else { return Ok(()) };
+        if self.is_listing && !self.reader.is_patient() {
             self.reader.next_turn(Turn::SearchToList);
-            self.reader.check()?;
         }
-        // A rank that owns none of the pieces in question waits for the end of the call meanwhile.
-        if let Some(team) = self.team {
-            team.comm.show_life();
-        }
-        office.ask(tasks, is_collective)
+        team.comm.show_life();
+        self.reader.check()
     }
 
     /// Waits until all ranks search, and has the owners answer the tasks in exchanges.
@@ -64,11 +57,10 @@ impl Lookup<'_> {
 
     /// Answers the other ranks' tasks in a turn that they have asked for. Collective.
     pub fn serve_search(&mut self) -> Result<()> {
-        let team = self.team.expect("only a team takes turns");
-        if self.office.is_some() {
-            return Ok(());
+        match self.route {
+            Route::Exchanges(team) => self.exchange_tasks(team, &[]).map(drop),
+            Route::Here | Route::Mail(_) => Ok(()),
         }
-        self.exchange_tasks(team, &[]).map(drop)
     }
 
     /// Collective.

@@ -9,7 +9,7 @@ use dptrie_rma::{Mailboxes, Rank, Server};
 use super::desk::{Batch, CHANNELS, Desk};
 use crate::array::Team;
 use crate::lookup::packed::{packed_len, read_task, write_task};
-use crate::lookup::{Allowance, Answer, Lookup, Workspace};
+use crate::lookup::{Allowance, Answer, Lookup, Route, Workspace};
 use crate::segment::Segments;
 use crate::trie::Task;
 use crate::{Result, Variant};
@@ -137,7 +137,11 @@ impl Office {
     }
 
     /// The answers to tasks. One-sided.
-    pub(super) fn ask(&self, tasks: &[Task<'_>], is_collective: bool) -> Result<Vec<Answer>> {
+    pub(in crate::lookup) fn ask(
+        &self,
+        tasks: &[Task<'_>],
+        is_collective: bool,
+    ) -> Result<Vec<Answer>> {
         let id = self.take_submitted(tasks).unwrap_or_else(|| self.start(tasks, is_collective));
         let answers = self.wait_for(id, tasks, is_collective);
         self.remove(id);
@@ -249,7 +253,8 @@ impl Office {
     /// The lookup makes only one-sided reads, and serves no letters.
     fn with_lookup<T>(&self, work: impl FnOnce(&mut Lookup<'_>) -> T) -> T {
         let workspace = self.workspace.take().unwrap_or_else(|| Workspace::new(0));
-        let mut lookup = Lookup::new(&self.segments, None, None, None, Allowance(None), workspace);
+        let mut lookup =
+            Lookup::new(&self.segments, None, Route::Here, None, Allowance(None), workspace);
         let result = work(&mut lookup);
         self.searched.set(self.searched.get() + lookup.searched);
         self.workspace.set(Some(lookup.into_workspace()));

@@ -1,6 +1,6 @@
 //! What the owners of pieces and of text do with the messages that reach them.
 
-use dptrie_rma::{Rank, prefetch};
+use dptrie_rma::{Rank, prefetch_far};
 
 use super::messages::{Comparison, FAILED, Post, Reply, TICKET_BYTES, WHOLE};
 use crate::array::ArrayLoan;
@@ -125,8 +125,8 @@ impl Lookup<'_> {
             let next = std::iter::from_fn(|| Comparison::read(&mut comparisons));
             group.extend(next.take(COMPARED_TOGETHER).map(|(it, bytes)| (it, bytes, text_of(&it))));
             for (_, _, text) in &group {
-                prefetch(text, 0);
-                prefetch(text, text.len().max(32) - 1);
+                prefetch_far(text, 0);
+                prefetch_far(text, text.len().max(32) - 1);
             }
             for (comparison, bytes, text) in group.drain(..) {
                 let asker = Rank::new(comparison.asker as usize);

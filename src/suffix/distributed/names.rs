@@ -7,7 +7,7 @@
 
 use std::ops::Range;
 
-use dptrie_rma::{Comm, Pages, Parcels, prefetch};
+use dptrie_rma::{Comm, Pages, Parcels, prefetch_far};
 
 use super::Padded;
 use super::cover::{OFFSETS, PERIOD, SAMPLES, position_of, samples_before};
@@ -27,7 +27,7 @@ const TUPLE: usize = 32;
 pub(crate) const TUPLE_RECORD: usize = TUPLE + ID_BYTES;
 
 /// How many names ahead their place is prefetched.
-const AHEAD: usize = 16;
+const AHEAD: usize = 32;
 
 /// The text is taken to go on with zeros, and a position past its end has a name below this one,
 /// the smaller the further out. That makes a suffix sort before the longer ones that it starts.
@@ -114,7 +114,8 @@ impl Records for Samples<'_> {
     #[inline(always)]
     fn prefetch(&self, item: usize) {
         let text = self.0.from(position_of(item));
-        [0, PERIOD - 1].into_iter().for_each(|at| dptrie_rma::prefetch(text, at));
+        prefetch_far(text, 0);
+        prefetch_far(text, PERIOD - 1);
     }
 
     #[inline(always)]
@@ -232,8 +233,8 @@ impl<'a, const NAME: usize> Namer<'a, NAME> {
             let (place, name) = (number(at, ID_BYTES), number(at + ID_BYTES, NAME));
             if at + AHEAD * len < end {
                 let (period, sample) = split(number(at + AHEAD * len, ID_BYTES));
-                prefetch(self.names, (period * SAMPLES + sample) * NAME);
-                prefetch(bytemuck::cast_slice(&self.tied), 2 * period);
+                prefetch_far(self.names, (period * SAMPLES + sample) * NAME);
+                prefetch_far(bytemuck::cast_slice(&self.tied), 2 * period);
             }
             let (period, sample) = split(place);
             write::<NAME>(&mut self.names[(period * SAMPLES + sample) * NAME..], name);

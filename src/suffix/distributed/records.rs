@@ -12,7 +12,7 @@
 use std::cmp::Ordering;
 use std::ops::Range;
 
-use dptrie_rma::prefetch;
+use dptrie_rma::prefetch_far;
 
 use super::cover::{Cover, PERIOD, SAMPLES};
 use super::names;
@@ -101,12 +101,12 @@ impl<const NAME: usize, const DEEP: bool, const FROM: usize, const TO_THE_END: b
     #[inline(always)]
     fn prefetch(&self, item: usize) {
         let text = self.0.text.from(item);
-        prefetch(text, FROM);
-        prefetch(text, FROM + self.key_len().min(PERIOD) - 1);
+        prefetch_far(text, FROM);
+        prefetch_far(text, FROM + self.key_len().min(PERIOD) - 1);
         if TO_THE_END {
             let names = self.0.names_from(item);
-            prefetch(names, 0);
-            prefetch(names, SAMPLES * NAME - 1);
+            prefetch_far(names, 0);
+            prefetch_far(names, SAMPLES * NAME - 1);
         }
     }
 
