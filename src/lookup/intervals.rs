@@ -1,6 +1,7 @@
 //! From patterns to their intervals of the suffix arrays, and to their longest matches.
 
 use super::long::{Goal, LongSearch};
+use super::repeated::Repeated;
 use super::{Answer, BETWEEN_PAUSES, BatchId, Lookup, Route};
 use crate::Result;
 use crate::ids::{Interval, Position};
@@ -177,6 +178,19 @@ impl Lookup<'_> {
 
     /// For each pattern and segment, the interval that the tries give for the pattern's head.
     fn search_tries(&mut self, patterns: &[&[u8]], depth: Depth) -> Result<Vec<Interval>> {
+        let count = self.segments.len();
+        // One more byte tells that a pattern is long. Routed tasks are merged as they are packed.
+        let heads = patterns.iter().map(|pattern| head_of(pattern, self.segments.max_depth() + 1));
+        let repeated = matches!(self.route, Route::Here).then(|| Repeated::among(heads));
+        let Some(Repeated { distinct, places }) = repeated.flatten() else {
+            return self.search_each(patterns, depth);
+        };
+        let found = self.search_each(&distinct, depth)?;
+        let of_place = |&place: &u32| found[place as usize * count..][..count].iter().copied();
+        Ok(places.iter().flat_map(of_place).collect())
+    }
+
+    fn search_each(&mut self, patterns: &[&[u8]], depth: Depth) -> Result<Vec<Interval>> {
         let segments = self.segments;
         let (tasks, last_slots) = self.tasks(patterns, depth);
         let first_tasks = tasks.len() - last_slots.len();

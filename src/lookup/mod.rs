@@ -18,6 +18,7 @@ mod long;
 mod packed;
 mod pulled;
 mod reads;
+mod repeated;
 mod routed;
 
 use dptrie_rma::{Access, Comm};

@@ -10,7 +10,7 @@ use std::hint::select_unpredictable;
 use dptrie_rma::prefetch;
 
 use super::records::Records;
-use crate::simd::{WordSort, common_prefix, with_newer_instructions};
+use crate::simd::{WordSort, common_prefix, lesser, with_newer_instructions};
 
 /// How many records ahead they are prefetched.
 const AHEAD: usize = 24;
@@ -111,7 +111,7 @@ impl<R: Records> Bucket<'_, R> {
     #[inline(always)]
     fn lcp_with_pivot(&self, word: u64) -> usize {
         let side = (word >> (64 - self.records.side_bits())) as usize;
-        side.min(2 * self.records.key_len() - side)
+        lesser(side, 2 * self.records.key_len() - side)
     }
 
     /// Sorts the first `waiting` runs, and sets the lcps inside them.

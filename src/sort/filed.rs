@@ -3,7 +3,7 @@
 use std::ops::Range;
 use std::path::Path;
 
-use dptrie_rma::Comm;
+use dptrie_rma::{Comm, prefetch, prefetch_far};
 
 use super::members::Members;
 use super::records::{Records, Stored};
@@ -16,8 +16,9 @@ use crate::simd::with_newer_instructions;
 /// Items go to a scratch file in this many runs, and memory holds one of them.
 pub(crate) const SPILLED_RUNS: usize = 16;
 
-/// How many records ahead they are prefetched.
-const AHEAD: usize = 48;
+/// How many records ahead they are prefetched into the second-level cache, and into the first.
+const FAR_AHEAD: usize = 48;
+const AHEAD: usize = 8;
 
 /// The items of one rank. All calls are local.
 pub(super) trait Filed {
@@ -93,8 +94,11 @@ pub(super) fn write_records(records: &impl Records, items: &[usize], bytes: &mut
         #[inline(always)]
         || {
             for (at, record) in bytes.chunks_exact_mut(records.record_len()).enumerate() {
+                if let Some(&ahead) = items.get(at + FAR_AHEAD) {
+                    records.prefetch(ahead, prefetch_far);
+                }
                 if let Some(&ahead) = items.get(at + AHEAD) {
-                    records.prefetch(ahead);
+                    records.prefetch(ahead, prefetch);
                 }
                 records.write(items[at], record);
             }
@@ -166,7 +170,9 @@ impl FiledRecords {
         let (mut items, mut bin) = (Vec::new(), Vec::new());
         for bucket in 0..self.counts.len() {
             members.list(bucket..bucket + 1, &mut items);
-            items.iter().for_each(|&item| batch.prefetch(item));
+            for &item in &items {
+                batch.prefetch(item, prefetch_far);
+            }
             bin.clear();
             items.iter().for_each(|&item| bin.extend_from_slice(batch.record(item)));
             self.spill.push_bin(&bin)?;

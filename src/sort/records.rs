@@ -4,7 +4,7 @@ use std::cmp::Ordering;
 use std::hint::select_unpredictable;
 use std::ops::Range;
 
-use crate::simd::common_prefix;
+use crate::simd::{common_prefix, lesser};
 
 /// A record ends with a number that no other record has.
 pub(crate) const ID_BYTES: usize = 6;
@@ -46,7 +46,8 @@ pub(crate) trait Records {
     fn record_len(&self) -> usize;
     /// The first eight bytes of the item's key, as a big-endian number.
     fn head(&self, item: usize) -> u64;
-    fn prefetch(&self, item: usize);
+    /// Calls `hint`, which is a prefetch, for what [`write`](Self::write) will read.
+    fn prefetch(&self, item: usize, hint: impl Fn(&[u8], usize));
     fn write(&self, item: usize, record: &mut [u8]);
 
     /// Orders two records with equal keys.
@@ -67,7 +68,8 @@ pub(crate) trait Records {
         let len = self.key_len();
         let lcp = common_prefix(&pivot[..len], &record[..len]);
         // For the pivot's own key, any bytes will do.
-        let (from, loaded) = (lcp.min(len - 1), lcp.min(len - 8));
+        let from = lesser(lcp, len - 1);
+        let loaded = lesser(lcp, len - 8);
         let side = select_unpredictable(record[from] < pivot[from], lcp, 2 * len - lcp);
         let next = record[loaded..].first_chunk().expect("these bytes lie inside the key");
         let next = u64::from_be_bytes(*next) << (8 * (from - loaded));
@@ -131,9 +133,9 @@ impl Records for Stored<'_> {
     }
 
     #[inline(always)]
-    fn prefetch(&self, item: usize) {
-        dptrie_rma::prefetch_far(self.bytes, item * self.record_len);
-        dptrie_rma::prefetch_far(self.bytes, (item + 1) * self.record_len - 1);
+    fn prefetch(&self, item: usize, hint: impl Fn(&[u8], usize)) {
+        hint(self.bytes, item * self.record_len);
+        hint(self.bytes, (item + 1) * self.record_len - 1);
     }
 
     #[inline(always)]

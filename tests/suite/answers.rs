@@ -266,6 +266,13 @@ fn a_batch_longer_than_a_round_keeps_its_order() {
         .iter()
         .map(|pattern| oracle::scan(std::slice::from_ref(&text), pattern).len() as u64)
         .collect();
+    let ten_times_each = |at: usize| at / 10;
+    let index = Builder::new().document("prose", &text).build(&Comm::solo()).unwrap();
+    let places = (0..10 * distinct.len()).map(ten_times_each);
+    let patterns: Vec<&[u8]> = places.clone().map(|at| distinct[at]).collect();
+    assert!(index.count_batch(&patterns).unwrap().into_iter().eq(places.map(|at| counts[at])));
+    assert!(index.searches_served() < 5000, "neighbours that are equal are searched once");
+
     on_threads(2, |world| {
         let world = &world.with_shared_memory(false);
         let index = Builder::new().document("prose", &text).build(world).unwrap();

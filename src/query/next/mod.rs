@@ -5,6 +5,8 @@ mod contexts;
 
 use std::collections::{HashMap, HashSet};
 use std::ops::ControlFlow;
+
+use foldhash::fast::RandomState;
 use std::sync::Arc;
 
 use self::contexts::{Asked, Context, backed_off};
@@ -129,7 +131,7 @@ fn send(
     sink: &mut dyn FnMut(Next) -> ControlFlow<()>,
 ) -> Flow {
     // Frequent contexts are both the dearest and the likeliest to come twice.
-    let mut known: HashMap<Context<'_>, Next> = HashMap::new();
+    let mut known: HashMap<Context<'_>, Next, RandomState> = HashMap::default();
     let mut known_bytes = 0;
     for (at, context) in contexts.iter().enumerate() {
         if !known.contains_key(context) {
@@ -137,7 +139,7 @@ fn send(
                 known.clear();
                 known_bytes = 0;
             }
-            let mut seen = HashSet::new();
+            let mut seen = HashSet::with_hasher(RandomState::default());
             let mut new = contexts[at..].to_vec();
             new.retain(|context| !known.contains_key(context) && seen.insert(*context));
             let mut needles = Needles::with_sides(new.len());

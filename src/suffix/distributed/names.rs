@@ -112,10 +112,9 @@ impl Records for Samples<'_> {
     }
 
     #[inline(always)]
-    fn prefetch(&self, item: usize) {
-        let text = self.0.from(position_of(item));
-        prefetch_far(text, 0);
-        prefetch_far(text, PERIOD - 1);
+    fn prefetch(&self, item: usize, hint: impl Fn(&[u8], usize)) {
+        hint(self.0.body, position_of(item));
+        hint(self.0.body, position_of(item) + PERIOD - 1);
     }
 
     #[inline(always)]

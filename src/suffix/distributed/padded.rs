@@ -5,7 +5,7 @@ use crate::array::{Array, Team};
 /// Items are numbered through this rank's blocks. Past the end of the array come zeros.
 pub(super) struct Padded<'a> {
     /// The blocks, one after the other.
-    body: &'a [u8],
+    pub body: &'a [u8],
     /// For each block, a copy of its last `margin` items and of as many after them.
     seams: Vec<u8>,
     bits: u32,

@@ -12,8 +12,6 @@
 use std::cmp::Ordering;
 use std::ops::Range;
 
-use dptrie_rma::prefetch_far;
-
 use super::cover::{Cover, PERIOD, SAMPLES};
 use super::names;
 use super::padded::Padded;
@@ -99,14 +97,14 @@ impl<const NAME: usize, const DEEP: bool, const FROM: usize, const TO_THE_END: b
     }
 
     #[inline(always)]
-    fn prefetch(&self, item: usize) {
-        let text = self.0.text.from(item);
-        prefetch_far(text, FROM);
-        prefetch_far(text, FROM + self.key_len().min(PERIOD) - 1);
+    fn prefetch(&self, item: usize, hint: impl Fn(&[u8], usize)) {
+        let Suffixes { text, names, cover, .. } = self.0;
+        hint(text.body, item + FROM);
+        hint(text.body, item + FROM + self.key_len().min(PERIOD) - 1);
         if TO_THE_END {
-            let names = self.0.names_from(item);
-            prefetch_far(names, 0);
-            prefetch_far(names, SAMPLES * NAME - 1);
+            let first = (item / PERIOD * SAMPLES + cover.first_sample(item)) * NAME;
+            hint(names.body, first);
+            hint(names.body, first + SAMPLES * NAME - 1);
         }
     }
 
