@@ -84,7 +84,7 @@ fn main() -> Result<()> {
     let cli = Cli::parse();
     match cli.command {
         Some(Command::List) => experiments::all()
-            .for_each(|experiment| println!("{:16}{}", experiment.name, experiment.about)),
+            .for_each(|experiment| println!("{:18}{}", experiment.name, experiment.about)),
         Some(Command::Corpus { name }) => println!("{}", corpora::fetch(&name)?.display()),
         Some(Command::Report { folder }) => report::write(&Results::load(&folder)?, &folder)?,
         Some(Command::Worker { job, answer }) => worker::main(&job, &answer)?,

@@ -85,6 +85,9 @@ impl Index {
 
     /// Collective queries: every rank brings its own patterns, or none, and gets their answers.
     /// The fastest way for large batches.
+    ///
+    /// The owners of the pieces search, unless every rank can load the whole index. Then each searches
+    /// its own patterns.
     pub fn routed(&self) -> Queries<'_> {
         Queries::new(Handle::routed(&self.engine, &self.team))
     }

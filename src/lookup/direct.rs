@@ -8,7 +8,7 @@ use crate::array::{ArrayLoan, Reader, Shape};
 use crate::ids::{Position, entry};
 use crate::segment::Segment;
 use crate::simd::Scanner;
-use crate::trie::{Cursor, GROUP, Lane, LentTries, Next, Task};
+use crate::trie::{Cursor, Descent, GROUP, LentTries, Next, Task};
 
 /// The tasks that are searched between two pauses for the gets of other ranks.
 pub(super) const STRETCH: usize = 1 << 11;
@@ -127,23 +127,24 @@ pub(super) fn search<'a>(
     tasks: &'a [Task<'a>],
     mut found: impl FnMut(usize, Progress),
 ) {
-    let mut lanes = vec![Lane::default(); tasks.len().min(GROUP)];
-    let mut starts = vec![None; lanes.len()];
+    let mut descents = vec![Descent::default(); tasks.len().min(GROUP)];
+    let mut starts = vec![None; descents.len()];
     lent.tries.scanner().inlined_in(
         #[inline(always)]
         |scanner| {
             for (first, tasks) in (0..).step_by(GROUP).zip(tasks.chunks(GROUP)) {
-                let lanes = &mut lanes[..tasks.len()];
-                lent.tries.search(scanner, lanes, tasks);
-                for (lane, task) in lanes.iter_mut().zip(tasks) {
-                    lent.find_suffix(lane, task);
+                let descents = &mut descents[..tasks.len()];
+                lent.tries.search(scanner, descents, tasks);
+                for (descent, task) in descents.iter_mut().zip(tasks) {
+                    lent.find_suffix(descent, task);
                 }
-                for (lane, start) in lanes.iter_mut().zip(&mut starts) {
-                    *start = lent.find_text(lane);
+                for (descent, start) in descents.iter_mut().zip(&mut starts) {
+                    *start = lent.find_text(descent);
                 }
-                for (at, ((lane, task), &start)) in lanes.iter().zip(tasks).zip(&starts).enumerate()
+                for (at, ((descent, task), &start)) in
+                    descents.iter().zip(tasks).zip(&starts).enumerate()
                 {
-                    found(first + at, compare(scanner, lane, task, start));
+                    found(first + at, compare(scanner, descent, task, start));
                 }
             }
         },
@@ -152,22 +153,22 @@ pub(super) fn search<'a>(
 
 impl<'a> Lent<'a> {
     #[inline(always)]
-    fn find_suffix(&self, lane: &mut Lane<'a>, task: &Task<'_>) {
-        lane.next = &[];
-        if lane.cursor.next() == Next::Done
+    fn find_suffix(&self, descent: &mut Descent<'a>, task: &Task<'_>) {
+        descent.ahead = &[];
+        if descent.cursor.next() == Next::Done
             && let Some(entries) =
-                self.suffixes.from(task.piece.index(), lane.cursor.start as usize)
+                self.suffixes.from(task.piece.index(), descent.cursor.start as usize)
         {
             prefetch_far(entries, 0);
             prefetch_far(entries, 7);
-            lane.next = entries;
+            descent.ahead = entries;
         }
     }
 
-    /// Returns where the lane's suffix starts, if that was lent.
+    /// Returns where the descent's suffix starts, if that was lent.
     #[inline(always)]
-    fn find_text(&self, lane: &mut Lane<'a>) -> Option<Position> {
-        let entries = std::mem::take(&mut lane.next);
+    fn find_text(&self, descent: &mut Descent<'a>) -> Option<Position> {
+        let entries = std::mem::take(&mut descent.ahead);
         if entries.len() < self.suffix_width {
             return None;
         }
@@ -176,8 +177,8 @@ impl<'a> Lent<'a> {
         if let Some(text) = self.text.from(block, within) {
             // A comparison waits for a whole vector, however short the pattern.
             prefetch_far(text, 0);
-            prefetch_far(text, lane.probe.pattern.len().max(32) - 1);
-            lane.next = text;
+            prefetch_far(text, descent.padded.pattern.len().max(32) - 1);
+            descent.ahead = text;
         }
         Some(Position(position))
     }
@@ -186,18 +187,18 @@ impl<'a> Lent<'a> {
 #[inline(always)]
 fn compare(
     scanner: Scanner,
-    lane: &Lane<'_>,
+    descent: &Descent<'_>,
     task: &Task<'_>,
     start: Option<Position>,
 ) -> Progress {
-    let answer = [lane.cursor.start, lane.cursor.end];
-    if lane.next.len() >= task.pattern.len() {
-        let occurs = scanner.starts_with(lane.next, &lane.probe) | !task.verify;
+    let answer = [descent.cursor.start, descent.cursor.end];
+    if descent.ahead.len() >= task.pattern.len() {
+        let occurs = scanner.starts_with(descent.ahead, &descent.padded) | !task.verify;
         return Progress::Answered(std::hint::select_unpredictable(occurs, answer, [0; 2]));
     }
     match start {
         Some(start) if task.verify => Progress::Unverified(answer, start),
         Some(_) => Progress::Answered(answer),
-        None => Progress::Stopped(lane.cursor),
+        None => Progress::Stopped(descent.cursor),
     }
 }

@@ -100,7 +100,8 @@ impl Lookup<'_> {
         Ok(Intervals { all, segments: segments.len() })
     }
 
-    /// The longest prefix of each pattern that a suffix of one of the chosen segments starts with.
+    /// The longest prefix of each pattern, which must not be empty, that a suffix of one of the
+    /// chosen segments starts with.
     pub fn longest(
         &mut self,
         patterns: &[&[u8]],
@@ -181,7 +182,8 @@ impl Lookup<'_> {
         let count = self.segments.len();
         // One more byte tells that a pattern is long. Routed tasks are merged as they are packed.
         let heads = patterns.iter().map(|pattern| head_of(pattern, self.segments.max_depth() + 1));
-        let repeated = matches!(self.route, Route::Here).then(|| Repeated::among(heads));
+        let merges = self.merges_equal && matches!(self.route, Route::Here);
+        let repeated = merges.then(|| Repeated::among(heads));
         let Some(Repeated { distinct, places }) = repeated.flatten() else {
             return self.search_each(patterns, depth);
         };
@@ -244,7 +246,7 @@ impl Lookup<'_> {
         };
         let is_direct = match segments[0].tries.nodes.is_stored() {
             true => segments.iter().all(|segment| segment.tries.nodes.is_at_hand(0)),
-            // Routed tasks have come to their owner.
+            // In a collective call, tasks are only where their pieces can be loaded.
             false => self.team.is_some() || tasks.iter().all(can_load),
         };
         if is_direct {

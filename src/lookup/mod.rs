@@ -94,6 +94,8 @@ pub(crate) struct Lookup<'a> {
     pub searched: u64,
     /// Set if what this rank searches for is then listed, which may take any length of time.
     pub is_listing: bool,
+    /// Unset if equal patterns are to be searched as often as they come.
+    pub merges_equal: bool,
     /// Set if the call is collective.
     team: Option<&'a Team>,
     route: Route<'a>,
@@ -117,6 +119,7 @@ impl<'a> Lookup<'a> {
             allowance,
             searched: 0,
             is_listing: false,
+            merges_equal: true,
             team,
             route,
             buffers: workspace.searching,

@@ -2,8 +2,7 @@
 
 use std::collections::HashMap;
 
-/// So many patterns tell whether it pays to look at the rest, which it does if one in eight of them
-/// is a repeat.
+/// After so many patterns, and after each doubling, it pays to go on if one in eight was a repeat.
 const SAMPLE: usize = 256;
 
 pub(super) struct Repeated<'a> {
@@ -14,7 +13,7 @@ pub(super) struct Repeated<'a> {
 
 impl<'a> Repeated<'a> {
     pub fn among(patterns: impl ExactSizeIterator<Item = &'a [u8]>) -> Option<Self> {
-        if patterns.len() < 4 * SAMPLE {
+        if patterns.len() < 2 * SAMPLE {
             return None;
         }
         let hasher = foldhash::fast::RandomState::default();
@@ -22,7 +21,8 @@ impl<'a> Repeated<'a> {
         let mut distinct = Vec::new();
         let mut places = Vec::new();
         for pattern in patterns {
-            if places.len() == SAMPLE && 8 * distinct.len() > 7 * SAMPLE {
+            let is_time_to_judge = places.len() >= SAMPLE && places.len().is_power_of_two();
+            if is_time_to_judge && 8 * distinct.len() > 7 * places.len() {
                 return None;
             }
             places.push(*seen.entry(pattern).or_insert_with(|| {

@@ -36,16 +36,16 @@ enum Kernel {
 /// A pattern as a scan takes it.
 #[derive(Clone, Copy)]
 #[repr(C)]
-pub(crate) struct Probe<'a> {
+pub(crate) struct PaddedPattern<'a> {
     /// A copy of its first bytes, from which whole vectors can be loaded. What follows the pattern
     /// does not matter.
-    padded: [u8; 64],
+    head: [u8; 64],
     pub pattern: &'a [u8],
 }
 
-impl Default for Probe<'_> {
+impl Default for PaddedPattern<'_> {
     fn default() -> Self {
-        Self { padded: [0; 64], pattern: &[] }
+        Self { head: [0; 64], pattern: &[] }
     }
 }
 
@@ -90,52 +90,52 @@ impl Scanner {
         )
     }
 
-    /// Makes `probe` stand for a pattern. A load right after the copy may wait for it, so a search
+    /// Makes `padded` stand for a pattern. A load right after the copy may wait for it, so a search
     /// does this once and early.
     #[inline(always)]
-    pub fn prepare<'a>(self, probe: &mut Probe<'a>, pattern: &'a [u8]) {
-        probe.pattern = pattern;
+    pub fn prepare<'a>(self, padded: &mut PaddedPattern<'a>, pattern: &'a [u8]) {
+        padded.pattern = pattern;
         match self.0 {
             #[cfg(target_arch = "x86_64")]
             // SAFETY: the processor has the features.
-            Kernel::Avx512 => probe.padded = unsafe { x86::padded_avx512(pattern) },
+            Kernel::Avx512 => padded.head = unsafe { x86::padded_avx512(pattern) },
             _ => {
-                let len = pattern.len().min(probe.padded.len());
-                probe.padded[..len].copy_from_slice(&pattern[..len]);
+                let len = pattern.len().min(padded.head.len());
+                padded.head[..len].copy_from_slice(&pattern[..len]);
             }
         }
     }
 
     /// Whether `text` starts with the pattern. A short one takes no branch on that.
     #[inline(always)]
-    pub fn starts_with(self, text: &[u8], probe: &Probe<'_>) -> bool {
+    pub fn starts_with(self, text: &[u8], padded: &PaddedPattern<'_>) -> bool {
         #[cfg(target_arch = "x86_64")]
         if let (Kernel::Avx2 | Kernel::Avx512, len @ ..=32, Some(text), Some(padded)) =
-            (self.0, probe.pattern.len(), text.first_chunk(), probe.padded.first_chunk())
+            (self.0, padded.pattern.len(), text.first_chunk(), padded.head.first_chunk())
         {
             // SAFETY: the processor has the features.
             return unsafe { x86::agree_avx2(text, padded, len) };
         }
-        text.starts_with(probe.pattern)
+        text.starts_with(padded.pattern)
     }
 
     /// The entries that start with the pattern, if any does, as `(first, end)`. The first `count`
     /// pairs of `pairs` are searched; bytes after them may be loaded but do not matter.
     #[inline(always)]
-    pub fn scan(self, pairs: &[u8], count: usize, probe: &Probe<'_>) -> (usize, usize) {
-        let len = probe.pattern.len();
+    pub fn scan(self, pairs: &[u8], count: usize, padded: &PaddedPattern<'_>) -> (usize, usize) {
+        let len = padded.pattern.len();
         let fits = count.wrapping_sub(1) | len.wrapping_sub(1) < 64 && 2 * count <= pairs.len();
         match self.0 {
             #[cfg(target_arch = "x86_64")]
             // SAFETY: the processor has the features, and the count was just checked.
-            Kernel::Avx512 if fits => unsafe { x86::scan_avx512(pairs, count, probe) },
+            Kernel::Avx512 if fits => unsafe { x86::scan_avx512(pairs, count, padded) },
             #[cfg(target_arch = "x86_64")]
             // SAFETY: the processor has the features.
-            Kernel::Avx2 if fits => unsafe { x86::scan_avx2(pairs, count, &probe.padded, len) },
+            Kernel::Avx2 if fits => unsafe { x86::scan_avx2(pairs, count, &padded.head, len) },
             #[cfg(target_arch = "aarch64")]
             // SAFETY: the processor has the feature.
-            Kernel::Neon if fits => unsafe { neon::scan(pairs, count, &probe.padded, len) },
-            _ => scan_portable(pairs, count, probe.pattern),
+            Kernel::Neon if fits => unsafe { neon::scan(pairs, count, &padded.head, len) },
+            _ => scan_portable(pairs, count, padded.pattern),
         }
     }
 }
@@ -299,11 +299,11 @@ mod tests {
                 let first = strings.iter().position(|s| s.starts_with(pattern)).unwrap();
                 let end = first + strings.iter().filter(|s| s.starts_with(pattern)).count();
                 for scanner in Scanner::all() {
-                    let mut probe = Probe { padded: [random.u8(..); 64], pattern: &[] };
-                    scanner.prepare(&mut probe, pattern);
-                    assert_eq!(scanner.scan(&pairs, strings.len(), &probe), (first, end));
+                    let mut padded = PaddedPattern { head: [random.u8(..); 64], pattern: &[] };
+                    scanner.prepare(&mut padded, pattern);
+                    assert_eq!(scanner.scan(&pairs, strings.len(), &padded), (first, end));
                     let text = [&strings[random.usize(..strings.len())][..], &pairs].concat();
-                    assert_eq!(scanner.starts_with(&text, &probe), text.starts_with(pattern));
+                    assert_eq!(scanner.starts_with(&text, &padded), text.starts_with(pattern));
                 }
             }
         }

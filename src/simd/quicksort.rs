@@ -164,3 +164,22 @@ const fn takes_greater(run: usize, distance: usize) -> u64 {
     }
     bits
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn words_are_sorted_also_when_the_levels_run_out() {
+        if Quicksort::new().is_none() {
+            return;
+        }
+        for levels in 0..3 {
+            let mut words: Vec<u64> = (0..5000).collect();
+            fastrand::Rng::with_seed(1).shuffle(&mut words);
+            // SAFETY: the processor has the features.
+            unsafe { sort_many(&mut words, &mut [0; 5000], levels) };
+            assert!(words.into_iter().eq(0..5000));
+        }
+    }
+}

@@ -2,7 +2,7 @@
 
 use std::arch::x86_64::*;
 
-use super::{Probe, greater, range};
+use super::{PaddedPattern, greater, range};
 
 #[inline(always)]
 pub fn common_prefix(a: &[u8; 32], b: &[u8; 32]) -> usize {
@@ -48,7 +48,11 @@ const fn lanes(first: isize, step: usize, run: usize) -> [u8; 64] {
 /// The features are present, and `pairs` holds `count` pairs, which are 1 to 64.
 #[target_feature(enable = "avx512f,avx512bw,avx512vbmi,bmi2")]
 #[inline]
-pub unsafe fn scan_avx512(pairs: &[u8], count: usize, probe: &Probe<'_>) -> (usize, usize) {
+pub unsafe fn scan_avx512(
+    pairs: &[u8],
+    count: usize,
+    padded: &PaddedPattern<'_>,
+) -> (usize, usize) {
     let vector = |bytes: [u8; 64]| -> __m512i { bytemuck::cast(bytes) };
     // A load waits for all its cache lines, masked or not. So the upper half is loaded to end
     // where the pairs end, and the lanes that pick from it look that much further on.
@@ -65,8 +69,8 @@ pub unsafe fn scan_avx512(pairs: &[u8], count: usize, probe: &Probe<'_>) -> (usi
     let even = _mm512_mask_add_epi8(even, !0 << 32, even, _mm512_set1_epi8(64 - upper as i8));
     let lcps = _mm512_permutex2var_epi8(low, even, high);
     let labels = _mm512_permutex2var_epi8(low, _mm512_add_epi8(even, _mm512_set1_epi8(1)), high);
-    let shallow = _mm512_cmplt_epu8_mask(lcps, _mm512_set1_epi8(probe.pattern.len() as i8));
-    let probed = _mm512_permutexvar_epi8(lcps, vector(probe.padded));
+    let shallow = _mm512_cmplt_epu8_mask(lcps, _mm512_set1_epi8(padded.pattern.len() as i8));
+    let probed = _mm512_permutexvar_epi8(lcps, vector(padded.head));
     let passes = _mm512_mask_cmpge_epu8_mask(shallow, probed, labels);
 
     let all = |byte: u8| _mm512_set1_epi8(byte as i8);

@@ -20,6 +20,8 @@ pub(crate) struct Engine {
     pub lack_of_mail: Option<Error>,
     /// Set if each rank of the team can load the whole index, or has no other to ask.
     pub is_one_memory: bool,
+    /// That of the team, which also holds for calls that are not collective.
+    pub(super) balance: bool,
     pub(super) bases: Bases,
     cache_bytes: usize,
     /// Parsed at its first use, since that takes longer than opening the index.
@@ -40,6 +42,7 @@ impl Engine {
             office: None,
             lack_of_mail: None,
             is_one_memory: true,
+            balance: true,
             cache_bytes: cache_bytes.unwrap_or((tries / 100).min(256 << 20) as usize),
             tokenizer: OnceLock::new(),
             idle: Mutex::default(),
@@ -51,6 +54,7 @@ impl Engine {
     /// can have them. Collective.
     pub fn for_team(mut self, team: &Team) -> Self {
         Rc::get_mut(&mut self.segments).expect("it has no office yet").share_tables(&team.comm);
+        self.balance = team.balance;
         let may_load = team.access != Access::Collective
             && (self.segments.are_in_memory() || self.segments.may_be_mapped());
         self.is_one_memory = team.comm.size() == 1 || !team.comm.any(!may_load);

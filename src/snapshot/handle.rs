@@ -112,7 +112,7 @@ impl<'a> Handle<'a> {
     ) -> Result<T> {
         let segments = &self.engine.segments;
         let allowance = Allowance(self.budget);
-        let lookup = Lookup::new(
+        let mut lookup = Lookup::new(
             segments,
             self.team,
             self.route,
@@ -120,6 +120,7 @@ impl<'a> Handle<'a> {
             allowance,
             self.engine.take_workspace(),
         );
+        lookup.merges_equal = self.engine.balance;
         let mut snapshot = Snapshot { lookup, marker };
         let mut outcome = segments
             .check_mappings()

@@ -16,6 +16,7 @@ use bytemuck::{Pod, Zeroable};
 
 use super::GROUP;
 use super::replicated::Replicated;
+use super::unfinished::Unfinished;
 use crate::ids::Piece;
 use crate::simd::{greater, lesser};
 
@@ -155,7 +156,7 @@ impl GlobalTrie {
     }
 
     /// Calls `found` with the first and last piece of each pattern's first `depth` bytes. If they
-    /// differ, those bytes occur in both and fill the pieces between them.
+    /// differ, those bytes occur in both and fill the pieces between them. No pattern may be empty.
     #[inline]
     pub fn route(
         &self,
@@ -164,30 +165,29 @@ impl GlobalTrie {
         mut found: impl FnMut(usize, Piece, Piece),
     ) {
         let nodes = Nodes { keys: &self.keys, edges: &self.edges, root: self.root };
-        let mut searches =
-            vec![Search::default(); patterns.len().min(GROUP).next_multiple_of(LANES)];
+        let mut walks = vec![Walk::default(); patterns.len().min(GROUP).next_multiple_of(TOGETHER)];
         for (first, patterns) in (0..).step_by(GROUP).zip(patterns.chunks(GROUP)) {
-            for (search, pattern) in searches.iter_mut().zip(patterns) {
-                search.left = pattern.len().min(depth) as u32;
-                search.key = key(&pattern[..search.left as usize]);
+            for (walk, pattern) in walks.iter_mut().zip(patterns) {
+                walk.left = pattern.len().min(depth) as u32;
+                walk.key = key(&pattern[..walk.left as usize]);
             }
-            nodes.search_root(&mut searches[..patterns.len().next_multiple_of(LANES)]);
-            let searches = &mut searches[..patterns.len()];
-            nodes.descend(searches, patterns, depth);
-            for (at, search) in searches.iter().enumerate() {
-                let (first_piece, last_piece) = nodes.pieces(search);
+            nodes.search_root(&mut walks[..patterns.len().next_multiple_of(TOGETHER)]);
+            let walks = &mut walks[..patterns.len()];
+            nodes.descend(walks, patterns, depth);
+            for (at, walk) in walks.iter().enumerate() {
+                let (first_piece, last_piece) = nodes.pieces(walk);
                 found(first + at, first_piece, last_piece);
             }
         }
     }
 }
 
-/// The searches of the root that advance together, so that their loads overlap.
-const LANES: usize = 8;
+/// The walks of the root that advance together, so that their loads overlap.
+const TOGETHER: usize = 8;
 
-/// A search that has been through a node.
+/// A walk that has been through a node.
 #[derive(Clone, Copy, Default)]
-struct Search {
+struct Walk {
     /// The pattern's key at that node, and its bytes from there on.
     key: u64,
     left: u32,
@@ -197,7 +197,7 @@ struct Search {
     above: u32,
 }
 
-/// The trie as a search reads it.
+/// The trie as a walk reads it.
 struct Nodes<'a> {
     keys: &'a [u64],
     edges: &'a [Edge],
@@ -205,70 +205,64 @@ struct Nodes<'a> {
 }
 
 impl Nodes<'_> {
-    // Not inlined, so that its lanes keep their registers.
+    // Not inlined, so that its walks keep their registers.
     #[inline(never)]
-    fn search_root(&self, searches: &mut [Search]) {
+    fn search_root(&self, walks: &mut [Walk]) {
         let root = &self.keys[..=self.root];
-        for searches in searches.as_chunks_mut::<LANES>().0 {
-            let mut above = [0; LANES];
+        for walks in walks.as_chunks_mut::<TOGETHER>().0 {
+            let mut above = [0; TOGETHER];
             let mut len = root.len();
             while len > 1 {
                 let half = len / 2;
                 let middles = &root[half - 1..];
-                for (above, search) in above.iter_mut().zip(&*searches) {
-                    let is_below = middles[*above] <= search.key;
+                for (above, walk) in above.iter_mut().zip(&*walks) {
+                    let is_below = middles[*above] <= walk.key;
                     *above = select_unpredictable(is_below, *above + half, *above);
                 }
                 len -= half;
             }
-            for (search, above) in searches.iter_mut().zip(above) {
-                *search =
-                    Search { start: 0, end: self.root as u32, above: above as u32, ..*search };
+            for (walk, above) in walks.iter_mut().zip(above) {
+                *walk = Walk { start: 0, end: self.root as u32, above: above as u32, ..*walk };
             }
         }
     }
 
-    /// Whether a search has met its own key, and the pattern goes on.
+    /// Whether a walk has met its own key, and the pattern goes on.
     #[inline(always)]
-    fn goes_on(&self, search: &Search) -> bool {
-        let before = self.keys[greater(search.above as usize, 1) - 1];
-        (search.left > 7) & (search.above > search.start) & (before == search.key)
+    fn goes_on(&self, walk: &Walk) -> bool {
+        let before = self.keys[greater(walk.above as usize, 1) - 1];
+        (walk.left > 7) & (walk.above > walk.start) & (before == walk.key)
     }
 
-    /// Takes the searches from the root to their last nodes, a level at a time. Whether one goes on
-    /// cannot be predicted, so those that do are listed without a branch.
+    /// Takes the walks from the root to their last nodes, a level at a time.
     #[inline(never)]
-    fn descend(&self, searches: &mut [Search], patterns: &[&[u8]], depth: usize) {
-        let mut open = [0; GROUP];
-        let mut count = 0;
-        for (at, search) in searches.iter().enumerate() {
-            open[count % GROUP] = at as u8;
-            count += usize::from(self.goes_on(search));
+    fn descend(&self, walks: &mut [Walk], patterns: &[&[u8]], depth: usize) {
+        let mut unfinished = Unfinished::new();
+        for (at, walk) in walks.iter().enumerate() {
+            unfinished.push_if(at, self.goes_on(walk));
         }
-        while count > 0 {
-            for next in 0..std::mem::take(&mut count) {
-                let at = usize::from(open[next % GROUP]);
-                let search = &mut searches[at];
-                let [start, end] = self.edges[search.above as usize - 1].child;
-                let left = search.left - 7;
+        while !unfinished.is_empty() {
+            unfinished.advance(|at| {
+                let walk = &mut walks[at];
+                let [start, end] = self.edges[walk.above as usize - 1].child;
+                let left = walk.left - 7;
                 let key = last_key(&patterns[at][..patterns[at].len().min(depth)], left as usize);
                 let keys = &self.keys[start as usize..end as usize];
                 let above = start + keys.partition_point(|&other| other <= key) as u32;
-                *search = Search { key, left, start, end, above };
-                open[count % GROUP] = at as u8;
-                count += usize::from(self.goes_on(search));
-            }
+                *walk = Walk { key, left, start, end, above };
+                self.goes_on(walk)
+            });
         }
     }
 
-    /// The first and the last piece of a search that has ended.
+    /// The first and the last piece of a walk that has ended.
     #[inline(always)]
-    fn pieces(&self, search: &Search) -> (Piece, Piece) {
-        let above = search.above as usize;
-        let longest = search.key | u64::MAX >> 1 >> (8 * lesser(search.left as usize, 8) - 1);
+    fn pieces(&self, walk: &Walk) -> (Piece, Piece) {
+        let above = walk.above as usize;
+        let longest = walk.key | u64::MAX >> 1 >> (8 * lesser(walk.left as usize, 8) - 1);
         let mut past = above;
         if self.keys[above] <= longest {
-            past += self.keys[above..search.end as usize].partition_point(|&key| key <= longest);
+            past += self.keys[above..walk.end as usize].partition_point(|&key| key <= longest);
         }
         (Piece(self.edges[above].before), Piece(self.edges[past].before))
     }

@@ -10,13 +10,14 @@ mod partition;
 mod replicated;
 mod search;
 mod succinct;
+mod unfinished;
 
 use dptrie_rma::Comm;
 
 pub(crate) use self::build::build;
 pub(crate) use self::global::{GlobalTrie, PieceTable};
 pub(crate) use self::node::{Cursor, Next, node_len};
-pub(crate) use self::search::{GROUP, Lane, LentTries, Task};
+pub(crate) use self::search::{Descent, GROUP, LentTries, Task};
 pub(crate) use self::succinct::{Alphabet, MAX_BUCKET_BYTES};
 use crate::Layout;
 use crate::array::{Array, Blobs};

@@ -18,7 +18,7 @@ use dptrie_rma::prefetch_far;
 use super::partition::Partition;
 use super::{Style, succinct};
 use crate::Layout;
-use crate::simd::{Probe, SCAN_WIDTH, Scanner, lesser};
+use crate::simd::{PaddedPattern, SCAN_WIDTH, Scanner, lesser};
 
 /// What a search does next. A link holds it in its two low bits, above them an offset in the trie.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -96,9 +96,9 @@ pub(super) struct Choice<'a> {
 impl<'a> Choice<'a> {
     /// Scans the node at the start of `node`.
     #[inline(always)]
-    pub fn of(scanner: Scanner, node: &'a [u8], probe: &Probe<'_>) -> Self {
+    pub fn of(scanner: Scanner, node: &'a [u8], padded: &PaddedPattern<'_>) -> Self {
         let count = entries_of(node);
-        let (first, end) = scanner.scan(node, count, probe);
+        let (first, end) = scanner.scan(node, count, padded);
         Self { links: node.get(2 * count + 8 * first..).unwrap_or_default(), entries: end - first }
     }
 

@@ -6,11 +6,12 @@
 use dptrie_rma::prefetch_far;
 
 use super::node::Choice;
+use super::unfinished::Unfinished;
 use super::{Cursor, Next, Tries, succinct};
 use crate::Layout;
 use crate::array::{ArrayLoan, BlobsLoan, Reader};
 use crate::ids::Piece;
-use crate::simd::{Probe, SCAN_WIDTH, Scanner, greater};
+use crate::simd::{PaddedPattern, SCAN_WIDTH, Scanner, greater};
 
 /// Searches in lockstep: enough to outlast a miss, and few enough for the first-level cache.
 pub(crate) const GROUP: usize = 128;
@@ -37,14 +38,14 @@ pub(crate) struct LentTries<'a> {
 /// One search of a group.
 #[derive(Clone, Copy, Default)]
 #[repr(C, align(64))]
-pub(crate) struct Lane<'a> {
-    pub probe: Probe<'a>,
+pub(crate) struct Descent<'a> {
+    pub padded: PaddedPattern<'a>,
     /// Once the search has ended, it is done unless its next bytes are not lent.
     pub cursor: Cursor,
     /// The entries of its node that it has chosen.
     chosen: u32,
-    /// What its next step reads.
-    pub next: &'a [u8],
+    /// What its next step reads: a node, its links, a bucket, a suffix or text.
+    pub ahead: &'a [u8],
     trie: &'a [u8],
 }
 
@@ -52,20 +53,20 @@ impl Tries {
     /// Crosses the node at the start of `node`.
     #[inline(always)]
     pub fn cross_node(&self, cursor: Cursor, node: &[u8], pattern: &[u8]) -> Cursor {
-        cursor.follow(Choice::of(self.scanner, node, &self.probe(pattern)))
+        cursor.follow(Choice::of(self.scanner, node, &self.padded(pattern)))
     }
 
     /// Searches the bucket at the start of `bucket`: its pairs, or its succinct trie.
     #[inline(always)]
     pub fn search_bucket(&self, cursor: Cursor, bucket: &[u8], pattern: &[u8]) -> Cursor {
-        self.scan_bucket(self.scanner, cursor, bucket, &self.probe(pattern))
+        self.scan_bucket(self.scanner, cursor, bucket, &self.padded(pattern))
     }
 
     #[inline(always)]
-    fn probe<'a>(&self, pattern: &'a [u8]) -> Probe<'a> {
-        let mut probe = Probe::default();
-        self.scanner.prepare(&mut probe, pattern);
-        probe
+    fn padded<'a>(&self, pattern: &'a [u8]) -> PaddedPattern<'a> {
+        let mut padded = PaddedPattern::default();
+        self.scanner.prepare(&mut padded, pattern);
+        padded
     }
 
     #[inline(always)]
@@ -74,11 +75,11 @@ impl Tries {
         scanner: Scanner,
         cursor: Cursor,
         bucket: &[u8],
-        probe: &Probe<'_>,
+        padded: &PaddedPattern<'_>,
     ) -> Cursor {
         cursor.narrow(match self.style.layout {
-            Layout::Pointer => scanner.scan(bucket, cursor.len(), probe),
-            _ => succinct::search(&self.style, bucket, cursor.len(), probe.pattern),
+            Layout::Pointer => scanner.scan(bucket, cursor.len(), padded),
+            _ => succinct::search(&self.style, bucket, cursor.len(), padded.pattern),
         })
     }
 
@@ -94,53 +95,50 @@ impl<'a> LentTries<'a> {
         self.tries.scanner
     }
 
-    /// Makes the searches of up to a [`GROUP`] of tasks, each in its lane.
+    /// Makes the searches of up to a [`GROUP`] of tasks, each in its descent.
     #[inline(always)]
-    pub fn search(&self, scanner: Scanner, lanes: &mut [Lane<'a>], tasks: &[Task<'a>]) {
-        self.cross_nodes(scanner, lanes, tasks);
-        for (lane, task) in lanes.iter_mut().zip(tasks) {
-            self.find_bucket(lane, task.piece);
+    pub fn search(&self, scanner: Scanner, descents: &mut [Descent<'a>], tasks: &[Task<'a>]) {
+        self.cross_nodes(scanner, descents, tasks);
+        for (descent, task) in descents.iter_mut().zip(tasks) {
+            self.find_bucket(descent, task.piece);
         }
-        for lane in lanes {
-            if lane.cursor.next() == Next::Bucket && !lane.next.is_empty() {
-                lane.cursor = self.tries.scan_bucket(scanner, lane.cursor, lane.next, &lane.probe);
+        for descent in descents {
+            if descent.cursor.next() == Next::Bucket && !descent.ahead.is_empty() {
+                descent.cursor =
+                    self.tries.scan_bucket(scanner, descent.cursor, descent.ahead, &descent.padded);
             }
         }
     }
 
     #[inline(always)]
-    fn cross_nodes(&self, scanner: Scanner, lanes: &mut [Lane<'a>], tasks: &[Task<'a>]) {
-        // The first `count` of these lanes stand at a node.
-        let mut open = [0; GROUP];
-        let mut count = 0;
-        for (at, (lane, task)) in lanes.iter_mut().zip(tasks).enumerate() {
-            scanner.prepare(&mut lane.probe, task.pattern);
-            lane.begin(self.nodes.of(task.piece.index()));
-            open[count % GROUP] = at as u8;
-            count += usize::from(!lane.trie.is_empty());
+    fn cross_nodes(&self, scanner: Scanner, descents: &mut [Descent<'a>], tasks: &[Task<'a>]) {
+        let mut at_nodes = Unfinished::new();
+        for (at, (descent, task)) in descents.iter_mut().zip(tasks).enumerate() {
+            scanner.prepare(&mut descent.padded, task.pattern);
+            descent.begin(self.nodes.of(task.piece.index()));
+            at_nodes.push_if(at, !descent.trie.is_empty());
         }
-        while count > 0 {
-            for &at in &open[..count] {
-                lanes[usize::from(at)].choose(scanner);
+        while !at_nodes.is_empty() {
+            for at in at_nodes.places() {
+                descents[at].choose(scanner);
             }
-            for next in 0..std::mem::take(&mut count) {
-                let at = open[next % GROUP];
-                open[count % GROUP] = at;
-                count += usize::from(lanes[usize::from(at)].follow());
-            }
+            at_nodes.advance(
+                #[inline(always)]
+                |at| descents[at].follow(),
+            );
         }
     }
 
-    /// Has the lane read its bucket next, or nothing if that is not lent.
+    /// Has the descent read its bucket next, or nothing if that is not lent.
     #[inline(always)]
-    fn find_bucket(&self, lane: &mut Lane<'a>, piece: Piece) {
-        let cursor = lane.cursor;
+    fn find_bucket(&self, descent: &mut Descent<'a>, piece: Piece) {
+        let cursor = descent.cursor;
         let pair_bytes = 2 * cursor.len().min(SCAN_WIDTH);
         let (bucket, needed) = match &self.pairs {
             Some(pairs) => (pairs.from(piece.index(), cursor.start as usize), pair_bytes),
-            None => (lane.trie.get(cursor.offset()..), 1),
+            None => (descent.trie.get(cursor.offset()..), 1),
         };
-        lane.next = &[];
+        descent.ahead = &[];
         let Some(bucket) = bucket.filter(|bucket| bucket.len() >= needed) else { return };
         // A scan waits for 64 bytes at least. A succinct bucket is a little shorter than pairs.
         for offset in [0, 63, greater(pair_bytes, 64) - 1] {
@@ -149,16 +147,16 @@ impl<'a> LentTries<'a> {
         if cursor.len() > SCAN_WIDTH {
             prefetch_far(bucket, 2 * cursor.len().min(succinct::BUCKET_LIMIT) - 1);
         }
-        lane.next = bucket;
+        descent.ahead = bucket;
     }
 }
 
-impl<'a> Lane<'a> {
+impl<'a> Descent<'a> {
     #[inline(always)]
     fn begin(&mut self, trie: &'a [u8]) {
         self.cursor = Cursor::ROOT;
         self.trie = trie;
-        self.next = trie;
+        self.ahead = trie;
         if !trie.is_empty() {
             prefetch_far(trie, 0);
             prefetch_far(trie, 63);
@@ -168,9 +166,9 @@ impl<'a> Lane<'a> {
     /// Scans its node.
     #[inline(always)]
     fn choose(&mut self, scanner: Scanner) {
-        let choice = Choice::of(scanner, self.next, &self.probe);
+        let choice = Choice::of(scanner, self.ahead, &self.padded);
         choice.prefetch();
-        self.next = choice.links;
+        self.ahead = choice.links;
         self.chosen = choice.entries as u32;
     }
 
@@ -178,13 +176,13 @@ impl<'a> Lane<'a> {
     #[inline(always)]
     fn follow(&mut self) -> bool {
         self.cursor =
-            self.cursor.follow(Choice { links: self.next, entries: self.chosen as usize });
+            self.cursor.follow(Choice { links: self.ahead, entries: self.chosen as usize });
         // Nearly all searches of a level go the same way.
         let goes_on = self.cursor.next() == Next::Node;
         if goes_on {
-            self.next = self.trie.get(self.cursor.offset()..).unwrap_or_default();
+            self.ahead = self.trie.get(self.cursor.offset()..).unwrap_or_default();
             for offset in [0, 63, 127] {
-                prefetch_far(self.next, offset);
+                prefetch_far(self.ahead, offset);
             }
         }
         goes_on

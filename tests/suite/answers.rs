@@ -266,13 +266,6 @@ fn a_batch_longer_than_a_round_keeps_its_order() {
         .iter()
         .map(|pattern| oracle::scan(std::slice::from_ref(&text), pattern).len() as u64)
         .collect();
-    let ten_times_each = |at: usize| at / 10;
-    let index = Builder::new().document("prose", &text).build(&Comm::solo()).unwrap();
-    let places = (0..10 * distinct.len()).map(ten_times_each);
-    let patterns: Vec<&[u8]> = places.clone().map(|at| distinct[at]).collect();
-    assert!(index.count_batch(&patterns).unwrap().into_iter().eq(places.map(|at| counts[at])));
-    assert!(index.searches_served() < 5000, "neighbours that are equal are searched once");
-
     on_threads(2, |world| {
         let world = &world.with_shared_memory(false);
         let index = Builder::new().document("prose", &text).build(world).unwrap();
@@ -283,6 +276,36 @@ fn a_batch_longer_than_a_round_keeps_its_order() {
             "equal patterns are searched once a round"
         );
     });
+}
+
+#[test]
+fn equal_patterns_of_one_rank_are_searched_once_unless_balancing_is_off() {
+    let (scratch, world) = (Scratch::new(), Comm::solo());
+    let path = scratch.path("index");
+    let docs = [cases::prose(2000, 8), cases::prose(1000, 9), cases::prose(500, 10)];
+    Builder::new().document("0", &docs[0]).max_depth(8).output(&path, false).build(&world).unwrap();
+    for (name, text) in [("1", &docs[1]), ("2", &docs[2])] {
+        Builder::new().document(name, text).add_to(&path).build(&world).unwrap();
+    }
+    // Neighbours differ only in their last byte, which lies before, at or past the maximum depth.
+    let distinct: Vec<Vec<u8>> = (0..300)
+        .map(|at| (&docs[at % 3][at..][..7 + at % 5], at))
+        .flat_map(|(found, at)| [found.into(), [&found[..6 + at % 5], b"e"].concat()])
+        .collect();
+    let patterns: Vec<&Vec<u8>> = distinct.iter().flat_map(|pattern| [pattern; 10]).collect();
+    let count = |pattern: &[u8]| oracle::scan(&docs, pattern).len() as u64;
+    let longest = |it: &[u8]| (1..=it.len()).take_while(|&len| count(&it[..len]) > 0).count();
+    let counts: Vec<u64> = distinct.iter().flat_map(|it| [count(it); 10]).collect();
+    let prefixes: Vec<u64> = distinct.iter().flat_map(|it| [longest(it) as u64; 10]).collect();
+    for balance in [true, false] {
+        let options = OpenOptions::new().storage(Storage::Memory).balance(balance);
+        let index = options.open(&world, &path).unwrap();
+        assert!(index.count_batch(&patterns).unwrap() == counts);
+        assert_eq!(index.searches_served() < 3 * patterns.len() as u64, balance);
+        let found = index.exists_batch(&patterns).unwrap();
+        assert!(found.into_iter().eq(counts.iter().map(|&count| count > 0)));
+        assert!(index.routed().longest_prefix(&patterns).unwrap() == prefixes);
+    }
 }
 
 #[test]

@@ -43,11 +43,15 @@ pub fn count(lab: &Lab, section: &mut Section) -> Result<()> {
         faster("The same, against binary search with sampled keys", alone[1] / alone[2], 1.0);
         faster("Count on all ranks: times as fast as binary search", alone[0] / together[0], 4.0);
         faster(
-            "Routed counts: one-sided, times as fast as collective",
+            "Counts in shared memory, which send nothing: times as fast as collective",
             together[2] / together[0],
             1.0,
         );
-        faster("The same without shared memory", together[2] / together[1], 1.0);
+        faster(
+            "Routed counts: one-sided, times as fast as collective",
+            together[2] / together[1],
+            1.0,
+        );
     }
     Ok(())
 }

@@ -20,7 +20,14 @@ pub const EXPERIMENTS: &[Experiment] = &[
     experiment("release-patterns", classes, ours, "Classes of patterns, against the same"),
 ];
 
-const CORES: [(&str, On); 2] = [("1 core", On::Threads(1)), ("2 ranks", On::Mpi(2))];
+const COUNT: &str = "count INDEX --hex -f FILE --load";
+
+/// The ways in which counts are raced.
+const WAYS: [(&str, On, &str); 3] = [
+    ("1 core", On::Threads(1), COUNT),
+    ("2 ranks", On::Mpi(2), COUNT),
+    ("2 ranks that route", On::Mpi(2), "count INDEX --hex -f FILE --load --no-shared-memory"),
+];
 
 /// No case may be slower by more than a tenth.
 const NO_SLOWER: f64 = 1.0 / 1.1;
@@ -116,8 +123,6 @@ impl<'a> Pair<'a> {
     }
 }
 
-const COUNT: &str = "count INDEX --hex -f FILE --load";
-
 fn counts(lab: &Lab, section: &mut Section) -> Result<()> {
     let Some(pair) = Pair::new(lab)? else { return Ok(()) };
     for corpus in &lab.corpora {
@@ -125,10 +130,9 @@ fn counts(lab: &Lab, section: &mut Section) -> Result<()> {
         let workload = Workload::load(&lab.workload(corpus)?)?;
         let file = &pair.in_hex(&workload)?;
         let on_one_core = if corpus.name == "dna" { 2.0 } else { 1.5 };
-        for ((cores, on), bound) in CORES.into_iter().zip([on_one_core, 1.3]) {
+        for ((cores, on, words), bound) in WAYS.into_iter().zip([on_one_core, 1.3, NO_SLOWER]) {
             let case = [&format!("Counts on {cores}"), &corpus.name[..]];
-            let rows =
-                pair.race(section, case, (Run { on, words: COUNT, file }, "search"), bound)?;
+            let rows = pair.race(section, case, (Run { on, words, file }, "search"), bound)?;
             let last_column = |row: &str| row.rsplit('\t').next()?.parse().ok();
             let counts: Option<Vec<u64>> =
                 str::from_utf8(&rows)?.lines().map(last_column).collect();
@@ -223,8 +227,8 @@ fn classes(lab: &Lab, section: &mut Section) -> Result<()> {
     pair.build("--format raw", &corpus.text)?;
     for (class, workload) in classes_of(&corpus, lab.size(400_000, 2000))? {
         let file = &pair.in_hex(&workload)?;
-        for (cores, on) in CORES {
-            let run = Run { on, words: COUNT, file };
+        for (cores, on, words) in WAYS {
+            let run = Run { on, words, file };
             pair.race(section, [class, cores], (run, "search"), NO_SLOWER)?;
         }
     }
@@ -245,12 +249,15 @@ fn classes_of(corpus: &Corpus, count: usize) -> Result<Vec<(&'static str, Worklo
         class(count, &|it| text[it.usize(..text.len() - most)..][..it.usize(least..=most)].into())
     };
     let letters = |it: &mut fastrand::Rng| (0..it.usize(12..=30)).map(|_| it.u8(97..123)).collect();
+    let one_of =
+        |distinct: usize| class(count, &|it| text[99 * it.usize(..distinct)..][..20].into());
     Ok(vec![
         ("1 to 4 bytes", substrings(count, 1, 4)),
         ("6 to 30 bytes", substrings(count, 6, 30)),
         ("33 to 64 bytes", substrings(count, 33, 64)),
         ("100 to 300 bytes", substrings(count / 4, 100, 300)),
         ("Absent letters", class(count, &letters)),
-        ("Ten patterns, repeated", class(count, &|it| text[1000 * it.usize(..10)..][..20].into())),
+        ("Ten patterns, repeated", one_of(10)),
+        ("A thousand patterns, repeated", one_of(1000)),
     ])
 }

@@ -148,7 +148,7 @@ pub struct Answering {
     /// Write the answers to this file, which appears once it is whole
     #[arg(short, long, value_name = "FILE")]
     pub output: Option<PathBuf>,
-    /// Send patterns to the owners, or let rank 0 read what it needs with gets
+    /// Have all ranks search, or let rank 0 read what it needs with gets
     #[arg(long, value_enum, default_value_t = Mode::Routed)]
     pub mode: Mode,
     #[command(flatten)]

@@ -5,9 +5,9 @@ mod contexts;
 
 use std::collections::{HashMap, HashSet};
 use std::ops::ControlFlow;
+use std::sync::Arc;
 
 use foldhash::fast::RandomState;
-use std::sync::Arc;
 
 use self::contexts::{Asked, Context, backed_off};
 use super::patterns::{AsPattern, Symbols};
