@@ -88,16 +88,30 @@ fn from_ids(text: &[u8]) -> Result<Vec<u32>, String> {
     })
 }
 
+/// The value of each byte that is a hexadecimal digit. Telling digits from letters by a branch
+/// would take as long as the search for the pattern.
+const HEX_DIGITS: [Option<u8>; 256] = {
+    let mut digits = [None; 256];
+    let mut byte = 0;
+    while byte < digits.len() {
+        if let Some(digit) = (byte as u8 as char).to_digit(16) {
+            digits[byte] = Some(digit as u8);
+        }
+        byte += 1;
+    }
+    digits
+};
+
 /// Passes on each byte, and returns their number.
 fn from_hex(text: &[u8], mut take: impl FnMut(u8)) -> Result<usize, String> {
     let mut digits = text
         .iter()
         .filter(|byte| !byte.is_ascii_whitespace())
-        .map(|&byte| char::from(byte).to_digit(16));
+        .map(|&byte| HEX_DIGITS[usize::from(byte)]);
     let mut len = 0;
     loop {
         match (digits.next(), digits.next()) {
-            (Some(Some(high)), Some(Some(low))) => take((high << 4 | low) as u8),
+            (Some(Some(high)), Some(Some(low))) => take(high << 4 | low),
             (None, _) if len > 0 => return Ok(len),
             _ => {
                 return Err(

@@ -183,8 +183,9 @@ impl Lookup<'_> {
         // One more byte tells that a pattern is long. Routed tasks are merged as they are packed.
         let heads = patterns.iter().map(|pattern| head_of(pattern, self.segments.max_depth() + 1));
         let merges = self.merges_equal && matches!(self.route, Route::Here);
-        let repeated = merges.then(|| Repeated::among(heads));
-        let Some(Repeated { distinct, places }) = repeated.flatten() else {
+        let repeated = if merges { Repeated::among(heads) } else { None };
+        self.has_repeats = repeated.is_some();
+        let Some(Repeated { distinct, places }) = repeated else {
             return self.search_each(patterns, depth);
         };
         let found = self.search_each(&distinct, depth)?;

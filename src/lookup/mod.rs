@@ -96,6 +96,8 @@ pub(crate) struct Lookup<'a> {
     pub is_listing: bool,
     /// Unset if equal patterns are to be searched as often as they come.
     pub merges_equal: bool,
+    /// Set if many patterns of the last round were equal. Larger rounds then merge more of them.
+    has_repeats: bool,
     /// Set if the call is collective.
     team: Option<&'a Team>,
     route: Route<'a>,
@@ -120,6 +122,7 @@ impl<'a> Lookup<'a> {
             searched: 0,
             is_listing: false,
             merges_equal: true,
+            has_repeats: false,
             team,
             route,
             buffers: workspace.searching,
@@ -159,6 +162,7 @@ impl<'a> Lookup<'a> {
     pub fn round_len(&self) -> usize {
         let is_small = self.segments.end().suffix <= SUFFIXES_OF_A_SMALL_INDEX;
         match self.route {
+            _ if self.has_repeats => ROUND,
             Route::Here if is_small && self.segments.are_in_memory() => SMALL_ROUND,
             _ => ROUND,
         }

@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-/// After so many patterns, and after each doubling, it pays to go on if one in eight was a repeat.
+/// The repeats are first judged after so many patterns, and then after each doubling.
 const SAMPLE: usize = 256;
 
 pub(super) struct Repeated<'a> {
@@ -22,7 +22,7 @@ impl<'a> Repeated<'a> {
         let mut places = Vec::new();
         for pattern in patterns {
             let is_time_to_judge = places.len() >= SAMPLE && places.len().is_power_of_two();
-            if is_time_to_judge && 8 * distinct.len() > 7 * places.len() {
+            if is_time_to_judge && !pays_to_go_on(places.len(), distinct.len()) {
                 return None;
             }
             places.push(*seen.entry(pattern).or_insert_with(|| {
@@ -32,4 +32,12 @@ impl<'a> Repeated<'a> {
         }
         Some(Self { distinct, places })
     }
+}
+
+/// Merging pays where half of the patterns are repeats. The first few hold fewer than all do: where
+/// some thousand patterns recur, the share of repeats doubles with the number that were seen.
+fn pays_to_go_on(seen: usize, distinct: usize) -> bool {
+    let repeats = seen - distinct;
+    let expected = (seen * seen / (16 * SAMPLE)).min(seen / 2);
+    repeats >= expected
 }

@@ -132,12 +132,15 @@ impl<'a> Queries<'a> {
         self.check_strands()?;
         let meanings = self.symbols.meanings(patterns)?;
         snapshot.expect_searches(patterns.len());
-        let round_len = snapshot.batch_len(meanings.needles_of_a_pattern());
-        for first in (0..patterns.len()).step_by(round_len) {
-            let needles = &meanings.of(patterns, first..patterns.len().min(first + round_len));
+        let mut first = 0;
+        while first < patterns.len() {
+            let round_len = snapshot.batch_len(meanings.needles_of_a_pattern());
+            let end = patterns.len().min(first + round_len);
+            let needles = &meanings.of(patterns, first..end);
             if answer(snapshot, Round { first, needles })?.is_break() {
                 break;
             }
+            first = end;
         }
         Ok(())
     }
