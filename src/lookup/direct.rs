@@ -8,7 +8,7 @@ use crate::array::{ArrayLoan, Reader, Shape};
 use crate::ids::{Position, entry};
 use crate::segment::Segment;
 use crate::simd::Scanner;
-use crate::trie::{Cursor, Descent, GROUP, LentTries, Next, Task};
+use crate::trie::{Cursor, Descent, GROUP, LentTries, Next, Task, Tick};
 
 /// The tasks that are searched between two pauses for the gets of other ranks.
 pub(super) const STRETCH: usize = 1 << 11;
@@ -119,8 +119,8 @@ impl<'a> Lent<'a> {
     }
 }
 
-/// Calls `found` with the index of each task, and how far it has got. A group of tasks takes each
-/// step together, as in the tries.
+/// Calls `found` with the index of each task, and how far it has got. After the nodes, a task
+/// has five steps: find its bucket, search that, find its suffix, find its text, and compare.
 #[inline(always)]
 pub(super) fn search<'a>(
     lent: &Lent<'a>,
@@ -134,17 +134,23 @@ pub(super) fn search<'a>(
         |scanner| {
             for (first, tasks) in (0..).step_by(GROUP).zip(tasks.chunks(GROUP)) {
                 let descents = &mut descents[..tasks.len()];
-                lent.tries.search(scanner, descents, tasks);
-                for (descent, task) in descents.iter_mut().zip(tasks) {
-                    lent.find_suffix(descent, task);
-                }
-                for (descent, start) in descents.iter_mut().zip(&mut starts) {
-                    *start = lent.find_text(descent);
-                }
-                for (at, ((descent, task), &start)) in
-                    descents.iter().zip(tasks).zip(&starts).enumerate()
-                {
-                    found(first + at, compare(scanner, descent, task, start));
+                lent.tries.cross_nodes(scanner, descents, tasks);
+                for tick in Tick::all(tasks.len(), 5) {
+                    if let Some(at) = tick.in_step(0) {
+                        lent.tries.find_bucket(&mut descents[at], tasks[at].piece);
+                    }
+                    if let Some(at) = tick.in_step(2) {
+                        lent.find_suffix(&mut descents[at], &tasks[at]);
+                    }
+                    if let Some(at) = tick.in_step(3) {
+                        starts[at] = lent.find_text(&mut descents[at]);
+                    }
+                    if let Some(at) = tick.in_step(4) {
+                        found(first + at, compare(scanner, &descents[at], &tasks[at], starts[at]));
+                    }
+                    if let Some(at) = tick.in_step(1) {
+                        lent.tries.search_bucket(scanner, &mut descents[at]);
+                    }
                 }
             }
         },

@@ -84,10 +84,16 @@ impl Scanner {
             // SAFETY: the processor has the features.
             return unsafe { enabled(work) };
         }
-        with_newer_instructions(
-            #[inline(always)]
-            || work(self),
-        )
+        #[cfg(target_arch = "x86_64")]
+        if let Kernel::Avx2 = self.0 {
+            #[target_feature(enable = "avx2,popcnt,lzcnt,bmi1,bmi2")]
+            fn enabled<T>(work: impl FnOnce(Scanner) -> T) -> T {
+                work(Scanner(Kernel::Avx2))
+            }
+            // SAFETY: the processor has the features.
+            return unsafe { enabled(work) };
+        }
+        work(self)
     }
 
     /// Makes `padded` stand for a pattern. A load right after the copy may wait for it, so a search
@@ -99,6 +105,11 @@ impl Scanner {
             #[cfg(target_arch = "x86_64")]
             // SAFETY: the processor has the features.
             Kernel::Avx512 => padded.head = unsafe { x86::padded_avx512(pattern) },
+            #[cfg(target_arch = "x86_64")]
+            // SAFETY: the processor has the feature.
+            Kernel::Avx2 if pattern.len() >= 4 => unsafe {
+                x86::copy_head_avx2(pattern, &mut padded.head)
+            },
             _ => {
                 let len = pattern.len().min(padded.head.len());
                 padded.head[..len].copy_from_slice(&pattern[..len]);
@@ -120,7 +131,8 @@ impl Scanner {
     }
 
     /// The entries that start with the pattern, if any does, as `(first, end)`. The first `count`
-    /// pairs of `pairs` are searched; bytes after them may be loaded but do not matter.
+    /// pairs of `pairs` are searched; bytes after them may be loaded but do not matter. It is slow
+    /// outside [`inlined_in`](Self::inlined_in).
     #[inline(always)]
     pub fn scan(self, pairs: &[u8], count: usize, padded: &PaddedPattern<'_>) -> (usize, usize) {
         let len = padded.pattern.len();
@@ -131,7 +143,7 @@ impl Scanner {
             Kernel::Avx512 if fits => unsafe { x86::scan_avx512(pairs, count, padded) },
             #[cfg(target_arch = "x86_64")]
             // SAFETY: the processor has the features.
-            Kernel::Avx2 if fits => unsafe { x86::scan_avx2(pairs, count, &padded.head, len) },
+            Kernel::Avx2 if fits => unsafe { x86::scan_avx2(pairs, count, padded) },
             #[cfg(target_arch = "aarch64")]
             // SAFETY: the processor has the feature.
             Kernel::Neon if fits => unsafe { neon::scan(pairs, count, &padded.head, len) },

@@ -103,69 +103,134 @@ pub fn padded_avx512(bytes: &[u8]) -> [u8; 64] {
     bytemuck::cast(unsafe { _mm512_maskz_loadu_epi8(mask, bytes.as_ptr().cast()) })
 }
 
-/// The same scan, 32 entries at a time. Depths are kept as `64 - min(lcp, 64)`, so that the
-/// zeros which a shift brings in mean "no shadow".
-#[target_feature(enable = "avx2,bmi2")]
+/// Copies the first bytes of a string that has four or more, with no branch on how many.
+#[target_feature(enable = "avx2")]
 #[inline]
-pub fn scan_avx2(pairs: &[u8], count: usize, pattern: &[u8; 64], len: usize) -> (usize, usize) {
-    let Some(pairs) = pairs.first_chunk::<128>() else {
-        return scan_few(pairs, count, pattern, len);
-    };
-    let pairs: [[__m256i; 2]; 2] = bytemuck::cast(*pairs);
-    let bytes: [__m128i; 4] = bytemuck::cast(*pattern);
-
-    let (all, zero) = (|byte: u8| _mm256_set1_epi8(byte as i8), _mm256_setzero_si256());
-    let last_of_each_half = |vector: __m256i| _mm256_shuffle_epi8(vector, all(15));
-    let (mut reached, mut shallow, mut carried) = (0, 0, zero);
-    for (half, [low, high]) in pairs.into_iter().enumerate().take(count.div_ceil(32)) {
-        let join = |a, b| _mm256_permute4x64_epi64::<0b11_01_10_00>(_mm256_packus_epi16(a, b));
-        let even = _mm256_set1_epi16(0xff);
-        let lcps = join(_mm256_and_si256(low, even), _mm256_and_si256(high, even));
-        let lcps = _mm256_min_epu8(lcps, all(64));
-        let labels = join(_mm256_srli_epi16::<8>(low), _mm256_srli_epi16::<8>(high));
-        let mut probed = zero;
-        for (part, &table) in bytes.iter().enumerate() {
-            // Indexes outside this part of the pattern get their top bit set, and yield 0.
-            let index = _mm256_adds_epu8(_mm256_sub_epi8(lcps, all(16 * part as u8)), all(0x70));
-            let table = _mm256_broadcastsi128_si256(table);
-            probed = _mm256_or_si256(probed, _mm256_shuffle_epi8(table, index));
-        }
-        let is_shallow = _mm256_cmpgt_epi8(all(len as u8), lcps);
-        let at_least = _mm256_cmpeq_epi8(_mm256_max_epu8(probed, labels), probed);
-        let entry_zero = _mm256_set_epi64x(0, 0, 0, if half == 0 { 0xff } else { 0 });
-        let passes = _mm256_or_si256(_mm256_and_si256(is_shallow, at_least), entry_zero);
-
-        let mut height = _mm256_sub_epi8(all(64), lcps);
-        let mut shadow = _mm256_andnot_si256(passes, height);
-        macro_rules! step {
-            ($earlier:expr) => {
-                let cast = $earlier(shadow);
-                let falls = _mm256_and_si256(cast, _mm256_cmpgt_epi8(cast, height));
-                shadow = _mm256_max_epu8(shadow, falls);
-                height = _mm256_max_epu8(height, $earlier(height));
-            };
-        }
-        step!(_mm256_bslli_epi128::<1>);
-        step!(_mm256_bslli_epi128::<2>);
-        step!(_mm256_bslli_epi128::<4>);
-        step!(_mm256_bslli_epi128::<8>);
-        step!(|vector| _mm256_permute2x128_si256::<0x08>(last_of_each_half(vector), vector));
-        let falls = _mm256_and_si256(carried, _mm256_cmpgt_epi8(carried, height));
-        shadow = _mm256_max_epu8(shadow, falls);
-        carried = _mm256_permute2x128_si256::<0x11>(last_of_each_half(shadow), zero);
-
-        let bits = |mask: __m256i| u64::from(_mm256_movemask_epi8(mask) as u32) << (32 * half);
-        reached |= bits(_mm256_and_si256(passes, _mm256_cmpeq_epi8(shadow, zero)));
-        shallow |= bits(is_shallow);
+pub fn copy_head_avx2(bytes: &[u8], head: &mut [u8; 64]) {
+    let len = bytes.len().min(64);
+    let words = _mm256_set1_epi32(len as i32 / 4);
+    let numbers = [[0, 1, 2, 3, 4, 5, 6, 7], [8, 9, 10, 11, 12, 13, 14, 15]];
+    for (half, numbers) in numbers.into_iter().enumerate() {
+        let mask = _mm256_cmpgt_epi32(words, bytemuck::cast::<[i32; 8], _>(numbers));
+        // A masked load may be slow on a page that is not there, so an empty one stays at the start.
+        let start = std::hint::select_unpredictable(len > 32, 32 * half, 0);
+        // SAFETY: the mask selects only whole words of the string.
+        let loaded = unsafe { _mm256_maskload_epi32(bytes.as_ptr().add(start).cast(), mask) };
+        head.as_chunks_mut::<32>().0[half] = bytemuck::cast(loaded);
     }
-    range(reached, shallow, low_bits(count))
+    head[len - 4..len].copy_from_slice(&bytes[len - 4..len]);
 }
 
-/// For pairs that end before two whole vectors do.
-#[cold]
-#[target_feature(enable = "avx2,bmi2")]
-fn scan_few(pairs: &[u8], count: usize, pattern: &[u8; 64], len: usize) -> (usize, usize) {
-    let mut whole = [0; 128];
-    whole[..pairs.len()].copy_from_slice(pairs);
-    scan_avx2(&whole, count, pattern, len)
+/// The same scan, 32 entries at a time. The second 32 are loaded to end where the pairs end, so
+/// they may overlap the first.
+///
+/// # Safety
+/// The processor has AVX2 and BMI2. A function that declared them could not be forced inline.
+#[inline(always)]
+pub unsafe fn scan_avx2(pairs: &[u8], count: usize, padded: &PaddedPattern<'_>) -> (usize, usize) {
+    let Some(first_pairs) = pairs.first_chunk() else {
+        return super::scan_portable(pairs, count, padded.pattern);
+    };
+    // SAFETY: the caller vouches for the features.
+    unsafe {
+        let first = Run::of(first_pairs, padded, _mm256_set_epi64x(0, 0, 0, 0xff));
+        let (mut reached, mut shallow) =
+            (bits(first.reached(first.shadow)), bits(first.is_shallow));
+        if count > 32 {
+            let start = count - 32;
+            let last_pairs = pairs[2 * start..].first_chunk().expect("the caller has counted them");
+            let last = Run::of(last_pairs, padded, _mm256_setzero_si256());
+            let shadows: [u8; 32] = bytemuck::cast(first.shadow);
+            let carried = _mm256_set1_epi8(shadows[(start - 1) % 32] as i8);
+            reached |= bits(last.reached(with_cast(last.shadow, carried, last.height))) << start;
+            shallow |= bits(last.is_shallow) << start;
+        }
+        range(reached, shallow, low_bits(count))
+    }
+}
+
+/// 32 entries, scanned as if none stood before them. A height is `64 - min(lcp, 64)` here, so that
+/// the zeros which a shift brings in mean "no shadow".
+#[derive(Clone, Copy)]
+struct Run {
+    is_shallow: __m256i,
+    passes: __m256i,
+    height: __m256i,
+    shadow: __m256i,
+}
+
+impl Run {
+    /// The entries of the mask `passing` pass whatever their pairs.
+    ///
+    /// # Safety
+    /// The processor has AVX2.
+    #[inline(always)]
+    unsafe fn of(pairs: &[u8; 64], padded: &PaddedPattern<'_>, passing: __m256i) -> Self {
+        let quarters: [__m128i; 4] = bytemuck::cast(*pairs);
+        let pattern: [__m128i; 4] = bytemuck::cast(padded.head);
+        // SAFETY: the caller vouches for the features.
+        unsafe {
+            let apart = _mm_setr_epi8(0, 2, 4, 6, 8, 10, 12, 14, 1, 3, 5, 7, 9, 11, 13, 15);
+            let apart = _mm256_broadcastsi128_si256(apart);
+            let even = _mm256_shuffle_epi8(_mm256_set_m128i(quarters[2], quarters[0]), apart);
+            let odd = _mm256_shuffle_epi8(_mm256_set_m128i(quarters[3], quarters[1]), apart);
+            let lcps = _mm256_min_epu8(_mm256_unpacklo_epi64(even, odd), _mm256_set1_epi8(64));
+            let labels = _mm256_unpackhi_epi64(even, odd);
+
+            // The low four bits of an lcp choose a byte of each quarter, and the next two a quarter.
+            let mut probed = [_mm256_setzero_si256(); 4];
+            for (probed, quarter) in probed.iter_mut().zip(pattern) {
+                *probed = _mm256_shuffle_epi8(_mm256_broadcastsi128_si256(quarter), lcps);
+            }
+            let is_odd = _mm256_slli_epi16::<3>(lcps);
+            let early = _mm256_blendv_epi8(probed[0], probed[1], is_odd);
+            let late = _mm256_blendv_epi8(probed[2], probed[3], is_odd);
+            let probed = _mm256_blendv_epi8(early, late, _mm256_slli_epi16::<2>(lcps));
+            let is_shallow = _mm256_cmpgt_epi8(_mm256_set1_epi8(padded.pattern.len() as i8), lcps);
+            let at_least = _mm256_cmpeq_epi8(_mm256_max_epu8(probed, labels), probed);
+            let passes = _mm256_or_si256(_mm256_and_si256(is_shallow, at_least), passing);
+
+            let mut height = _mm256_sub_epi8(_mm256_set1_epi8(64), lcps);
+            let mut shadow = _mm256_andnot_si256(passes, height);
+            macro_rules! step {
+                ($earlier:expr) => {
+                    shadow = with_cast(shadow, $earlier(shadow), height);
+                    height = _mm256_max_epu8(height, $earlier(height));
+                };
+            }
+            step!(_mm256_bslli_epi128::<1>);
+            step!(_mm256_bslli_epi128::<2>);
+            step!(_mm256_bslli_epi128::<4>);
+            step!(_mm256_bslli_epi128::<8>);
+            step!(last_of_lower_half);
+            Self { is_shallow, passes, height, shadow }
+        }
+    }
+
+    /// The mask of the entries that pass and have no shadow.
+    #[target_feature(enable = "avx2")]
+    #[inline]
+    fn reached(self, shadow: __m256i) -> __m256i {
+        _mm256_and_si256(self.passes, _mm256_cmpeq_epi8(shadow, _mm256_setzero_si256()))
+    }
+}
+
+/// Adds the shadows that earlier entries cast, where they are above the heights since.
+#[target_feature(enable = "avx2")]
+#[inline]
+fn with_cast(shadow: __m256i, cast: __m256i, height: __m256i) -> __m256i {
+    _mm256_max_epu8(shadow, _mm256_and_si256(cast, _mm256_cmpgt_epi8(cast, height)))
+}
+
+/// Zeros in the lower half, and the last byte of that half in all of the upper one.
+#[target_feature(enable = "avx2")]
+#[inline]
+fn last_of_lower_half(vector: __m256i) -> __m256i {
+    _mm256_permute2x128_si256::<0x08>(_mm256_shuffle_epi8(vector, _mm256_set1_epi8(15)), vector)
+}
+
+#[target_feature(enable = "avx2")]
+#[inline]
+fn bits(mask: __m256i) -> u64 {
+    u64::from(_mm256_movemask_epi8(mask) as u32)
 }

@@ -10,6 +10,7 @@ mod partition;
 mod replicated;
 mod search;
 mod succinct;
+mod tick;
 mod unfinished;
 
 use dptrie_rma::Comm;
@@ -19,6 +20,7 @@ pub(crate) use self::global::{GlobalTrie, PieceTable};
 pub(crate) use self::node::{Cursor, Next, node_len};
 pub(crate) use self::search::{Descent, GROUP, LentTries, Task};
 pub(crate) use self::succinct::{Alphabet, MAX_BUCKET_BYTES};
+pub(crate) use self::tick::Tick;
 use crate::Layout;
 use crate::array::{Array, Blobs};
 use crate::simd::{SCAN_WIDTH, Scanner};

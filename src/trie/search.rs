@@ -1,20 +1,20 @@
-//! The blind search, many patterns in lockstep.
+//! The blind search, for a group of patterns at a time.
 //!
-//! Every step of a search is a cache miss. A group of searches takes each step together, and each
-//! ends it by prefetching for its next. That has arrived once the others have taken the step.
+//! Every step of a search is a cache miss. So a step ends by prefetching for the next, and other
+//! searches take theirs until that has arrived; see [`Tick`].
 
 use dptrie_rma::prefetch_far;
 
 use super::node::Choice;
 use super::unfinished::Unfinished;
-use super::{Cursor, Next, Tries, succinct};
+use super::{Cursor, Next, Tick, Tries, succinct};
 use crate::Layout;
 use crate::array::{ArrayLoan, BlobsLoan, Reader};
 use crate::ids::Piece;
 use crate::simd::{PaddedPattern, SCAN_WIDTH, Scanner, greater};
 
-/// Searches in lockstep: enough to outlast a miss, and few enough for the first-level cache.
-pub(crate) const GROUP: usize = 128;
+/// The searches that are made together: so many that most of their ticks have every step to do.
+pub(crate) const GROUP: usize = 256;
 
 /// A blind search to make.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -49,24 +49,30 @@ pub(crate) struct Descent<'a> {
     trie: &'a [u8],
 }
 
+#[inline(always)]
+fn padded(scanner: Scanner, pattern: &[u8]) -> PaddedPattern<'_> {
+    let mut padded = PaddedPattern::default();
+    scanner.prepare(&mut padded, pattern);
+    padded
+}
+
 impl Tries {
     /// Crosses the node at the start of `node`.
     #[inline(always)]
     pub fn cross_node(&self, cursor: Cursor, node: &[u8], pattern: &[u8]) -> Cursor {
-        cursor.follow(Choice::of(self.scanner, node, &self.padded(pattern)))
+        self.scanner.inlined_in(
+            #[inline(always)]
+            |scanner| cursor.follow(Choice::of(scanner, node, &padded(scanner, pattern))),
+        )
     }
 
     /// Searches the bucket at the start of `bucket`: its pairs, or its succinct trie.
     #[inline(always)]
     pub fn search_bucket(&self, cursor: Cursor, bucket: &[u8], pattern: &[u8]) -> Cursor {
-        self.scan_bucket(self.scanner, cursor, bucket, &self.padded(pattern))
-    }
-
-    #[inline(always)]
-    fn padded<'a>(&self, pattern: &'a [u8]) -> PaddedPattern<'a> {
-        let mut padded = PaddedPattern::default();
-        self.scanner.prepare(&mut padded, pattern);
-        padded
+        self.scanner.inlined_in(
+            #[inline(always)]
+            |scanner| self.scan_bucket(scanner, cursor, bucket, &padded(scanner, pattern)),
+        )
     }
 
     #[inline(always)]
@@ -95,43 +101,39 @@ impl<'a> LentTries<'a> {
         self.tries.scanner
     }
 
-    /// Makes the searches of up to a [`GROUP`] of tasks, each in its descent.
+    /// Takes up to a [`GROUP`] of tasks through the nodes, each in its descent.
     #[inline(always)]
-    pub fn search(&self, scanner: Scanner, descents: &mut [Descent<'a>], tasks: &[Task<'a>]) {
-        self.cross_nodes(scanner, descents, tasks);
-        for (descent, task) in descents.iter_mut().zip(tasks) {
-            self.find_bucket(descent, task.piece);
-        }
-        for descent in descents {
-            if descent.cursor.next() == Next::Bucket && !descent.ahead.is_empty() {
-                descent.cursor =
-                    self.tries.scan_bucket(scanner, descent.cursor, descent.ahead, &descent.padded);
-            }
-        }
-    }
-
-    #[inline(always)]
-    fn cross_nodes(&self, scanner: Scanner, descents: &mut [Descent<'a>], tasks: &[Task<'a>]) {
+    pub fn cross_nodes(&self, scanner: Scanner, descents: &mut [Descent<'a>], tasks: &[Task<'a>]) {
         let mut at_nodes = Unfinished::new();
-        for (at, (descent, task)) in descents.iter_mut().zip(tasks).enumerate() {
-            scanner.prepare(&mut descent.padded, task.pattern);
-            descent.begin(self.nodes.of(task.piece.index()));
-            at_nodes.push_if(at, !descent.trie.is_empty());
-        }
-        while !at_nodes.is_empty() {
-            for at in at_nodes.places() {
+        // The first level: begin, choose and follow.
+        for tick in Tick::all(tasks.len(), 3) {
+            if let Some(at) = tick.in_step(0) {
+                scanner.prepare(&mut descents[at].padded, tasks[at].pattern);
+                descents[at].begin(self.nodes.of(tasks[at].piece.index()));
+            }
+            if let Some(at) = tick.in_step(2) {
+                at_nodes.push_if(at, !descents[at].trie.is_empty() && descents[at].follow());
+            }
+            if let Some(at) = tick.in_step(1) {
                 descents[at].choose(scanner);
             }
-            at_nodes.advance(
-                #[inline(always)]
-                |at| descents[at].follow(),
-            );
+        }
+        while !at_nodes.is_empty() {
+            let places = std::mem::replace(&mut at_nodes, Unfinished::new());
+            for tick in Tick::all(places.len(), 2) {
+                if let Some(at) = tick.in_step(1).map(|nth| places.get(nth)) {
+                    at_nodes.push_if(at, descents[at].follow());
+                }
+                if let Some(at) = tick.in_step(0).map(|nth| places.get(nth)) {
+                    descents[at].choose(scanner);
+                }
+            }
         }
     }
 
     /// Has the descent read its bucket next, or nothing if that is not lent.
     #[inline(always)]
-    fn find_bucket(&self, descent: &mut Descent<'a>, piece: Piece) {
+    pub fn find_bucket(&self, descent: &mut Descent<'a>, piece: Piece) {
         let cursor = descent.cursor;
         let pair_bytes = 2 * cursor.len().min(SCAN_WIDTH);
         let (bucket, needed) = match &self.pairs {
@@ -148,6 +150,15 @@ impl<'a> LentTries<'a> {
             prefetch_far(bucket, 2 * cursor.len().min(succinct::BUCKET_LIMIT) - 1);
         }
         descent.ahead = bucket;
+    }
+
+    /// Ends a descent in its bucket, if it has one and that is lent.
+    #[inline(always)]
+    pub fn search_bucket(&self, scanner: Scanner, descent: &mut Descent<'a>) {
+        if descent.cursor.next() == Next::Bucket && !descent.ahead.is_empty() {
+            descent.cursor =
+                self.tries.scan_bucket(scanner, descent.cursor, descent.ahead, &descent.padded);
+        }
     }
 }
 

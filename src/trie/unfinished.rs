@@ -23,8 +23,14 @@ impl Unfinished {
     }
 
     #[inline(always)]
-    pub fn places(&self) -> impl Iterator<Item = usize> {
-        self.places[..self.len].iter().map(|&place| usize::from(place))
+    pub fn len(&self) -> usize {
+        self.len
+    }
+
+    /// The place of the `nth` of them.
+    #[inline(always)]
+    pub fn get(&self, nth: usize) -> usize {
+        self.places[nth % GROUP].into()
     }
 
     #[inline(always)]
