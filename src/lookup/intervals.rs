@@ -183,7 +183,7 @@ impl Lookup<'_> {
         // One more byte tells that a pattern is long. Routed tasks are merged as they are packed.
         let heads = patterns.iter().map(|pattern| head_of(pattern, self.segments.max_depth() + 1));
         let merges = self.merges_equal && matches!(self.route, Route::Here);
-        let repeated = if merges { Repeated::among(heads) } else { None };
+        let repeated = if merges { Repeated::among(heads, count) } else { None };
         self.has_repeats = repeated.is_some();
         let Some(Repeated { distinct, places }) = repeated else {
             return self.search_each(patterns, depth);

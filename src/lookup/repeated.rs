@@ -4,6 +4,8 @@ use std::collections::HashMap;
 
 /// The repeats are first judged after so many patterns, and then after each doubling.
 const SAMPLE: usize = 256;
+/// Patterns that are drawn from about so many are merged, since a large round repeats them often.
+const FEW: f64 = 2048.0;
 
 pub(super) struct Repeated<'a> {
     pub distinct: Vec<&'a [u8]>,
@@ -12,8 +14,12 @@ pub(super) struct Repeated<'a> {
 }
 
 impl<'a> Repeated<'a> {
-    pub fn among(patterns: impl ExactSizeIterator<Item = &'a [u8]>) -> Option<Self> {
-        if patterns.len() < 2 * SAMPLE {
+    /// Each pattern is searched in so many `segments`.
+    pub fn among(
+        patterns: impl ExactSizeIterator<Item = &'a [u8]>,
+        segments: usize,
+    ) -> Option<Self> {
+        if patterns.len() < SAMPLE || patterns.len() * segments < 2 * SAMPLE {
             return None;
         }
         let hasher = foldhash::fast::RandomState::default();
@@ -21,23 +27,43 @@ impl<'a> Repeated<'a> {
         let mut distinct = Vec::new();
         let mut places = Vec::new();
         for pattern in patterns {
-            let is_time_to_judge = places.len() >= SAMPLE && places.len().is_power_of_two();
-            if is_time_to_judge && !pays_to_go_on(places.len(), distinct.len()) {
-                return None;
-            }
             places.push(*seen.entry(pattern).or_insert_with(|| {
                 distinct.push(pattern);
                 distinct.len() as u32 - 1
             }));
+            let is_time_to_judge = places.len() >= SAMPLE && places.len().is_power_of_two();
+            if is_time_to_judge && !pays_to_go_on(places.len(), distinct.len()) {
+                return None;
+            }
         }
         Some(Self { distinct, places })
     }
 }
 
-/// Merging pays where half of the patterns are repeats. The first few hold fewer than all do: where
-/// some thousand patterns recur, the share of repeats doubles with the number that were seen.
+/// Merging pays where half of the patterns are repeats, or where no more of them are distinct than
+/// among as many draws from [`FEW`].
 fn pays_to_go_on(seen: usize, distinct: usize) -> bool {
-    let repeats = seen - distinct;
-    let expected = (seen * seen / (16 * SAMPLE)).min(seen / 2);
-    repeats >= expected
+    let among_draws = FEW * (1.0 - (-(seen as f64) / FEW).exp());
+    distinct <= (seen / 2).max(among_draws as usize)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn draws_from_few_patterns_are_merged_in_rounds_of_any_length() {
+        let mut random = fastrand::Rng::with_seed(1);
+        for (len, segments) in [(256, 8), (409, 5), (2048, 1), (1 << 16, 1)] {
+            for (pool, is_merged) in [(10, true), (1400, true), (20_000, false), (u32::MAX, false)]
+            {
+                let drawn: Vec<[u8; 4]> =
+                    (0..len).map(|_| random.u32(..pool).to_le_bytes()).collect();
+                let repeated = Repeated::among(drawn.iter().map(|it| &it[..]), segments);
+                assert_eq!(repeated.is_some(), is_merged, "{len} of {pool}");
+                let Some(Repeated { distinct, places }) = repeated else { continue };
+                assert!(places.iter().map(|&place| distinct[place as usize]).eq(&drawn));
+            }
+        }
+    }
 }

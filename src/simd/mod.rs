@@ -313,10 +313,29 @@ mod tests {
                 for scanner in Scanner::all() {
                     let mut padded = PaddedPattern { head: [random.u8(..); 64], pattern: &[] };
                     scanner.prepare(&mut padded, pattern);
-                    assert_eq!(scanner.scan(&pairs, strings.len(), &padded), (first, end));
+                    let found = scanner.inlined_in(|it| it.scan(&pairs, strings.len(), &padded));
+                    assert_eq!(found, (first, end));
                     let text = [&strings[random.usize(..strings.len())][..], &pairs].concat();
                     assert_eq!(scanner.starts_with(&text, &padded), text.starts_with(pattern));
                 }
+            }
+        }
+    }
+
+    #[test]
+    fn all_kernels_agree_on_absent_patterns_and_on_pairs_of_no_trie() {
+        let mut random = fastrand::Rng::with_seed(2);
+        for _ in 0..5000 {
+            let count = random.usize(1..=SCAN_WIDTH);
+            let deepest = [3, 20, 70, 255][random.usize(..4)];
+            let pairs: Vec<u8> =
+                (0..count).flat_map(|_| [random.u8(..=deepest), 85 * random.u8(..4)]).collect();
+            let pattern: Vec<u8> = (0..random.usize(1..70)).map(|_| 85 * random.u8(..4)).collect();
+            for scanner in Scanner::all() {
+                let mut padded = PaddedPattern::default();
+                scanner.prepare(&mut padded, &pattern);
+                let found = scanner.inlined_in(|it| it.scan(&pairs, count, &padded));
+                assert_eq!(found, scan_portable(&pairs, count, &pattern));
             }
         }
     }

@@ -112,7 +112,7 @@ pub fn copy_head_avx2(bytes: &[u8], head: &mut [u8; 64]) {
     let numbers = [[0, 1, 2, 3, 4, 5, 6, 7], [8, 9, 10, 11, 12, 13, 14, 15]];
     for (half, numbers) in numbers.into_iter().enumerate() {
         let mask = _mm256_cmpgt_epi32(words, bytemuck::cast::<[i32; 8], _>(numbers));
-        // A masked load may be slow on a page that is not there, so an empty one stays at the start.
+        // A masked load may be slow on a page that is not there, so an empty one starts in the string.
         let start = std::hint::select_unpredictable(len > 32, 32 * half, 0);
         // SAFETY: the mask selects only whole words of the string.
         let loaded = unsafe { _mm256_maskload_epi32(bytes.as_ptr().add(start).cast(), mask) };
@@ -125,14 +125,15 @@ pub fn copy_head_avx2(bytes: &[u8], head: &mut [u8; 64]) {
 /// they may overlap the first.
 ///
 /// # Safety
-/// The processor has AVX2 and BMI2. A function that declared them could not be forced inline.
+/// The processor has AVX2 and the bit instructions that came with it. A function that declared them
+/// could not be forced inline.
 #[inline(always)]
 pub unsafe fn scan_avx2(pairs: &[u8], count: usize, padded: &PaddedPattern<'_>) -> (usize, usize) {
-    let Some(first_pairs) = pairs.first_chunk() else {
-        return super::scan_portable(pairs, count, padded.pattern);
-    };
     // SAFETY: the caller vouches for the features.
     unsafe {
+        let Some(first_pairs) = pairs.first_chunk() else {
+            return scan_short_avx2(pairs, count, padded);
+        };
         let first = Run::of(first_pairs, padded, _mm256_set_epi64x(0, 0, 0, 0xff));
         let (mut reached, mut shallow) =
             (bits(first.reached(first.shadow)), bits(first.is_shallow));
@@ -147,6 +148,17 @@ pub unsafe fn scan_avx2(pairs: &[u8], count: usize, padded: &PaddedPattern<'_>) 
         }
         range(reached, shallow, low_bits(count))
     }
+}
+
+/// The same for pairs that fill no whole load, as those of a bucket that was read by itself.
+#[target_feature(enable = "avx2,popcnt,lzcnt,bmi1,bmi2")]
+#[cold]
+#[inline(never)]
+fn scan_short_avx2(pairs: &[u8], count: usize, padded: &PaddedPattern<'_>) -> (usize, usize) {
+    let mut filled = [0; 64];
+    filled[..pairs.len()].copy_from_slice(pairs);
+    // SAFETY: this function has the features.
+    unsafe { scan_avx2(&filled, count, padded) }
 }
 
 /// 32 entries, scanned as if none stood before them. A height is `64 - min(lcp, 64)` here, so that

@@ -1,7 +1,7 @@
 //! Lets the searches of a group take their steps one behind the other.
 //!
-//! A step ends by prefetching for the next, which the same search takes [`LAG`] ticks later. Each
-//! tick thus has one step of every kind, so that one search's scan runs while others wait for memory.
+//! A step ends by prefetching for the next, which the same search takes [`LAG`] ticks later. Most
+//! ticks thus have one step of every kind, so that one search's scan runs while others wait for memory.
 //! The scan comes last in a tick, whatever its step, since a load that follows it would start late.
 
 /// Enough ticks to outlast a cache miss.

@@ -279,6 +279,16 @@ fn a_batch_longer_than_a_round_keeps_its_order() {
 }
 
 #[test]
+fn rounds_grow_once_patterns_recur() {
+    let text = cases::prose(3000, 8);
+    let index = Builder::new().document("prose", &text).build(&Comm::solo()).unwrap();
+    let mut random = fastrand::Rng::with_seed(1);
+    let patterns: Vec<&[u8]> = (0..100_000).map(|_| &text[random.usize(..1000)..][..9]).collect();
+    assert!(index.count_batch(&patterns).unwrap().iter().all(|&count| count > 0));
+    assert!(index.searches_served() < 5000, "{}", index.searches_served());
+}
+
+#[test]
 fn equal_patterns_of_one_rank_are_searched_once_unless_balancing_is_off() {
     let (scratch, world) = (Scratch::new(), Comm::solo());
     let path = scratch.path("index");
