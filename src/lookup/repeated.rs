@@ -40,11 +40,11 @@ impl<'a> Repeated<'a> {
     }
 }
 
-/// Merging pays where half of the patterns are repeats, or where no more of them are distinct than
-/// among as many draws from [`FEW`].
+/// Merging pays where a quarter of the patterns so far are repeats, since later ones hold more, or
+/// where no more of them are distinct than among as many draws from [`FEW`].
 fn pays_to_go_on(seen: usize, distinct: usize) -> bool {
     let among_draws = FEW * (1.0 - (-(seen as f64) / FEW).exp());
-    distinct <= (seen / 2).max(among_draws as usize)
+    distinct <= (seen - seen / 4).max(among_draws as usize)
 }
 
 #[cfg(test)]
