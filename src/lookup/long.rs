@@ -136,6 +136,7 @@ impl Lookup<'_> {
         mut finished: impl FnMut(&LongSearch<'_>),
     ) -> Result<()> {
         while !open.is_empty() {
+            self.catch_up();
             let unknown = open.iter().filter(|search| search.probe.is_none());
             let positions = self.first_positions(unknown.map(LongSearch::middle))?;
             let unknown = open.iter_mut().filter(|search| search.probe.is_none());
@@ -143,6 +144,7 @@ impl Lookup<'_> {
                 search.probe = Some(position);
             }
 
+            self.catch_up();
             let most = (ROUND_BYTES / open.len().max(1)).max(FIRST_READ);
             let texts = self.text(open.iter().map(|search| {
                 let start = search.probe.unwrap_or_default().0 + search.matched as u64;

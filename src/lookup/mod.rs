@@ -152,6 +152,14 @@ impl<'a> Lookup<'a> {
         }
     }
 
+    /// Answers all letters before a long read. In a collective call, a rank that has its own replies
+    /// would otherwise keep the others from their reads until it is done with its own.
+    fn catch_up(&self) {
+        if let (Some(office), Some(_)) = (self.route.office(), self.team) {
+            office.catch_up();
+        }
+    }
+
     /// The same items, with a pause now and then to serve the other ranks.
     #[inline]
     pub fn serving<I: Iterator>(&self, items: I) -> impl Iterator<Item = I::Item> + use<'a, I> {

@@ -148,6 +148,11 @@ impl Office {
         answers
     }
 
+    /// Works until no letter is left. One-sided.
+    pub(in crate::lookup) fn catch_up(&self) {
+        while self.serve() {}
+    }
+
     fn take_submitted(&self, tasks: &[Task<'_>]) -> Option<BatchId> {
         let has_the_tasks = |(_, packed): &(BatchId, Vec<u8>)| {
             let mut packed = &packed[..];
