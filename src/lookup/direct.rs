@@ -1,6 +1,7 @@
 //! Answers tasks from bytes that the reader lends: the blind search, then one look at the text.
 
 use dptrie_rma::prefetch_far;
+use smallvec::{SmallVec, smallvec};
 
 use super::{Answer, Lookup};
 use crate::Result;
@@ -12,6 +13,9 @@ use crate::trie::{Cursor, Descent, GROUP, LentTries, Next, Task, Tick};
 
 /// The tasks that are searched between two pauses for the gets of other ranks.
 pub(super) const STRETCH: usize = 1 << 11;
+
+/// One value for each task. The two tasks that a single pattern may have need no allocation.
+type PerTask<T> = SmallVec<[T; 2]>;
 
 /// How far a task has got on what was lent.
 pub(super) enum Progress {
@@ -60,7 +64,7 @@ impl Lookup<'_> {
                 search_stretch(&stretch, numbers);
             }
         } else {
-            let numbers: Vec<u32> = (0..tasks.len() as u32).collect();
+            let numbers: PerTask<u32> = (0..tasks.len() as u32).collect();
             for (tasks, numbers) in tasks.chunks(STRETCH).zip(numbers.chunks(STRETCH)) {
                 search_stretch(tasks, numbers);
             }
@@ -127,13 +131,14 @@ pub(super) fn search<'a>(
     tasks: &'a [Task<'a>],
     mut found: impl FnMut(usize, Progress),
 ) {
-    let mut descents = vec![Descent::default(); tasks.len().min(GROUP)];
-    let mut starts = vec![None; descents.len()];
+    let mut descents: PerTask<_> = smallvec![Descent::default(); tasks.len().min(GROUP)];
+    let mut starts: PerTask<_> = smallvec![None; descents.len()];
     lent.tries.scanner().inlined_in(
         #[inline(always)]
         |scanner| {
             for (first, tasks) in (0..).step_by(GROUP).zip(tasks.chunks(GROUP)) {
                 let descents = &mut descents[..tasks.len()];
+                let starts = &mut starts[..tasks.len()];
                 lent.tries.cross_nodes(scanner, descents, tasks);
                 for tick in Tick::all(tasks.len(), 5) {
                     if let Some(at) = tick.in_step(0) {
