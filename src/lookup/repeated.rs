@@ -52,6 +52,12 @@ mod tests {
     use super::*;
 
     #[test]
+    fn a_long_round_is_merged_from_a_quarter_of_repeats_on() {
+        assert!(pays_to_go_on(4096, 3072));
+        assert!(!pays_to_go_on(4096, 3073));
+    }
+
+    #[test]
     fn draws_from_few_patterns_are_merged_in_rounds_of_any_length() {
         let mut random = fastrand::Rng::with_seed(1);
         for (len, segments) in [(256, 8), (409, 5), (2048, 1), (1 << 16, 1)] {
