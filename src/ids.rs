@@ -2,6 +2,8 @@
 
 use std::ops::Range;
 
+use crate::Error;
+
 /// An offset in the joined text of all documents.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct Position(pub u64);
@@ -56,13 +58,42 @@ impl Piece {
 }
 
 /// A document. They are numbered from 0 in input order, whatever the number of ranks.
+///
+/// A removed document keeps its number until its segment is rewritten. The later ones then move up,
+/// so refer to a document by its name if the index changes.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct DocId(pub u64);
+
+impl DocId {
+    /// The error for a number that is too large.
+    pub(crate) fn out_of_range_error(self, count: u64) -> Error {
+        Error::Input(format!("there is no document {self}: the index has {count}, numbered from 0"))
+    }
+
+    pub(crate) fn removed_error(self) -> Error {
+        Error::Input(format!("document {self} has been removed; give the number of another"))
+    }
+}
 
 impl std::fmt::Display for DocId {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         self.0.fmt(f)
     }
+}
+
+/// Some documents, by their numbers.
+pub(crate) type DocSet = roaring::RoaringTreemap;
+
+/// How many documents of a set come before `doc`.
+pub(crate) fn count_before(set: &DocSet, doc: u64) -> u64 {
+    doc.checked_sub(1).map_or(0, |last| set.rank(last))
+}
+
+/// Those of a set that lie in a range.
+pub(crate) fn members_in(set: &DocSet, range: Range<u64>) -> impl Iterator<Item = u64> {
+    let mut members = set.iter();
+    members.advance_to(range.start);
+    members.take_while(move |&doc| doc < range.end)
 }
 
 /// The bytes that hold every number up to `largest`.

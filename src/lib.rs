@@ -52,14 +52,14 @@ pub use dptrie_rma::{Comm, threads};
 #[cfg(feature = "mpi")]
 pub use dptrie_rma::{Session, rsmpi};
 
-pub use crate::build::Builder;
+pub use crate::build::{Builder, Changes, Removal};
 pub use crate::error::{Error, Result};
 pub use crate::ids::DocId;
 pub use crate::index::{Index, Info, OpenOptions, SharedIndex};
 pub use crate::input::{Content, InputDocument, InputDocuments, PatternLines, Supplied};
 pub use crate::monitor::{Event, Phase};
 pub use crate::options::{
-    Format, Keep, Layout, Quotes, Sorter, Starts, Storage, TokenType, Variant,
+    Format, Keep, Layout, Quotes, SameName, Sorter, Starts, Storage, TokenType, Variant,
 };
 pub use crate::query::{
     AsPattern, Context, Continuation, DedupOptions, DedupSummary, DocHit, Document, Found, Hit,

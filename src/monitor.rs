@@ -1,6 +1,6 @@
 //! Progress reports and phase timers.
 
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
@@ -24,6 +24,8 @@ pub enum Phase {
     Docs,
     /// Writing the index.
     Write,
+    /// Marking the suffixes of removed documents.
+    Remove,
 }
 
 impl Phase {
@@ -37,6 +39,7 @@ impl Phase {
             Self::Labels => "labels",
             Self::Docs => "docs",
             Self::Write => "write",
+            Self::Remove => "remove",
         }
     }
 }
@@ -65,11 +68,17 @@ pub(crate) struct Monitor<'a> {
     observer: Option<Observer<'a>>,
     comm: Comm,
     phases: RefCell<Vec<Phase>>,
+    is_quiet: Cell<bool>,
 }
 
 impl<'a> Monitor<'a> {
     pub fn new(comm: &Comm, observer: Option<Observer<'a>>) -> Self {
-        Self { observer, comm: comm.clone(), phases: RefCell::default() }
+        Self {
+            observer,
+            comm: comm.clone(),
+            phases: RefCell::default(),
+            is_quiet: Cell::new(false),
+        }
     }
 
     fn tell(&self, event: Event<'_>) {
@@ -96,14 +105,22 @@ impl<'a> Monitor<'a> {
         }
     }
 
+    /// Passes on no notes and no warnings of `work`.
+    pub fn quietly<T>(&self, work: impl FnOnce() -> T) -> T {
+        let was_quiet = self.is_quiet.replace(true);
+        let result = work();
+        self.is_quiet.set(was_quiet);
+        result
+    }
+
     pub fn note(&self, message: &str) {
-        if self.comm.is_root() {
+        if self.comm.is_root() && !self.is_quiet.get() {
             self.tell(Event::Note(message));
         }
     }
 
     pub fn warn(&self, message: &str) {
-        if self.comm.is_root() {
+        if self.comm.is_root() && !self.is_quiet.get() {
             self.tell(Event::Warning(message));
         }
     }

@@ -13,12 +13,14 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from ._calls import add, build, merge, open, verify
+from ._changes import compact, remove, update
 from ._index import Index
 from ._jobs import InputWarning
 from ._native import HAS_MPI, VERSION, Error
 
 if TYPE_CHECKING:
     from ._results import (
+        Changes,
         Context,
         Continuation,
         Dedup,
@@ -52,6 +54,7 @@ __version__ = VERSION
 
 __all__ = [
     "HAS_MPI",
+    "Changes",
     "Context",
     "Continuation",
     "Dedup",
@@ -71,7 +74,10 @@ __all__ = [
     "Span",
     "add",
     "build",
+    "compact",
     "merge",
     "open",
+    "remove",
+    "update",
     "verify",
 ]

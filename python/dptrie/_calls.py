@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from typing_extensions import Unpack
 
     from ._results import Info
-    from ._types import Building, Comm, Making, Path, Source, Storage, Variant
+    from ._types import Adding, Building, Comm, Making, Path, Source, Storage, Variant
 
 
 def open(
@@ -54,12 +54,17 @@ def build(
 
 
 def add(
-    index: Path, source: Source, *, comm: Comm | None = None, **options: Unpack[Building]
+    index: Path, source: Source, *, comm: Comm | None = None, **options: Unpack[Adding]
 ) -> Index:
     """Adds documents to a stored index as a new segment, and opens all of it.
 
+    `skip_existing` leaves out the documents whose names the index has, and `replace` removes the
+    old ones of those names.
+
     >>> dptrie.add("fruit.idx", ["one more banana"]).count("banana")
     3
+    >>> dptrie.add("fruit.idx", [{"id": "1", "text": "a plum"}], replace=True).count("banana")
+    2
     """
     _jobs.run("add", source, index, False, comm, options)
     return Index(index, comm=comm, variant=options.get("variant", "auto"))

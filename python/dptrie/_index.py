@@ -7,17 +7,19 @@ import os
 from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING, Any, Literal
 
-from . import _jobs, _native
+from . import _changes, _jobs, _native
 
 if TYPE_CHECKING:
     import numpy as np
     from numpy.typing import NDArray
     from typing_extensions import Self, Unpack
 
-    from ._results import Dedup, Document, Info, Listed, Located, Next, Overlap
+    from ._results import Changes, Dedup, Document, Info, Listed, Located, Next, Overlap
     from ._types import (
-        Building,
+        Adding,
+        Changing,
         Comm,
+        Names,
         Numbers,
         Parsing,
         Path,
@@ -25,7 +27,9 @@ if TYPE_CHECKING:
         Patterns,
         Source,
         Storage,
+        Updating,
         Variant,
+        Where,
     )
 
 _TO_THE_END = 2**64 - 1
@@ -279,7 +283,9 @@ class Index:
         """
         from ._results import Next
 
-        return Next._of(self._native.next([pattern], (False, False, exact_tokens), limit, backoff)[0])
+        return Next._of(
+            self._native.next([pattern], (False, False, exact_tokens), limit, backoff)[0]
+        )
 
     def next_batch(
         self,
@@ -491,7 +497,7 @@ class Index:
         _jobs.warn(filter(None, [warning]), stacklevel=2)
         return Dedup._of(summary, rows)
 
-    def add(self, source: Source, **options: Unpack[Building]) -> Self:
+    def add(self, source: Source, **options: Unpack[Adding]) -> Self:
         """Adds documents as a new segment, which this index then answers from too. Collective.
 
         >>> index.add(["one more banana"]).count("banana")
@@ -499,10 +505,48 @@ class Index:
         """
         self._native.info()
         _jobs.run("add", source, self.path, False, self._comm, options)
+        self._open_again()
+        return self
+
+    def remove(
+        self,
+        names: Names = (),
+        *,
+        docs: int | Iterable[int] = (),
+        where: Where | None = None,
+        purge: bool = False,
+        **options: Unpack[Changing],
+    ) -> Changes:
+        """As `dptrie.remove`, after which this index answers without them. Collective.
+
+        >>> index.remove(["0", "1"]).removed, index.count("banana")
+        (2, 0)
+        """
+        self._native.info()
+        changes = _changes.remove(
+            self.path, names, docs=docs, where=where, purge=purge, comm=self._comm, **options
+        )
+        self._open_again()
+        return changes
+
+    def update(self, inputs: Path | Iterable[Path] = (), **options: Unpack[Updating]) -> Changes:
+        """The same for `dptrie.update`. Collective."""
+        self._native.info()
+        changes = _changes.update(self.path, inputs, comm=self._comm, **options)
+        self._open_again()
+        return changes
+
+    def compact(self, **options: Unpack[Changing]) -> Changes:
+        """The same for `dptrie.compact`. Collective."""
+        self._native.info()
+        changes = _changes.compact(self.path, comm=self._comm, **options)
+        self._open_again()
+        return changes
+
+    def _open_again(self) -> None:
         if self._comm is not None:
             self.close()
         self._open()
-        return self
 
     def verify(self, *, threads: int | None = None) -> Info:
         """See `dptrie.verify`. Collective."""

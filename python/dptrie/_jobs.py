@@ -1,11 +1,11 @@
-"""Turns the keywords of `build`, `add` and `merge` into the command line's flags, and runs them."""
+"""Turns the keywords of `build` and its like into the command line's flags, and runs them."""
 
 from __future__ import annotations
 
 import json
 import os
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any
 
@@ -44,6 +44,32 @@ def flags_of(command: str, options: Mapping[str, Any]) -> list[str]:
     return flags
 
 
+class Job:
+    """Takes the keywords that say who works and what is shown. The others are left in `options`."""
+
+    def __init__(self, comm: Comm | None, given: Mapping[str, Any]) -> None:
+        from ._ranks import ranks_of
+
+        self.options = dict(given)
+        self.variant: str = self.options.pop("variant", "auto")
+        self.is_root: bool = comm is None or comm.rank == 0
+        self.warnings: list[str] = []
+        self._ranks = ranks_of(comm, self.options.pop("threads", None))
+        shown = self.options.pop("progress", None)
+        is_quiet = self.options.pop("quiet", False)
+        self._shown: bool | None = shown if self.is_root and not is_quiet else False
+
+    def run(self, native: Callable[..., Any], order: SimpleNamespace) -> Any:
+        from ._progress import Progress
+
+        progress = Progress(self._shown)
+        self.warnings = progress.warnings
+        try:
+            return native(order, self._ranks, progress)
+        finally:
+            progress.close()
+
+
 def run(
     command: str,
     source: Any,
@@ -53,18 +79,15 @@ def run(
     given: Mapping[str, Any],
 ) -> None:
     """Collective. Of an iterable of documents, that of rank 0 is read."""
-    from ._progress import Progress
-    from ._ranks import agreed, ranks_of
+    from ._ranks import agreed
     from ._sources import Opened, open_source
 
-    options = dict(given)
-    ranks = ranks_of(comm, options.pop("threads", None))
-    shown, is_quiet = options.pop("progress", None), options.pop("quiet", False)
-    variant, is_root = options.pop("variant", "auto"), comm is None or comm.rank == 0
+    job = Job(comm, given)
+    options = job.options
 
     def prepare() -> tuple[Opened, list[str], str]:
         flags, path = flags_of(command, options), os.fsdecode(output)
-        if not is_root:
+        if not job.is_root:
             return Opened([], None), flags, path
         reading = _with_fields_of(path, options) if command == "add" else options
         return open_source(source, reading), flags, path
@@ -81,15 +104,11 @@ def run(
         documents=(opened.documents or iter(())) if is_drawn else None,
         output=path,
         force=bool(force),
-        variant=variant,
+        variant=job.variant,
         flags=flags,
     )
-    progress = Progress(shown if is_root and not is_quiet else False)
-    try:
-        _native.build(order, ranks, progress)
-    finally:
-        progress.close()
-    warn(filter(None, [opened.warning, *progress.warnings]), stacklevel=3)
+    job.run(_native.build, order)
+    warn(filter(None, [opened.warning, *job.warnings]), stacklevel=3)
 
 
 def _with_fields_of(index: str, options: Mapping[str, Any]) -> dict[str, Any]:

@@ -260,6 +260,23 @@ class Dedup(_Result):
 
 
 @dataclass(repr=False, slots=True)
+class Changes(_Result):
+    """What `remove`, `update` or `compact` has done, or in a dry run would do.
+
+    The first three count documents. `erased` ones have left the files, so that those after them
+    have new numbers. With `comm=`, only rank 0 gets the lists of files.
+    """
+
+    added: int
+    removed: int
+    erased: int
+    rewritten_segments: int
+    new_files: list[str]
+    changed_files: list[str]
+    deleted_files: list[str]
+
+
+@dataclass(repr=False, slots=True)
 class Info(_Result):
     """What an index is: the keys of `dptrie info --json`."""
 
@@ -283,6 +300,8 @@ class Info(_Result):
     segments: int
     skipped_records: int
     unchecked_segments: int = 0
+    removed_documents: int = 0
+    removed_bytes: int = 0
 
     @staticmethod
     def _of(stored: str) -> Info:

@@ -12,6 +12,10 @@ Tokens: TypeAlias = Sequence[int] | NDArray[np.integer[Any]]
 Pattern: TypeAlias = str | bytes | bytearray | memoryview | Tokens
 Patterns: TypeAlias = Iterable[Pattern]
 Source: TypeAlias = Path | Iterable[os.PathLike[str]] | Iterable[Pattern | Mapping[str, Any]]
+Name: TypeAlias = str | bytes | os.PathLike[str]
+Names: TypeAlias = Name | Iterable[Name]
+Value: TypeAlias = str | int | float | bool | None
+Where: TypeAlias = Mapping[str, Value | list[Value] | tuple[Value, ...] | set[Value]]
 Numbers: TypeAlias = NDArray[np.int64]
 Storage: TypeAlias = Literal["auto", "memory", "disk"]
 Variant: TypeAlias = Literal["auto", "one-sided", "collective"]
@@ -35,10 +39,7 @@ class Parsing(TypedDict, total=False):
     eos: int
 
 
-class Making(TypedDict, total=False):
-    layout: Literal["pointer", "louds", "dfuds", "bp"]
-    max_depth: int
-    doc_counts: bool
+class Means(TypedDict, total=False):
     sorter: Literal["auto", "local", "distributed"]
     memory: int | str
     scratch: Path
@@ -48,12 +49,35 @@ class Making(TypedDict, total=False):
     quiet: bool
 
 
-class Building(Parsing, Making, total=False):
+class Making(Means, total=False):
+    layout: Literal["pointer", "louds", "dfuds", "bp"]
+    max_depth: int
+    doc_counts: bool
+
+
+class Reading(Parsing, total=False):
     keep_field: str | Sequence[str]
     ignore_case: bool
     fold_case: bool
     normalize: Literal["nfc"]
     starts: Literal["all", "words"]
     tokenizer: Path
+
+
+class Building(Reading, Making, total=False):
     sa: Path
     lcp: Path
+
+
+class Adding(Building, total=False):
+    skip_existing: bool
+    replace: bool
+    no_merge: bool
+
+
+class Changing(Means, total=False):
+    dry_run: bool
+
+
+class Updating(Reading, Changing, total=False):
+    no_merge: bool

@@ -1,6 +1,8 @@
 //! The library's answers as tuples, in the order of the fields in `dptrie/_results.py`.
 
-use dptrie::{DedupSummary, DocHit, Document, Hit, Info, Listed, Next, Overlap, Repeats, Strand};
+use dptrie::{
+    Changes, DedupSummary, DocHit, Document, Hit, Info, Listed, Next, Overlap, Repeats, Strand,
+};
 use pyo3::IntoPyObjectExt;
 use pyo3::prelude::*;
 use pyo3::types::{PyByteArray, PyBytes, PyList, PyString};
@@ -118,6 +120,15 @@ impl Answer for Repeats {
 impl Answer for DedupSummary {
     fn to_python<'py>(&self, py: Python<'py>) -> Object<'py> {
         (self.symbols, self.repeated, self.documents, self.longest.to_python(py)?)
+            .into_bound_py_any(py)
+    }
+}
+
+impl Answer for Changes {
+    fn to_python<'py>(&self, py: Python<'py>) -> Object<'py> {
+        let [new, changed, deleted] = [&self.new_files, &self.changed_files, &self.deleted_files]
+            .map(|files| files.iter().map(|file| file.as_os_str()).collect::<Vec<_>>());
+        (self.added, self.removed, self.erased, self.rewritten_segments, new, changed, deleted)
             .into_bound_py_any(py)
     }
 }

@@ -1,21 +1,16 @@
 //! The calls that keep all cores or all ranks busy for long.
 
-use std::ffi::OsString;
 use std::ops::ControlFlow;
 use std::path::PathBuf;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, mpsc};
 use std::time::Duration;
 
-use dptrie::command::Task;
-use dptrie::{Builder, Comm, DedupOptions, Event, Index, Phase};
+use dptrie::{Comm, DedupOptions, Index};
 use pyo3::IntoPyObjectExt;
-use pyo3::exceptions::PyException;
 use pyo3::prelude::*;
-use pyo3::types::PyIterator;
 
 use crate::answers::{Answer, Object};
-use crate::documents::Feed;
 use crate::errors::{Whole, choice, raised, with};
 use crate::world::World;
 
@@ -51,7 +46,7 @@ impl Ranks {
     ///
     /// Only the calling thread sees Ctrl-C, and only it may call MPI. So it attends if the ranks
     /// are threads, which an exception then stops, and else it works.
-    fn run<T: Send>(
+    pub fn run<T: Send>(
         &self,
         py: Python<'_>,
         attend: impl FnMut(Python<'_>) -> PyResult<bool> + Send,
@@ -90,100 +85,6 @@ impl Ranks {
 
 fn joined<T>(thread: std::thread::ScopedJoinHandle<'_, T>) -> T {
     thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
-}
-
-fn task_of(command: &str) -> Task {
-    match command {
-        "merge" => Task::Merge,
-        "read" => Task::Read,
-        _ => Task::Build,
-    }
-}
-
-#[pyfunction]
-pub fn option_names(command: &str) -> Vec<String> {
-    task_of(command).options()
-}
-
-#[pyfunction]
-pub fn fields_of(index: PathBuf) -> PyResult<Vec<u8>> {
-    dptrie::internal::fields_of(&index).map_err(raised)
-}
-
-/// What `dptrie/_jobs.py` asks to be built.
-#[derive(FromPyObject)]
-pub struct Order {
-    /// `build`, `add` or `merge`.
-    command: String,
-    paths: Vec<PathBuf>,
-    documents: Option<Py<PyIterator>>,
-    output: PathBuf,
-    force: bool,
-    variant: String,
-    flags: Vec<OsString>,
-}
-
-impl Order {
-    fn builder<'a>(&self) -> PyResult<Builder<'a>> {
-        let builder =
-            Builder::new().variant(choice(&self.variant)?).output(&self.output, self.force);
-        let builder = match &self.command[..] {
-            "merge" => self.paths.iter().fold(builder, Builder::merge),
-            "add" => self.paths.iter().fold(builder.add_to(&self.output), Builder::input),
-            _ => self.paths.iter().fold(builder, Builder::input),
-        };
-        task_of(&self.command).apply(builder, &self.flags).map_err(raised)
-    }
-}
-
-/// `report` gets a phase with its progress, or `note` or `warning` with a message.
-#[pyfunction]
-pub fn build(py: Python<'_>, order: Order, ranks: Ranks, report: Py<PyAny>) -> PyResult<()> {
-    let (mut builder, mut feed) = (order.builder()?, None);
-    if let Some(source) = order.documents {
-        let (fed, documents) = Feed::new(source);
-        (builder, feed) = (builder.documents(documents), Some(fed));
-    }
-    if matches!(ranks, Ranks::Threads(_)) {
-        // The threads are stopped from outside, which this has the build be ready for.
-        builder = builder.cancel_when(|| false);
-    }
-    let (sender, events) = mpsc::channel::<(&str, f64, String)>();
-    let observer = |event: Event<'_>| {
-        let _ = sender.send(match event {
-            Event::Progress(phase, done) if phase != Phase::Labels => {
-                (phase.name(), done, String::new())
-            }
-            Event::Note(note) => ("note", 0.0, note.into()),
-            Event::Warning(warning) => ("warning", 0.0, warning.into()),
-            _ => return,
-        });
-    };
-    let reporter = report.clone_ref(py);
-    let attend = move |py: Python<'_>| {
-        for event in events.try_iter() {
-            reporter.call1(py, event)?;
-        }
-        feed.as_mut().map_or(Ok(false), |feed| feed.step(py))
-    };
-    let is_published = AtomicBool::new(false);
-    let outcome = ranks.run(py, attend, |world| {
-        let builder =
-            if world.is_root() { builder.clone().observer(observer) } else { builder.clone() };
-        Task::publish(&builder, world, &is_published)?;
-        is_published.store(true, Ordering::Relaxed);
-        Ok(())
-    });
-    match outcome {
-        // A caller that saw an error would add the documents again. Ctrl-C is no `Exception`, and
-        // still ends the program.
-        Err(error) if is_published.into_inner() && error.is_instance_of::<PyException>(py) => {
-            let warning = format!("the index is written, in spite of {error}");
-            let _ = report.call1(py, ("warning", 0.0, warning));
-            Ok(())
-        }
-        outcome => outcome,
-    }
 }
 
 #[pyfunction]

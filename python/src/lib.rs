@@ -6,6 +6,7 @@ mod documents;
 mod errors;
 mod index;
 mod jobs;
+mod making;
 mod patterns;
 mod warnings;
 mod world;
@@ -29,10 +30,11 @@ fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_class::<index::Index>()?;
     module.add_class::<world::World>()?;
     module.add_function(wrap_pyfunction!(main, module)?)?;
-    module.add_function(wrap_pyfunction!(jobs::build, module)?)?;
+    module.add_function(wrap_pyfunction!(making::build, module)?)?;
+    module.add_function(wrap_pyfunction!(making::change, module)?)?;
     module.add_function(wrap_pyfunction!(jobs::dedup, module)?)?;
     module.add_function(wrap_pyfunction!(jobs::export, module)?)?;
-    module.add_function(wrap_pyfunction!(jobs::fields_of, module)?)?;
-    module.add_function(wrap_pyfunction!(jobs::option_names, module)?)?;
+    module.add_function(wrap_pyfunction!(making::fields_of, module)?)?;
+    module.add_function(wrap_pyfunction!(making::option_names, module)?)?;
     module.add_function(wrap_pyfunction!(jobs::verify, module)?)
 }

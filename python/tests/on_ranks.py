@@ -31,6 +31,14 @@ index.idle()
 assert index.verify().segments == 2
 assert index.dedup(min_length=1000).repeated == 0
 
+assert index.remove(docs=[3, 17]).removed == 2
+del documents[17], documents[3]
+assert index.count_batch(own).tolist() == [count(pattern) for pattern in own]
+assert index.compact().erased == 2
+assert index.count_batch(own).tolist() == [count(pattern) for pattern in own]
+with pytest.raises((TypeError, ValueError), match="a name is text"):
+    index.remove([3] if world.rank == 1 else ["0"])
+
 # What goes wrong on one rank raises on all, and leaves them in step.
 with pytest.raises((TypeError, ValueError), match="NoneType"):
     index.count_batch([None] if world.rank == 1 else ["a"])

@@ -73,6 +73,9 @@ def test_the_types_name_every_option():
     ours = {"threads", "variant", "progress", "quiet"}
     for command, options in [
         ("build", _types.Building),
+        ("add", _types.Adding),
+        ("update", _types.Updating),
+        ("remove", _types.Changing),
         ("merge", _types.Making),
         ("read", _types.Parsing),
     ]:

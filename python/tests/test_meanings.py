@@ -9,7 +9,11 @@ import dptrie
 
 
 def tokenizer_of(vocabulary, **parts):
-    model = {"type": "WordLevel", "unk_token": "?", "vocab": {t: n for n, t in enumerate(vocabulary)}}
+    model = {
+        "type": "WordLevel",
+        "unk_token": "?",
+        "vocab": {t: n for n, t in enumerate(vocabulary)},
+    }
     path = Path("tokenizer.json")
     path.write_text(json.dumps({"version": "1.0", "model": model, **parts}))
     return path
@@ -18,9 +22,13 @@ def tokenizer_of(vocabulary, **parts):
 @pytest.fixture
 def tides():
     level = {"type": "ByteLevel", "add_prefix_space": False, "trim_offsets": True}
-    tokenizer = tokenizer_of(["?", "sea", "Ġsea", "Ġlevel", "Ċ"], pre_tokenizer=level, decoder=level)
+    tokenizer = tokenizer_of(
+        ["?", "sea", "Ġsea", "Ġlevel", "Ċ"], pre_tokenizer=level, decoder=level
+    )
     with pytest.warns(dptrie.InputWarning, match="unknown token is 1 of 8 tokens"):
-        return dptrie.build(["sea level sea level\nsea level", "東京"], "a.idx", tokenizer=tokenizer)
+        return dptrie.build(
+            ["sea level sea level\nsea level", "東京"], "a.idx", tokenizer=tokenizer
+        )
 
 
 def test_text_is_searched_with_and_without_a_blank(tides):
@@ -51,7 +59,12 @@ def test_dedup_writes_changed_text_only_if_asked(tides):
 
 def test_a_short_text_is_looked_for_whole(fruit):
     found, missing = fruit.overlap_batch(["ripe cherry", "ripe durian"])
-    assert (found.coverage, found.is_short, missing.coverage, missing.is_short) == (1, True, 0, True)
+    assert (found.coverage, found.is_short, missing.coverage, missing.is_short) == (
+        1,
+        True,
+        0,
+        True,
+    )
 
 
 def test_sequences():
@@ -67,7 +80,9 @@ def test_added_records_are_read_like_the_first():
     def record(name):
         return {"key": name, "body": "ebb", "port": "Ys", "year": 1}
 
-    index = dptrie.build([record("a")], "a.idx", text_field="body", id_field="key", keep_field="port")
+    index = dptrie.build(
+        [record("a")], "a.idx", text_field="body", id_field="key", keep_field="port"
+    )
     index.add([record("b")], keep_field="year").add([record("c")])
     found = {doc.name: doc.meta for doc in index.docs("ebb").docs}
     assert found == {"a": {"port": "Ys"}, "b": {"port": "Ys", "year": 1}, "c": {"port": "Ys"}}

@@ -89,6 +89,11 @@ impl Reader {
         Self { partners, ..Self::for_call(access, None, Box::default()) }
     }
 
+    /// For arrays in files, which each rank reads by itself.
+    pub fn of_files() -> Self {
+        Self::for_call(Access::OneSided, None, Box::default())
+    }
+
     /// For one call of a question.
     pub fn for_call(access: Access, turns: Option<Turns>, buffers: Box<ReadBuffers>) -> Self {
         Self { partners: None, turns, is_in_turn: false, access, buffers, failure: None }

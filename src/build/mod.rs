@@ -1,23 +1,28 @@
-//! The one way to make an index.
+//! The one way to make an index, and to change a stored one.
 
+mod change;
 mod inputs;
+mod ledger;
+mod maker;
 mod needs;
 mod pipeline;
 mod plan;
 mod room;
 mod run;
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use dptrie_rma::Comm;
 
+pub use self::change::{Changes, Removal};
 use crate::array::Shape;
+use crate::error::{WithPath, agree, same_on_all_ranks};
 use crate::input::{Input, Settings};
 use crate::monitor::Observer;
 use crate::store::Existing;
 use crate::suffix::{Given, Slices};
-use crate::{Event, Index, Layout, Result, Sorter, Variant};
+use crate::{Error, Event, Index, Layout, Result, SameName, Sorter, Variant};
 
 /// What to index, and how. Every rank makes the same builder and calls [`build`](Self::build).
 #[derive(Clone)]
@@ -44,8 +49,19 @@ struct Options {
     balance: bool,
     output: Option<(PathBuf, Existing)>,
     merged: Vec<PathBuf>,
+    same_name: SameName,
+    auto_merge: bool,
+    dry_run: bool,
     piece_bits: Option<u32>,
     stretch_pieces: Option<u64>,
+}
+
+impl Options {
+    /// The index that is added to, or changed in another way.
+    fn extended(&self) -> Option<&Path> {
+        let (path, existing) = self.output.as_ref()?;
+        (*existing == Existing::Extend).then_some(path)
+    }
 }
 
 /// Where imported arrays are.
@@ -71,6 +87,9 @@ impl Default for Builder<'_> {
             balance: true,
             output: None,
             merged: Vec::new(),
+            same_name: SameName::Add,
+            auto_merge: true,
+            dry_run: false,
             piece_bits: None,
             stretch_pieces: None,
         };
@@ -90,6 +109,18 @@ impl<'a> Builder<'a> {
     fn with(mut self, change: impl FnOnce(&mut Options)) -> Self {
         change(&mut self.options);
         self
+    }
+
+    /// Collective.
+    fn check_arguments(&self, world: &Comm) -> Result<()> {
+        let options = &self.options;
+        same_on_all_ranks(world, &(options, self.is_cancelled.is_some(), world.shared_memory()))?;
+        if options.max_depth == Some(0) {
+            return Err(Error::Usage("the maximum depth must be 1 or more".into()));
+        }
+        let Some(folder) = &options.scratch else { return Ok(()) };
+        let created = tempfile::tempfile_in(folder).map(drop);
+        agree(world, created.doing("create a scratch file in", folder))
     }
 
     /// How the tries are stored.
@@ -173,6 +204,24 @@ impl<'a> Builder<'a> {
     /// opened from disk.
     pub fn add_to(self, index: impl Into<PathBuf>) -> Self {
         self.with(|options| options.output = Some((index.into(), Existing::Extend)))
+    }
+
+    /// What [`add_to`](Self::add_to) does with a document whose name the index has. Documents that
+    /// are added together are not compared with each other.
+    pub fn same_name(self, same_name: SameName) -> Self {
+        self.with(|options| options.same_name = same_name)
+    }
+
+    /// Whether segments are merged after [`add_to`](Self::add_to) and [`update`](Self::update), so that
+    /// there are at most eight, which is the default. If that fails, the observer gets a warning.
+    pub fn auto_merge(self, auto_merge: bool) -> Self {
+        self.with(|options| options.auto_merge = auto_merge)
+    }
+
+    /// Has [`remove`](Self::remove), [`update`](Self::update) and [`compact`](Self::compact) only tell
+    /// what they would do.
+    pub fn dry_run(self, dry_run: bool) -> Self {
+        self.with(|options| options.dry_run = dry_run)
     }
 
     /// Adds the documents of a stored index as [`input`](Self::input) does, and makes the build a

@@ -47,7 +47,7 @@ pub(super) struct Structures {
 impl Structures {
     pub fn with(self, corpus: Corpus) -> Segment {
         let Self { suffixes, tries, doc_counts, name_order } = self;
-        Segment { corpus, suffixes, tries, doc_counts, name_order }
+        Segment { corpus, suffixes, tries, doc_counts, name_order, removed: None }
     }
 }
 

@@ -3,6 +3,7 @@
 mod args;
 mod asking;
 mod build;
+mod change;
 mod combine;
 mod dedup;
 mod extract;
@@ -15,6 +16,7 @@ mod outputs;
 mod overlap;
 mod print;
 mod process;
+mod progress;
 mod query;
 #[cfg(feature = "serve")]
 mod serve;
@@ -54,6 +56,9 @@ fn run_command(job: &Job<'_>, command: &Command) -> Result<()> {
     match command {
         Command::Build(args) => build::build(job, args),
         Command::Add(args) => build::add(job, args),
+        Command::Remove(args) => change::remove(job, args),
+        Command::Update(args) => change::update(job, args),
+        Command::Compact(args) => change::compact(job, args),
         Command::Merge(args) => build::merge(job, args),
         Command::Exists(args) => query::query(job, args, Kind::Exists),
         Command::Count(args) => query::query(job, args, Kind::Count),

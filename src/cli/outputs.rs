@@ -54,6 +54,9 @@ fn indexes_of(command: &Command) -> Vec<&PathBuf> {
     match command {
         Command::Build(args) => args.inputs.iter().collect(),
         Command::Add(args) => args.inputs.iter().chain([&args.index]).collect(),
+        Command::Remove(args) => vec![&args.index],
+        Command::Update(args) => args.inputs.iter().chain([&args.index]).collect(),
+        Command::Compact(args) => vec![&args.index],
         Command::Merge(args) => args.indexes.iter().collect(),
         Command::Exists(args) | Command::Count(args) => vec![&args.index],
         Command::Locate(args) => vec![&args.query.index],

@@ -1,6 +1,6 @@
 //! Whether a text or an index is nucleotides, and how it spells them.
 
-use super::{Case, Corpus};
+use super::Case;
 
 /// The kinds of byte that a text holds, as bits. Case is ignored.
 #[derive(Clone, Copy, Default)]
@@ -71,18 +71,9 @@ pub(crate) struct Bases {
 }
 
 impl Bases {
-    pub fn of<'a>(corpora: impl Iterator<Item = &'a Corpus>) -> Self {
-        let mut used = Vec::new();
-        let mut may_be_sequences = false;
-        for corpus in corpora {
-            let only_separates =
-                corpus.separator.filter(|it| !it.is_used).map(|separator| separator.symbol);
-            used.extend(
-                corpus.alphabet.iter().filter(|&&byte| Some(byte.into()) != only_separates),
-            );
-            may_be_sequences = corpus.scheme.case != Case::Exact;
-        }
-        Self { letters: Letters::of(&used), may_be_sequences }
+    /// For an index whose documents have these byte values.
+    pub fn of(alphabet: &[u8], case: Case) -> Self {
+        Self { letters: Letters::of(alphabet), may_be_sequences: case != Case::Exact }
     }
 
     /// Whether the index holds nothing but nucleotides, and at least three of the four bases.

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::Corpus;
 use crate::array::{Array, Reader, Shape};
-use crate::ids::{DocId, Position, entry, width_of};
+use crate::ids::{DocId, Position, entries, entry, width_of};
 
 /// The table knows the document at every multiple of this position.
 pub(crate) const CELL: u64 = 1024;
@@ -82,6 +82,23 @@ impl Strings {
             (&strings.bytes, entry(bounds, width, 0)..entry(bounds, width, 1))
         };
         lists().zip(fetched.iter()).map(span).collect()
+    }
+
+    /// The strings of the first of some documents: as many as fit a round, and at least one unless
+    /// there are no documents. It makes two reads.
+    pub fn read_first<'r>(&self, reader: &'r mut Reader, docs: Range<u64>) -> Vec<&'r [u8]> {
+        const ROUND_DOCUMENTS: u64 = 1 << 16;
+        const ROUND_BYTES: u64 = 1 << 20;
+        let end = docs.end.min(docs.start + ROUND_DOCUMENTS);
+        let packed = reader.range(&self.starts, docs.start..end + 1);
+        let mut starts: Vec<u64> = entries(packed, self.starts.shape.width).collect();
+        let first = starts[0];
+        starts.truncate(starts.partition_point(|&start| start <= first + ROUND_BYTES).max(2));
+
+        let bytes = reader.range(&self.bytes, first..starts[starts.len() - 1]);
+        let offset = |start: u64| start.saturating_sub(first) as usize;
+        let string = |ends: &[u64]| bytes.get(offset(ends[0])..offset(ends[1])).unwrap_or_default();
+        starts.windows(2).map(string).collect()
     }
 
     /// Collective.

@@ -14,9 +14,8 @@ use crate::ids::entries;
 
 /// The names of fewer documents are read in about the time of a search, and get no order.
 const FEWEST_DOCUMENTS: u64 = 1 << 12;
-/// The most documents of a round, and the bytes of their names unless there is only one.
+/// The most entries that a rank sends in a round.
 const ROUND_DOCUMENTS: u64 = 1 << 16;
-const ROUND_BYTES: u64 = 1 << 20;
 /// The entries of each rank from which the ranks' ranges are chosen.
 const SAMPLES: usize = 256;
 
@@ -85,18 +84,8 @@ fn deal_by_value(comm: &Comm, entries: Vec<u64>) -> Vec<u64> {
 /// The entries of the first of the `unread` documents. It makes two reads.
 fn next_entries(reader: &mut Reader, names: &Strings, unread: &mut Range<u64>) -> Vec<u64> {
     let documents = names.starts.len() - 1;
-    let end = unread.end.min(unread.start + ROUND_DOCUMENTS);
-    let packed = reader.range(&names.starts, unread.start..end + 1);
-    let mut starts: Vec<u64> = entries(packed, names.starts.shape.width).collect();
-    let first = starts[0];
-    starts.truncate(starts.partition_point(|&start| start <= first + ROUND_BYTES).max(2));
-
-    let bytes = reader.range(&names.bytes, first..starts[starts.len() - 1]);
-    let entry = |(ends, doc): (&[u64], u64)| {
-        let name = &bytes[(ends[0] - first) as usize..(ends[1] - first) as usize];
-        least_entry(name, documents) | doc
-    };
-    starts.windows(2).zip(unread).map(entry).collect()
+    let names = names.read_first(reader, unread.clone()).into_iter();
+    names.zip(unread).map(|(name, doc)| least_entry(name, documents) | doc).collect()
 }
 
 /// The entries of `order` whose documents may have this name. Those documents rise.

@@ -10,10 +10,12 @@
 //! as the suffix array, which gives each listed document its number of matches.
 
 mod build;
+mod recount;
 
 use std::ops::Range;
 
 pub(crate) use self::build::DocCounter;
+pub(crate) use self::recount::Recount;
 use crate::Starts;
 use crate::array::{Array, Reader, Shape};
 use crate::corpus::{Place, Scheme};

@@ -20,7 +20,7 @@ impl Index {
     /// bytes. They are those of the documents joined by one separator each, and count symbols.
     /// After an error, both files are as they were.
     ///
-    /// An index of several segments has no such arrays, and one of words or tokens has only the
+    /// An index of several segments or with removed documents has no such arrays, and one of words or tokens has only the
     /// first. For the LCP array the ranks hold under two bytes for each byte of text. Collective.
     pub fn export(&self, sa: Option<&Path>, lcp: Option<&Path>, width: usize) -> Result<()> {
         self.export_and_warn(sa, lcp, width).map(drop)
@@ -65,12 +65,8 @@ impl Index {
     /// The segment to export, if that can be done as asked.
     fn exportable(&self, sa: Option<&Path>, lcp: Option<&Path>, width: usize) -> Result<&Segment> {
         let refuse = |message: String| Err(Error::Usage(message));
-        let [segment] = &self.segments()[..] else {
-            return refuse(format!(
-                "this index has {} segments, each with arrays of its own; make them one with dptrie merge first",
-                self.segments().len()
-            ));
-        };
+        self.segments().check_one_array()?;
+        let segment = &self.segments()[0];
         let symbols = segment.corpus.text.len() / segment.corpus.scheme.width() as u64;
         if ![4, 5, 8].contains(&width) || width < width_of(symbols.saturating_sub(1)) {
             return refuse(format!(

@@ -3,8 +3,8 @@
 use crate::corpus::Case;
 use crate::segment::{Segment, Segments};
 use crate::source::pages;
-use crate::store::files::{DOC_COUNTS, segment_arrays};
-use crate::store::{Manifest, SegmentEntry};
+use crate::store::Manifest;
+use crate::store::files::{DOC_COUNTS, NODES, segment_arrays};
 use crate::{Layout, Starts, TokenType};
 
 /// What an index is. Sizes are those of all ranks together.
@@ -23,7 +23,7 @@ pub struct Info {
     pub layout: Layout,
     /// See [`Builder::max_depth`](crate::Builder::max_depth).
     pub max_depth: usize,
-    /// The size of the stored files, apart from the manifest.
+    /// The size of the stored files, apart from the manifest and the list of inputs.
     pub index_bytes: u64,
     /// The tries and all that routes to them, for each byte of text.
     pub trie_bits_per_byte: f64,
@@ -52,6 +52,11 @@ pub struct Info {
     /// The segments of formats 1 and 2, in which a question does not notice damage. Merging the
     /// index rewrites them.
     pub unchecked_segments: usize,
+    /// The documents that are removed, but still take room and have numbers. The other fields leave
+    /// them out, apart from the sizes of structures.
+    pub removed_documents: u64,
+    /// Their bytes.
+    pub removed_bytes: u64,
 }
 
 impl Info {
@@ -61,32 +66,43 @@ impl Info {
         let mut index_bytes = 0;
         let mut doc_counts_bytes = 0;
         for (number, segment) in segments.iter().enumerate() {
-            let is_paged = manifest.segments.get(number).is_none_or(SegmentEntry::is_paged);
-            let file_len = |len: u64| if is_paged { pages::file_len(len) } else { len };
+            let file_len = |name: &str, len: u64| {
+                let stored = manifest.segments.get(number).and_then(|entry| entry.files.get(name));
+                stored.map_or(pages::file_len(len), |stored| stored.file_len())
+            };
             for (name, array) in segment_arrays(segment) {
-                index_bytes += file_len(array.bytes());
+                index_bytes += file_len(name, array.bytes());
                 if DOC_COUNTS.contains(&name) {
-                    doc_counts_bytes += file_len(array.bytes());
+                    doc_counts_bytes += file_len(name, array.bytes());
                 }
             }
             index_bytes +=
-                file_len(segment.tries.nodes.total_len()) + segment.tries.table.stored_len();
+                file_len(NODES, segment.tries.nodes.total_len()) + segment.tries.table.stored_len();
             index_bytes += scheme.tokenizer.as_ref().map_or(0, |json| json.len() as u64);
         }
-        let text_bytes = sum(&|Segment { corpus, .. }| {
+        let stored_bytes = sum(&|Segment { corpus, .. }| {
             let separators = corpus.documents.count().saturating_sub(1) * corpus.documents.gap;
             corpus.text.len().saturating_sub(separators)
         });
+        let removed =
+            || segments.iter().filter_map(|segment| Some(&segment.removed.as_ref()?.totals));
+        let removed_documents = removed().map(|totals| totals.documents).sum();
+        let removed_bytes = removed().map(|totals| totals.bytes).sum();
+        let text_bytes = stored_bytes.saturating_sub(removed_bytes);
         let trie_bits = 8.0 * sum(&|segment| segment.tries.bytes()) as f64;
         Self {
             format_version: manifest.format_version,
             text_bytes,
             symbols: text_bytes / scheme.width() as u64,
-            documents: segments.end().doc,
+            documents: segments.end().doc - removed_documents,
             layout: manifest.layout,
             max_depth: segments.max_depth() / scheme.width(),
             index_bytes,
-            trie_bits_per_byte: if text_bytes == 0 { 0.0 } else { trie_bits / text_bytes as f64 },
+            trie_bits_per_byte: if stored_bytes == 0 {
+                0.0
+            } else {
+                trie_bits / stored_bytes as f64
+            },
             doc_counts_bytes,
             replicated_bytes: sum(&|segment| segment.tries.replicated_bytes()),
             pieces: segments.iter().map(|segment| segment.suffixes.deal.blocks()).sum(),
@@ -99,6 +115,8 @@ impl Info {
             segments: segments.len(),
             skipped_records: sum(&|segment| segment.corpus.skipped),
             unchecked_segments: manifest.segments.iter().filter(|entry| !entry.is_paged()).count(),
+            removed_documents,
+            removed_bytes,
         }
     }
 }

@@ -23,14 +23,18 @@ use crate::{Error, Result, Starts, Variant};
 
 impl Index {
     /// Stores the index in a folder, where it appears whole or not at all. With `force` it replaces
-    /// an index that is there, but never anything else. Collective.
+    /// an index that is there, but never anything else. The copy does not know the inputs that
+    /// [`Builder::update`](crate::Builder::update) would read. Collective.
     pub fn save(&self, path: impl AsRef<Path>, force: bool) -> Result<()> {
         let (comm, path) = (&self.team.comm, path.as_ref());
         same_on_all_ranks(comm, &(path, force))?;
         let destination = Destination::reserve(comm, path, Existing::forced(force))?;
         match self.write_segments(&destination) {
-            Ok(segments) => destination
-                .publish(comm, &Manifest { segments, ..self.provenance.manifest.clone() }),
+            Ok(segments) => {
+                let manifest =
+                    Manifest { segments, ledger: None, ..self.provenance.manifest.clone() };
+                destination.publish(comm, &manifest)
+            }
             Err(error) => {
                 destination.discard(comm);
                 Err(error)
@@ -44,13 +48,9 @@ impl Index {
         let mut entries = Vec::new();
         for (number, segment) in self.segments().iter().enumerate() {
             self.check_unpaged(number)?;
-            entries.push(store::save(
-                comm,
-                segment,
-                destination,
-                number,
-                &Monitor::new(comm, None),
-            )?);
+            let entry = store::save(comm, segment, destination, &Monitor::new(comm, None))?;
+            let stored = self.provenance.manifest.segments.get(number);
+            entries.push(SegmentEntry { is_full: stored.is_some_and(|it| it.is_full), ..entry });
         }
         Ok(entries)
     }
@@ -63,7 +63,8 @@ impl Index {
         same_on_all_ranks(world, &(path, world.shared_memory()))?;
         let (team, listing) =
             (Team::new(world, Variant::default(), true), Listing::open(world, path)?);
-        store::check_sums(world, &listing, |_| true)?;
+        store::check_sums(world, &listing, |_, _| true)?;
+        listing.read_ledger(world)?;
         let opened = store::load_listed(&team, &listing, Placement::Disk)?;
         for (segment, entry) in opened.segments.iter().zip(&opened.manifest.segments) {
             on_root(world, || check_tokenizer(path, entry))?;

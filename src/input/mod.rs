@@ -20,8 +20,10 @@ mod segments;
 mod sources;
 
 pub use self::options::settings::{Content, InputDocument, Supplied};
-pub(crate) use self::options::settings::{Input, Memory, Settings};
+pub(crate) use self::options::settings::{Input, Memory, Prefix, Settings, StoredPart};
 pub use self::patterns::PatternLines;
+pub(crate) use self::plan::listed::Sources;
 pub(crate) use self::read::collective::read_all;
 pub use self::read::iterate::InputDocuments;
 pub(crate) use self::segments::corpora::{Corpora, Room, Size};
+pub(crate) use self::segments::gathered::Gathered;

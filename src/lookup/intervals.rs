@@ -27,6 +27,11 @@ impl Intervals {
         &self.all[pattern * self.segments..][..self.segments]
     }
 
+    /// By pattern and segment.
+    pub fn all(&self) -> &[Interval] {
+        &self.all
+    }
+
     pub fn of_mut(&mut self, pattern: usize) -> &mut [Interval] {
         &mut self.all[pattern * self.segments..][..self.segments]
     }

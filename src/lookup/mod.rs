@@ -6,6 +6,7 @@
 //! | intervals | positions | [`Lookup::positions`] |
 //! | positions | text | [`Lookup::text`], [`Lookup::original`] |
 //! | positions | documents | [`Lookup::places`] |
+//! | intervals, documents | which are removed; the calls above do not tell | [`Lookup::count_removed`], [`Lookup::are_removed`] |
 //!
 //! Every call takes a batch, and all segments share its rounds of messages. A call that needs the
 //! other ranks waits for its [`Turn`](crate::array::Turn), so no caller keeps the ranks in step. Once a
@@ -18,6 +19,7 @@ mod long;
 mod packed;
 mod pulled;
 mod reads;
+mod removed;
 mod repeated;
 mod routed;
 

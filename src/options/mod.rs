@@ -96,7 +96,7 @@ impl TokenType {
 }
 
 /// How a table puts quotes, delimiters and line ends into a cell.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
 #[non_exhaustive]
 pub enum Quotes {
     /// As its rows show.
@@ -133,6 +133,19 @@ pub enum Keep {
     First,
     /// None: all copies are marked.
     None,
+}
+
+/// What becomes of a document that is added under a name that the index has.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum SameName {
+    /// It is added, and the others stay.
+    #[default]
+    Add,
+    /// It is left out.
+    Skip,
+    /// It is added, and the others are removed.
+    Replace,
 }
 
 names!(Keep: First = "first", None = "none");

@@ -1,4 +1,5 @@
-//! The lock under which the names in an existing folder change.
+//! The locks of an existing folder. One is held for the moment in which its names change. The
+//! *edit lock* is held for all of a command that works on what the folder holds.
 //!
 //! Whoever creates the file has the lock, since exclusive creation holds across hosts where `flock`
 //! may not. The holder also signs the file and keeps an `flock` on it. That only serves to tell
@@ -10,15 +11,16 @@ use std::os::unix::fs::{FileExt, MetadataExt, OpenOptionsExt};
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
-use super::names::LOCK;
+use dptrie_rma::Comm;
+
+use super::names::{EDIT_LOCK, LOCK};
 use super::owner::Owner;
-use crate::error::shown;
+use crate::error::{agree, shown};
 use crate::{Error, Result};
 
 /// How long to wait for a holder of which nobody here can tell whether it lives.
 const PATIENCE: Duration = Duration::from_secs(60);
 
-/// It is held for a moment, never for a build.
 pub(crate) struct Lock {
     path: PathBuf,
     _file: File,
@@ -33,51 +35,104 @@ enum LockHolder {
     Unknown,
 }
 
-impl Lock {
-    /// Waits for it. `given` is the folder as the user named it.
-    pub fn take(folder: &Path, given: &Path) -> Result<Self> {
-        Self::take_within(folder, given, PATIENCE)
+/// Somebody who wants a lock.
+struct Waiter<'a> {
+    path: PathBuf,
+    name: &'static str,
+    /// The folder, as the user named it.
+    given: &'a Path,
+    owner: Owner,
+    patience: Duration,
+    last_alive: Instant,
+    last_signed: Instant,
+}
+
+impl<'a> Waiter<'a> {
+    fn new(folder: &Path, name: &'static str, given: &'a Path) -> Self {
+        Self {
+            path: folder.join(name),
+            name,
+            given,
+            owner: Owner::in_folder(folder),
+            patience: PATIENCE,
+            last_alive: Instant::now(),
+            last_signed: Instant::now(),
+        }
     }
 
-    fn take_within(folder: &Path, given: &Path, patience: Duration) -> Result<Self> {
-        let path = folder.join(LOCK);
-        let owner = Owner::in_folder(folder);
+    fn wait(mut self) -> Result<Lock> {
+        loop {
+            if let Some(lock) = self.try_or_pause()? {
+                return Ok(lock);
+            }
+        }
+    }
+
+    fn try_or_pause(&mut self) -> Result<Option<Lock>> {
+        let Self { path, owner, .. } = &*self;
+        let signed = |file: File| Ok(Some(Lock::sign(file, path.clone(), owner)));
         // With local locks, nothing else protects a holder on another host until it has signed.
         let time_to_sign = Duration::from_secs(if owner.has_local_locks() { 30 } else { 1 });
-        let mut last_alive = Instant::now();
-        let mut last_signed = Instant::now();
+        match File::create_new(path) {
+            Ok(file) => {
+                // Where there are no locks, nobody takes the file over either.
+                let _ = file.lock();
+                if is_named(&file, path) {
+                    return signed(file);
+                }
+            }
+            Err(cause) if cause.kind() == io::ErrorKind::AlreadyExists => {}
+            Err(cause) => return Err(Error::io("write into", self.given, &cause)),
+        }
+        match holder_of(path, owner) {
+            LockHolder::Dead(file) => return signed(file),
+            LockHolder::Unsigned(file) if self.last_signed.elapsed() > time_to_sign => {
+                return signed(file);
+            }
+            LockHolder::Unsigned(_) => {}
+            LockHolder::Alive => {
+                self.last_alive = Instant::now();
+                self.last_signed = Instant::now();
+            }
+            LockHolder::Unknown => self.last_signed = Instant::now(),
+        }
+        if self.last_alive.elapsed() > self.patience {
+            return Err(Error::Io(format!(
+                "cannot lock {}; if no command on any host is writing into that folder, \
+                 remove that file",
+                shown(&self.given.join(self.name))
+            )));
+        }
+        std::thread::sleep(Duration::from_millis(10));
+        Ok(None)
+    }
+}
+
+impl Lock {
+    /// Waits for the lock of the names. `given` is the folder as the user named it.
+    pub fn take(folder: &Path, given: &Path) -> Result<Self> {
+        Waiter::new(folder, LOCK, given).wait()
+    }
+
+    /// Waits until rank 0 has the edit lock, and gives the others none. Between two tries, all ranks
+    /// tell `go_on` how many have failed. Collective.
+    pub fn take_for_edit(
+        comm: &Comm,
+        folder: &Path,
+        go_on: impl Fn(u64) -> Result<()>,
+    ) -> Result<Option<Self>> {
+        // The process may change its working folder before the lock is given back.
+        let absolute = std::path::absolute(folder).unwrap_or_else(|_| folder.into());
+        let mut waiter = comm.is_root().then(|| Waiter::new(&absolute, EDIT_LOCK, folder));
+        let mut failed = 0;
         loop {
-            match File::create_new(&path) {
-                Ok(file) => {
-                    // Where there are no locks, nobody takes the file over either.
-                    let _ = file.lock();
-                    if is_named(&file, &path) {
-                        return Ok(Self::sign(file, path, &owner));
-                    }
-                }
-                Err(cause) if cause.kind() == io::ErrorKind::AlreadyExists => {}
-                Err(cause) => return Err(Error::io("write into", given, &cause)),
+            let attempt = || waiter.as_mut().map_or(Ok(None), Waiter::try_or_pause);
+            let lock = agree(comm, comm.compute(attempt))?;
+            if comm.any(lock.is_some()) {
+                return Ok(lock);
             }
-            match holder_of(&path, &owner) {
-                LockHolder::Dead(file) => return Ok(Self::sign(file, path, &owner)),
-                LockHolder::Unsigned(file) if last_signed.elapsed() > time_to_sign => {
-                    return Ok(Self::sign(file, path, &owner));
-                }
-                LockHolder::Unsigned(_) => {}
-                LockHolder::Alive => {
-                    last_alive = Instant::now();
-                    last_signed = Instant::now();
-                }
-                LockHolder::Unknown => last_signed = Instant::now(),
-            }
-            if last_alive.elapsed() > patience {
-                return Err(Error::Io(format!(
-                    "cannot lock {}; if no command on any host is writing into that folder, \
-                     remove that file",
-                    shown(&given.join(LOCK))
-                )));
-            }
-            std::thread::sleep(Duration::from_millis(10));
+            failed += 1;
+            go_on(failed)?;
         }
     }
 
@@ -133,7 +188,8 @@ mod tests {
     fn the_lock_of_an_unseen_host_is_named_and_never_taken_over() {
         let folder = tempfile::tempdir().unwrap();
         let path = folder.path().join(LOCK);
-        let take = || Lock::take_within(folder.path(), Path::new("idx"), Duration::ZERO).map(drop);
+        let waiter = || Waiter::new(folder.path(), LOCK, Path::new("idx"));
+        let take = || Waiter { patience: Duration::ZERO, ..waiter() }.wait().map(drop);
         fs::write(&path, "host-0123456789ab\n").unwrap();
         assert!(take().unwrap_err().to_string().contains("idx/.dptrie-lock"));
         assert!(path.exists());

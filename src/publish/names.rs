@@ -8,6 +8,7 @@ use std::path::{Path, PathBuf};
 /// A part of the name of every staging folder.
 pub(super) const PARTIAL: &str = ".dptrie-partial-";
 pub(super) const LOCK: &str = ".dptrie-lock";
+pub(super) const EDIT_LOCK: &str = ".dptrie-edit-lock";
 
 /// The names in a folder. One that does not exist has none.
 pub(crate) fn names_in(folder: &Path) -> io::Result<Vec<OsString>> {
@@ -26,7 +27,7 @@ pub(crate) fn is_staging(name: &OsStr) -> bool {
 /// Whether a name is one that we or file systems leave in any folder, and no user's data.
 pub(crate) fn is_incidental(name: &OsStr) -> bool {
     let is_kept_by_nfs = name.as_encoded_bytes().starts_with(b".nfs");
-    name == LOCK || name == "lost+found" || is_staging(name) || is_kept_by_nfs
+    name == LOCK || name == EDIT_LOCK || name == "lost+found" || is_staging(name) || is_kept_by_nfs
 }
 
 pub(super) fn folder_of(path: &Path) -> &Path {

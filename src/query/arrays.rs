@@ -8,7 +8,7 @@ use crate::snapshot::Snapshot;
 use crate::{Error, Result};
 
 /// The arrays are those that [`Index::export`](crate::Index::export) writes: of the documents joined
-/// by one separator each, and in symbols. An index of several segments has none. An answer takes
+/// by one separator each, and in symbols. An index of several segments or with removed documents has none. An answer takes
 /// 16 bytes for each entry while it is made, so read a large array a part at a time.
 ///
 /// ```

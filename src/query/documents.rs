@@ -25,7 +25,7 @@ impl Queries<'_> {
     /// The names, kept fields and lengths of documents.
     pub fn documents(self, docs: &[DocId]) -> Result<Vec<Document>> {
         self.run(|snapshot| {
-            docs.iter().try_for_each(|&doc| check_doc(snapshot, doc))?;
+            check_docs(snapshot, docs)?;
             let width = snapshot.width() as u64;
             let mut documents = Vec::with_capacity(docs.len());
             while documents.len() < docs.len() {
@@ -47,18 +47,21 @@ impl Queries<'_> {
     }
 }
 
-fn check_doc(snapshot: &Snapshot<'_>, doc: DocId) -> Result<()> {
-    match snapshot.document_count() {
-        count if doc.0 < count => Ok(()),
-        count => Err(Error::Input(format!(
-            "there is no document {doc}: the index has {count}, numbered from 0"
-        ))),
+fn check_docs(snapshot: &mut Snapshot<'_>, docs: &[DocId]) -> Result<()> {
+    let count = snapshot.document_count();
+    if let Some(doc) = docs.iter().find(|doc| doc.0 >= count) {
+        return Err(doc.out_of_range_error(count));
+    }
+    let live = snapshot.live(docs.iter().copied())?;
+    match (0..docs.len()).find(|&at| live.get(at) != docs.get(at)) {
+        Some(at) => Err(docs[at].removed_error()),
+        None => Ok(()),
     }
 }
 
 /// A part of a document as answers show it, but not decoded.
 fn stored(snapshot: &mut Snapshot<'_>, doc: DocId, offset: u64, length: u64) -> Result<Vec<u8>> {
-    check_doc(snapshot, doc)?;
+    check_docs(snapshot, &[doc])?;
     let place = snapshot.places_of(&[doc])?[0];
     let width = snapshot.width() as u64;
     let size = place.len() / width;

@@ -5,6 +5,7 @@ use std::ops::Deref;
 use dptrie_rma::Comm;
 
 use super::Segment;
+use crate::array::Array;
 use crate::corpus::{CELL, Origin, Scheme};
 use crate::ids::{DocId, Position};
 use crate::source::Promotion;
@@ -19,6 +20,8 @@ pub(crate) struct Segments {
     origins: Vec<Origin>,
     promotion: Option<Promotion>,
     are_in_memory: bool,
+    /// The first that has removed documents.
+    first_with_removed: Option<usize>,
 }
 
 impl Segments {
@@ -36,7 +39,8 @@ impl Segments {
             });
         }
         let are_in_memory = promotion.is_none() && list.iter().all(Segment::is_at_hand);
-        Self { list, origins, promotion, are_in_memory }
+        let first_with_removed = list.iter().position(|segment| segment.removed.is_some());
+        Self { list, origins, promotion, are_in_memory, first_with_removed }
     }
 
     pub fn scheme(&self) -> &Scheme {
@@ -46,6 +50,33 @@ impl Segments {
     /// Whether any segment's separator also occurs inside its documents.
     pub fn any_uses_its_separator(&self) -> bool {
         self.list.iter().any(|segment| segment.corpus.uses_its_separator())
+    }
+
+    /// The marks of any segment that has removed documents.
+    #[inline]
+    pub fn any_marks(&self) -> Option<&Array> {
+        self.list[self.first_with_removed?].removed.as_ref().map(|removed| &removed.marks)
+    }
+
+    #[inline]
+    pub fn have_removed(&self) -> bool {
+        self.first_with_removed.is_some()
+    }
+
+    /// Fails unless one suffix array holds all documents, and no others.
+    pub fn check_one_array(&self) -> crate::Result<()> {
+        let refusal = match self.list.len() {
+            1 if self.have_removed() => {
+                "the arrays of this index still hold removed documents; run dptrie compact first"
+                    .into()
+            }
+            1 => return Ok(()),
+            segments => format!(
+                "this index has {segments} segments, each with arrays of its own; make them one \
+                 with dptrie merge first"
+            ),
+        };
+        Err(crate::Error::Usage(refusal))
     }
 
     /// The bytes of a pattern that the tries resolve.

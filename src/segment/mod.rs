@@ -1,8 +1,10 @@
 //! A segment: an immutable index of some documents, which knows nothing of the others.
 
 mod list;
+mod removed;
 
 pub(crate) use self::list::Segments;
+pub(crate) use self::removed::{NewMarks, RECORD_BITS, Records, Removed, RemovedTotals};
 use crate::array::Array;
 use crate::corpus::{Corpus, Strings};
 use crate::doc_counts::DocCounts;
@@ -17,6 +19,8 @@ pub(crate) struct Segment {
     pub doc_counts: Option<DocCounts>,
     /// See [`name_order`](crate::corpus::name_order).
     pub name_order: Option<Array>,
+    /// Set if some of its documents are in no answer.
+    pub removed: Option<Removed>,
 }
 
 impl Segment {
@@ -30,6 +34,16 @@ impl Segment {
             .chain(documents.names.arrays())
             .chain(documents.meta.iter().flat_map(Strings::arrays))
             .chain(self.doc_counts.iter().flat_map(DocCounts::arrays))
+            .chain(self.removed.iter().map(|removed| &removed.marks))
+    }
+
+    /// The byte values of the documents, or more.
+    pub fn letters(&self) -> Vec<u8> {
+        let Corpus { alphabet, separator, .. } = &self.corpus;
+        let only_separates = separator.filter(|it| !it.is_used).map(|separator| separator.symbol);
+        let used = alphabet.iter().copied().filter(|&byte| Some(byte.into()) != only_separates);
+        let live = self.removed.as_ref().and_then(|removed| removed.totals.live_alphabet.clone());
+        live.unwrap_or_else(|| used.collect())
     }
 
     /// Whether this rank can load all that a search reads.
@@ -45,5 +59,8 @@ impl Segment {
         self.tries.free();
         self.doc_counts.into_iter().for_each(DocCounts::free);
         self.name_order.into_iter().for_each(Array::free);
+        if let Some(removed) = self.removed {
+            removed.marks.free();
+        }
     }
 }

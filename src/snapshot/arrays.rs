@@ -3,9 +3,9 @@
 use std::ops::Range;
 
 use super::{Matches, Needles, Snapshot};
+use crate::Result;
 use crate::ids::{Interval, Position};
 use crate::simd::shared_len;
-use crate::{Error, Result};
 
 /// The entries that are read together.
 const STEP: usize = 1 << 16;
@@ -15,15 +15,10 @@ const FIRST_READ: usize = 64;
 const ROUND_BYTES: usize = 32 << 20;
 
 impl Snapshot<'_> {
-    /// The length of the suffix array. It fails if there are several.
+    /// The length of the suffix array. It fails if there are several, or if documents are removed.
     pub fn suffix_count(&self) -> Result<u64> {
-        match self.lookup.segments.len() {
-            1 => Ok(self.lookup.segments.end().suffix),
-            segments => Err(Error::Usage(format!(
-                "this index has {segments} segments, each with arrays of its own; make them one \
-                 with dptrie merge first"
-            ))),
-        }
+        self.lookup.segments.check_one_array()?;
+        Ok(self.lookup.segments.end().suffix)
     }
 
     /// For each pattern, the ranks of the suffixes that start with it. It is `None` for a pattern

@@ -38,7 +38,7 @@ impl Snapshot<'_> {
         let mut unsure: Vec<Part> = Vec::new();
         for part in matches.all_parts() {
             if part.is_sure {
-                counts[part.pattern] += part.suffixes.len();
+                counts[part.pattern] += part.live;
             } else {
                 unsure.push(part);
             }

@@ -73,8 +73,16 @@ fn json_object(bytes: &[u8]) -> Option<Arc<str>> {
 }
 
 impl Snapshot<'_> {
+    /// The removed ones have numbers too.
     pub fn document_count(&self) -> u64 {
         self.lookup.segments.end().doc
+    }
+
+    /// Those of some documents that are not removed.
+    pub fn live(&mut self, docs: impl IntoIterator<Item = DocId>) -> Result<Vec<DocId>> {
+        let mut docs = docs.into_iter().collect();
+        self.lookup.retain_live(&mut docs, |&doc| doc)?;
+        Ok(docs)
     }
 
     /// The documents at positions.
@@ -125,7 +133,7 @@ impl Snapshot<'_> {
         for (number, segment) in segments.iter().enumerate() {
             find_name(&mut self.lookup, segment, segments.origin(number).doc, name, &mut named)?;
         }
-        Ok(named)
+        self.live(named)
     }
 
     /// The documents of this rank, so that all ranks of the pass have about as much text.

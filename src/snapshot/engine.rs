@@ -10,7 +10,7 @@ use crate::array::Team;
 use crate::corpus::bases::Bases;
 use crate::corpus::tokenizer::Tokenizer;
 use crate::lookup::{Lookup, Office, Workspace};
-use crate::segment::Segments;
+use crate::segment::{Segment, Segments};
 use crate::{Error, Result};
 
 pub(crate) struct Engine {
@@ -36,8 +36,9 @@ impl Engine {
     /// By default a rank caches 1% of the tries, and at most 256 MiB.
     pub fn new(segments: Segments, cache_bytes: Option<usize>) -> Self {
         let tries: u64 = segments.iter().map(|segment| segment.tries.bytes()).sum();
+        let letters: Vec<u8> = segments.iter().flat_map(Segment::letters).collect();
         Self {
-            bases: Bases::of(segments.iter().map(|segment| &segment.corpus)),
+            bases: Bases::of(&letters, segments.scheme().case),
             segments: Rc::new(segments),
             office: None,
             lack_of_mail: None,

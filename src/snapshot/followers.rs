@@ -10,7 +10,7 @@ use super::occurrences::Unconfirmed;
 use super::{Needles, Snapshot};
 use crate::array::Fetched;
 use crate::corpus::symbol_of;
-use crate::ids::{Interval, Position};
+use crate::ids::{DocId, Interval, Position};
 use crate::lookup::Lookup;
 use crate::{Result, Starts};
 
@@ -67,6 +67,8 @@ struct Collector {
     followers: Vec<Vec<Follower>>,
     /// Suffixes that must each be looked at.
     unsure: Vec<Part>,
+    /// Suffixes with their symbol, of which it is not known yet how many are removed.
+    mixed: Vec<(Part, Option<u32>)>,
 }
 
 impl Collector {
@@ -81,13 +83,33 @@ impl Collector {
     }
 
     fn push(&mut self, part: Part, symbol: Option<u32>) {
+        if part.has_removed {
+            self.mixed.push((part, symbol));
+        } else {
+            self.count(part.pattern, (symbol, part.suffixes.len()));
+        }
+    }
+
+    /// Counts the live suffixes of the mixed parts.
+    fn count_mixed(&mut self, lookup: &mut Lookup<'_>) -> Result<()> {
+        let mixed = std::mem::take(&mut self.mixed);
+        let intervals: Vec<Interval> = mixed.iter().map(|(part, _)| part.suffixes).collect();
+        for ((part, symbol), removed) in mixed.into_iter().zip(lookup.count_removed(&intervals)?) {
+            if removed < part.suffixes.len() {
+                self.count(part.pattern, (symbol, part.suffixes.len() - removed));
+            }
+        }
+        Ok(())
+    }
+
+    fn count(&mut self, context: usize, follower: Follower) {
         // Halving and segments give a symbol many times, so a list is merged before it grows.
-        let followers = &mut self.followers[part.pattern];
+        let followers = &mut self.followers[context];
         if followers.len() == followers.capacity() && followers.len() >= 1 << 12 {
             merge(followers);
             followers.reserve(followers.len());
         }
-        followers.push((symbol, part.suffixes.len()));
+        followers.push(follower);
     }
 }
 
@@ -99,24 +121,33 @@ impl Snapshot<'_> {
         let matches = Matches::with_empty(lookup, contexts)?;
         let count = contexts_that_fit(&matches, lookup.width());
         let (sure, unsure) = matches.parts_of(0..count).partition(|part| part.is_sure);
-        let mut collector = Collector { followers: vec![Vec::new(); count], unsure };
+        let mut collector =
+            Collector { followers: vec![Vec::new(); count], unsure, mixed: Vec::new() };
         halve(lookup, &matches, sure, &mut collector)?;
-        let Collector { mut followers, unsure } = collector;
+        let Collector { mut followers, unsure, .. } = collector;
         look_at_each(lookup, &matches, unsure, &mut followers)?;
 
-        let segments = lookup.segments;
         for (context, followers) in followers.iter_mut().enumerate() {
             let is_empty =
                 contexts.of(context..context + 1).any(|needle| contexts[needle].is_empty());
-            if is_empty && segments.scheme().starts == Starts::All {
-                // The end of a segment's last document is no suffix.
-                let with_documents = segments.iter().filter(|it| it.corpus.documents.count() > 0);
-                followers.push((None, with_documents.count() as u64));
+            if is_empty && lookup.segments.scheme().starts == Starts::All {
+                followers.push((None, last_documents(lookup)?));
             }
             merge(followers);
         }
         Ok(followers)
     }
+}
+
+/// How many segments end with a live document. That end is no suffix.
+fn last_documents(lookup: &mut Lookup<'_>) -> Result<u64> {
+    let segments = lookup.segments;
+    let with_documents =
+        (0..segments.len()).filter(|&at| segments[at].corpus.documents.count() > 0);
+    let mut last: Vec<DocId> =
+        with_documents.map(|at| DocId(segments.origin(at + 1).doc - 1)).collect();
+    lookup.retain_live(&mut last, |&doc| doc)?;
+    Ok(last.len() as u64)
 }
 
 /// A context has no more followers than occurrences, nor than a vocabulary has symbols.
@@ -192,6 +223,7 @@ fn halve(
                 }
             }
         }
+        collector.count_mixed(lookup)?;
     }
     Ok(())
 }

@@ -17,7 +17,12 @@ pub(super) struct Part {
     pub needle: usize,
     pub segment: usize,
     pub suffixes: Interval,
-    /// Whether each of them is an occurrence. If not, each must be looked at: it may reach into the
+    /// How many of them count: the first that are not removed. In a range that is cut out of a
+    /// part, there may be fewer.
+    pub live: u64,
+    /// Whether some of them may lie in removed documents.
+    pub has_removed: bool,
+    /// Whether each live one is an occurrence. If not, each must be looked at: it may reach into the
     /// next document, or lack the needle's lead.
     pub is_sure: bool,
 }
@@ -30,6 +35,8 @@ pub(crate) struct Matches<'a> {
     /// starts after them.
     leads: Vec<usize>,
     intervals: Intervals,
+    /// The removed suffixes of each interval, if the index has any.
+    removed: Vec<u64>,
 }
 
 impl<'s> Snapshot<'s> {
@@ -86,13 +93,30 @@ fn leads_and_intervals(
 ) -> Result<(Vec<usize>, Intervals)> {
     let segments = lookup.segments;
     let may_span = |needle: &&[u8]| segments.iter().any(|segment| segment.corpus.may_span(needle));
-    let exact = exact || (segments.any_uses_its_separator() && needles.iter().any(may_span));
+    let exact = exact
+        || segments.have_removed()
+        || (segments.any_uses_its_separator() && needles.iter().any(may_span));
     let (leads, keys) = leads_and_keys(segments, needles);
     let intervals = intervals(lookup, &keys, exact || leads.iter().any(|&lead| lead > 0))?;
     Ok((leads, intervals))
 }
 
 impl<'a> Matches<'a> {
+    fn new<'l: 'a>(
+        lookup: &mut Lookup<'l>,
+        needles: &'a Needles<'a>,
+        leads: Vec<usize>,
+        intervals: Intervals,
+    ) -> Result<Self> {
+        let segments = lookup.segments;
+        let removed = if segments.have_removed() {
+            lookup.count_removed(intervals.all())?
+        } else {
+            Vec::new()
+        };
+        Ok(Self { segments, needles, leads, intervals, removed })
+    }
+
     /// Unless `exact` is set, a part may have only some of its suffixes, if that is enough to tell
     /// that its pattern occurs.
     pub(super) fn find<'l: 'a>(
@@ -101,7 +125,7 @@ impl<'a> Matches<'a> {
         exact: bool,
     ) -> Result<Self> {
         let (leads, intervals) = leads_and_intervals(lookup, needles, exact)?;
-        Ok(Self { segments: lookup.segments, needles, leads, intervals })
+        Self::new(lookup, needles, leads, intervals)
     }
 
     /// The exact matches of needles of which some may be empty: all suffixes start with those.
@@ -122,7 +146,7 @@ impl<'a> Matches<'a> {
                 *interval = Interval { start, end };
             }
         }
-        Ok(Self { segments: lookup.segments, needles, leads, intervals })
+        Self::new(lookup, needles, leads, intervals)
     }
 
     pub fn patterns(&self) -> Range<usize> {
@@ -140,31 +164,34 @@ impl<'a> Matches<'a> {
         self.leads.get(needle).copied().unwrap_or(0)
     }
 
-    /// The number of suffixes that were found for some patterns. They have no more occurrences.
+    /// The number of live suffixes that were found for some patterns. They have no more occurrences.
     pub fn suffixes(&self, patterns: Range<usize>) -> u64 {
-        self.parts_of(patterns).map(|part| part.suffixes.len()).sum()
+        self.parts_of(patterns).map(|part| part.live).sum()
     }
 
-    /// The needles of some patterns that have suffixes.
+    /// The needles of some patterns that have live suffixes.
     pub(super) fn found_needles(&self, patterns: Range<usize>) -> impl Iterator<Item = usize> {
         self.needles.of(patterns).filter(|&needle| self.needle_parts(needle).next().is_some())
     }
 
-    /// The parts of a needle that have suffixes, by segment.
+    /// The parts of a needle that have live suffixes, by segment.
     #[inline]
     pub(super) fn needle_parts(&self, needle: usize) -> impl Iterator<Item = Part> + Clone {
         let pattern = self.needles.pattern_of(needle);
-        let found =
-            self.intervals.of(needle).iter().enumerate().filter(|(_, found)| !found.is_empty());
-        found.map(move |(segment, &suffixes)| {
-            let may_span = self.segments[segment].corpus.may_span(self.needles[needle]);
-            Part {
+        let first = needle * self.segments.len();
+        self.intervals.of(needle).iter().enumerate().filter_map(move |(segment, &suffixes)| {
+            let removed = self.removed.get(first + segment).copied().unwrap_or(0);
+            let live = suffixes.len() - removed;
+            let may_span = || self.segments[segment].corpus.may_span(self.needles[needle]);
+            (live > 0).then(|| Part {
                 pattern,
                 needle,
                 segment,
                 suffixes,
-                is_sure: !may_span && self.lead(needle) == 0,
-            }
+                live,
+                has_removed: removed > 0,
+                is_sure: !may_span() && self.lead(needle) == 0,
+            })
         })
     }
 
@@ -183,11 +210,15 @@ impl<'a> Matches<'a> {
         self.parts_of(self.patterns())
     }
 
-    /// For each pattern the number of its suffixes, if all parts of the round are sure.
+    /// For each pattern the number of its live suffixes, if all parts of the round are sure.
     pub(super) fn sure_counts(&self) -> Option<Vec<u64>> {
         let is_sure =
             !self.segments.any_uses_its_separator() && self.leads.iter().all(|&lead| lead == 0);
-        let of_needles = is_sure.then(|| self.intervals.lens())?;
+        let mut of_needles = is_sure.then(|| self.intervals.lens())?;
+        for (count, removed) in of_needles.iter_mut().zip(self.removed.chunks(self.segments.len()))
+        {
+            *count -= removed.iter().sum::<u64>();
+        }
         if self.needles.are_one_each() {
             return Some(of_needles);
         }

@@ -15,6 +15,9 @@
 //! | Arrays | [`Snapshot::intervals`], [`Snapshot::suffix_positions`], [`Snapshot::suffix_lcps`] |
 //! | Neighbours | The cursor [`Neighbours`], and [`Marks`] to note what it finds |
 //!
+//! None of them finds or counts what lies in a removed document. A question that goes through
+//! documents by their numbers asks which are [`Snapshot::live`].
+//!
 //! Each takes a batch, and holds memory for that batch alone, however often its patterns occur. A
 //! question may call them in any order and any number of times, whatever the other ranks do, and may
 //! return at any point. One that fails has read damage, passed its budget, or met another rank's

@@ -23,15 +23,18 @@ pub(crate) const NAME_ORDER: &str = "name-order";
 pub(crate) const LINES: &str = "lines";
 pub(crate) const SPELLING: &str = "spelling";
 pub(crate) const TOKENIZER: &str = "tokenizer";
+pub(crate) const REMOVED: &str = "removed-marks";
+/// It belongs to the index, and to no segment.
+pub(crate) const LEDGER: &str = "input-ledger";
 /// In the order of `DocCounts::arrays`.
 pub(crate) const DOC_COUNTS: [&str; 4] = ["doc-lcps", "doc-tallies", "doc-ranks", "doc-firsts"];
 
-/// Every file that a segment can have.
+/// Every file that has a number.
 pub(crate) fn segment_files() -> impl Iterator<Item = &'static str> + Clone {
     [TEXT, SUFFIXES, PIECES, NODES, PAIRS, DOC_STARTS, DOC_CELLS, LINES, SPELLING, TOKENIZER]
         .into_iter()
         .chain(NAMES)
-        .chain([NAME_ORDER])
+        .chain([NAME_ORDER, REMOVED, LEDGER])
         .chain(META)
         .chain(DOC_COUNTS)
 }
@@ -84,6 +87,7 @@ pub(crate) fn segment_arrays(segment: &Segment) -> Vec<(&'static str, &Array)> {
     arrays.push((SUFFIXES, &segment.suffixes));
     arrays.extend(segment.tries.pairs.iter().map(|pairs| (PAIRS, pairs)));
     arrays.extend(segment.name_order.iter().map(|order| (NAME_ORDER, order)));
+    arrays.extend(segment.removed.iter().map(|removed| (REMOVED, &removed.marks)));
     let doc_counts = segment.doc_counts.iter();
     arrays.extend(doc_counts.flat_map(|counts| DOC_COUNTS.into_iter().zip(counts.arrays())));
     arrays

@@ -13,11 +13,12 @@ use dptrie_rma::Comm;
 use super::blocks::{Blocks, Cuts};
 use super::files::*;
 use super::folder::is_index;
-use super::manifest::{Manifest, SegmentEntry};
+use super::manifest::{Manifest, SegmentEntry, Stored};
 use crate::array::{Blobs, Shape};
 use crate::corpus::{Case, Corpus, Documents, Strings, name_order};
 use crate::doc_counts::DocCounts;
 use crate::error::{WithPath, agree, shown};
+use crate::segment::Removed;
 use crate::source::{OpenFile, Source, open_without_blocking};
 use crate::suffix::position_width;
 use crate::trie::PieceTable;
@@ -63,6 +64,19 @@ impl Listing {
         arrays.map(Blocks::len).sum()
     }
 
+    /// Gives rank 0 the bytes of the [`LEDGER`], if the index has one. No question needs them, so the
+    /// file is opened only now. Collective.
+    pub fn read_ledger(&self, comm: &Comm) -> Result<Option<Vec<u8>>> {
+        let Some(stored) = self.manifest.ledger else { return Ok(None) };
+        let Self { path, stamp, .. } = self;
+        let read = || match read_whole(&path.join(stored.file_name(LEDGER, 0)), stored) {
+            Err(_) if stamp_of(path) != Some(*stamp) => Err(changed_while_read(path)),
+            outcome => outcome,
+        };
+        let is_root = comm.is_root();
+        agree(comm, comm.compute(|| is_root.then(read).transpose()))
+    }
+
     fn of(path: &Path, manifest_bytes: &[u8]) -> Result<Self> {
         let mut manifest = Manifest::parse(manifest_bytes, &path.join(MANIFEST))?;
         let opener = |entry| Opener { folder: path, entry };
@@ -75,6 +89,10 @@ impl Listing {
         let stamp = block_checksum(0, manifest_bytes);
         Ok(Self { path: path.into(), manifest, stamp, segments })
     }
+}
+
+pub(crate) fn changed_while_read(index: &Path) -> Error {
+    Error::Input(format!("{} changed while it was read; try again", shown(index)))
 }
 
 /// What [`Listing::stamp`] would be now, if the folder holds an index.
@@ -119,6 +137,9 @@ fn shapes(manifest: &Manifest, entry: &SegmentEntry) -> Vec<(&'static str, Shape
     if entry.files.contains_key(NAME_ORDER) {
         shapes.push((NAME_ORDER, name_order::shape(documents)));
     }
+    if entry.removed.is_some() {
+        shapes.push((REMOVED, Removed::shape(entry.suffixes, documents)));
+    }
     if entry.files.contains_key(LINES) {
         shapes.push((LINES, Corpus::lines_shape(len)));
     }
@@ -161,31 +182,40 @@ impl Opener<'_> {
         Ok(SegmentFiles { arrays, pieces })
     }
 
-    /// Opens a file that must have `bytes` bytes.
-    fn blocks(&self, name: &str, bytes: u64, cuts: Cuts) -> Result<Blocks> {
-        let path = self.path(name);
-        let stored = self.entry.files.get(name).filter(|stored| stored.bytes == bytes);
-        let stored =
-            *stored.ok_or_else(|| Error::damaged(&path, "the manifest does not describe it"))?;
-        let file = OpenFile::open(&path).map_err(|cause| match cause.kind() {
-            io::ErrorKind::NotFound => Error::damaged(&path, "it is missing"),
-            _ => Error::io("open", &path, &cause),
-        })?;
-        let (len, bytes) = (file.len(), stored.file_len());
-        if len != bytes {
-            let how = if len < bytes { "truncated" } else { "too long" };
-            let what = format!("it is {how}, with {len} bytes instead of {bytes}");
-            return Err(Error::damaged(&path, what));
-        }
-        Ok(Blocks { file, cuts, stored })
+    fn stored(&self, name: &str, is_right: impl Fn(&Stored) -> bool) -> Result<Stored> {
+        let stored = self.entry.files.get(name).copied().filter(is_right);
+        stored.ok_or_else(|| Error::damaged(&self.path(name), "the manifest does not describe it"))
     }
 
-    /// Reads and checks a file that is one block.
-    fn whole(&self, name: &str) -> Result<Vec<u8>> {
-        let len = self.entry.files.get(name).map_or(0, |stored| stored.bytes);
-        let blocks = self.blocks(name, len, Cuts::Listed(vec![0, len]))?;
-        let mut bytes = Vec::new();
-        blocks.check(blocks.read(&[0], &mut bytes)?)?;
-        Ok(bytes)
+    /// Opens a file that must have `bytes` bytes.
+    fn blocks(&self, name: &str, bytes: u64, cuts: Cuts) -> Result<Blocks> {
+        open_blocks(&self.path(name), self.stored(name, |stored| stored.bytes == bytes)?, cuts)
     }
+
+    fn whole(&self, name: &str) -> Result<Vec<u8>> {
+        read_whole(&self.path(name), self.stored(name, |_| true)?)
+    }
+}
+
+fn open_blocks(path: &Path, stored: Stored, cuts: Cuts) -> Result<Blocks> {
+    let file = OpenFile::open(path).map_err(|cause| match cause.kind() {
+        io::ErrorKind::NotFound => Error::damaged(path, "it is missing"),
+        _ => Error::io("open", path, &cause),
+    })?;
+    let len = file.len();
+    let bytes = stored.file_len();
+    if len != bytes {
+        let how = if len < bytes { "truncated" } else { "too long" };
+        let what = format!("it is {how}, with {len} bytes instead of {bytes}");
+        return Err(Error::damaged(path, what));
+    }
+    Ok(Blocks { file, cuts, stored })
+}
+
+/// Reads and checks a file that is one block.
+fn read_whole(path: &Path, stored: Stored) -> Result<Vec<u8>> {
+    let blocks = open_blocks(path, stored, Cuts::Listed(vec![0, stored.bytes]))?;
+    let mut bytes = Vec::new();
+    blocks.check(blocks.read(&[0], &mut bytes)?)?;
+    Ok(bytes)
 }

@@ -16,7 +16,7 @@ use crate::array::{Array, Backing, Blobs, Deal, Team, slice_of};
 use crate::corpus::{Corpus, Documents, Strings};
 use crate::doc_counts::DocCounts;
 use crate::error::agree;
-use crate::segment::Segment;
+use crate::segment::{Removed, Segment};
 use crate::source::{InMemory, MappedFile, Promotion, Source};
 use crate::trie::{Style, Tries};
 
@@ -61,15 +61,16 @@ pub(crate) fn load_listed(team: &Team, listing: &Listing, placement: Placement) 
     Ok(Opened { manifest, segments, promotion })
 }
 
-/// Checks the files that are `chosen` by name against their checksums. Every rank reads its share
-/// of the blocks, one at a time. Collective.
+/// Checks the files that are `chosen`, by their segment's place and their name, against their
+/// checksums. Every rank reads its share of the blocks, one at a time. Collective.
 pub(crate) fn check_sums(
     comm: &Comm,
     listing: &Listing,
-    chosen: impl Fn(&str) -> bool,
+    chosen: impl Fn(usize, &str) -> bool,
 ) -> Result<()> {
-    let files = listing.segments.iter().flat_map(|files| &files.arrays);
-    for (_, blocks) in files.filter(|(name, _)| chosen(name)) {
+    let segments = listing.segments.iter().enumerate();
+    let files = segments.flat_map(|(at, files)| files.arrays.iter().map(move |file| (at, file)));
+    for (_, (_, blocks)) in files.filter(|(segment, (name, _))| chosen(*segment, name)) {
         let own = slice_of(blocks.count() as u64, comm.rank().index(), comm.size());
         let own: Vec<usize> = (own.start as usize..own.end as usize).collect();
         let read = || blocks.read(&own, &mut Vec::new());
@@ -186,7 +187,9 @@ impl Loader<'_> {
         let table = files.pieces.clone();
         let nodes = Blobs::new(suffixes.deal.clone(), ranks, &table.trie_lens, nodes);
         let tries = Tries::new(style, table, nodes, array(PAIRS));
-        Segment { corpus, suffixes, tries, doc_counts, name_order: array(NAME_ORDER) }
+        let removed = entry.removed.clone().zip(array(REMOVED));
+        let removed = removed.map(|(totals, marks)| Removed::new(totals, marks, suffixes.len()));
+        Segment { corpus, suffixes, tries, doc_counts, name_order: array(NAME_ORDER), removed }
     }
 }
 

@@ -1,16 +1,17 @@
 //! The manifest: what an index is, its segments, and how to check each of their files.
 
 use std::collections::BTreeMap;
+use std::ops::Range;
 use std::path::Path;
 
 use serde::{Deserialize, Serialize};
 use xxhash_rust::xxh3::xxh3_64;
 
-use super::files::TOKENIZER;
+use super::files::{LEDGER, TOKENIZER};
 use crate::array::Shape;
 use crate::corpus::{Case, Corpus, Fidelity, Fields, Scheme, Separator};
 use crate::error::{shown, to_json};
-use crate::segment::Segment;
+use crate::segment::{RemovedTotals, Segment};
 use crate::source::pages;
 use crate::trie::Alphabet;
 use crate::{Error, Layout, Result};
@@ -27,12 +28,18 @@ const MAX_LEN: u64 = 1 << 50;
 /// A routed query names its segment in 16 bits.
 pub(crate) const MAX_SEGMENTS: usize = u16::MAX as usize;
 
+/// What a segment with removed documents requires of a reader.
+const REQUIRES_REMOVED: &str = "removed";
+
 #[derive(Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct Stored {
     /// Without the checksums of its pages.
     pub bytes: u64,
     #[serde(flatten)]
     pub proof: Proof,
+    /// The number in its name, unless that is its segment's.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub number: Option<u64>,
 }
 
 /// How a file is checked.
@@ -46,6 +53,15 @@ pub(crate) enum Proof {
 }
 
 impl Stored {
+    /// That of the file `name` of the segment with this number.
+    pub fn file_name(self, name: &str, segment: u64) -> String {
+        file_name(name, self.number.unwrap_or(segment))
+    }
+
+    fn is_possible(self) -> bool {
+        self.bytes < 8 * MAX_LEN && self.number.is_none_or(|number| number < 1 << 62)
+    }
+
     /// The size of the file.
     pub fn file_len(self) -> u64 {
         match self.proof {
@@ -68,6 +84,9 @@ pub(crate) struct Manifest {
     pub fields: Fields,
     /// In the order of their documents.
     pub segments: Vec<SegmentEntry>,
+    /// The file that tells which inputs the documents came from.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub ledger: Option<Stored>,
 }
 
 /// One segment, and its files.
@@ -79,8 +98,8 @@ pub(crate) struct SegmentEntry {
     /// The format of its files. Before format 3 it is the manifest's.
     #[serde(default)]
     pub version: u32,
-    /// What a reader must understand to answer rightly, beyond that format. This release knows of
-    /// nothing; it passes over any other key or file.
+    /// What a reader must understand to answer rightly, beyond that format. It passes over any
+    /// other key or file that it does not know.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub requires: Vec<String>,
     /// With the separators.
@@ -98,6 +117,11 @@ pub(crate) struct SegmentEntry {
     pub skipped_records: u64,
     #[serde(default = "Fidelity::unnamed")]
     pub fidelity: Fidelity,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub removed: Option<RemovedTotals>,
+    /// Set if the memory of its build held no larger segment. It is never merged unasked.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub is_full: bool,
     /// By their names without the segment's number.
     pub files: BTreeMap<String, Stored>,
 }
@@ -126,6 +150,7 @@ impl From<FirstFormat> for Manifest {
             doc_counts: old.doc_counts,
             fields: Fields::default(),
             segments: vec![SegmentEntry { suffixes, text_bits, ..old.segment }],
+            ledger: None,
         }
     }
 }
@@ -166,7 +191,7 @@ fn refuse_newer_segments(bytes: &[u8], path: &Path) -> Result<()> {
     }
     for needs in serde_json::from_slice::<Outline>(bytes).unwrap_or_default().segments {
         refuse_newer(needs.version, path)?;
-        if let Some(unknown) = needs.requires.first() {
+        if let Some(unknown) = needs.requires.iter().find(|name| *name != REQUIRES_REMOVED) {
             return Err(Error::Index(format!(
                 "{} requires {unknown:?}, which this dptrie does not know; upgrade dptrie",
                 shown(path)
@@ -198,12 +223,31 @@ impl SegmentEntry {
             separator: corpus.separator,
             skipped_records: corpus.skipped,
             fidelity: corpus.fidelity,
+            removed: None,
+            is_full: false,
             files: BTreeMap::new(),
         }
     }
 
     pub fn file_name(&self, name: &str) -> String {
-        file_name(name, self.number)
+        file_name(name, self.files.get(name).and_then(|file| file.number).unwrap_or(self.number))
+    }
+
+    /// For a segment that has its file of marks.
+    pub fn set_removed(&mut self, totals: RemovedTotals) {
+        self.removed = Some(totals);
+        self.requires = vec![REQUIRES_REMOVED.into()];
+    }
+
+    pub fn removed_documents(&self) -> u64 {
+        self.removed.as_ref().map_or(0, |removed| removed.documents)
+    }
+
+    /// The bytes of the other documents, each with a separator of `width` bytes.
+    pub fn live_bytes(&self, width: usize) -> u64 {
+        let width = width as u64;
+        let removed = self.removed.as_ref().map_or(0, |it| it.bytes + it.documents * width);
+        (self.joined_bytes + width).saturating_sub(removed)
     }
 
     /// Whether a question checks each page that it reads.
@@ -212,10 +256,11 @@ impl SegmentEntry {
     }
 
     fn is_possible(&self) -> bool {
-        let mut sizes = self.files.values().map(|file| file.bytes);
         let bits = Shape::MIN_BITS..=Shape::MAX_BITS;
         [self.joined_bytes, self.name_bytes].iter().all(|&len| len < MAX_LEN)
-            && sizes.all(|bytes| bytes < 8 * MAX_LEN)
+            && self.files.values().all(|file| file.is_possible())
+            && self.removed_documents() <= self.documents
+            && self.removed.as_ref().is_none_or(|removed| removed.bytes <= self.joined_bytes)
             && self.number < 1 << 62
             && self.documents <= self.joined_bytes + 1
             && self.suffixes <= self.joined_bytes
@@ -236,6 +281,7 @@ impl Manifest {
             doc_counts,
             fields: Fields::default(),
             segments: Vec::new(),
+            ledger: None,
         }
     }
 
@@ -256,9 +302,39 @@ impl Manifest {
         options(self) == options(other)
     }
 
-    /// The files of all segments.
+    /// All files but the manifest.
     pub fn file_names(&self) -> impl Iterator<Item = String> {
-        self.segments.iter().flat_map(|entry| entry.files.keys().map(|name| entry.file_name(name)))
+        let entries = self.segments.iter();
+        let files = entries.flat_map(|entry| entry.files.keys().map(|name| entry.file_name(name)));
+        files.chain(self.ledger.map(|ledger| ledger.file_name(LEDGER, 0)))
+    }
+
+    /// The numbers in the names of all files.
+    pub(super) fn numbers_mut(&mut self) -> impl Iterator<Item = &mut u64> {
+        let of_segments = self.segments.iter_mut().flat_map(|entry| {
+            let own = entry.files.values_mut().filter_map(|file| file.number.as_mut());
+            own.chain([&mut entry.number])
+        });
+        of_segments.chain(self.ledger.as_mut().and_then(|ledger| ledger.number.as_mut()))
+    }
+
+    /// A number above all those.
+    pub(super) fn free_number(&self) -> u64 {
+        self.clone().numbers_mut().map(|number| *number + 1).max().unwrap_or(0)
+    }
+
+    /// It changes if anything of these segments does, and not if others are added after them.
+    pub fn stamp_of(&self, segments: Range<usize>) -> u64 {
+        xxh3_64(&to_json(&self.segments.get(segments)))
+    }
+
+    /// The number of each segment's first document, and last that of one more.
+    pub fn first_documents(&self) -> Vec<u64> {
+        let mut firsts = vec![0];
+        for (at, entry) in self.segments.iter().enumerate() {
+            firsts.push(firsts[at] + entry.documents);
+        }
+        firsts
     }
 
     /// In the present format, whichever it was read from.
@@ -290,6 +366,7 @@ impl Manifest {
         let segments = &manifest.segments;
         let is_possible = (1..=MAX_SEGMENTS).contains(&segments.len())
             && segments.iter().all(SegmentEntry::is_possible)
+            && manifest.ledger.is_none_or(Stored::is_possible)
             && segments.iter().map(|entry| u128::from(entry.joined_bytes) + 8).sum::<u128>()
                 < MAX_LEN.into()
             && usize::from(manifest.max_depth) >= manifest.scheme.width();

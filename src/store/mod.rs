@@ -1,6 +1,7 @@
 //! How does an index live on disk? `docs/format.md` describes the files.
 
 mod blocks;
+mod claim;
 mod destination;
 mod export;
 pub(crate) mod files;
@@ -11,15 +12,18 @@ mod manifest;
 mod paged;
 mod save;
 mod shards;
+mod staged;
 mod stripes;
 
-pub(crate) use self::destination::{Destination, Existing};
+pub(crate) use self::claim::{Existing, overtaken};
+pub(crate) use self::destination::Destination;
 pub(crate) use self::export::write_numbers;
 pub(crate) use self::folder::{
     is_index_file_name, is_ours, refuse_file_of_index, refuse_link_into,
 };
-pub(crate) use self::listing::{Listing, stamp_of};
+pub(crate) use self::listing::{Listing, changed_while_read, stamp_of};
 pub(crate) use self::load::{Opened, Placement, check_sums, load_listed};
-pub(crate) use self::manifest::{MAX_SEGMENTS, Manifest, Proof, SegmentEntry};
-pub(crate) use self::save::{SegmentWriter, WRITE_ROUND, save};
+pub(crate) use self::manifest::{MAX_SEGMENTS, Manifest, Proof, SegmentEntry, Stored};
+pub(crate) use self::save::{SegmentWriter, save};
 pub(crate) use self::shards::Shards;
+pub(crate) use self::staged::{StagedFiles, WRITE_ROUND};

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 
 use dptrie::{
     Builder, Comm, DedupOptions, DocId, Error, Index, Layout, NextOptions, OpenOptions,
-    OverlapOptions, Queries, Result, Starts, Storage, Variant, Wanted,
+    OverlapOptions, Queries, Removal, Result, Starts, Storage, Variant, Wanted,
 };
 
 use crate::answers::on_threads;
@@ -25,6 +25,9 @@ fn build(scratch: &Scratch, options: Builder<'_>) -> Vec<Vec<u8>> {
     let options = options.ignore_case(true).keep_field("n").doc_counts(true).piece_bits(11);
     options.input(first).output(scratch.path("idx"), false).build(&Comm::solo()).unwrap();
     Builder::new().input(second).add_to(scratch.path("idx")).build(&Comm::solo()).unwrap();
+    let removal = (0..4300).step_by(13).map(DocId).take(docs.len() / 13);
+    let removal = removal.fold(Removal::new(), Removal::doc);
+    Builder::new().remove(&Comm::solo(), scratch.path("idx"), &removal).unwrap();
     docs
 }
 
@@ -35,6 +38,8 @@ fn patterns_of(docs: &[Vec<u8>]) -> Vec<Vec<u8>> {
 
 fn files_of(index: &Path) -> Vec<PathBuf> {
     let mut files: Vec<_> = index.read_dir().unwrap().map(|file| file.unwrap().path()).collect();
+    // No question reads the ledger.
+    files.retain(|file| !file.ends_with("input-ledger"));
     files.sort();
     files
 }

@@ -3,7 +3,7 @@
 use std::path::Path;
 use std::process::Stdio;
 
-use dptrie::{Builder, Comm, Error, Event, Index, Layout, Phase};
+use dptrie::{Builder, Comm, Index, Layout};
 use proptest::prelude::*;
 
 use crate::answers::{builder_of, on_threads, seeded, texts};
@@ -17,7 +17,7 @@ fn builder_from(docs: &[Vec<u8>], first: usize) -> Builder<'_> {
     named.fold(Builder::new(), |builder, (doc, text)| builder.document(oracle::name_of(doc), text))
 }
 
-fn names_in(folder: &Path) -> Vec<String> {
+pub fn names_in(folder: &Path) -> Vec<String> {
     let entries = folder.read_dir().unwrap();
     let mut names: Vec<_> =
         entries.map(|entry| entry.unwrap().file_name().into_string().unwrap()).collect();
@@ -136,37 +136,12 @@ fn adds_at_once_lose_nothing() {
         let mut add = scratch.command(0, &format!("add idx {number} --threads 1"));
         add.stdin(Stdio::null()).stderr(Stdio::piped()).spawn().unwrap()
     };
-    for add in (0..8).map(start).collect::<Vec<_>>() {
+    for add in (0..12).map(start).collect::<Vec<_>>() {
         Outcome::from(add.wait_with_output().unwrap()).ok();
     }
     let index = Index::open(&Comm::solo(), scratch.path("idx")).unwrap();
-    assert!((0..8).all(|number| index.count(format!("<{number}>")) == Ok(1)));
-    assert_eq!(Index::verify(&Comm::solo(), scratch.path("idx")).unwrap().segments, 9);
-}
-
-#[test]
-fn a_change_that_overtakes_a_build_is_never_undone() {
-    let scratch = small_index();
-    let overtaken_by = |builder: Builder<'_>, command: &str| {
-        let observer = |event: Event<'_>| {
-            if let Event::Finished(Phase::Sort, _) = event {
-                scratch.run(0, command).ok();
-            }
-        };
-        let outcome = builder.observer(observer).build(&Comm::solo()).map(drop);
-        assert!(
-            matches!(&outcome, Err(Error::Io(message)) if message.contains("meanwhile")),
-            "{outcome:?}"
-        );
-    };
-    let path = scratch.path("idx");
-    overtaken_by(Builder::new().merge(&path).output(&path, true), "add idx a.txt");
-    assert_eq!(scratch.run(0, "count idx ban").ok(), "ban\t4\n");
-    overtaken_by(
-        Builder::new().document("", "ban").add_to(&path),
-        "build a.txt -o idx --force --layout bp",
-    );
-    assert_eq!(scratch.run(0, "count idx ban").ok(), "ban\t2\n");
+    assert!((0..12).all(|number| index.count(format!("<{number}>")) == Ok(1)));
+    assert!(Index::verify(&Comm::solo(), scratch.path("idx")).unwrap().segments <= 8);
 }
 
 /// The files as a kill leaves them between the moves of a new segment and that of its manifest.

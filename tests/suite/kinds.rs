@@ -5,11 +5,14 @@ use std::path::Path;
 
 use dptrie::{
     Builder, Comm, DedupOptions, DocId, Index, Keep, NextOptions, OpenOptions, OverlapOptions,
-    Pattern, Queries, Starts, TokenType, Wanted,
+    Pattern, Queries, Removal, Starts, TokenType, Wanted,
 };
 
 use crate::naive::{self, Naive};
 use crate::oracle;
+
+/// A document's name and text.
+pub type Named = (String, Vec<u8>);
 
 /// An index of tokens has a token for each byte of the documents, so the same naive answers hold.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -59,23 +62,72 @@ impl Kind {
         segments: usize,
         path: &Path,
     ) {
-        let tokens = self.tokens(docs);
+        let named: Vec<Named> = docs
+            .iter()
+            .enumerate()
+            .map(|(doc, text)| (oracle::name_of(doc), text.clone()))
+            .collect();
+        self.store_named(world, options, &named, segments, path);
+    }
+
+    /// The same among other documents, which are then removed. They are copies, and parts of two.
+    pub fn store_and_remove(
+        self,
+        world: &Comm,
+        options: &Builder<'_>,
+        docs: &[Vec<u8>],
+        segments: usize,
+        path: &Path,
+    ) {
+        let mut named: Vec<Named> = vec![("gone".into(), b"aab ab a".to_vec())];
+        for (doc, text) in docs.iter().enumerate() {
+            let other = &docs[(doc + 1) % docs.len()];
+            let gone = match doc % 3 {
+                0 => Some(text.clone()),
+                1 => Some([&text[text.len() / 2..], other].concat()),
+                _ => None,
+            };
+            named.extend(gone.map(|gone| ("gone".into(), gone)));
+            named.push((oracle::name_of(doc), text.clone()));
+        }
+        named.extend(docs.get(1).map(|text| ("gone".into(), text.clone())));
+        self.store_named(world, options, &named, segments, path);
+        Builder::new().remove(world, path, &Removal::new().name("gone")).unwrap();
+    }
+
+    /// Runs a build with some documents. Collective.
+    pub fn build(self, world: &Comm, builder: Builder<'_>, docs: &[Named]) {
+        let texts: Vec<Vec<u8>> = docs.iter().map(|(_, text)| text.clone()).collect();
+        let tokens = self.tokens(&texts);
+        let mut builder = builder;
+        for ((name, text), tokens) in docs.iter().zip(&tokens) {
+            builder = match self.is_tokens() {
+                true => builder.tokens(name, tokens),
+                false => builder.document(name, text),
+            };
+        }
+        builder.build(world).unwrap().close();
+    }
+
+    pub fn store_named(
+        self,
+        world: &Comm,
+        options: &Builder<'_>,
+        docs: &[Named],
+        segments: usize,
+        path: &Path,
+    ) {
         for segment in 0..segments {
             let first = options.clone().output(path, true);
-            let mut builder = match self {
+            let builder = match self {
                 _ if segment > 0 => Builder::new().add_to(path),
                 Self::Bytes => first,
                 Self::Words => first.starts(Starts::Words),
                 Self::U16 => first.token_type(TokenType::U16),
                 Self::U32 => first.token_type(TokenType::U32),
             };
-            for doc in docs.len() * segment / segments..docs.len() * (segment + 1) / segments {
-                builder = match self.is_tokens() {
-                    true => builder.tokens(oracle::name_of(doc), &tokens[doc]),
-                    false => builder.document(oracle::name_of(doc), &docs[doc]),
-                };
-            }
-            builder.build(world).unwrap().close();
+            let own = docs.len() * segment / segments..docs.len() * (segment + 1) / segments;
+            self.build(world, builder, &docs[own]);
         }
     }
 }
@@ -86,6 +138,8 @@ pub struct Subject<'a> {
     pub kind: Kind,
     pub docs: &'a [Vec<u8>],
     pub world: &'a Comm,
+    /// The number of each document. Removed ones lie between them.
+    numbers: Vec<DocId>,
 }
 
 impl<'a> Subject<'a> {
@@ -96,7 +150,26 @@ impl<'a> Subject<'a> {
         kind: Kind,
         docs: &'a [Vec<u8>],
     ) -> Self {
-        Self { index: options.open(world, path).unwrap(), kind, docs, world }
+        let index = options.open(world, path).unwrap();
+        let info = index.info();
+        let all = (0..info.documents + info.removed_documents).map(DocId);
+        let is_live =
+            |doc: &DocId| info.removed_documents == 0 || index.pulled().documents(&[*doc]).is_ok();
+        let numbers: Vec<DocId> = all.filter(is_live).collect();
+        index.idle();
+        assert_eq!(numbers.len(), docs.len());
+        Self { index, kind, docs, world, numbers }
+    }
+
+    /// The names of the documents, in order. One-sided.
+    pub fn names(&self) -> Vec<String> {
+        let documents = self.index.pulled().documents(&self.numbers).unwrap();
+        documents.iter().map(|it| String::from_utf8_lossy(&it.name).into()).collect()
+    }
+
+    /// Which of `docs` a document is.
+    fn place(&self, doc: DocId) -> u64 {
+        self.numbers.binary_search(&doc).expect("no answer has a removed document") as u64
     }
 
     fn naive(&self) -> Naive<'a> {
@@ -126,7 +199,7 @@ impl<'a> Subject<'a> {
         let hits: Vec<_> = texts.iter().map(|text| self.naive().hits(text)).collect();
         let holders: Vec<_> = hits.iter().map(|hits| oracle::by_document(hits)).collect();
         let pairs = |docs: &[dptrie::DocHit]| {
-            docs.iter().map(|it| (it.doc.0, it.count)).collect::<Vec<_>>()
+            docs.iter().map(|it| (self.place(it.doc), it.count)).collect::<Vec<_>>()
         };
         for queries in ways {
             let wanted = if self.kind.is_tokens() { Wanted::all() } else { Wanted::all().lines() };
@@ -149,7 +222,7 @@ impl<'a> Subject<'a> {
                 );
                 for hit in &located[at].hits {
                     assert!(
-                        hits[at].binary_search(&(hit.doc.0, hit.offset)).is_ok()
+                        hits[at].binary_search(&(self.place(hit.doc), hit.offset)).is_ok()
                             && hit.len == text.len() as u64
                     );
                     self.check_line(hit);
@@ -191,7 +264,7 @@ impl<'a> Subject<'a> {
             }
         }
         if let Some(last) = self.docs.last() {
-            let extracted = ways[0].extract_tokens(DocId(self.docs.len() as u64 - 1), 0, u64::MAX);
+            let extracted = ways[0].extract_tokens(self.numbers[self.docs.len() - 1], 0, u64::MAX);
             assert_eq!(extracted.unwrap(), self.kind.tokens(std::slice::from_ref(last))[0]);
         }
     }
@@ -199,7 +272,7 @@ impl<'a> Subject<'a> {
     fn check_line(&self, hit: &dptrie::Hit) {
         assert_eq!(hit.line.is_none(), self.kind.is_tokens());
         let Some(line) = &hit.line else { return };
-        let doc = &self.docs[hit.doc.0 as usize];
+        let doc = &self.docs[self.place(hit.doc) as usize];
         let before: Vec<&[u8]> = doc[..hit.offset as usize].split(|&byte| byte == b'\n').collect();
         assert_eq!(
             (line.number, line.column),
@@ -294,7 +367,7 @@ impl<'a> Subject<'a> {
                     assert!(
                         span.sources
                             .iter()
-                            .all(|source| hits.contains(&(source.doc.0, source.offset)))
+                            .all(|source| hits.contains(&(self.place(source.doc), source.offset)))
                     );
                 }
             }
@@ -315,7 +388,7 @@ impl<'a> Subject<'a> {
         let mut found = Vec::new();
         let summary =
             self.index.dedup(&DedupOptions::new().min_length(min_length).keep(keep), |repeats| {
-                found.push((repeats.doc.0, repeats.ranges));
+                found.push((self.place(repeats.doc), repeats.ranges));
                 ControlFlow::Continue(())
             });
         let (summary, is_root) = (summary.unwrap(), self.world.is_root());

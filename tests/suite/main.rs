@@ -4,6 +4,7 @@ mod answers;
 mod arrays;
 mod bounds;
 mod cases;
+mod changes;
 mod cli;
 mod damage;
 mod disk;

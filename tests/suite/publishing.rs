@@ -93,9 +93,13 @@ const ADD: Case =
     Case { command: "add idx a.txt", failing: "add idx gone", manifest: Some("idx/dptrie.json") };
 const MERGE: Case = Case {
     command: "merge idx -o idx --force",
-    failing: "add idx gone",
+    failing: "remove idx --name gone",
     manifest: Some("idx/dptrie.json"),
 };
+const REMOVE: Case = Case { command: "remove idx --name a.txt", ..MERGE };
+const PURGE: Case = Case { command: "remove idx --name a.txt --purge", ..MERGE };
+const REPLACE: Case = Case { command: "add idx b.txt --replace", ..MERGE };
+const UPDATE: Case = Case { command: "update idx a.txt rows --no-merge", ..MERGE };
 const EXPORT: Case = Case {
     command: "export idx --sa sa --lcp other/lcp",
     failing: "export idx --sa sa --lcp other/lcp",
@@ -117,6 +121,15 @@ const OVERLAP: Case = Case {
     manifest: None,
 };
 
+/// A ledger differs from one scratch folder to the next, and so does what the manifest says of it.
+fn without_ledger<'a>(path: &Path, bytes: &'a Option<Vec<u8>>) -> Option<&'a [u8]> {
+    let bytes = bytes.as_deref().filter(|_| !path.to_string_lossy().contains("input-ledger"))?;
+    match memchr::memmem::find(bytes, b",\"ledger\"").filter(|_| path.ends_with("dptrie.json")) {
+        Some(end) => Some(&bytes[memchr::memchr(b',', bytes).unwrap()..end]),
+        None => Some(bytes),
+    }
+}
+
 /// The files before a command, and after it has run without a fault.
 struct Trial<'a> {
     case: &'a Case,
@@ -127,12 +140,18 @@ struct Trial<'a> {
 impl Trial<'_> {
     /// Whether all outputs are the new ones.
     fn is_published(&self, files: &Tree) -> bool {
-        self.after.iter().all(|(path, bytes)| files.get(path) == Some(bytes))
+        let is_new = |(path, bytes): (&PathBuf, &Option<Vec<u8>>)| {
+            files.get(path).map(|own| without_ledger(path, own))
+                == Some(without_ledger(path, bytes))
+        };
+        self.after.iter().all(is_new)
     }
 
     fn check_failure(&self, scratch: &Scratch, outcome: Outcome) {
         if outcome.status == 0 {
             assert!(self.is_published(&visible(scratch)), "{}", outcome.stderr);
+        } else if outcome.stderr.contains("their bytes may still be") {
+            assert!(self.is_published(&visible(scratch)));
         } else {
             assert!(visible(scratch) == self.before, "{}", outcome.stderr);
             outcome.fails(1, &["Input/output error"]);
@@ -158,6 +177,7 @@ impl Trial<'_> {
         assert_eq!(hidden(scratch), [] as [PathBuf; 0]);
         let swept = visible(scratch);
         assert!(if is_published { self.is_published(&swept) } else { swept == self.before });
+        assert!(!is_published || swept.keys().eq(self.after.keys()), "replaced files are left");
     }
 }
 
@@ -205,6 +225,12 @@ fn a_killed_build_leaves_the_old_index_and_is_swept() {
 }
 
 #[test]
+fn a_killed_purge_is_whole_and_its_old_files_are_swept() {
+    at_every_step(&PURGE, 0, "kill", "idx/text", Shim::new);
+    at_every_step(&UPDATE, 0, "fail", "rename", Shim::new);
+}
+
+#[test]
 fn after_an_error_no_output_of_several_has_changed() {
     for case in [EXPORT, DEDUP, OVERLAP] {
         at_every_step(&case, 0, "fail", "rename", Shim::new);
@@ -222,6 +248,9 @@ fn a_kill_among_several_outputs_is_rolled_back() {
 fn every_step_may_fail_or_be_killed() {
     for fault in ["fail", "kill"] {
         for case in [BUILD, FILL, ADD, MERGE, EXPORT, DEDUP, DEDUP_IN_PLACE, OVERLAP] {
+            at_every_step(&case, 0, fault, "", Shim::new);
+        }
+        for case in [REMOVE, PURGE, REPLACE, UPDATE] {
             at_every_step(&case, 0, fault, "", Shim::new);
         }
         at_every_step(&OVERLAP, 0, fault, "", without_unnamed_files);
@@ -244,7 +273,7 @@ fn shards_that_fail_under_mpirun_leave_nothing() {
 #[test]
 #[ignore = "slow"]
 fn every_step_may_fail_or_be_killed_under_mpirun() {
-    for case in [ADD, EXPORT, DEDUP_IN_PLACE] {
+    for case in [ADD, REMOVE, EXPORT, DEDUP_IN_PLACE] {
         at_every_step(&case, 2, "fail", "", Shim::new);
         at_every_step(&case, 2, "kill", "", Shim::new);
     }

@@ -38,7 +38,7 @@ fn wordy() -> impl Strategy<Value = Vec<u8>> {
 }
 
 /// Some documents are copies of others, and some corpora use every byte.
-fn corpora(kind: Kind) -> impl Strategy<Value = (Kind, Vec<Vec<u8>>)> {
+pub fn corpora(kind: Kind) -> impl Strategy<Value = (Kind, Vec<Vec<u8>>)> {
     let every_byte = Just((0..=255).chain([0, 0, b'a', 0]).collect::<Vec<u8>>());
     let doc = match kind {
         Kind::Words => prop_oneof![8 => wordy(), 1 => Just((0..128).collect::<Vec<u8>>())].boxed(),
@@ -90,9 +90,12 @@ fn long_copied_and_periodic_texts() {
         [&b"x"[..], &b"ab cd e ".repeat(300), b"ab x"].concat(),
     ];
     let scratch = Scratch::new();
-    for kind in Kind::ALL {
+    for (kind, store) in Kind::ALL
+        .into_iter()
+        .flat_map(|kind| [Kind::store, Kind::store_and_remove].map(|store| (kind, store)))
+    {
         let world = &Comm::solo();
-        kind.store(world, &Builder::new(), &docs, 2, &scratch.path("idx"));
+        store(kind, world, &Builder::new(), &docs, 2, &scratch.path("idx"));
         let subject = Subject::open(world, &OpenOptions::new(), &scratch.path("idx"), kind, &docs);
         subject.check_texts(
             [subject.index.routed(), subject.index.mailed(), subject.index.pulled()],

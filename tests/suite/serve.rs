@@ -242,7 +242,12 @@ fn a_changed_index_is_picked_up_without_a_dropped_request() {
                 let pause = |_: &u64| std::thread::sleep(std::time::Duration::from_millis(2));
                 rounds.map(|_| count()).inspect(pause).collect::<Vec<u64>>()
             });
-            for (change, expected) in [("add idx 1", 2), ("build 1 2 3 -o idx --force", 3)] {
+            for (change, expected) in [
+                ("add idx 2", 2),
+                ("remove idx --name 1", 1),
+                ("compact idx", 1),
+                ("build 1 2 3 -o idx --force", 3),
+            ] {
                 scratch.run(0, change).ok();
                 assert_eq!(count(), expected);
                 assert_eq!(server.ok("GET /v1/info", Value::Null)["documents"], expected);
@@ -252,8 +257,11 @@ fn a_changed_index_is_picked_up_without_a_dropped_request() {
             std::fs::rename(scratch.path("idx/broken"), scratch.path("idx/dptrie.json")).unwrap();
             assert_eq!(count(), 3);
             is_done.store(true, Ordering::Relaxed);
-            let counts = client.join().unwrap();
-            assert!(counts.is_sorted() && !counts.is_empty(), "{counts:?}");
+            let mut counts = client.join().unwrap();
+            counts.dedup();
+            let mut states = [1, 2, 1, 3].iter();
+            assert!(counts.iter().all(|count| states.any(|state| state == count)), "{counts:?}");
+            assert!(!counts.is_empty());
         });
     }
 }

@@ -183,7 +183,7 @@ fn a_segment_that_needs_a_later_release_is_refused_and_unknown_keys_are_not() {
     };
     assert_eq!(open_with(r#""version":3,"columns":["url"]"#), Ok(2));
     for (keys, word) in
-        [(r#""version":4"#, "version 4"), (r#""version":3,"requires":["removed"]"#, "removed")]
+        [(r#""version":4"#, "version 4"), (r#""version":3,"requires":["removed","fm"]"#, "fm")]
     {
         let Err(Error::Index(message)) = open_with(keys) else { panic!("{keys} opened") };
         assert!(message.contains(word) && message.contains("upgrade dptrie"), "{message}");

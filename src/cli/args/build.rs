@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use clap::Args;
-use dptrie::{Builder, Layout, Sorter};
+use dptrie::{Builder, Layout, SameName, Sorter};
 
 use super::reading::Reading;
 use super::values::{one_of, size};
@@ -55,6 +55,43 @@ pub struct Add {
     pub reading: Reading,
     #[command(flatten)]
     pub making: Making,
+    #[command(flatten)]
+    pub namesakes: Namesakes,
+    #[command(flatten)]
+    pub merging: Merging,
+}
+
+#[derive(Args)]
+pub struct Namesakes {
+    /// Leave out the documents whose names the index has
+    #[arg(long, conflicts_with = "replace")]
+    skip_existing: bool,
+    /// Remove the documents of the index that have the name of a new one
+    #[arg(long)]
+    replace: bool,
+}
+
+impl Namesakes {
+    pub fn apply<'a>(&self, builder: Builder<'a>) -> Builder<'a> {
+        builder.same_name(match self {
+            Self { skip_existing: true, .. } => SameName::Skip,
+            Self { replace: true, .. } => SameName::Replace,
+            _ => SameName::Add,
+        })
+    }
+}
+
+#[derive(Args)]
+pub struct Merging {
+    /// Merge no segments afterwards, however many there are
+    #[arg(long)]
+    no_merge: bool,
+}
+
+impl Merging {
+    pub fn apply<'a>(&self, builder: Builder<'a>) -> Builder<'a> {
+        builder.auto_merge(!self.no_merge)
+    }
 }
 
 #[derive(Args)]
@@ -84,6 +121,13 @@ pub struct Making {
     /// Add the structure that counts and lists documents quickly
     #[arg(long)]
     doc_counts: bool,
+    #[command(flatten)]
+    means: Means,
+}
+
+/// What a build works with.
+#[derive(Args)]
+pub struct Means {
     /// What sorts the suffixes: libsais on rank 0, or all ranks together
     #[arg(long, default_value = "auto", value_parser = one_of(Sorter::ALL, Sorter::name))]
     sorter: Sorter,
@@ -100,8 +144,13 @@ impl Making {
     pub fn apply<'a>(&self, builder: Builder<'a>) -> Builder<'a> {
         let builder = self.layout.into_iter().fold(builder, Builder::layout);
         let builder = self.max_depth.into_iter().fold(builder, Builder::max_depth);
+        self.means.apply(if self.doc_counts { builder.doc_counts(true) } else { builder })
+    }
+}
+
+impl Means {
+    pub fn apply<'a>(&self, builder: Builder<'a>) -> Builder<'a> {
         let builder = self.memory.into_iter().fold(builder, Builder::memory);
-        let builder = self.scratch.iter().fold(builder, Builder::scratch).sorter(self.sorter);
-        if self.doc_counts { builder.doc_counts(true) } else { builder }
+        self.scratch.iter().fold(builder, Builder::scratch).sorter(self.sorter)
     }
 }

@@ -2,6 +2,7 @@
 
 mod asking;
 mod build;
+mod change;
 mod documents;
 mod everywhere;
 mod reading;
@@ -16,6 +17,7 @@ use dptrie::Storage;
 
 pub use self::asking::{Answering, Docs, Extract, Locate, Mode, Next, Opening, Patterns, Query};
 pub use self::build::{Add, Build, Merge};
+pub use self::change::{Compact, Remove, Update};
 pub use self::documents::{Dedup, Overlap};
 pub use self::everywhere::{Everywhere, Transport};
 pub use self::task::Task;
@@ -37,6 +39,12 @@ pub enum Command {
     Build(Build),
     /// Add documents to an index, as a new segment
     Add(Add),
+    /// Take documents out of an index
+    Remove(Remove),
+    /// Read the new and changed files of an index's inputs, and remove the deleted ones
+    Update(Update),
+    /// Rewrite an index as few segments, without its removed documents
+    Compact(Compact),
     /// Make one index of one segment from the stored text of others
     Merge(Merge),
     /// Tell whether patterns occur

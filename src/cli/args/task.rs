@@ -5,14 +5,21 @@ use std::ffi::OsString;
 use clap::{ArgMatches, Args, Command, FromArgMatches};
 use dptrie::{Builder, Error, Result};
 
-use super::build::{Arrays, Making};
+use super::build::{Arrays, Making, Merging, Namesakes};
+use super::change::Changing;
 use super::reading::{Parsing, Reading};
 
 /// What a builder is for, which decides its flags.
 #[derive(Clone, Copy)]
 pub enum Task {
-    /// `build` or `add`.
+    /// `build`.
     Build,
+    /// `add`.
+    Add,
+    /// `update`.
+    Update,
+    /// `remove` or `compact`.
+    Change,
     /// `merge`.
     Merge,
     /// Reading the inputs of `overlap`.
@@ -26,6 +33,11 @@ impl Task {
             Self::Build => {
                 Arrays::augment_args(Making::augment_args(Reading::augment_args(command)))
             }
+            Self::Add => Merging::augment_args(Namesakes::augment_args(Self::Build.command())),
+            Self::Update => {
+                Reading::augment_args(Merging::augment_args(Changing::augment_args(command)))
+            }
+            Self::Change => Changing::augment_args(command),
             Self::Merge => Making::augment_args(command),
             Self::Read => Parsing::augment_args(command),
         }
@@ -36,19 +48,36 @@ impl Task {
         self.command().get_arguments().map(|flag| flag.get_id().to_string()).collect()
     }
 
+    fn apply_matches<'a>(
+        self,
+        builder: Builder<'a>,
+        given: &ArgMatches,
+    ) -> Result<Builder<'a>, clap::Error> {
+        Ok(match self {
+            Self::Build => {
+                let builder = Reading::from_arg_matches(given)?.apply(builder);
+                let builder = Making::from_arg_matches(given)?.apply(builder);
+                Arrays::from_arg_matches(given)?.apply(builder)
+            }
+            Self::Add => {
+                let builder = Self::Build.apply_matches(builder, given)?;
+                let builder = Namesakes::from_arg_matches(given)?.apply(builder);
+                Merging::from_arg_matches(given)?.apply(builder)
+            }
+            Self::Update => {
+                let builder = Reading::from_arg_matches(given)?.apply(builder);
+                let builder = Changing::from_arg_matches(given)?.apply(builder);
+                Merging::from_arg_matches(given)?.apply(builder)
+            }
+            Self::Change => Changing::from_arg_matches(given)?.apply(builder),
+            Self::Merge => Making::from_arg_matches(given)?.apply(builder),
+            Self::Read => Parsing::from_arg_matches(given)?.apply(builder),
+        })
+    }
+
     /// Sets what `flags` say.
     pub fn apply<'a>(self, builder: Builder<'a>, flags: &[OsString]) -> Result<Builder<'a>> {
-        let apply = |given: ArgMatches| {
-            Ok(match self {
-                Self::Build => {
-                    let builder = Reading::from_arg_matches(&given)?.apply(builder);
-                    let builder = Making::from_arg_matches(&given)?.apply(builder);
-                    Arrays::from_arg_matches(&given)?.apply(builder)
-                }
-                Self::Merge => Making::from_arg_matches(&given)?.apply(builder),
-                Self::Read => Parsing::from_arg_matches(&given)?.apply(builder),
-            })
-        };
+        let apply = |given: ArgMatches| self.apply_matches(builder, &given);
         self.command().try_get_matches_from(flags).and_then(apply).map_err(|usage| {
             let message = usage.to_string();
             let cause = message.split("\n\n").next().unwrap_or_default();

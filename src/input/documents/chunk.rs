@@ -135,6 +135,24 @@ impl Chunk {
         }
     }
 
+    /// The same without some documents. `is_kept` is asked for the one that reaches in from the chunk
+    /// before as number 0, and for those that start here from 1 on.
+    pub fn filtered(&self, is_kept: impl Fn(u64) -> bool) -> Self {
+        let mut kept = Self::default();
+        if is_kept(0) {
+            kept.stream.extend_from_slice(&self.stream[..self.place_of(0).stream as usize]);
+        }
+        for document in (0..self.starts.len()).filter(|&document| is_kept(document as u64 + 1)) {
+            let from = self.place_of(document);
+            let to = self.place_of(document + 1);
+            let meta = &self.meta[from.meta as usize..to.meta as usize];
+            // Its placeholder comes with its text.
+            kept.start_document(self.name_of(document), meta, 0);
+            kept.stream.extend_from_slice(&self.stream[from.stream as usize..to.stream as usize]);
+        }
+        kept
+    }
+
     /// Its bytes, which its extent tells apart again.
     pub fn parts(&self) -> [&[u8]; 4] {
         [&self.stream, cast_slice(&self.starts), &self.names, &self.meta]

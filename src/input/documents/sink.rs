@@ -271,7 +271,11 @@ impl<'a> Sink<'a> {
             }
             return self.writer.begin(name, meta);
         }
-        self.label.path.as_os_str().as_bytes().clone_into(&mut self.name);
+        if self.rules.settings.needs_names && self.label.origin == Origin::Piped {
+            self.remark(Remark::Nameless);
+        }
+        let path = self.rules.settings.prefix.strip(&self.label.path);
+        path.as_os_str().as_bytes().clone_into(&mut self.name);
         if let Spot::Line(number) | Spot::Row(number) | Spot::Record(number) = self.spot {
             write!(self.name, ":{number}").expect("writing to a vector succeeds");
         }

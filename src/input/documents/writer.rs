@@ -52,6 +52,8 @@ pub(in crate::input) struct Writer<'a> {
     output: SyncSender<Chunk>,
     chunk: Chunk,
     chunk_bytes: u64,
+    /// The documents of the chunks before.
+    handed_over: u64,
     /// The place to which the chunk can be rewound.
     mark: Option<Extent>,
 
@@ -91,6 +93,7 @@ impl<'a> Writer<'a> {
             output,
             chunk: Chunk::default(),
             chunk_bytes,
+            handed_over: 0,
             mark: None,
             state: State::Closed,
             name: Vec::new(),
@@ -260,6 +263,11 @@ impl<'a> Writer<'a> {
         self.hand_over_if_full()
     }
 
+    /// All that have been started, and not rewound.
+    pub fn documents(&self) -> u64 {
+        self.handed_over + self.chunk.starts.len() as u64
+    }
+
     /// What has been done to all text so far.
     pub fn fidelity(&self) -> Fidelity {
         if self.encoder.as_ref().is_some_and(|encoder| encoder.has_lost_text) {
@@ -294,6 +302,7 @@ impl<'a> Writer<'a> {
             Vec::with_capacity(self.chunk.stream.len().min(self.chunk_bytes as usize) + 4 * PIECE);
         let mut chunk = std::mem::replace(&mut self.chunk, Chunk { stream, ..Chunk::default() });
         (chunk.ends_inside_document, self.mark) = (self.state == State::Open, None);
+        self.handed_over += chunk.starts.len() as u64;
         self.output.send(chunk).map_err(|_| unwanted())
     }
 

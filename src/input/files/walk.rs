@@ -48,6 +48,8 @@ pub(in crate::input) struct Walk<'a> {
 pub(in crate::input) struct Walked {
     pub findings: Findings,
     pub name_hashes: Vec<u64>,
+    /// For each unit, the documents that start in it.
+    pub documents: Vec<u64>,
     pub replaced: Replaced,
 }
 
@@ -80,11 +82,15 @@ impl Walk<'_> {
         let mut sink = Sink::new(self.rules, writer);
         sink.replaced = self.replaced.clone();
         let mut bytes_read = 0;
+        let mut documents = Vec::with_capacity(self.units.len());
         let walked = self.units.iter().try_for_each(|unit| {
+            let before = sink.writer.documents();
             let outcome = self.read_unit(unit, &mut sink);
             bytes_read += unit.size;
             self.signals.bytes_read.store(bytes_read, Ordering::Relaxed);
-            sink.settle(outcome)
+            let settled = sink.settle(outcome);
+            documents.push(sink.writer.documents() - before);
+            settled
         });
         sink.book();
         sink.findings.used_eos = sink.writer.has_met_eos;
@@ -94,6 +100,7 @@ impl Walk<'_> {
         Ok(Walked {
             findings: sink.findings,
             name_hashes: sink.name_hashes,
+            documents,
             replaced: sink.replaced,
         })
     }
@@ -108,10 +115,14 @@ impl Walk<'_> {
                     None => read_whole(path.as_ref(), sink),
                 }
             }
-            Source::Index(path, stamp) => {
-                sink.enter(&named(path.as_ref()));
+            Source::Index(part) => {
+                sink.enter(&named(part.path.as_ref()));
                 sink.read_as(Kind::Index, unit.split.is_none_or(|split| split.is_first));
-                stored::read(path.as_ref(), *stamp, unit.split, sink)
+                let without = match &self.inputs[part.input] {
+                    Input::Stored(stored) => Some(&*stored.without),
+                    _ => None,
+                };
+                stored::read(part, without, unit.split, sink)
             }
             Source::Memory(number) => {
                 let memory = self.inputs[*number].memory().expect("all ranks have the same inputs");

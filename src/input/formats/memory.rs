@@ -8,7 +8,7 @@ use crate::input::bytes::fault::{Fault, Outcome, too_long};
 use crate::input::documents::encode::context_of;
 use crate::input::documents::sink::{Record, Sink, Spot};
 use crate::input::options::settings::{Content, InputDocument, Memory, Supplied, Supply};
-use crate::input::sources::findings::Kind;
+use crate::input::sources::findings::{Kind, Remark};
 use crate::input::sources::unit::{Split, items_of};
 
 pub(in crate::input) fn read(
@@ -55,6 +55,11 @@ fn write_content(name: &[u8], meta: &[u8], content: &Content, sink: &mut Sink<'_
     sink.writer.end()
 }
 
+fn name_by_place(place: u64, sink: &mut Sink<'_>) -> Vec<u8> {
+    sink.remark(Remark::Nameless);
+    place.to_string().into()
+}
+
 fn write_record(json: &[u8], place: u64, sink: &mut Sink<'_>) -> Outcome {
     if sink.findings.fields.is_empty() {
         sink.findings.saw_fields(json_record::fields_of(json));
@@ -62,7 +67,7 @@ fn write_record(json: &[u8], place: u64, sink: &mut Sink<'_>) -> Outcome {
     let mut record = Record::default();
     json_record::parse(json, &sink.rules.paths, &mut record)?.tell(sink);
     if record.name.is_empty() {
-        record.name = place.to_string().into();
+        record.name = name_by_place(place, sink);
     }
     sink.record(&record)
 }
@@ -77,7 +82,7 @@ pub(in crate::input) fn read_supply(supply: &Supply, sink: &mut Sink<'_>) -> Out
         let written = match supplied? {
             Supplied::Document(document) => write_document(&document, sink),
             Supplied::Unnamed(content) => {
-                write_content(place.to_string().as_bytes(), &[], &content, sink)
+                write_content(&name_by_place(place, sink), &[], &content, sink)
             }
             Supplied::Record(json) => write_record(&json, place, sink),
         };

@@ -1,4 +1,4 @@
-//! The documents of an index, as they were before it folded their case.
+//! The documents of an index, as they were before it folded their case. Removed ones are left out.
 
 use std::ops::Range;
 use std::path::Path;
@@ -9,10 +9,11 @@ use dptrie_rma::Comm;
 use super::tokens::Integer;
 use crate::array::{Array, Reader, Team};
 use crate::corpus::{Corpus, Fidelity, Fields, Scheme, Strings, case};
-use crate::error::shown;
+use crate::ids::DocSet;
 use crate::input::bytes::fault::Outcome;
 use crate::input::documents::sink::Sink;
-use crate::input::sources::unit::{Split, items_of};
+use crate::input::sources::unit::{IndexPart, Split, items_of};
+use crate::segment::Segment;
 use crate::store::{self, Listing, Placement, files};
 use crate::{Error, Result, Variant};
 
@@ -21,40 +22,49 @@ const BATCH: u64 = 4096;
 /// The bytes that are read of an array at a time.
 const WINDOW: u64 = 1 << 20;
 
-/// What the manifest of an index says.
+/// What the manifest of an index says of some segments.
 pub(in crate::input) struct Described {
+    pub part: IndexPart,
     pub scheme: Scheme,
     pub fields: Fields,
-    pub documents: u64,
     pub text_bytes: u64,
     pub skipped: u64,
     pub fidelity: Fidelity,
-    /// Tells whether the index has changed since.
-    pub stamp: u64,
 }
 
-pub(in crate::input) fn describe(path: &Path) -> Result<Described> {
-    let Listing { manifest, stamp, .. } = Listing::open(&Comm::solo(), path)?;
-    let segments = &manifest.segments;
+/// Of all segments, unless some are chosen. `input` is the number of the input.
+pub(in crate::input) fn describe(
+    input: usize,
+    path: &Path,
+    chosen: Option<Range<usize>>,
+) -> Result<Described> {
+    let manifest = Listing::open(&Comm::solo(), path)?.manifest;
+    let chosen = chosen.unwrap_or(0..manifest.segments.len());
+    let segments = manifest.segments.get(chosen.clone()).ok_or_else(|| store::overtaken(path))?;
+    let fidelities = segments.iter().map(|it| it.fidelity.under(&manifest.scheme));
     Ok(Described {
-        documents: segments.iter().map(|segment| segment.documents).sum(),
+        part: IndexPart {
+            path: path.into(),
+            stamp: manifest.stamp_of(chosen.clone()),
+            segments: chosen,
+            documents: segments.iter().map(|segment| segment.documents).sum(),
+            input,
+        },
         text_bytes: segments.iter().map(|segment| segment.joined_bytes).sum(),
         skipped: segments.iter().map(|segment| segment.skipped_records).sum(),
-        fidelity: segments
-            .iter()
-            .map(|it| it.fidelity.under(&manifest.scheme))
-            .max()
-            .unwrap_or_default(),
+        fidelity: fidelities.max().unwrap_or_default(),
         scheme: manifest.scheme,
         fields: manifest.fields,
-        stamp,
     })
 }
 
 /// Checks the files that [`read`] reads against their checksums. Collective.
-pub(in crate::input) fn check(comm: &Comm, path: &Path) -> Result<()> {
+pub(in crate::input) fn check(comm: &Comm, part: &IndexPart) -> Result<()> {
     let read = [[files::TEXT, files::DOC_STARTS], files::NAMES, files::META, [files::SPELLING; 2]];
-    store::check_sums(comm, &Listing::open(comm, path)?, |name| read.as_flattened().contains(&name))
+    let is_read = |segment: usize, name: &str| {
+        part.segments.contains(&segment) && read.as_flattened().contains(&name)
+    };
+    store::check_sums(comm, &Listing::open(comm, part.path.as_ref())?, is_read)
 }
 
 struct IndexReader<'a> {
@@ -135,10 +145,12 @@ impl Window {
     }
 }
 
+/// `wanted` and `is_left_out` count the documents of the segment.
 fn read_segment(
     source: &mut IndexReader<'_>,
-    corpus: &Corpus,
+    Segment { corpus, removed, .. }: &Segment,
     wanted: Range<u64>,
+    is_left_out: &dyn Fn(u64) -> bool,
     sink: &mut Sink<'_>,
 ) -> Outcome {
     let (table, len, mut tokens) = (&corpus.documents, corpus.text.len(), Vec::new());
@@ -146,11 +158,18 @@ fn read_segment(
     let integer = Integer { width: corpus.scheme.width(), is_signed: false, is_big_endian: true };
     for first in wanted.clone().step_by(BATCH as usize) {
         let batch = first..wanted.end.min(first + BATCH);
+        let removed =
+            removed.as_ref().map(|it| it.documents_among(&mut source.reader, batch.clone()));
+        let removed = removed.unwrap_or_default();
         let (starts, name_starts) =
             (source.bounds(&table.starts, &batch)?, source.bounds(&table.names.starts, &batch)?);
         let meta_starts =
             table.meta.as_ref().map(|meta| source.bounds(&meta.starts, &batch)).transpose()?;
         for (number, ends) in starts.windows(2).enumerate() {
+            let doc = first + number as u64;
+            if is_left_out(doc) || removed.binary_search(&doc).is_ok() {
+                continue;
+            }
             let end = ends[1].checked_sub(table.gap).filter(|end| (ends[0]..=len).contains(end));
             let end = end.ok_or_else(|| source.damaged())?;
             let meta = match table.meta.as_ref().zip(meta_starts.as_ref()) {
@@ -175,33 +194,33 @@ fn read_segment(
     Ok(())
 }
 
-/// `stamp` is the one that the index had when it was described.
+/// `without` counts the documents of the whole index, and `split` those of the part.
 pub(in crate::input) fn read(
-    path: &Path,
-    stamp: u64,
+    part: &IndexPart,
+    without: Option<&DocSet>,
     split: Option<Split>,
     sink: &mut Sink<'_>,
 ) -> Outcome {
+    let path = Path::new(&part.path);
     let team = Team::new(&Comm::solo(), Variant::OneSided, true);
     let listing = Listing::open(&team.comm, path)?;
-    if listing.stamp != stamp {
-        return Err(
-            Error::Input(format!("{} changed while it was read; try again", shown(path))).into()
-        );
+    if listing.manifest.stamp_of(part.segments.clone()) != part.stamp {
+        return Err(store::changed_while_read(path).into());
     }
-    let (mut source, mut first) = (IndexReader { path, reader: team.reader() }, 0);
-    let wanted = items_of(split, u64::MAX);
+    let segments = store::load_listed(&team, &listing, Placement::Disk)?.segments;
+    let firsts = listing.manifest.first_documents();
+    let mut source = IndexReader { path, reader: team.reader() };
+    let wanted = items_of(split, part.documents);
     // Its documents stay whole unless the user asks for cuts, whatever another index was cut at.
     sink.writer.eos = sink.rules.settings.fields.eos;
-    let read = store::load_listed(&team, &listing, Placement::Disk)?.segments.iter().try_for_each(
-        |segment| {
-            let count = segment.corpus.documents.count();
-            let [start, end] =
-                [wanted.start, wanted.end].map(|bound| bound.saturating_sub(first).min(count));
-            first += count;
-            read_segment(&mut source, &segment.corpus, start..end, sink)
-        },
-    );
+    let read = part.segments.clone().try_for_each(|at| {
+        let in_segment = |bound: u64| {
+            (firsts[part.segments.start] + bound).clamp(firsts[at], firsts[at + 1]) - firsts[at]
+        };
+        let own = in_segment(wanted.start)..in_segment(wanted.end);
+        let is_left_out = |doc: u64| without.is_some_and(|docs| docs.contains(firsts[at] + doc));
+        read_segment(&mut source, &segments[at], own, &is_left_out, sink)
+    });
     sink.writer.eos = sink.rules.fields.eos;
     read
 }

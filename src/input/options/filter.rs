@@ -4,7 +4,7 @@ use std::path::Path;
 
 use globset::{GlobBuilder, GlobSet, GlobSetBuilder};
 
-use super::settings::Settings;
+use super::settings::{Prefix, Settings};
 use crate::error::shown;
 use crate::input::sources::findings::{Findings, Remark};
 use crate::input::sources::names;
@@ -14,6 +14,7 @@ pub(in crate::input) struct Filter {
     include: GlobSet,
     exclude: GlobSet,
     all_files: bool,
+    prefix: Prefix,
 }
 
 /// As in a `.gitignore`, a glob without a slash matches a name at any depth.
@@ -45,6 +46,7 @@ impl Filter {
             include: globs("--include", &settings.include)?,
             exclude: globs("--exclude", &settings.exclude)?,
             all_files: settings.all_files,
+            prefix: settings.prefix.clone(),
         })
     }
 
@@ -54,7 +56,9 @@ impl Filter {
         let is_excluded = |path: &Path| self.exclude.is_match(path);
         let remark = if !self.all_files && inside.ancestors().any(names::is_clutter) {
             Remark::Clutter
-        } else if !self.exclude.is_empty() && spellings(path, inside).any(is_excluded) {
+        } else if !self.exclude.is_empty()
+            && spellings(self.prefix.strip(path), inside).any(is_excluded)
+        {
             Remark::Excluded
         } else {
             return false;
@@ -68,8 +72,9 @@ impl Filter {
         if self.include.is_empty() {
             return true;
         }
-        let matching: Vec<usize> =
-            spellings(path, inside).flat_map(|path| self.include.matches(path)).collect();
+        let matching: Vec<usize> = spellings(self.prefix.strip(path), inside)
+            .flat_map(|path| self.include.matches(path))
+            .collect();
         if matching.is_empty() {
             findings.remark(Remark::Excluded, || shown(path));
         }

@@ -1,10 +1,16 @@
 //! What the user asked to read, and how.
 
 use std::borrow::Cow;
-use std::path::PathBuf;
+use std::ffi::OsStr;
+use std::ops::Range;
+use std::os::unix::ffi::OsStrExt;
+use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex};
 
+use serde::{Deserialize, Serialize};
+
 use crate::corpus::{Fields, Scheme};
+use crate::ids::DocSet;
 use crate::{Format, Quotes, Result, Starts, TokenType};
 
 /// A document outside an index.
@@ -60,6 +66,16 @@ pub(crate) enum Input<'a> {
     Local(Memory<'a>),
     /// Documents that rank 0 draws from an iterator.
     Supplied(Supply),
+    Stored(StoredPart),
+}
+
+/// Some segments of an index.
+#[derive(Clone)]
+pub(crate) struct StoredPart {
+    pub index: PathBuf,
+    pub segments: Range<usize>,
+    /// The documents that are left out besides the removed ones.
+    pub without: Arc<DocSet>,
 }
 
 #[derive(Clone)]
@@ -89,12 +105,16 @@ impl Input<'_> {
             Self::Shared(memory) => Input::Shared(owned(memory)),
             Self::Local(memory) => Input::Local(owned(memory)),
             Self::Supplied(supply) => Input::Supplied(supply.clone()),
+            Self::Stored(part) => Input::Stored(part.clone()),
         }
     }
 }
 
 /// How inputs are read. What is unset comes from an index, if there is one to go by.
-#[derive(Clone, Default, Hash)]
+///
+/// An index stores those that its scheme does not tell, so that an update reads alike.
+#[derive(Clone, Default, Hash, Serialize, Deserialize)]
+#[serde(default)]
 pub(crate) struct Settings {
     pub format: Format,
     pub fields: Fields,
@@ -108,17 +128,59 @@ pub(crate) struct Settings {
     pub gitignore: bool,
     pub all_files: bool,
 
+    #[serde(skip)]
     pub fold_case: bool,
+    #[serde(skip)]
     pub ignore_case: bool,
+    #[serde(skip)]
     pub nfc: bool,
+    #[serde(skip)]
     pub starts: Option<Starts>,
+    #[serde(skip)]
     pub token_type: Option<TokenType>,
+    #[serde(skip)]
     pub tokenizer: Option<PathBuf>,
 
     /// Those of the index that the documents are for.
+    #[serde(skip)]
     pub existing: Option<(Scheme, Fields)>,
     /// Set if the documents are only asked of that index. Their text is then not encoded.
+    #[serde(skip)]
     pub are_queries: bool,
+    /// Set if the documents are compared with those of the index by their names.
+    #[serde(skip)]
+    pub needs_names: bool,
+    #[serde(skip)]
+    pub prefix: Prefix,
+}
+
+/// What stands before relative inputs that were named in another working folder. Neither the names
+/// of documents nor the globs see it.
+#[derive(Clone, Default, Hash)]
+pub(crate) struct Prefix(Vec<u8>);
+
+impl Prefix {
+    /// One that leads to `folder`, and that none of the absolute `inputs` starts with.
+    pub fn new<'p>(folder: &Path, inputs: impl Iterator<Item = &'p Path> + Clone) -> Self {
+        let mut prefix = folder.join("./").into_os_string().into_encoded_bytes();
+        while inputs.clone().any(|input| input.as_os_str().as_bytes().starts_with(&prefix)) {
+            prefix.extend_from_slice(b"./");
+        }
+        Self(prefix)
+    }
+
+    /// Where an input is.
+    pub fn before(&self, input: &Path) -> PathBuf {
+        let prefix = if input.is_absolute() { &[][..] } else { &self.0 };
+        OsStr::from_bytes(&[prefix, input.as_os_str().as_bytes()].concat()).into()
+    }
+
+    /// A path as it would be spelled in that working folder.
+    #[inline]
+    pub fn strip<'p>(&self, path: &'p Path) -> &'p Path {
+        let rest = path.as_os_str().as_bytes().strip_prefix(&self.0[..]);
+        rest.map_or(path, |rest| OsStr::from_bytes(rest).as_ref())
+    }
 }
 
 impl Settings {

@@ -1,6 +1,5 @@
 //! Brings all ranks to one plan: rank 0 looks at the inputs, and tells the others.
 
-use std::ffi::{OsStr, OsString};
 use std::path::PathBuf;
 
 use dptrie_rma::{Comm, Rank};
@@ -8,16 +7,17 @@ use dptrie_rma::{Comm, Rank};
 use super::admission;
 use super::cut::lines_handed_on;
 use super::list::Listing;
+use super::listed::Sources;
 use super::share::share;
 use crate::corpus::Scheme;
-use crate::error::{agree, from_json, same_on_all_ranks, to_json};
+use crate::error::{agree, from_json, to_json};
 use crate::input::formats::stored;
 use crate::input::options::rules::{Basis, Rules};
 use crate::input::options::settings::{Input, Settings};
 use crate::input::segments::corpora::Room;
 use crate::input::sources::findings::Findings;
-use crate::input::sources::unit::{Source, Unit};
-use crate::{Error, Result, TokenType};
+use crate::input::sources::unit::{IndexPart, Source, Unit};
+use crate::{Result, TokenType};
 
 /// What one rank reads, and how.
 pub(in crate::input) struct Plan {
@@ -29,19 +29,19 @@ pub(in crate::input) struct Plan {
     pub findings: Findings,
 }
 
-/// Lists the inputs, settles the rules, and hands out the shares. Without `room`, the documents are
+/// Settles the rules, and hands out the shares. Without `room`, the documents are
 /// not for a build. Collective.
 pub(in crate::input) fn plan(
     comm: &Comm,
     inputs: &[Input<'_>],
+    sources: Sources,
     settings: &Settings,
     room: Option<&Room<'_>>,
 ) -> Result<Plan> {
-    check_inputs(comm, inputs)?;
     let is_root = comm.is_root();
     let ranks = comm.size();
-    let list = || if is_root { Listing::of(inputs, settings) } else { Ok(Listing::default()) };
-    let Listing { units, indexes, basis, findings, .. } = agree(comm, comm.compute(list))?;
+    let Listing { units, indexes, basis, findings, .. } = sources.0;
+    let index_parts = to_json(&index_parts(&units));
     let basis = share_basis(comm, &basis, inputs);
     let limits = room.map(|room| (room.scratch, room.memory));
     let settle = || {
@@ -63,9 +63,8 @@ pub(in crate::input) fn plan(
     if let Some(room) = room {
         admission::admit(comm, &largest, &rules.scheme, room)?;
     }
-    let paths: Vec<&OsStr> = indexes.iter().map(|(path, _)| path.as_os_str()).collect();
-    for path in from_json::<Vec<OsString>>(&comm.broadcast(Rank::ROOT, &to_json(&paths))) {
-        stored::check(comm, path.as_ref())?;
+    for part in from_json::<Vec<IndexPart>>(&comm.broadcast(Rank::ROOT, &index_parts)) {
+        stored::check(comm, &part)?;
     }
 
     let lists =
@@ -78,6 +77,14 @@ pub(in crate::input) fn plan(
     }
     let lines_before = lines_before(comm, &units)?;
     Ok(Plan { rules, units, lines_before, findings })
+}
+
+pub(in crate::input) fn index_parts(units: &[Unit]) -> Vec<IndexPart> {
+    let part = |unit: &Unit| match &unit.source {
+        Source::Index(part) => Some(IndexPart::clone(part)),
+        _ => None,
+    };
+    units.iter().filter_map(part).collect()
 }
 
 /// For documents that are only read. An index among the inputs may then have any scheme, unless its
@@ -95,24 +102,6 @@ pub(in crate::input) fn rules_for_reading(
         }
     }
     Ok(rules)
-}
-
-/// Collective.
-fn check_inputs(comm: &Comm, inputs: &[Input<'_>]) -> Result<()> {
-    let shared = inputs.iter().filter_map(|input| match input {
-        Input::Path(path) => Some((path.as_os_str().as_encoded_bytes(), 0)),
-        Input::Shared(memory) => {
-            Some((&memory.name[..], xxhash_rust::xxh3::xxh3_64(&memory.bytes)))
-        }
-        Input::Supplied(_) => Some((&[][..], 1)),
-        Input::Local(_) => None,
-    });
-    let shared: Vec<(&[u8], u64)> = shared.collect();
-    same_on_all_ranks(comm, &shared)?;
-    if comm.any(!shared.is_empty() && shared.len() < inputs.len()) {
-        return Err(Error::Usage("local documents cannot be mixed with other inputs".into()));
-    }
-    Ok(())
 }
 
 /// Rank 0's basis, and the type of the tokens in local documents. Collective.

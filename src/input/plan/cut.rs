@@ -12,7 +12,7 @@ use crate::input::documents::encode::{CONTEXT, seam_in};
 use crate::input::documents::sink::Label;
 use crate::input::files::sniff;
 use crate::input::files::walk::{is_megatron, may_be_plain};
-use crate::input::formats::{archive, megatron, parquet, stored, tokens};
+use crate::input::formats::{archive, megatron, parquet, tokens};
 use crate::input::options::rules::Rules;
 use crate::input::options::settings::Input;
 use crate::input::sources::findings::Kind;
@@ -70,12 +70,7 @@ pub(super) fn cut(
             let label = Label { path: path.into(), origin: *origin, depth: 0 };
             cut_file(&label, unit.size, offsets, rules).doing("read", &label.path)
         }
-        Source::Index(path, _) => Ok(between_equals(
-            Kind::Index,
-            stored::describe(path.as_ref())?.documents,
-            unit.size,
-            offsets,
-        )),
+        Source::Index(part) => Ok(between_equals(Kind::Index, part.documents, unit.size, offsets)),
         Source::Memory(number) => {
             let Some(text) = inputs[*number].memory().filter(|memory| memory.tokens.is_none())
             else {

@@ -1,6 +1,7 @@
 //! Lists the files below a folder that the user named.
 
 use std::collections::HashSet;
+use std::fs::Metadata;
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 use std::rc::Rc;
@@ -10,6 +11,7 @@ use ignore::gitignore::{Gitignore, GitignoreBuilder};
 use crate::error::{WithPath, shown};
 use crate::input::options::filter::Filter;
 use crate::input::sources::findings::{Findings, Remark};
+use crate::input::sources::look::Look;
 use crate::{Result, store};
 
 /// The `.gitignore` files that hold in a folder, the outermost first.
@@ -51,7 +53,7 @@ struct FolderLister<'a> {
     filter: &'a Filter,
     uses_gitignore: bool,
     findings: &'a mut Findings,
-    files: Vec<(PathBuf, u64)>,
+    files: Vec<(PathBuf, Look)>,
     links: Vec<(PathBuf, Ignores)>,
 }
 
@@ -60,10 +62,10 @@ impl FolderLister<'_> {
         self.findings.remark(remark, || shown(path));
     }
 
-    fn add_file(&mut self, path: PathBuf, size: u64) {
+    fn add_file(&mut self, path: PathBuf, file: &Metadata) {
         if self.filter.includes(&path, path.strip_prefix(self.root).unwrap_or(&path), self.findings)
         {
-            self.files.push((path, size));
+            self.files.push((path, Look::of(file)));
         }
     }
 
@@ -98,7 +100,7 @@ impl FolderLister<'_> {
                 } else if metadata.is_dir() {
                     folders.push((path, ignores.clone()));
                 } else if metadata.is_file() {
-                    self.add_file(path, metadata.len());
+                    self.add_file(path, &metadata);
                 } else if metadata.is_symlink() {
                     self.links.push((path, ignores.clone()));
                 } else {
@@ -134,7 +136,7 @@ impl FolderLister<'_> {
                     self.walk(link, ignores)?;
                     folders.insert(target);
                 } else if metadata.is_file() {
-                    self.add_file(link, metadata.len());
+                    self.add_file(link, &metadata);
                 } else {
                     self.skip(Remark::Special, &link);
                 }
@@ -145,8 +147,8 @@ impl FolderLister<'_> {
 }
 
 pub(super) struct Folder {
-    /// With their sizes, in the byte order of their paths.
-    pub files: Vec<(PathBuf, u64)>,
+    /// In the byte order of their paths.
+    pub files: Vec<(PathBuf, Look)>,
     pub has_links: bool,
 }
 

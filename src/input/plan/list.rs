@@ -1,6 +1,7 @@
 //! Turns the inputs that the user named into a list of sources. It runs on rank 0.
 
 use std::collections::HashSet;
+use std::ops::Range;
 use std::path::{Path, PathBuf};
 
 use super::folder::Folder;
@@ -14,6 +15,7 @@ use crate::input::options::filter::Filter;
 use crate::input::options::rules::Basis;
 use crate::input::options::settings::{Input, Settings};
 use crate::input::sources::findings::{Findings, Remark};
+use crate::input::sources::look::Look;
 use crate::input::sources::names::{self, Census};
 use crate::input::sources::unit::{Origin, Source, Unit};
 use crate::{Format, Result, TokenType, store};
@@ -23,6 +25,8 @@ pub(in crate::input) struct Listing {
     pub units: Vec<Unit>,
     /// The inputs that are indexes.
     pub indexes: Vec<(PathBuf, Scheme)>,
+    /// For each input, whether it has any file or index. It is `None` for a stream or a document.
+    pub have_files: Vec<Option<bool>>,
     pub basis: Basis,
     pub findings: Findings,
     /// Whether a folder has symbolic links, by which it alone may reach a file twice.
@@ -58,8 +62,12 @@ impl Listing {
     pub fn of(inputs: &[Input<'_>], settings: &Settings) -> Result<Self> {
         let (mut listing, filter) = (Self::default(), Filter::new(settings)?);
         for (number, input) in inputs.iter().enumerate() {
+            let before = listing.units.len();
             match input {
-                Input::Path(path) => listing.add_path(path, settings, &filter)?,
+                Input::Path(path) => listing.add_path(number, path, settings, &filter)?,
+                Input::Stored(part) => {
+                    listing.add_index(number, &part.index, Some(part.segments.clone()), settings)?
+                }
                 Input::Shared(memory) => {
                     listing
                         .units
@@ -68,6 +76,9 @@ impl Listing {
                 Input::Supplied(_) => listing.units.push(Unit::whole(Source::Supplied(number), 0)),
                 Input::Local(_) => {}
             }
+            let own = &listing.units[before..];
+            let is_stored = matches!(input, Input::Path(_)) && !own.iter().any(Unit::is_stream);
+            listing.have_files.push(is_stored.then_some(!own.is_empty()));
         }
         if settings.format != Format::Raw {
             listing.drop_parquet_summaries();
@@ -84,40 +95,54 @@ impl Listing {
         Ok(listing)
     }
 
-    fn add_path(&mut self, path: &Path, settings: &Settings, filter: &Filter) -> Result<()> {
-        let file = |origin: Origin, size: u64| Unit::whole(Source::File(path.into(), origin), size);
+    /// `input` is the number of the input, here and for an index.
+    fn add_path(
+        &mut self,
+        input: usize,
+        path: &Path,
+        settings: &Settings,
+        filter: &Filter,
+    ) -> Result<()> {
         if path == Path::new("-") {
-            self.units.push(file(Origin::Piped, 0));
+            self.units.push(Unit::file(path, Origin::Piped, Look::default()));
             return Ok(());
         }
         let metadata = path.metadata().doing("read", path)?;
         if metadata.is_file() {
-            self.units.push(file(Origin::Named, metadata.len()));
+            self.units.push(Unit::file(path, Origin::Named, Look::of(&metadata)));
         } else if !metadata.is_dir() {
-            self.units.push(file(Origin::Piped, 0));
-        } else if self.has_index(path) {
-            self.findings.leave_out(REACHED_AGAIN, || shown(path));
+            self.units.push(Unit::file(path, Origin::Piped, Look::default()));
         } else if store::is_ours(path) {
-            let described = stored::describe(path)?;
-            self.units.push(Unit::whole(
-                Source::Index(path.into(), described.stamp),
-                described.text_bytes,
-            ));
-            self.findings.skipped_before += described.skipped;
-            self.findings.fidelity = self.findings.fidelity.max(described.fidelity);
-            if self.indexes.is_empty() {
-                self.basis.tokenizer = described
-                    .scheme
-                    .tokenizer
-                    .as_deref()
-                    .filter(|_| settings.existing.is_none())
-                    .map(Into::into);
-                self.basis.first_index = Some((described.scheme.clone(), described.fields));
-            }
-            self.indexes.push((path.into(), described.scheme));
+            self.add_index(input, path, None, settings)?;
         } else {
             self.add_folder(path, settings, filter)?;
         }
+        Ok(())
+    }
+
+    /// Adds some segments, or all.
+    fn add_index(
+        &mut self,
+        input: usize,
+        path: &Path,
+        segments: Option<Range<usize>>,
+        settings: &Settings,
+    ) -> Result<()> {
+        if self.has_index(path) {
+            self.findings.leave_out(REACHED_AGAIN, || shown(path));
+            return Ok(());
+        }
+        let described = stored::describe(input, path, segments)?;
+        self.units.push(Unit::whole(Source::Index(described.part.into()), described.text_bytes));
+        self.findings.skipped_before += described.skipped;
+        self.findings.fidelity = self.findings.fidelity.max(described.fidelity);
+        if self.indexes.is_empty() {
+            let tokenizer = described.scheme.tokenizer.as_deref();
+            self.basis.tokenizer =
+                tokenizer.filter(|_| settings.existing.is_none()).map(Into::into);
+            self.basis.first_index = Some((described.scheme.clone(), described.fields));
+        }
+        self.indexes.push((path.into(), described.scheme));
         Ok(())
     }
 
@@ -134,10 +159,10 @@ impl Listing {
         for (path, _) in &files {
             census.count(path);
         }
-        self.units.extend(files.into_iter().map(|(path, size)| {
-            let is_fixture = settings.format == Format::Auto && census.is_fixture(size);
+        self.units.extend(files.into_iter().map(|(path, look)| {
+            let is_fixture = settings.format == Format::Auto && census.is_fixture(look.size);
             let origin = if is_fixture { Origin::Fixture } else { Origin::Found };
-            Unit::whole(Source::File(path.into(), origin), size)
+            Unit::file(path, origin, look)
         }));
         Ok(())
     }
@@ -174,7 +199,7 @@ impl Listing {
         let tokens_of = |unit: &Unit| {
             let tokens =
                 file_of(unit).filter(|path| names::extension(path) == "idx")?.with_extension("bin");
-            Some((tokens.metadata().ok()?.len(), tokens))
+            Some((Look::of(&tokens.metadata().ok()?), tokens))
         };
         let is_card = |unit: &&Unit| matches!(&unit.source, Source::File(path, origin) if !origin.is_named() && names::is_card(path.as_ref()));
         let types = units.iter().filter(|unit| !is_card(unit)).map(|unit| match &unit.source {
@@ -193,8 +218,8 @@ impl Listing {
         for unit in units {
             match (tokens_of(&unit).filter(|_| wants_tokens), &unit.source) {
                 (Some((_, tokens)), _) if listed.contains(&tokens) => {}
-                (Some((size, tokens)), Source::File(_, Origin::Named)) => {
-                    self.units.push(Unit::whole(Source::File(tokens.into(), Origin::Named), size));
+                (Some((look, tokens)), Source::File(_, Origin::Named)) => {
+                    self.units.push(Unit::file(tokens, Origin::Named, look));
                 }
                 (Some(_), _) => {}
                 (None, _) => self.units.push(unit),

@@ -5,6 +5,7 @@ pub(super) mod agreement;
 mod cut;
 mod folder;
 pub(super) mod list;
+pub(super) mod listed;
 mod once;
 mod share;
 pub(super) mod starts;

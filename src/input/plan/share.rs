@@ -68,11 +68,7 @@ pub(super) fn share(
         for (owner, split) in (rank..).zip(splits).filter(|(_, split)| split.start < split.end) {
             let size =
                 u128::from(unit.size) * u128::from(split.end - split.start) / u128::from(items);
-            units[owner].push(Unit {
-                source: unit.source.clone(),
-                split: Some(split),
-                size: size as u64,
-            });
+            units[owner].push(Unit { split: Some(split), size: size as u64, ..unit.clone() });
         }
         rank = last;
     }

@@ -14,23 +14,26 @@ use crate::input::documents::writer::Signals;
 use crate::input::files::walk::Walk;
 use crate::input::options::settings::{Input, Settings};
 use crate::input::plan::agreement::{Plan, plan};
-use crate::input::segments::corpora::{Account, Corpora, Room};
+use crate::input::plan::listed::Sources;
+use crate::input::segments::corpora::Room;
+use crate::input::segments::gathered::{Account, Gathered};
 use crate::input::sources::findings::Findings;
 use crate::input::sources::replaced::Replaced;
 use crate::input::sources::unit::Unit;
 use crate::monitor::Monitor;
 
-/// Reads all inputs, and finds the segments that they make. Collective.
+/// Reads the sources of the inputs. Collective.
 pub(crate) fn read_all(
     team: &Team,
     inputs: &[Input<'_>],
+    sources: Sources,
     settings: &Settings,
-    room: Room<'_>,
+    room: &Room<'_>,
     monitor: &Monitor<'_>,
-) -> Result<Corpora> {
+) -> Result<Gathered> {
     let comm = &team.comm;
     let Plan { rules, units, lines_before, mut findings } =
-        plan(comm, inputs, settings, Some(&room))?;
+        plan(comm, inputs, sources, settings, Some(room))?;
     let walk_with = |replaced: Replaced| {
         let signals = Signals::default();
         let walk = Walk {
@@ -42,7 +45,7 @@ pub(crate) fn read_all(
             chunk_bytes: Chunk::FULL,
             replaced,
         };
-        let mut rounds = Rounds::new(comm, &rules.scheme, &room);
+        let mut rounds = Rounds::new(comm, &rules.scheme, room);
         rounds.run(walk, monitor).map(|walked| (walked, rounds))
     };
     let may_walk_again = !comm.any(units.iter().any(Unit::is_stream));
@@ -62,7 +65,7 @@ pub(crate) fn read_all(
     {
         monitor.warn(&warning);
     }
-    if total.documents == 0 {
+    if total.documents == 0 && !findings.is_partial {
         monitor.warn("the input holds no documents, so the index is empty");
     }
 
@@ -72,7 +75,18 @@ pub(crate) fn read_all(
         skipped: findings.skipped_records(),
         fidelity: findings.fidelity,
     };
-    Corpora::new(team, spool, total, scheme, rules.fields, account, &room)
+    let of_sources = documents_of_sources(comm, &units, &walked.documents);
+    Ok(Gathered { spool, total, scheme, fields: rules.fields, account, of_sources })
+}
+
+/// Adds up on rank 0 the documents of the units that a source was cut into. Collective.
+fn documents_of_sources(comm: &Comm, units: &[Unit], documents: &[u64]) -> Vec<u64> {
+    let goes_on = |unit: &Unit| u64::from(unit.split.is_some_and(|split| !split.is_first));
+    let own: Vec<[u64; 2]> =
+        units.iter().zip(documents).map(|(unit, &count)| [goes_on(unit), count]).collect();
+    let all = comm.gather_at_root(&own);
+    let sources = all.items().chunk_by(|_, [goes_on, _]| *goes_on == 1);
+    sources.map(|units| units.iter().map(|[_, count]| count).sum()).collect()
 }
 
 /// The findings of all ranks. Collective.

@@ -17,12 +17,13 @@ use crate::input::files::walk::Walk;
 use crate::input::formats::stored;
 use crate::input::options::rules::Rules;
 use crate::input::options::settings::{Content, Input, InputDocument, Settings};
-use crate::input::plan::agreement::{Plan, plan, rules_for_reading};
+use crate::input::plan::agreement::{Plan, index_parts, plan, rules_for_reading};
 use crate::input::plan::list::Listing;
+use crate::input::plan::listed::Sources;
 use crate::input::plan::starts::are_seen_by_all;
 use crate::input::sources::findings::Findings;
 use crate::input::sources::replaced::Replaced;
-use crate::input::sources::unit::{Source, Unit};
+use crate::input::sources::unit::{IndexPart, Source, Unit};
 use crate::{Error, Result, TokenType};
 
 /// Small, so that the first documents come soon.
@@ -64,7 +65,7 @@ impl InputDocuments {
         basis.stated_tokens = stated.chain(basis.stated_tokens).max_by_key(|tokens| tokens.width());
         units.extend(local.map(|(number, _)| Unit::whole(Source::Memory(number), 0)));
         let rules = rules_for_reading(settings, basis, &indexes)?;
-        let unchecked = indexes.into_iter().map(|(path, _)| path).collect();
+        let unchecked = index_parts(&units);
         Self::start(inputs, Plan { rules, units, lines_before: 0, findings }, unchecked)
     }
 
@@ -83,7 +84,7 @@ impl InputDocuments {
         if !paths.is_some_and(|paths| are_seen_by_all(comm, paths.iter().map(PathBuf::as_path))) {
             return Ok(None);
         }
-        let plan = plan(comm, inputs, settings, None)?;
+        let plan = plan(comm, inputs, Sources::list(comm, inputs, settings)?, settings, None)?;
         let inputs = inputs.iter().map(Input::to_static).collect();
         let mut share = agree(comm, Self::start(inputs, plan, Vec::new()))?;
         share.is_share = true;
@@ -91,14 +92,14 @@ impl InputDocuments {
     }
 
     /// The thread first checks the indexes that are `unchecked`.
-    fn start(inputs: Vec<Input<'static>>, plan: Plan, unchecked: Vec<PathBuf>) -> Result<Self> {
+    fn start(inputs: Vec<Input<'static>>, plan: Plan, unchecked: Vec<IndexPart>) -> Result<Self> {
         let Plan { rules, units, lines_before, findings } = plan;
         let (rules, signals) = (Arc::new(rules), Arc::new(Signals::default()));
         let (sender, chunks) = sync_channel(4);
         let shared = (Arc::clone(&rules), Arc::clone(&signals));
         let walk_all = move || {
-            for path in &unchecked {
-                stored::check(&Comm::solo(), path)?;
+            for part in &unchecked {
+                stored::check(&Comm::solo(), part)?;
             }
             let walk = Walk {
                 inputs: &inputs,

@@ -41,6 +41,15 @@ fn idle_text_field<'r>(findings: &Findings, rules: &'r Rules) -> Option<&'r Stri
 
 /// Fails if the documents that were read cannot be what the user meant.
 pub(super) fn verdict(findings: &Findings, rules: &Rules) -> Result<()> {
+    if let Some(source) = findings.first(Remark::Nameless).filter(|_| rules.settings.needs_names) {
+        return Err(Error::Input(format!(
+            "documents of {source} have no names of their own, so they cannot be skipped or \
+             replaced by name; give each record an id"
+        )));
+    }
+    if findings.is_partial {
+        return Ok(());
+    }
     if findings.data.documents == 0 {
         if let Some(cases) = findings.unreadable.values().next() {
             return Err(Error::Input(format!("found no data to read: {}", with_others(cases))));
@@ -191,7 +200,7 @@ pub(super) fn warnings(findings: &Findings, rules: &Rules) -> Vec<String> {
     let remarks = remarks.filter_map(|(&remark, cases)| warning(remark, cases, rules));
     let unreadable =
         findings.unreadable.values().map(|cases| format!("left out {}", with_others(cases)));
-    let unused_eos = rules.settings.fields.eos.filter(|_| !findings.used_eos).map(|eos| {
+    let unused_eos = rules.settings.fields.eos.filter(|_| !findings.used_eos && !findings.is_partial).map(|eos| {
         format!(
             "--eos has cut nothing: no tokens and no plain file hold the token {eos}, and a record \
              of text is never cut; check its number"
@@ -202,7 +211,7 @@ pub(super) fn warnings(findings: &Findings, rules: &Rules) -> Vec<String> {
     let one_word = sequences.map(|file| {
         format!("{file} holds sequences, each of which is one word, so --starts words finds only their starts")
     });
-    let idle_field = idle_text_field(findings, rules).map(|field| {
+    let idle_field = idle_text_field(findings, rules).filter(|_| !findings.is_partial).map(|field| {
         format!(
             "--text-field {field:?} has no effect, as no input has records with that field; leave \
              it out, or name their --format"

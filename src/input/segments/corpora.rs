@@ -2,15 +2,18 @@
 
 use std::path::Path;
 
+use super::gathered::{Account, Gathered};
 use super::place::Placing;
 use super::spool::{Spool, Spooled};
 use crate::array::Team;
-use crate::corpus::{CELL, Case, Corpus, Fidelity, Fields, Scheme};
+use crate::corpus::{CELL, Case, Corpus, Fields, Scheme};
 use crate::error::agree;
 use crate::ids::width_of;
 use crate::input::documents::chunk::{Chunk, Extent};
 use crate::input::documents::sink::shown_name;
 use crate::monitor::Monitor;
+use crate::store::SegmentEntry;
+use crate::store::files::META;
 use crate::{Error, Result, Starts};
 
 /// The size of a corpus.
@@ -25,6 +28,17 @@ pub(crate) struct Size {
 }
 
 impl Size {
+    /// That of the live documents of stored segments, or a little more.
+    pub fn of_stored(segments: &[SegmentEntry], scheme: &Scheme) -> Self {
+        let extent = |entry: &SegmentEntry| Extent {
+            stream: entry.live_bytes(scheme.width()),
+            documents: entry.documents - entry.removed_documents(),
+            names: entry.name_bytes,
+            meta: entry.files.get(META[1]).map_or(0, |file| file.bytes),
+        };
+        Self::of(segments.iter().map(extent).fold(Extent::default(), |sum, it| sum + it), scheme)
+    }
+
     pub(in crate::input) fn of(extent: Extent, scheme: &Scheme) -> Self {
         let (text, width) =
             (extent.stream.saturating_sub(scheme.width() as u64), width_of(extent.bytes()) as u64);
@@ -61,15 +75,6 @@ pub(in crate::input) fn too_large(name: &str, refusal: Error) -> Error {
         )),
         other => other,
     }
-}
-
-/// What was read and what was left out.
-pub(in crate::input) struct Account {
-    pub lines: Vec<String>,
-    /// The broken records.
-    pub skipped: u64,
-    /// What reading has done to the text.
-    pub fidelity: Fidelity,
 }
 
 /// The documents of all inputs.
@@ -167,15 +172,8 @@ fn next_start(spool: &Spool, start: Extent) -> Result<Option<Extent>> {
 
 impl Corpora {
     /// Collective.
-    pub(in crate::input) fn new(
-        team: &Team,
-        spool: Spool,
-        total: Extent,
-        scheme: Scheme,
-        fields: Fields,
-        account: Account,
-        room: &Room<'_>,
-    ) -> Result<Self> {
+    pub fn new(team: &Team, gathered: Gathered, room: &Room<'_>) -> Result<Self> {
+        let Gathered { spool, total, scheme, fields, account, .. } = gathered;
         let fits = |extent: Extent| (room.fits)(&scheme, Size::of(extent, &scheme));
         Ok(Self {
             team: team.clone(),

@@ -5,9 +5,10 @@ use std::io::Write;
 use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
 
-use dptrie_rma::Pages;
+use dptrie_rma::{Comm, Pages};
 
 use crate::error::WithPath;
+use crate::ids::DocSet;
 use crate::input::documents::chunk::{Chunk, Extent};
 use crate::{Error, Result};
 
@@ -72,12 +73,16 @@ impl Spool {
         extent: Extent,
         parts: &[&[u8]],
     ) -> Result<()> {
-        let location = match &mut self.scratch {
-            Some(scratch) => scratch.append(parts)?,
-            None => in_memory(parts, extent.bytes())?,
-        };
+        let location = self.store(parts, extent)?;
         self.chunks.push(Spooled { producer, origin, extent, location });
         Ok(())
+    }
+
+    fn store(&mut self, parts: &[&[u8]], extent: Extent) -> Result<Location> {
+        match &mut self.scratch {
+            Some(scratch) => scratch.append(parts),
+            None => in_memory(parts, extent.bytes()),
+        }
     }
 
     /// Moves all chunks, and those to come, to a file in `folder`.
@@ -106,6 +111,43 @@ impl Spool {
         }
         self.chunks.sort_by_key(|chunk| chunk.origin.stream);
         share_starts[shares.len()]
+    }
+
+    /// Takes some documents out of this rank's chunks, which keep their places for now.
+    pub fn leave_out(&mut self, docs: &DocSet) -> Result<()> {
+        let mut chunk = Chunk::default();
+        for number in 0..self.chunks.len() {
+            let origin = self.load(number, &mut chunk)?;
+            let is_kept = |at: u64| {
+                (origin.documents + at).checked_sub(1).is_some_and(|it| !docs.contains(it))
+            };
+            let kept = chunk.filtered(is_kept);
+            if kept.stream.len() < chunk.stream.len() {
+                self.chunks[number].extent = kept.extent();
+                self.chunks[number].location = match kept.stream.is_empty() {
+                    true => Location::Released,
+                    false => self.store(&kept.parts(), kept.extent())?,
+                };
+            }
+        }
+        self.chunks.retain(|chunk| chunk.extent.stream > 0);
+        Ok(())
+    }
+
+    /// Moves the chunks of all ranks together after that, and returns their sum. Collective.
+    pub fn close_up(&mut self, comm: &Comm) -> Extent {
+        let own: Vec<[Extent; 2]> = self.chunks.iter().map(|it| [it.origin, it.extent]).collect();
+        let mut all = comm.all_gather(&own).items().to_vec();
+        all.sort_unstable_by_key(|[origin, _]| origin.stream);
+        let mut unmoved = self.chunks.iter_mut().peekable();
+        let mut total = Extent::default();
+        for [origin, extent] in all {
+            if let Some(chunk) = unmoved.next_if(|chunk| chunk.origin.stream == origin.stream) {
+                chunk.origin = total;
+            }
+            total = total + extent;
+        }
+        total
     }
 
     /// The numbers of the chunks that hold something between two places.

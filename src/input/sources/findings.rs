@@ -92,6 +92,8 @@ pub(in crate::input) enum Remark {
     NamedBinary,
     UnknownTokens,
     BeyondVocabulary,
+    /// A document of a pipe or an iterator, whose name tells only its place there.
+    Nameless,
     // What decides whether case is folded.
     Sequences,
     FixtureSequences,
@@ -137,6 +139,8 @@ pub(in crate::input) struct Findings {
     pub fields: Vec<String>,
     /// The broken records that the builds of input indexes left out.
     pub skipped_before: u64,
+    /// Set if only some files of the inputs are read, so that a flag may be meant for the others.
+    pub is_partial: bool,
 }
 
 fn add<K: Ord>(all: &mut BTreeMap<K, Cases>, key: K, count: u64, first: impl FnOnce() -> String) {
@@ -235,6 +239,7 @@ impl Findings {
         self.used_globs.extend(later.used_globs);
         self.saw_fields(later.fields);
         self.skipped_before += later.skipped_before;
+        self.is_partial |= later.is_partial;
     }
 }
 

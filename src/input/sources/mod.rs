@@ -2,6 +2,7 @@
 //! reading has found in it?
 
 pub(super) mod findings;
+pub(super) mod look;
 pub(super) mod names;
 pub(super) mod replaced;
 pub(super) mod unit;

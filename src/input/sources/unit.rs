@@ -1,10 +1,12 @@
 //! The pieces of work that rank 0 hands out.
 
 use std::ffi::OsString;
+use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 
 use super::findings::Kind;
+use super::look::Look;
 
 /// How a file came to be read.
 #[derive(Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -30,11 +32,23 @@ impl Origin {
 pub(in crate::input) enum Source {
     /// Standard input if the path is `-`.
     File(OsString, Origin),
-    /// With the stamp of its manifest.
-    Index(OsString, u64),
+    Index(Box<IndexPart>),
     /// The input with this number.
     Memory(usize),
     Supplied(usize),
+}
+
+/// The segments that are read of an index.
+#[derive(Clone, Serialize, Deserialize)]
+pub(in crate::input) struct IndexPart {
+    pub path: OsString,
+    pub segments: Range<usize>,
+    /// Tells whether they have changed since they were listed.
+    pub stamp: u64,
+    /// With the removed ones.
+    pub documents: u64,
+    /// The number of its input.
+    pub input: usize,
 }
 
 /// A range of a source that is cut: of its row groups, members or documents if it has a table of
@@ -55,11 +69,18 @@ pub(in crate::input) struct Unit {
     pub split: Option<Split>,
     /// About the bytes that will be read, or 0 if that is not known.
     pub size: u64,
+    /// That of a file when it was listed. It stays on rank 0.
+    #[serde(skip)]
+    pub look: Look,
 }
 
 impl Unit {
     pub fn whole(source: Source, size: u64) -> Self {
-        Self { source, split: None, size }
+        Self { source, split: None, size, look: Look::default() }
+    }
+
+    pub fn file(path: impl Into<OsString>, origin: Origin, look: Look) -> Self {
+        Self { look, ..Self::whole(Source::File(path.into(), origin), look.size) }
     }
 
     /// Whether it can be read only once, and only by rank 0.
@@ -69,6 +90,6 @@ impl Unit {
 }
 
 /// The items of a split, or all `len` for a whole source.
-pub(in crate::input) fn items_of(split: Option<Split>, len: u64) -> std::ops::Range<u64> {
+pub(in crate::input) fn items_of(split: Option<Split>, len: u64) -> Range<u64> {
     split.map_or(0..len, |split| split.start.min(len)..split.end.min(len))
 }

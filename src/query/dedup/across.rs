@@ -48,7 +48,7 @@ fn repeated_in(
     scope: Scope,
 ) -> Result<Vec<Position>> {
     let ends = snapshot.places(&[Position(step.start), Position(step.end - 1)])?;
-    let docs: Vec<DocId> = (ends[0].doc.0..=ends[1].doc.0).map(DocId).collect();
+    let docs = snapshot.live((ends[0].doc.0..=ends[1].doc.0).map(DocId))?;
     let stretch = |place: Place| {
         let end = place.end.min(step.end + window as u64 + MARGIN);
         place.start.max(step.start.saturating_sub(MARGIN)).min(end)..end

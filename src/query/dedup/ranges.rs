@@ -44,14 +44,19 @@ impl<'a> Ranges<'a> {
 
     /// The next documents, with or without repeats. There are none only at the end.
     pub fn next(&mut self, snapshot: &mut Snapshot<'_>) -> Result<VecDeque<Marked>> {
-        let docs: Vec<DocId> = self.unread.clone().take(DOCUMENTS).map(DocId).collect();
-        if docs.is_empty() {
-            return Ok(VecDeque::new());
+        let mut docs = Vec::new();
+        while docs.is_empty() {
+            if self.unread.is_empty() {
+                return Ok(VecDeque::new());
+            }
+            docs = snapshot.live(self.unread.by_ref().take(DOCUMENTS).map(DocId))?;
         }
         let mut places = snapshot.places_of(&docs)?;
         let first = places[0].start;
         places.truncate(places.partition_point(|place| place.end <= first + POSITIONS).max(1));
-        self.unread.start += places.len() as u64;
+        if let Some(left) = docs.get(places.len()) {
+            self.unread.start = left.0;
+        }
 
         let mut batch: Vec<Marked> =
             places.into_iter().map(|place| Marked { place, ranges: Vec::new() }).collect();

@@ -144,7 +144,7 @@ enum Counting {
 fn way_to_count(lookup: &Lookup<'_>, matches: &Matches<'_>, pattern: usize) -> Counting {
     let is_in_one_document = |part: Part| {
         let documents = lookup.segments[part.segment].corpus.documents.count();
-        part.is_sure && (part.suffixes.len() == 1 || documents == 1)
+        part.is_sure && (part.live == 1 || documents == 1)
     };
     let first_needle = matches.parts(pattern).next().map(|part| part.needle);
     if matches.parts(pattern).any(|part| Some(part.needle) != first_needle) {

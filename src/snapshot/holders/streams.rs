@@ -143,7 +143,8 @@ impl Stream for Scanned<'_> {
         {
             // The steps grow, so that a small limit scans little.
             let end = documents.min(self.next_doc + (self.next_doc + 16).min(STEP as u64));
-            let docs: Vec<DocId> = (self.next_doc..end).map(DocId).collect();
+            let mut docs: Vec<DocId> = (self.next_doc..end).map(DocId).collect();
+            lookup.retain_live(&mut docs, |&doc| doc)?;
             let places = lookup.places_of(&docs)?;
             let needles: Vec<usize> = self.matches.found_needles(entry.patterns.clone()).collect();
             let mut counts = vec![0; places.len()];

@@ -54,8 +54,8 @@ impl Snapshot<'_> {
 
 #[derive(Clone, Copy)]
 pub(crate) struct Neighbour {
-    /// `None` if its window is known to reach out of its document. Else all equal windows lie
-    /// inside theirs, or none does.
+    /// `None` if its document is removed, or if its window is known to reach out of that. Else all
+    /// equal windows lie inside theirs, or none does.
     pub position: Option<Position>,
     pub is_like_previous: bool,
 }
@@ -108,6 +108,12 @@ impl Neighbours {
         }
         if lookup.segments[self.segment].corpus.uses_its_separator() {
             self.drop_spanning(lookup, &mut neighbours)?;
+        }
+        if lookup.segments[self.segment].removed.is_some() {
+            let are_removed = lookup.are_suffixes_removed(&[step])?;
+            for (neighbour, is_removed) in neighbours.iter_mut().zip(are_removed) {
+                neighbour.position.take_if(|_| is_removed);
+            }
         }
         Ok(neighbours)
     }

@@ -107,7 +107,7 @@ impl<'a> Occurrences<'a> {
         self.group.clear();
         while let Some(entry) = self.waiting.front() {
             let own = || limited(matches.parts_of(entry.patterns.clone()), self.limit);
-            suffixes += own().map(|part| part.suffixes.len()).sum::<u64>();
+            suffixes += own().map(|part| part.live).sum::<u64>();
             let slot = self.group.len();
             if slot > 0 && (suffixes > HELD as u64 || slot == GROUP_ENTRIES) {
                 break;
@@ -171,14 +171,17 @@ impl<'a> Occurrences<'a> {
     }
 }
 
-/// A limit keeps an entry's first suffixes. A part that is not sure is kept whole, since it is not
+/// A limit keeps an entry's first live suffixes. A part that is not sure is kept whole, since it is not
 /// known which of its suffixes count.
 fn limited(parts: impl Iterator<Item = Part>, mut room: u64) -> impl Iterator<Item = Part> {
     parts.map_while(move |mut part| {
         let has_room = room > 0;
         if part.is_sure {
-            part.suffixes = part.suffixes.take(room);
-            room -= part.suffixes.len();
+            part.live = part.live.min(room);
+            room -= part.live;
+            if !part.has_removed {
+                part.suffixes = part.suffixes.take(part.live);
+            }
         }
         has_room.then_some(part)
     })

@@ -6,7 +6,7 @@ use super::candidate::Candidate;
 use super::scanned::Unscanned;
 use crate::Result;
 use crate::corpus::Place;
-use crate::ids::Position;
+use crate::ids::{Interval, Position};
 use crate::lookup::Lookup;
 use crate::snapshot::extend::shared_before;
 use crate::snapshot::matches::{Matches, Part};
@@ -18,36 +18,58 @@ const NEAR: usize = 8;
 /// The suffixes of a part among which a witness is looked for before any scan.
 const FIRST_TRIED: u64 = if cfg!(test) { 10 } else { 1 << 12 };
 
-/// The suffixes of some parts that have not been read yet.
-struct Unread(VecDeque<Part>);
+/// The live suffixes of some parts that have not been read yet.
+struct Unread {
+    parts: VecDeque<Part>,
+    /// So many more suffixes are read than are wanted, where some are removed. It grows from read
+    /// to read, so that a long run of removed ones takes few.
+    spare: u64,
+}
 
 impl Unread {
     fn new(parts: Vec<Part>) -> Self {
-        Self(parts.into())
+        Self { parts: parts.into(), spare: 8 }
     }
 
     fn is_empty(&self) -> bool {
-        self.0.is_empty()
+        self.parts.is_empty()
     }
 
     /// Reads some more suffixes, at most `each` of a part.
     fn candidates(&mut self, lookup: &mut Lookup<'_>, each: u64) -> Result<Vec<Candidate>> {
-        let mut taken = Vec::new();
+        // The suffixes that are read now, and what is left of their parts.
+        let mut taken: Vec<(Interval, Part)> = Vec::new();
         let mut room = READ;
-        while room > 0 {
-            let Some(mut part) = self.0.pop_front() else { break };
-            let suffixes = part.suffixes.take(room.min(each));
+        while room > 0
+            && let Some(mut rest) = self.parts.pop_front()
+        {
+            let suffixes = rest.suffixes.take(room.min(each).min(rest.live + self.spare));
             room -= suffixes.len();
-            taken.push((Part { suffixes, ..part }, part));
+            taken.push((suffixes, rest));
         }
-        self.0.extend(taken.iter().map(|&(_, rest)| rest).filter(|rest| !rest.suffixes.is_empty()));
+        self.spare = (4 * self.spare).min(READ);
 
-        let positions = lookup.positions(taken.iter().map(|(part, _)| part.suffixes))?;
+        let mixed = taken.iter().filter(|(_, part)| part.has_removed);
+        let mixed: Vec<Interval> = mixed.map(|&(suffixes, _)| suffixes).collect();
+        let mut are_removed = lookup.are_suffixes_removed(&mixed)?.into_iter();
+        let positions = lookup.positions(taken.iter().map(|&(suffixes, _)| suffixes))?;
         let mut candidates = Vec::with_capacity(positions.len());
         let mut positions = positions.into_iter();
-        for (Part { pattern, needle, suffixes, .. }, _) in lookup.serving(taken.into_iter()) {
+        for (suffixes, mut rest) in lookup.serving(taken.into_iter()) {
+            let Part { pattern, needle, .. } = rest;
             let own = positions.by_ref().take(suffixes.len() as usize);
-            candidates.extend(own.map(|position| Candidate { pattern, needle, position }));
+            let own = own.map(|position| Candidate { pattern, needle, position });
+            let before = candidates.len();
+            if rest.has_removed {
+                candidates.extend(own.filter(|_| are_removed.next() == Some(false)));
+                candidates.truncate(before + rest.live as usize);
+            } else {
+                candidates.extend(own);
+            }
+            rest.live -= (candidates.len() - before) as u64;
+            if rest.live > 0 && !rest.suffixes.is_empty() {
+                self.parts.push_back(rest);
+            }
         }
         Ok(candidates)
     }
@@ -74,7 +96,7 @@ impl Unconfirmed {
     }
 
     fn retain(&mut self, is_wanted: impl Fn(&Part) -> bool) {
-        self.walked.0.retain(&is_wanted);
+        self.walked.parts.retain(&is_wanted);
         self.scanned.retain(is_wanted);
     }
 
@@ -93,7 +115,8 @@ impl Unconfirmed {
         if candidates.iter().any(|candidate| matches.lead(candidate.needle) > 0) {
             candidates = with_leads(lookup, matches, candidates)?;
         }
-        if !self.scanned.is_empty() {
+        let scans = !self.scanned.is_empty();
+        if scans {
             candidates.extend(self.scanned.candidates(lookup, matches, each)?);
         }
         let positions: Vec<Position> =
@@ -102,7 +125,12 @@ impl Unconfirmed {
         let is_inside = |(candidate, place): &(Candidate, Place)| {
             place.holds(candidate.position, matches.needles[candidate.needle].len())
         };
-        Ok(lookup.serving(candidates.into_iter().zip(places)).filter(is_inside).collect())
+        let mut confirmed: Vec<(Candidate, Place)> =
+            lookup.serving(candidates.into_iter().zip(places)).filter(is_inside).collect();
+        if scans {
+            lookup.retain_live(&mut confirmed, |(_, place)| place.doc)?;
+        }
+        Ok(confirmed)
     }
 }
 

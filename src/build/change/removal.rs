@@ -1,0 +1,68 @@
+//! Which documents a user wants removed.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use serde_json::value::RawValue;
+
+use crate::DocId;
+
+/// The documents that [`Builder::remove`](crate::Builder::remove) takes out: those with one of the
+/// names, those with one of the numbers, and those with the fields. All ranks must choose alike.
+///
+/// Each name, number and value must match a document. Otherwise nothing is removed.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
+pub struct Removal {
+    pub(super) names: Vec<Vec<u8>>,
+    pub(super) docs: Vec<DocId>,
+    pub(super) fields: BTreeMap<String, BTreeSet<String>>,
+    pub(super) purge: bool,
+}
+
+impl Removal {
+    /// No documents so far.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Adds all documents with this name.
+    pub fn name(mut self, name: impl AsRef<[u8]>) -> Self {
+        self.names.push(name.as_ref().into());
+        self
+    }
+
+    /// Adds the document with this number.
+    pub fn doc(mut self, doc: DocId) -> Self {
+        self.docs.push(doc);
+        self
+    }
+
+    /// Adds the documents whose kept field is this string, or is written like it in JSON. A document
+    /// must have one of the values of each field that is given.
+    pub fn field(mut self, path: impl Into<String>, value: impl Into<String>) -> Self {
+        self.fields.entry(path.into()).or_default().insert(value.into());
+        self
+    }
+
+    /// Also rewrites their segments, so that their bytes and names are in no file of the index. The
+    /// documents may have been removed before.
+    pub fn purge(self, purge: bool) -> Self {
+        Self { purge, ..self }
+    }
+
+    /// If a document with these kept fields is wanted, its value of each of `fields`.
+    pub(super) fn values_in(&self, meta: &[u8]) -> Option<Vec<&str>> {
+        let meta = str::from_utf8(meta).ok()?;
+        let wanted = self.fields.iter().map(|(path, values)| values.get(&value_at(meta, path)?));
+        wanted.map(|value| value.map(String::as_str)).collect()
+    }
+}
+
+/// A kept field has its whole dotted path as its key. A document from a program may have it nested.
+fn value_at(object: &str, path: &str) -> Option<String> {
+    let fields: BTreeMap<String, &RawValue> = serde_json::from_str(object).ok()?;
+    if let Some(value) = fields.get(path) {
+        return Some(serde_json::from_str(value.get()).unwrap_or_else(|_| value.get().into()));
+    }
+    let mut dots = path.match_indices('.');
+    dots.find_map(|(dot, _)| value_at(fields.get(&path[..dot])?.get(), &path[dot + 1..]))
+}

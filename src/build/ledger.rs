@@ -1,0 +1,196 @@
+//! The ledger: which inputs a build was given, and which documents came of each of their files.
+//!
+//! It is what an update compares with. Only rank 0 holds it, as only that lists the inputs.
+
+use std::collections::HashSet;
+use std::ffi::{OsStr, OsString};
+use std::ops::Range;
+use std::os::unix::ffi::OsStrExt;
+use std::path::{Path, PathBuf};
+
+use dptrie_rma::Comm;
+use serde::{Deserialize, Serialize};
+
+use crate::error::{agree, to_json};
+use crate::ids::{DocSet, count_before, pack, unpack};
+use crate::input::{Input, Settings, Sources};
+use crate::store::files::LEDGER;
+use crate::store::{Destination, Listing, StagedFiles, Stored};
+use crate::{Error, Result};
+
+/// What to read, and how.
+#[derive(Clone, Serialize, Deserialize)]
+pub(super) struct Recipe {
+    /// The working folder, from which relative inputs start. It is empty if there are none.
+    pub folder: OsString,
+    pub inputs: Vec<Followed>,
+    pub settings: Settings,
+}
+
+/// An input, as the user spelled it.
+#[derive(Clone, Serialize, Deserialize)]
+pub(super) struct Followed {
+    pub path: OsString,
+    pub has_files: bool,
+}
+
+/// Stands for a path as it was spelled, and so for the name of a plain file's document.
+pub(super) type Key = [u64; 2];
+
+pub(super) fn key_of(path: &[u8]) -> Key {
+    let hash = xxhash_rust::xxh3::xxh3_128(path);
+    [hash as u64, (hash >> 64) as u64]
+}
+
+/// A file, or an index that was an input.
+#[derive(Clone)]
+pub(super) struct Entry {
+    pub key: Key,
+    /// It is empty once a document of that name has been removed.
+    pub path: PathBuf,
+    pub look: u64,
+    /// With the removed ones.
+    pub docs: Range<u64>,
+}
+
+pub(super) struct Ledger {
+    pub recipe: Recipe,
+    /// In the order of their keys.
+    pub entries: Vec<Entry>,
+}
+
+/// Whether a path means another file in every process.
+pub(super) fn is_fleeting(path: &Path) -> bool {
+    ["/dev/stdin", "/dev/fd", "/proc"].iter().any(|folder| path.starts_with(folder))
+}
+
+impl Recipe {
+    /// For inputs that are named in this process's working folder.
+    pub fn new(inputs: Vec<Followed>, settings: &Settings) -> Self {
+        let is_needed = inputs.iter().any(|input| Path::new(&input.path).is_relative());
+        let folder = std::env::current_dir().ok().filter(|_| is_needed).unwrap_or_default();
+        Self { folder: folder.into(), inputs, settings: settings.clone() }
+    }
+}
+
+/// A ledger whose files have not been read yet.
+pub(super) struct Draft {
+    pub recipe: Recipe,
+    /// For each source. One that cannot be read again has none.
+    pub entries: Vec<Option<Entry>>,
+}
+
+impl Draft {
+    pub fn new(recipe: Recipe, sources: &Sources, settings: &Settings) -> Self {
+        let entries = sources.revisitable().map(|source| {
+            let source = source.filter(|source| !is_fleeting(source.path))?;
+            let path = settings.prefix.strip(source.path);
+            let key = key_of(path.as_os_str().as_bytes());
+            Some(Entry { key, path: path.into(), look: source.look, docs: 0..0 })
+        });
+        Self { recipe, entries: entries.collect() }
+    }
+
+    /// There is none unless an input can be read again. It waits until the files may be read.
+    pub fn of_build(inputs: &[Input<'_>], sources: &Sources, settings: &Settings) -> Option<Self> {
+        let followed = |(input, has_files): (&Input<'_>, &Option<bool>)| match input {
+            Input::Path(path) if !is_fleeting(path) => {
+                Some(Followed { path: path.into(), has_files: (*has_files)? })
+            }
+            _ => None,
+        };
+        let inputs: Vec<Followed> =
+            inputs.iter().zip(sources.have_files()).filter_map(followed).collect();
+        if inputs.is_empty() {
+            return None;
+        }
+        let draft = Self::new(Recipe::new(inputs, settings), sources, settings);
+        sources.wait_until_settled();
+        Some(draft)
+    }
+
+    /// Takes how many documents each source had, the number of the first, and the `entries` of the files
+    /// that were not read.
+    pub fn finish(self, counts: &[u64], mut first: u64, mut entries: Vec<Entry>) -> Ledger {
+        for (entry, count) in self.entries.into_iter().zip(counts) {
+            entries.extend(entry.map(|entry| Entry { docs: first..first + count, ..entry }));
+            first += count;
+        }
+        entries.sort_unstable_by_key(|entry| entry.key);
+        Ledger { recipe: self.recipe, entries }
+    }
+}
+
+impl Ledger {
+    /// Gives rank 0 that of an index, if it has one. Collective.
+    pub fn read(comm: &Comm, listing: &Listing) -> Result<Option<Self>> {
+        let bytes = listing.read_ledger(comm)?;
+        let damaged = || Error::damaged(&listing.path, format!("its {LEDGER} cannot be parsed"));
+        agree(comm, bytes.map(|bytes| Self::parse(&bytes).ok_or_else(damaged)).transpose())
+    }
+
+    /// Writes that of rank 0, if it has one. Collective.
+    pub fn stage(
+        comm: &Comm,
+        destination: &Destination,
+        ledger: Option<&Self>,
+    ) -> Result<Option<Stored>> {
+        if !comm.any(ledger.is_some()) {
+            return Ok(None);
+        }
+        let bytes = ledger.map(Self::to_bytes).unwrap_or_default();
+        StagedFiles::write_ledger(comm, destination, &bytes).map(Some)
+    }
+
+    /// The recipe as a line of JSON, and then the entries.
+    pub fn to_bytes(&self) -> Vec<u8> {
+        let mut bytes = to_json(&self.recipe);
+        bytes.push(b'\n');
+        for Entry { key, path, look, docs } in &self.entries {
+            let path = path.as_os_str().as_bytes();
+            for number in [key[0], key[1], *look, docs.start, docs.end, path.len() as u64] {
+                pack(&mut bytes, 8, number);
+            }
+            bytes.extend_from_slice(path);
+        }
+        bytes
+    }
+
+    fn parse(mut bytes: &[u8]) -> Option<Self> {
+        let line = bytes.split_off(..=memchr::memchr(b'\n', bytes)?)?;
+        let mut ledger = Self { recipe: serde_json::from_slice(line).ok()?, entries: Vec::new() };
+        while !bytes.is_empty() {
+            let mut number = || bytes.split_off(..8).map(unpack);
+            let key = [number()?, number()?];
+            let look = number()?;
+            let docs = number()?..number()?;
+            let path_len = number()? as usize;
+            let path = OsStr::from_bytes(bytes.split_off(..path_len)?).into();
+            ledger.entries.push(Entry { key, path, look, docs });
+        }
+        Some(ledger)
+    }
+
+    /// Follows a rewrite that has left out some documents.
+    pub fn renumber_without(&mut self, dropped: &DocSet) {
+        let renumbered = |doc: u64| doc - count_before(dropped, doc);
+        for Entry { docs, .. } in &mut self.entries {
+            *docs = renumbered(docs.start)..renumbered(docs.end);
+        }
+    }
+
+    /// All that [`forget`](Self::forget) could be about.
+    pub fn keys(&self) -> HashSet<Key> {
+        let inputs = self.recipe.inputs.iter().map(|input| key_of(input.path.as_bytes()));
+        inputs.chain(self.entries.iter().map(|entry| entry.key)).collect()
+    }
+
+    /// Erases the paths that are the names of removed documents. Such a file of a folder is still known
+    /// by its key, and so stays out until it changes. One that was an input is never read again.
+    pub fn forget(&mut self, names: &HashSet<Key>) {
+        self.recipe.inputs.retain(|input| !names.contains(&key_of(input.path.as_bytes())));
+        for entry in self.entries.iter_mut().filter(|entry| names.contains(&entry.key)) {
+            entry.path = PathBuf::new();
+        }
+    }
+}
