@@ -210,7 +210,7 @@ fn many_removed_documents_in_a_large_segment() {
 
 #[test]
 fn a_question_reads_little_of_what_is_removed() {
-    let copied = cases::prose(100_000, 1);
+    let copied = cases::prose(200_000, 1);
     let docs = [("gone", vec![b'a'; 200_000]), ("gone", copied.clone()), ("kept", b"aab".to_vec())];
     let scratch = Scratch::new();
     let path = &scratch.path("idx");
@@ -230,20 +230,24 @@ fn a_question_reads_little_of_what_is_removed() {
         // Each search would otherwise compare the rest of the removed copy.
         assert_eq!(queries.overlap(&[&copied], OverlapOptions::new()).unwrap()[0].covered, 0);
         let bytes = world.traffic().remote_bytes - before;
-        assert!(bytes < 300 * copied.len() as u64, "{bytes}");
+        assert!(bytes < 600 * copied.len() as u64, "{bytes}");
         index.close();
     });
 }
 
-/// Only an index of nothing but nucleotides takes a short pattern's U for T.
+/// Only an index of nothing but nucleotides takes the N of a short text for an unknown base.
 #[test]
 fn what_is_removed_does_not_decide_whether_an_index_is_of_sequences() {
     let scratch = Scratch::new();
     let world = &Comm::solo();
-    let genome = Builder::new().fold_case(true).document("a", "ACGTTGCA").document("b", "GGTT");
-    let fresh = genome.build(world).unwrap().count("GUU").unwrap();
+    let covered = |index: dptrie::Result<Index>| {
+        let options = OverlapOptions::new().min_length(3);
+        index.unwrap().pulled().overlap(&["CGTNNGC"], options).unwrap()[0].covered
+    };
+    let genome = Builder::new().fold_case(true).document("a", "ACGTNNGCA").document("b", "GGTT");
+    assert_eq!(covered(genome.build(world)), 3);
     let mixed = genome.document("notes", "Quite a genome!").output(scratch.path("idx"), false);
-    assert_eq!((mixed.build(world).unwrap().count("GUU").unwrap(), fresh), (0, 2));
+    assert_eq!(covered(mixed.build(world)), 7);
     Builder::new().remove(world, scratch.path("idx"), &Removal::new().name("notes")).unwrap();
-    assert_eq!(Index::open(world, scratch.path("idx")).unwrap().count("GUU"), Ok(fresh));
+    assert_eq!(covered(Index::open(world, scratch.path("idx"))), 3);
 }

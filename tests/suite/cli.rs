@@ -138,8 +138,7 @@ fn info_and_stats_have_their_keys() {
     let info = scratch.run(RANKS[3], "info idx --json").json();
     let files =
         scratch.path("idx").read_dir().unwrap().map(|file| file.unwrap().metadata().unwrap().len());
-    let bytes = files.sum::<u64>()
-        - [scratch.read("idx/dptrie.json"), scratch.read("idx/input-ledger")].concat().len() as u64;
+    let bytes = files.sum::<u64>() - scratch.read("idx/dptrie.json").len() as u64;
     let keys = ["format_version", "text_bytes", "documents", "layout", "max_depth", "index_bytes"];
     assert_eq!(
         (info.len(), json!(keys.map(|key| &info[0][key]))),

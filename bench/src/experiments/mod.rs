@@ -2,6 +2,7 @@
 
 mod asking;
 mod building;
+mod changes;
 mod construction;
 mod documents;
 mod funnel;
@@ -70,6 +71,7 @@ pub fn all() -> impl Iterator<Item = &'static Experiment> + Clone {
         python::EXPERIMENTS,
         reading::EXPERIMENTS,
         building::EXPERIMENTS,
+        changes::EXPERIMENTS,
         asking::EXPERIMENTS,
         safeguards::EXPERIMENTS,
         texts::EXPERIMENTS,

@@ -32,3 +32,8 @@ fn the_guide_is_true() {
 fn the_examples_of_the_commands_are_true() {
     run_page("commands.md");
 }
+
+#[test]
+fn the_examples_of_changes_are_true() {
+    run_page("changing.md");
+}
