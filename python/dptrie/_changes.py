@@ -54,14 +54,14 @@ def remove(
 
 def update(
     index: Path,
-    inputs: Path | Iterable[Path] = (),
     *,
+    set_inputs: Path | Iterable[Path] = (),
     comm: Comm | None = None,
     **options: Unpack[Updating],
 ) -> Changes:
     """Reads the new and changed files of an index's inputs, and removes the deleted ones.
 
-    `inputs`, with the options for reading them, take the place of those of the build.
+    `set_inputs`, with the options for reading them, take the place of all inputs of the build.
 
     >>> import pathlib
     >>> notes = pathlib.Path("notes")
@@ -74,7 +74,7 @@ def update(
     """
 
     def choose() -> dict[str, Any]:
-        several = [inputs] if isinstance(inputs, (str, os.PathLike)) else inputs
+        several = [set_inputs] if isinstance(set_inputs, (str, os.PathLike)) else set_inputs
         return {"paths": [os.fsdecode(path) for path in several]}
 
     return _run("update", index, choose, comm, options)

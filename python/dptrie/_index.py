@@ -522,17 +522,30 @@ class Index:
         >>> index.remove(["0", "1"]).removed, index.count("banana")
         (2, 0)
         """
-        self._native.info()
+        from ._ranks import agreed
+
+        numbers = list(docs) if isinstance(docs, Iterable) else [docs]
+
+        def check_numbers() -> None:
+            if self._native.is_outdated() and numbers:
+                raise ValueError(
+                    f"{self.path} has changed since it was opened, so its documents may have other "
+                    "numbers; open it again, or give their names"
+                )
+
+        agreed(self._comm, check_numbers)
         changes = _changes.remove(
-            self.path, names, docs=docs, where=where, purge=purge, comm=self._comm, **options
+            self.path, names, docs=numbers, where=where, purge=purge, comm=self._comm, **options
         )
         self._open_again()
         return changes
 
-    def update(self, inputs: Path | Iterable[Path] = (), **options: Unpack[Updating]) -> Changes:
+    def update(
+        self, *, set_inputs: Path | Iterable[Path] = (), **options: Unpack[Updating]
+    ) -> Changes:
         """The same for `dptrie.update`. Collective."""
         self._native.info()
-        changes = _changes.update(self.path, inputs, comm=self._comm, **options)
+        changes = _changes.update(self.path, set_inputs=set_inputs, comm=self._comm, **options)
         self._open_again()
         return changes
 

@@ -247,6 +247,13 @@ impl Index {
         .to_python(py)
     }
 
+    fn is_outdated(&self) -> PyResult<bool> {
+        match &*self.open()? {
+            Open::Shared(index) => Ok(index.is_outdated()),
+            open => open.on_ranks(dptrie::Index::is_outdated).map_err(raised),
+        }
+    }
+
     fn count(&self, pattern: &Bound<'_, PyAny>, way: Way) -> PyResult<u64> {
         let one = Patterns::one(pattern)?;
         let views = one.views();

@@ -62,6 +62,14 @@ def test_a_wrong_choice_removes_nothing(index, chosen, error, words):
     assert names(dptrie.open(index)) == list("abcd")
 
 
+def test_the_numbers_of_an_outdated_index_are_not_trusted(index):
+    dptrie.remove(index, "a", purge=True)
+    with pytest.raises(ValueError, match="open it again"):
+        index.remove(docs=1)
+    assert index.remove("b").removed == 1
+    assert names(index) == list("cd")
+
+
 def test_add_by_name(index):
     index.add([{"id": "a", "text": "a pear"}, {"id": "e", "text": "apple"}], skip_existing=True)
     assert (names(index), index.count("pear")) == (list("abcde"), 0)

@@ -2,7 +2,7 @@
 //!
 //! It is what an update compares with. Only rank 0 holds it, as only that lists the inputs.
 
-use std::collections::HashSet;
+use std::collections::BTreeSet;
 use std::ffi::{OsStr, OsString};
 use std::ops::Range;
 use std::os::unix::ffi::OsStrExt;
@@ -34,7 +34,7 @@ pub(super) struct Followed {
     pub has_files: bool,
 }
 
-/// Stands for a path as it was spelled, and so for the name of a plain file's document.
+/// Stands for a document's name, or for a path as it was spelled, which names a plain file's document.
 pub(super) type Key = [u64; 2];
 
 pub(super) fn key_of(path: &[u8]) -> Key {
@@ -46,7 +46,7 @@ pub(super) fn key_of(path: &[u8]) -> Key {
 #[derive(Clone)]
 pub(super) struct Entry {
     pub key: Key,
-    /// It is empty once a document of that name has been removed.
+    /// It is empty if it is banned, and the file has no document.
     pub path: PathBuf,
     pub look: u64,
     /// With the removed ones.
@@ -57,6 +57,8 @@ pub(super) struct Ledger {
     pub recipe: Recipe,
     /// In the order of their keys.
     pub entries: Vec<Entry>,
+    /// The names under which an update adds no document.
+    pub banned: BTreeSet<Key>,
 }
 
 /// Whether a path means another file in every process.
@@ -78,6 +80,7 @@ pub(super) struct Draft {
     pub recipe: Recipe,
     /// For each source. One that cannot be read again has none.
     pub entries: Vec<Option<Entry>>,
+    pub banned: BTreeSet<Key>,
 }
 
 impl Draft {
@@ -88,7 +91,7 @@ impl Draft {
             let key = key_of(path.as_os_str().as_bytes());
             Some(Entry { key, path: path.into(), look: source.look, docs: 0..0 })
         });
-        Self { recipe, entries: entries.collect() }
+        Self { recipe, entries: entries.collect(), banned: BTreeSet::new() }
     }
 
     /// There is none unless an input can be read again. It waits until the files may be read.
@@ -113,11 +116,17 @@ impl Draft {
     /// that were not read.
     pub fn finish(self, counts: &[u64], mut first: u64, mut entries: Vec<Entry>) -> Ledger {
         for (entry, count) in self.entries.into_iter().zip(counts) {
-            entries.extend(entry.map(|entry| Entry { docs: first..first + count, ..entry }));
+            if let Some(mut entry) = entry {
+                entry.docs = first..first + count;
+                if entry.docs.is_empty() && self.banned.contains(&entry.key) {
+                    entry.path.clear();
+                }
+                entries.push(entry);
+            }
             first += count;
         }
         entries.sort_unstable_by_key(|entry| entry.key);
-        Ledger { recipe: self.recipe, entries }
+        Ledger { recipe: self.recipe, entries, banned: self.banned }
     }
 }
 
@@ -142,10 +151,14 @@ impl Ledger {
         StagedFiles::write_ledger(comm, destination, &bytes).map(Some)
     }
 
-    /// The recipe as a line of JSON, and then the entries.
+    /// The recipe as a line of JSON, the banned names after their number, and then the entries.
     pub fn to_bytes(&self) -> Vec<u8> {
         let mut bytes = to_json(&self.recipe);
         bytes.push(b'\n');
+        pack(&mut bytes, 8, self.banned.len() as u64);
+        for &number in self.banned.iter().flatten() {
+            pack(&mut bytes, 8, number);
+        }
         for Entry { key, path, look, docs } in &self.entries {
             let path = path.as_os_str().as_bytes();
             for number in [key[0], key[1], *look, docs.start, docs.end, path.len() as u64] {
@@ -158,7 +171,12 @@ impl Ledger {
 
     fn parse(mut bytes: &[u8]) -> Option<Self> {
         let line = bytes.split_off(..=memchr::memchr(b'\n', bytes)?)?;
-        let mut ledger = Self { recipe: serde_json::from_slice(line).ok()?, entries: Vec::new() };
+        let recipe = serde_json::from_slice(line).ok()?;
+        let mut ledger = Self { recipe, entries: Vec::new(), banned: BTreeSet::new() };
+        let mut number = || bytes.split_off(..8).map(unpack);
+        for _ in 0..number()? {
+            ledger.banned.insert([number()?, number()?]);
+        }
         while !bytes.is_empty() {
             let mut number = || bytes.split_off(..8).map(unpack);
             let key = [number()?, number()?];
@@ -176,21 +194,6 @@ impl Ledger {
         let renumbered = |doc: u64| doc - count_before(dropped, doc);
         for Entry { docs, .. } in &mut self.entries {
             *docs = renumbered(docs.start)..renumbered(docs.end);
-        }
-    }
-
-    /// All that [`forget`](Self::forget) could be about.
-    pub fn keys(&self) -> HashSet<Key> {
-        let inputs = self.recipe.inputs.iter().map(|input| key_of(input.path.as_bytes()));
-        inputs.chain(self.entries.iter().map(|entry| entry.key)).collect()
-    }
-
-    /// Erases the paths that are the names of removed documents. Such a file of a folder is still known
-    /// by its key, and so stays out until it changes. One that was an input is never read again.
-    pub fn forget(&mut self, names: &HashSet<Key>) {
-        self.recipe.inputs.retain(|input| !names.contains(&key_of(input.path.as_bytes())));
-        for entry in self.entries.iter_mut().filter(|entry| names.contains(&entry.key)) {
-            entry.path = PathBuf::new();
         }
     }
 }

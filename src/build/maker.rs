@@ -16,7 +16,7 @@ use crate::corpus::{Corpus, Scheme};
 use crate::error::{agree, shown};
 use crate::input::{self, Corpora, Gathered, Input, Room, Settings, Size, Sources};
 use crate::monitor::{Monitor, Observer};
-use crate::publish::{Lock, Warnings};
+use crate::publish::Lock;
 use crate::segment::Segment;
 use crate::store::files::corpus_arrays;
 use crate::store::{
@@ -89,12 +89,15 @@ impl<'a> Maker<'a> {
         Ok(self.destination.insert(destination))
     }
 
-    /// An error means that the output is as it was. Rank 0 gets the warnings.
-    pub fn publish(&mut self, manifest: &Manifest, is_published: &AtomicBool) -> Result<Warnings> {
+    /// An error means that the output is as it was.
+    pub fn publish(&mut self, manifest: &Manifest, is_published: &AtomicBool) -> Result<()> {
         self.go_on()?;
-        let Some(destination) = self.destination.take() else { return Ok(Vec::new()) };
+        let Some(destination) = self.destination.take() else { return Ok(()) };
         let publish = || destination.publish_and_tell(&self.team.comm, manifest, is_published);
-        self.monitor.phase(Phase::Write, publish)
+        for warning in self.monitor.phase(Phase::Write, publish)? {
+            self.monitor.warn(&warning);
+        }
+        Ok(())
     }
 
     /// Removes what is not published, and after a failure the windows that are left.

@@ -145,9 +145,7 @@ impl<'a> Build<'a> {
         if made.kept.is_none() && opening == Opening::Needed {
             destination.check_opening(&comm, &made.manifest)?;
         }
-        for warning in self.maker.publish(&made.manifest, is_published)? {
-            self.maker.monitor.warn(&warning);
-        }
+        self.maker.publish(&made.manifest, is_published)?;
         Ok(made)
     }
 
@@ -195,7 +193,9 @@ impl<'a> Build<'a> {
         let removed = agree(&team.comm, removed_documents(&segments))?;
         let stamp = listing.manifest.stamp_of(0..segments.len());
         let is_as_listed = sources.revisitable().flatten().all(|source| source.look == stamp);
-        ledger.take_if(|_| !is_locked && !is_as_listed);
+        if !is_locked && !is_as_listed {
+            return Ok(None);
+        }
         if let Some(ledger) = &mut ledger {
             ledger.renumber_without(&removed);
         }

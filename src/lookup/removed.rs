@@ -6,10 +6,12 @@ use super::Lookup;
 use crate::Result;
 use crate::array::Array;
 use crate::ids::{DocId, Interval};
-use crate::segment::{Records, Removed, Segments};
+use crate::segment::{RECORD_BITS, Records, Removed, Segments, count_marks, word_of};
 
 /// The intervals whose records are read together.
 const STEP: usize = 1 << 16;
+/// Those whose records are fetched into the cache before the first is counted.
+const PREFETCHED: usize = 256;
 
 /// What is removed in the segment of an interval, and the interval as that segment counts it.
 #[inline(always)]
@@ -22,33 +24,78 @@ fn locate(segments: &Segments, interval: Interval) -> Option<(&Removed, Range<u6
 impl Lookup<'_> {
     /// How many suffixes of each interval are removed. That takes two records, and mostly one.
     pub fn count_removed(&mut self, intervals: &[Interval]) -> Result<Vec<u64>> {
-        let segments = self.segments;
         let mut counts = vec![0; intervals.len()];
-        let Some(like) = segments.any_marks() else { return Ok(counts) };
-        for (intervals, counts) in intervals.chunks(STEP).zip(counts.chunks_mut(STEP)) {
-            let mut asked: Vec<(usize, Range<u64>, bool)> = Vec::with_capacity(intervals.len());
-            let mut requests: Vec<(&Array, Range<u64>)> = Vec::with_capacity(intervals.len());
-            for (at, &interval) in intervals.iter().enumerate() {
-                let Some((removed, ranks)) = locate(segments, interval) else { continue };
-                let [first, last] =
-                    [ranks.start, ranks.end].map(|rank| removed.of_suffixes(&(rank..rank + 1)));
-                let are_two = first != last;
-                requests.push((&removed.marks, first));
-                if are_two {
-                    requests.push((&removed.marks, last));
-                }
-                asked.push((at, ranks, are_two));
-            }
-            let mut records = self.read(like, requests)?.iter();
-            for (at, ranks, are_two) in asked {
-                let first = records.next().unwrap_or_default();
-                let last = if are_two { records.next().unwrap_or_default() } else { first };
-                let before_start = Records::new(first, ranks.start).before(ranks.start);
-                let before_end = Records::new(last, ranks.end).before(ranks.end);
-                counts[at] = before_end.wrapping_sub(before_start).min(ranks.end - ranks.start);
-            }
+        let Some(like) = self.segments.any_marks() else { return Ok(counts) };
+        for places in self.count_by_loads(intervals, &mut counts).chunks(STEP) {
+            self.count_by_reads(like, intervals, places, &mut counts)?;
         }
         Ok(counts)
+    }
+
+    /// Counts for the intervals whose records this rank can load. Returns the places of the others.
+    fn count_by_loads(&self, intervals: &[Interval], counts: &mut [u64]) -> Vec<usize> {
+        let segments = self.segments;
+        let marks = segments.iter().map(|segment| Some(&segment.removed.as_ref()?.marks));
+        let loans: Vec<_> = marks.map(|it| it.map(|it| (it.shape, self.reader.lend(it)))).collect();
+        let mut others = Vec::new();
+        let mut lent = Vec::with_capacity(PREFETCHED);
+        for first in (0..intervals.len()).step_by(PREFETCHED) {
+            for (at, interval) in intervals.iter().enumerate().skip(first).take(PREFETCHED) {
+                let segment = segments.number_at_suffix(interval.start);
+                let Some((shape, loan)) = loans[segment].as_ref().filter(|_| !interval.is_empty())
+                else {
+                    continue;
+                };
+                let record = |rank: u64| {
+                    let (block, within) = shape.split(rank / RECORD_BITS);
+                    let record = loan.from(block, within)?.get(..shape.width)?;
+                    dptrie_rma::prefetch_far(record, word_of(rank));
+                    Some(record)
+                };
+                let origin = segments.origin(segment).suffix;
+                let ranks = interval.start - origin..interval.end - origin;
+                let start = record(ranks.start);
+                let end =
+                    if ranks.start / 64 == ranks.end / 64 { start } else { record(ranks.end) };
+                match start.zip(end) {
+                    Some(records) => lent.push((at, ranks, records.into())),
+                    None => others.push(at),
+                }
+            }
+            for (at, ranks, records) in lent.drain(..) {
+                counts[at] = count_marks(&ranks, records);
+            }
+        }
+        others
+    }
+
+    /// The same for the intervals at some `places`, in one read.
+    fn count_by_reads(
+        &mut self,
+        like: &Array,
+        intervals: &[Interval],
+        places: &[usize],
+        counts: &mut [u64],
+    ) -> Result<()> {
+        let segments = self.segments;
+        let located =
+            || places.iter().filter_map(|&at| Some((at, locate(segments, intervals[at])?)));
+        let are_two = |ranks: &Range<u64>| ranks.start / RECORD_BITS != ranks.end / RECORD_BITS;
+        let mut requests: Vec<Request<'_>> = Vec::with_capacity(places.len());
+        for (_, (removed, ranks)) in located() {
+            let record = |rank: u64| (&removed.marks, removed.of_suffixes(&(rank..rank + 1)));
+            requests.push(record(ranks.start));
+            if are_two(&ranks) {
+                requests.push(record(ranks.end));
+            }
+        }
+        let mut records = self.read(like, requests)?.iter();
+        for (at, (_, ranks)) in located() {
+            let first = records.next().unwrap_or_default();
+            let last = if are_two(&ranks) { records.next().unwrap_or_default() } else { first };
+            counts[at] = count_marks(&ranks, [first, last]);
+        }
+        Ok(())
     }
 
     /// For each suffix of some intervals, whether it is removed.

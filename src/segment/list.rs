@@ -111,6 +111,12 @@ impl Segments {
         self.last(|origin| origin.suffix <= rank)
     }
 
+    /// The place of the same in the list.
+    #[inline(always)]
+    pub fn number_at_suffix(&self, rank: u64) -> usize {
+        self.origins[1..self.list.len()].partition_point(|origin| origin.suffix <= rank)
+    }
+
     #[inline(always)]
     pub fn at_doc(&self, doc: DocId) -> (&Segment, Origin) {
         self.last(|origin| origin.doc <= doc.0)

@@ -4,7 +4,9 @@ mod list;
 mod removed;
 
 pub(crate) use self::list::Segments;
-pub(crate) use self::removed::{NewMarks, RECORD_BITS, Records, Removed, RemovedTotals};
+pub(crate) use self::removed::{
+    NewMarks, RECORD_BITS, Records, Removed, RemovedTotals, count_marks, word_of,
+};
 use crate::array::Array;
 use crate::corpus::{Corpus, Strings};
 use crate::doc_counts::DocCounts;

@@ -10,7 +10,7 @@ use std::ops::Range;
 use serde::{Deserialize, Serialize};
 
 use crate::array::{Array, Reader, Shape};
-use crate::ids::pack;
+use crate::ids::{entry, pack};
 
 /// The words of bits in a record. With its count it has 56 bytes, and 73 records fill a page.
 const WORDS: usize = 6;
@@ -105,7 +105,7 @@ impl<'a> Records<'a> {
 
     /// The marks before a bit.
     #[inline(always)]
-    pub fn before(self, bit: u64) -> u64 {
+    fn before(self, bit: u64) -> u64 {
         let (count, words, within) = self.around(bit);
         let in_word = |(at, word): (usize, u64)| {
             let bits = within.saturating_sub(64 * at).min(64);
@@ -113,6 +113,24 @@ impl<'a> Records<'a> {
         };
         count.wrapping_add(words.into_iter().enumerate().map(in_word).sum())
     }
+}
+
+/// The marks among some bits, from the records that hold the first and the one after the last.
+#[inline(always)]
+pub(crate) fn count_marks(bits: &Range<u64>, [first, last]: [&[u8]; 2]) -> u64 {
+    let len = bits.end - bits.start;
+    if bits.start / 64 == bits.end / 64 {
+        let word = entry(first, 8, word_of(bits.start) / 8);
+        return (word >> (bits.start % 64) & ((1 << len) - 1)).count_ones().into();
+    }
+    let before_start = Records::new(first, bits.start).before(bits.start);
+    Records::new(last, bits.end).before(bits.end).wrapping_sub(before_start).min(len)
+}
+
+/// Where the word of a bit is in its record.
+#[inline(always)]
+pub(crate) fn word_of(bit: u64) -> usize {
+    8 * (1 + (bit % RECORD_BITS / 64) as usize)
 }
 
 /// Consecutive bits of a list, while they are being set. They start a record.
@@ -176,9 +194,15 @@ mod tests {
         assert!(marks.iter().map(|bit| bit as u64).eq(set.iter().copied()));
 
         let bytes = marks.to_records(7);
+        let record =
+            |bit: u64| &bytes[(bit / RECORD_BITS) as usize * RECORD_BYTES..][..RECORD_BYTES];
+        for start in 0..len {
+            let bits = start..len.min(start + [1, 20, 500][start as usize % 3]);
+            let expected = set.iter().filter(|bit| bits.contains(bit)).count() as u64;
+            assert_eq!(count_marks(&bits, [record(bits.start), record(bits.end)]), expected);
+        }
         for bit in 0..=len {
-            let own = &bytes[(bit / RECORD_BITS) as usize * RECORD_BYTES..][..RECORD_BYTES];
-            for records in [Records::new(&bytes, 0), Records::new(own, bit)] {
+            for records in [Records::new(&bytes, 0), Records::new(record(bit), bit)] {
                 assert_eq!(records.has(bit), set.contains(&bit));
                 assert_eq!(records.before(bit), 7 + set.partition_point(|&it| it < bit) as u64);
             }

@@ -1,5 +1,6 @@
 //! Which folders are indexes, and which of their files belong to segments.
 
+use std::collections::HashSet;
 use std::ffi::{OsStr, OsString};
 use std::fs;
 use std::os::unix::fs::MetadataExt;
@@ -8,7 +9,7 @@ use std::path::Path;
 use super::files::*;
 use super::manifest::{self, Manifest};
 use crate::error::{WithPath, shown};
-use crate::publish::{is_staging, names_in, without_links};
+use crate::publish::{Lock, is_staging, names_in, without_links};
 use crate::{Error, Result};
 
 /// For the name of a segment's file: the name without the segment's number, and that number.
@@ -81,6 +82,19 @@ pub(crate) fn is_ours(folder: &Path) -> bool {
 pub(super) fn read_manifest(folder: &Path) -> Result<Manifest> {
     let path = folder.join(MANIFEST);
     Manifest::parse(&fs::read(&path).doing("read", &path)?, &path)
+}
+
+/// The files of an index's folder that are named like its own, and that it does not use.
+pub(crate) fn unlisted_files(folder: &Path) -> Result<Vec<String>> {
+    // Another command may be moving its files in.
+    let _lock = Lock::take(folder, folder)?;
+    let listed: HashSet<String> = read_manifest(folder)?.file_names().collect();
+    let names = names_in(folder).doing("read", folder)?.into_iter();
+    let numbered = names.filter(|name| segment_file(name).is_some());
+    let mut unlisted: Vec<String> = numbered.filter_map(|name| name.into_string().ok()).collect();
+    unlisted.retain(|name| !listed.contains(name));
+    unlisted.sort();
+    Ok(unlisted)
 }
 
 #[cfg(test)]

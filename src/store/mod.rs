@@ -19,7 +19,7 @@ pub(crate) use self::claim::{Existing, overtaken};
 pub(crate) use self::destination::Destination;
 pub(crate) use self::export::write_numbers;
 pub(crate) use self::folder::{
-    is_index_file_name, is_ours, refuse_file_of_index, refuse_link_into,
+    is_index_file_name, is_ours, refuse_file_of_index, refuse_link_into, unlisted_files,
 };
 pub(crate) use self::listing::{Listing, changed_while_read, stamp_of};
 pub(crate) use self::load::{Opened, Placement, check_sums, load_listed};

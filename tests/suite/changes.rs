@@ -144,7 +144,9 @@ proptest! {
 #[test]
 fn random_sequences_under_mpirun() {
     let texts: Vec<Vec<u8>> = cases::prose(3000, 1).chunks(500).map(Vec::from).collect();
-    crate::run::on_mpi_ranks(&[(2, &[]), (3, &[])], |world, scratch| {
+    let launches = [(2, &[][..]), (3, &[])];
+    let launches = &launches[..1 + usize::from(crate::run::is_thorough())];
+    crate::run::on_mpi_ranks(launches, |world, scratch| {
         for (seed, kind) in (10 * world.size() as u64..).zip(Kind::ALL) {
             random_sequence(world, &scratch.join("idx"), kind, &texts, seed);
         }

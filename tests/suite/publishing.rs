@@ -99,7 +99,7 @@ const MERGE: Case = Case {
 const REMOVE: Case = Case { command: "remove idx --name a.txt", ..MERGE };
 const PURGE: Case = Case { command: "remove idx --name a.txt --purge", ..MERGE };
 const REPLACE: Case = Case { command: "add idx b.txt --replace", ..MERGE };
-const UPDATE: Case = Case { command: "update idx a.txt rows --no-merge", ..MERGE };
+const UPDATE: Case = Case { command: "update idx --set-inputs a.txt rows --no-merge", ..MERGE };
 const EXPORT: Case = Case {
     command: "export idx --sa sa --lcp other/lcp",
     failing: "export idx --sa sa --lcp other/lcp",

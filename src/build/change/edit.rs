@@ -16,7 +16,6 @@ use crate::build::maker::Maker;
 use crate::error::agree;
 use crate::ids::{DocSet, members_in};
 use crate::input::{Gathered, Input, Settings, StoredPart};
-use crate::publish::Warnings;
 use crate::segment::Segment;
 use crate::store::{self, Existing, Listing, Manifest, Placement, SegmentEntry};
 use crate::{Phase, Result};
@@ -105,23 +104,24 @@ impl<'e, 'a> Edit<'e, 'a> {
         })
     }
 
-    /// Local, as the next three.
+    /// Local.
     pub fn comm(&self) -> &Comm {
         &self.maker.team.comm
     }
 
+    /// Local.
     pub fn is_dry(&self) -> bool {
         self.maker.destination.is_none()
     }
 
-    /// With the removed ones.
+    /// With the removed ones. Local.
     pub fn all_documents(&self) -> DocSet {
         let mut all = DocSet::new();
         all.insert_range(0..self.firsts[self.segments.len()]);
         all
     }
 
-    /// The segments that hold any of some documents.
+    /// The segments that hold any of some documents. Local.
     pub fn segments_of(&self, docs: &DocSet) -> Vec<usize> {
         let holds = |&at: &usize| members_in(docs, self.documents_of(at..at + 1)).next().is_some();
         (0..self.segments.len()).filter(holds).collect()
@@ -192,6 +192,9 @@ impl<'e, 'a> Edit<'e, 'a> {
 
     /// Adds documents after all others, at most once in an edit.
     pub fn append(&mut self, gathered: Gathered) -> Result<()> {
+        if gathered.documents() == 0 {
+            return Ok(());
+        }
         self.changes.added += gathered.documents();
         self.added = Some(self.maker.make(gathered, false)?.manifest);
         Ok(())
@@ -207,17 +210,9 @@ impl<'e, 'a> Edit<'e, 'a> {
         }
     }
 
-    /// Makes all of the edit take effect, and passes any warnings on.
+    /// Makes all of the edit take effect. An error means that the index is as it was.
     pub fn publish(mut self, is_published: &AtomicBool) -> Result<Changes> {
-        for warning in self.publish_and_tell(is_published)? {
-            self.maker.monitor.warn(&warning);
-        }
-        Ok(self.changes)
-    }
-
-    /// The same, but rank 0 gets the warnings. An error means that the index is as it was.
-    pub fn publish_and_tell(&mut self, is_published: &AtomicBool) -> Result<Warnings> {
-        let Some(destination) = &self.maker.destination else { return Ok(Vec::new()) };
+        let Some(destination) = &self.maker.destination else { return Ok(self.changes) };
         let comm = &self.maker.team.comm;
         let old = &self.listing.manifest;
         let added = self.added.iter().flat_map(|added| &added.segments);
@@ -229,9 +224,9 @@ impl<'e, 'a> Edit<'e, 'a> {
         if comm.any(self.ledger.as_ref().map(Ledger::to_bytes) != self.ledger_as_read) {
             manifest.ledger = Ledger::stage(comm, destination, self.ledger.as_ref())?;
         }
-        if manifest.file_names().eq(old.file_names()) {
-            return Ok(Vec::new());
+        if manifest.file_names().ne(old.file_names()) {
+            self.maker.publish(&manifest, is_published)?;
         }
-        self.maker.publish(&manifest, is_published)
+        Ok(self.changes)
     }
 }

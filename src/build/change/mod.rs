@@ -3,6 +3,7 @@
 //! Each of these is one [`Edit`](edit::Edit), which waits for any other and is published at once.
 
 mod add;
+mod bans;
 mod changes;
 mod compact;
 mod edit;
@@ -64,7 +65,7 @@ impl Builder<'_> {
     /// the documents of the changed and the deleted ones.
     ///
     /// If this builder has [inputs](Self::input), they and its options for reading take the place of
-    /// those that the index knows. One that knows none loses all other documents.
+    /// *all* that the index knows. One that knows none loses all other documents.
     pub fn update(&self, world: &Comm, index: impl AsRef<Path>) -> Result<Changes> {
         let builder = self.for_edit(world, index.as_ref(), "update")?;
         let mut changes = update::update(&builder, world)?;

@@ -94,7 +94,16 @@ impl NameSet {
     }
 
     pub fn insert(&mut self, names: &[&[u8]]) {
-        ask(&self.comm, names, |name| self.own.insert(name.into(), false).is_some());
+        self.insert_new(names);
+    }
+
+    /// The same, and tells of each whether it was new.
+    pub fn insert_new(&mut self, names: &[&[u8]]) -> Vec<bool> {
+        ask(&self.comm, names, |name| self.own.insert(name.into(), false).is_none())
+    }
+
+    pub fn is_empty(&self) -> bool {
+        !self.comm.any(!self.own.is_empty())
     }
 
     /// Whether the set has each name, which then has been met.
@@ -104,6 +113,16 @@ impl NameSet {
 
     pub fn were_met(&self, names: &[&[u8]]) -> Vec<bool> {
         ask(&self.comm, names, |name| self.own.get(name) == Some(&true))
+    }
+
+    /// Whether the set has each name, and that has not been met.
+    pub fn are_unmet(&self, names: &[&[u8]]) -> Vec<bool> {
+        ask(&self.comm, names, |name| self.own.get(name) == Some(&false))
+    }
+
+    /// Those of them that this rank holds. Local.
+    pub fn own_unmet(&self) -> impl Iterator<Item = &[u8]> {
+        self.own.iter().filter(|(_, is_met)| !**is_met).map(|(name, _)| &name[..])
     }
 }
 

@@ -1,20 +1,21 @@
 //! Removes the documents that a user has chosen.
 
-use std::collections::{BTreeSet, HashSet};
+use std::collections::BTreeSet;
+use std::path::Path;
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 
 use dptrie_rma::Comm;
 
+use super::bans;
 use super::changes::Changes;
 use super::edit::Edit;
 use super::names::{Column, NameSet};
 use super::removal::Removal;
 use crate::build::Builder;
-use crate::build::ledger::{Key, Ledger, key_of};
-use crate::error::{agree, shown};
+use crate::error::{on_root, shown};
 use crate::ids::DocSet;
-use crate::store::{Listing, Manifest};
+use crate::store::{self, Listing, Manifest};
 use crate::{Error, Result};
 
 /// Collective, as all of these.
@@ -33,7 +34,7 @@ pub(super) fn remove(builder: &Builder<'_>, world: &Comm, removal: &Removal) -> 
         let chosen = by_numbers(&edit, removal, &among, &before_waiting)?
             | by_names(&edit, removal, &among)?
             | by_fields(&edit, removal, &among)?;
-        forget_paths(&mut edit, &chosen)?;
+        bans::ban(&mut edit, &chosen, removal.purge)?;
         if removal.purge {
             return purge(edit, chosen);
         }
@@ -134,37 +135,30 @@ fn by_fields(edit: &Edit<'_, '_>, removal: &Removal, among: &DocSet) -> Result<D
     )))
 }
 
-/// Takes the names of some documents out of the ledger.
-fn forget_paths(edit: &mut Edit<'_, '_>, docs: &DocSet) -> Result<()> {
-    if edit.listing.manifest.ledger.is_none() {
-        return Ok(());
-    }
-    let known = edit.ledger.as_ref().map(Ledger::keys).unwrap_or_default();
-    let mut forgotten: HashSet<Key> = HashSet::new();
-    edit.choose_by(Column::Name, docs, |names| {
-        let keys: Vec<Key> = names.iter().map(|name| key_of(name)).collect();
-        let all = edit.comm().gather_at_root(&keys);
-        forgotten.extend(all.items().iter().filter(|key| known.contains(*key)));
-        Vec::new()
-    })?;
-    if let Some(ledger) = &mut edit.ledger {
-        ledger.forget(&forgotten);
-    }
-    Ok(())
-}
-
 fn purge(mut edit: Edit<'_, '_>, docs: DocSet) -> Result<Changes> {
     let docs = Arc::new(docs);
     for at in edit.segments_of(&docs) {
         edit.rewrite(at..at + 1, &docs)?;
     }
-    let warnings = edit.publish_and_tell(&AtomicBool::new(false))?;
-    let left_over = |warning: &String| {
-        Error::Io(format!(
-            "the documents are in no answer, but their bytes may still be in {}: {warning}",
-            shown(&edit.listing.path)
-        ))
+    let comm = edit.comm().clone();
+    let index = edit.listing.path.clone();
+    let is_dry = edit.is_dry();
+    let changes = edit.publish(&AtomicBool::new(false))?;
+    if !is_dry {
+        on_root(&comm, || refuse_leftovers(&index))?;
+    }
+    Ok(changes)
+}
+
+/// This command or an earlier one may have failed to delete the files of a segment. Local.
+fn refuse_leftovers(index: &Path) -> Result<()> {
+    let remedy = match store::unlisted_files(index) {
+        Ok(names) if names.is_empty() => return Ok(()),
+        Ok(names) => format!("delete these files, which it does not use: {}", names.join(" ")),
+        Err(cause) => cause.to_string(),
     };
-    agree(edit.comm(), warnings.first().map(left_over).map_or(Ok(()), Err))?;
-    Ok(edit.changes)
+    Err(Error::Io(format!(
+        "the documents are in no answer, but their bytes may still be in {}; {remedy}",
+        shown(index)
+    )))
 }

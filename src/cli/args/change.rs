@@ -44,8 +44,8 @@ fn field(text: &str) -> Result<(String, String), &'static str> {
 pub struct Update {
     /// The index to update
     pub index: PathBuf,
-    /// All files and folders that it shall follow from now on, with the flags for reading them [default: those of its build]
-    #[arg(value_name = "INPUT")]
+    /// Follow these files and folders from now on, and no others, read as the flags given here say
+    #[arg(long = "set-inputs", value_name = "INPUT", num_args = 1..)]
     pub inputs: Vec<PathBuf>,
     #[command(flatten)]
     pub changing: Changing,

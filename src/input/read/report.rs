@@ -200,7 +200,8 @@ pub(super) fn warnings(findings: &Findings, rules: &Rules) -> Vec<String> {
     let remarks = remarks.filter_map(|(&remark, cases)| warning(remark, cases, rules));
     let unreadable =
         findings.unreadable.values().map(|cases| format!("left out {}", with_others(cases)));
-    let unused_eos = rules.settings.fields.eos.filter(|_| !findings.used_eos && !findings.is_partial).map(|eos| {
+    let is_eos_unused = !findings.used_eos && !findings.is_partial;
+    let unused_eos = rules.settings.fields.eos.filter(|_| is_eos_unused).map(|eos| {
         format!(
             "--eos has cut nothing: no tokens and no plain file hold the token {eos}, and a record \
              of text is never cut; check its number"

@@ -6,7 +6,7 @@ use super::spool::Spool;
 use crate::Result;
 use crate::corpus::{Fidelity, Fields, Scheme};
 use crate::error::agree;
-use crate::ids::DocSet;
+use crate::ids::{DocSet, members_in};
 use crate::input::documents::chunk::{Chunk, Extent};
 
 /// What was read and what was left out.
@@ -51,6 +51,12 @@ impl Gathered {
     pub fn leave_out(&mut self, comm: &Comm, docs: &DocSet) -> Result<()> {
         agree(comm, comm.compute(|| self.spool.leave_out(docs)))?;
         self.total = self.spool.close_up(comm);
+        let mut first = 0;
+        for count in &mut self.of_sources {
+            let own = first..first + *count;
+            first = own.end;
+            *count -= members_in(docs, own).count() as u64;
+        }
         Ok(())
     }
 }

@@ -10,6 +10,8 @@ const SECOND: i64 = 1_000_000_000;
 #[derive(Clone, Copy, Default)]
 pub(in crate::input) struct Look {
     pub size: u64,
+    /// It tells files apart that have taken each other's place with their folders.
+    inode: u64,
     modified: i64,
     /// That of the inode. No program can set it back, as `cp -p` and `rsync` do with the other.
     changed: i64,
@@ -23,13 +25,15 @@ impl Look {
     pub fn of(file: &Metadata) -> Self {
         Self {
             size: file.len(),
+            inode: file.ino(),
             modified: nanoseconds(file.mtime(), file.mtime_nsec()),
             changed: nanoseconds(file.ctime(), file.ctime_nsec()),
         }
     }
 
     pub fn hash(self, seed: u64) -> u64 {
-        let numbers = [self.size as i64, self.modified, self.changed].map(i64::to_le_bytes);
+        let numbers = [self.size as i64, self.inode as i64, self.modified, self.changed]
+            .map(i64::to_le_bytes);
         xxhash_rust::xxh3::xxh3_64_with_seed(numbers.as_flattened(), seed)
     }
 

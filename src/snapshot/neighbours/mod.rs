@@ -112,7 +112,9 @@ impl Neighbours {
         if lookup.segments[self.segment].removed.is_some() {
             let are_removed = lookup.are_suffixes_removed(&[step])?;
             for (neighbour, is_removed) in neighbours.iter_mut().zip(are_removed) {
-                neighbour.position.take_if(|_| is_removed);
+                if is_removed {
+                    neighbour.position = None;
+                }
             }
         }
         Ok(neighbours)

@@ -77,7 +77,8 @@ fn documents_are_chosen_by_name_number_list_or_field_and_the_rest_keep_their_num
         let counted = json!([info["documents"], info["removed_documents"]]);
         assert_eq!(counted, json!([left.len(), 5 - left.len()]));
         let after = files(&scratch);
-        assert!(before.iter().all(|file| file.0 == "dptrie.json" || after.contains(file)));
+        let is_replaced = |name: &str| ["dptrie.json", "input-ledger"].contains(&name);
+        assert!(before.iter().all(|file| is_replaced(&file.0) || after.contains(file)));
 
         let kept = names(&scratch);
         scratch.run(ranks, "compact idx").ok();
@@ -150,13 +151,17 @@ fn a_purge_leaves_no_trace_and_rewrites_only_its_segment() {
     assert!(!before.is_empty() && of_other(&scratch) == before);
     assert_eq!(listed(&scratch), [(0, "tree/public".into()), (1, "other".into())]);
 
-    // An update brings neither back, until the file in the folder changes.
+    // An update brings neither back.
     assert_eq!(scratch.run(0, "update idx").ok(), "");
-    assert!(!is_in_a_file(&scratch, "private"));
     scratch.write("tree/private-1", "any news");
-    assert_eq!(scratch.run(0, "update idx").ok(), "changed\ttree/private-1\n");
+    scratch.write("tree/private-3.jsonl", r#"{"text": "any"}"#);
+    scratch.run(0, "update idx").ok();
+    scratch.run(0, "remove idx --name tree/private-3.jsonl:1 --purge").ok();
+    assert!(!is_in_a_file(&scratch, "private"));
 
-    scratch.run(0, "remove idx --doc 0 --doc 1 --doc 2 --purge").ok();
+    // As a command leaves it that could not delete it.
+    scratch.write("idx/text.99", "PRIVATE");
+    scratch.run(RANKS[2], "remove idx --doc 0 --doc 1 --purge").fails(1, &["may still", "text.99"]);
     assert_eq!(json!([info(&scratch)["documents"], info(&scratch)["segments"]]), json!([0, 1]));
     scratch.run(0, "verify idx").ok();
 }

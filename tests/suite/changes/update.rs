@@ -96,21 +96,23 @@ fn it_says_what_it_does_and_sees_a_change_that_keeps_size_and_time() {
 fn an_input_that_has_vanished_does_not_empty_the_index() {
     let scratch = tree();
     scratch.write("more/d", "any d");
-    scratch.run(0, "update idx in more").ok();
+    scratch.run(0, "update idx --set-inputs in more").ok();
     let before = files(&scratch);
     fs::rename(scratch.path("in"), scratch.path("moved")).unwrap();
-    scratch.run(RANKS[2], "update idx").fails(1, &["in is not there", "update idx INPUT"]);
+    scratch
+        .run(RANKS[2], "update idx")
+        .fails(1, &["in is not there", "update idx --set-inputs INPUT"]);
     fs::create_dir(scratch.path("in")).unwrap();
     fs::create_dir(scratch.path("empty")).unwrap();
-    for arguments in ["", "--dry-run", "in more", "empty"] {
+    for arguments in ["", "--dry-run", "--set-inputs in more", "--set-inputs empty"] {
         scratch.run(0, &format!("update idx {arguments}")).fails(1, &["no file to read"]);
     }
     scratch.run(0, "update idx --exclude a").fails(2, &["name the inputs"]);
-    scratch.run(0, "update idx -").fails(2, &["only files and folders"]);
-    scratch.run(0, "update idx idx").fails(2, &["its own input"]);
+    scratch.run(0, "update idx --set-inputs -").fails(2, &["only files and folders"]);
+    scratch.run(0, "update idx --set-inputs idx").fails(2, &["its own input"]);
     assert!(files(&scratch) == before);
 
-    scratch.run(0, "update idx moved more --exclude b").ok();
+    scratch.run(0, "update idx --set-inputs moved more --exclude b").ok();
     scratch.write("moved/b", "any b, still left out");
     assert_eq!(scratch.run(0, "update idx").ok(), "");
     assert_eq!(names(&scratch), ["moved/a", "moved/c", "more/d"]);
@@ -125,15 +127,77 @@ fn what_was_added_stays_and_what_was_removed_stays_out() {
     scratch.run(0, "remove idx --name in/b").ok();
     assert_eq!(scratch.run(0, "update idx").ok(), "new\tin/d\n");
     assert_eq!(names(&scratch), ["in/a", "in/c", "apart", "in/d"]);
+
+    scratch.run(0, "add idx in/a --replace").ok();
+    fs::remove_file(scratch.path("in/a")).unwrap();
+    scratch.write("in/b", "any other b");
+    let outcome = scratch.run(RANKS[3], "update idx");
+    assert!(outcome.stderr.contains("names of removed ones: 1"), "{}", outcome.stderr);
+    assert_eq!(outcome.ok(), "changed\tin/b\ndeleted\tin/a\n");
+    assert_eq!(names(&scratch), ["in/c", "apart", "in/d"]);
+
+    scratch.run(0, "add idx in/b").ok();
+    for text in ["any third b", "any fourth b"] {
+        scratch.write("in/b", text);
+        scratch.run(RANKS[2], "update idx").ok();
+        assert_eq!(scratch.run(0, "extract idx --name in/b").ok(), text);
+    }
+}
+
+#[test]
+fn a_record_that_is_taken_down_stays_out_when_its_file_grows() {
+    let scratch = Scratch::new();
+    let records = |ids: &str| -> String {
+        ids.chars().map(|id| format!("{}\n", json!({"id": id, "text": "any"}))).collect()
+    };
+    scratch.write("in/1.jsonl", records("abc"));
+    scratch.write("in/2.jsonl", records("d"));
+    scratch.run(0, "build in -o idx").ok();
+    scratch.run(RANKS[2], "remove idx --name b --purge").ok();
+    scratch.write("in/1.jsonl", records("abce"));
+    scratch.write("in/2.jsonl", records("df"));
+    scratch.run(RANKS[3], "update idx").ok();
+    assert_eq!(names(&scratch), ["a", "c", "e", "d", "f"]);
+    fs::remove_file(scratch.path("in/1.jsonl")).unwrap();
+    scratch.run(0, "update idx --set-inputs in --exclude *.log").ok();
+    assert_eq!(names(&scratch), ["d", "f"]);
+}
+
+#[test]
+fn purging_the_old_text_of_a_file_leaves_its_new_text_followed() {
+    let scratch = Scratch::new();
+    scratch.write("a", "any secret");
+    scratch.write("b", "any b");
+    scratch.run(0, "build a b -o idx").ok();
+    scratch.write("a", "any redacted");
+    scratch.run(0, "update idx --no-merge").ok();
+    scratch.run(0, "remove idx --doc 0 --purge").ok();
+    assert_eq!(scratch.run(0, "update idx").ok(), "");
+    scratch.write("a", "any news");
+    scratch.run(0, "update idx").ok();
+    assert_eq!(scratch.run(0, "extract idx --name a").ok(), "any news");
+}
+
+#[test]
+fn folders_that_change_places_are_seen() {
+    let scratch = Scratch::new();
+    scratch
+        .shell("mkdir v1 v2; echo aaa > v1/f; echo bbb > v2/f; touch v1/f v2/f; ln -s v1 in")
+        .ok();
+    scratch.run(0, "build in -o idx").ok();
+    scratch.shell("ln -sfn v2 in").ok();
+    assert_eq!(scratch.run(0, "update idx").ok(), "changed\tin/f\n");
 }
 
 #[test]
 fn an_index_that_knows_no_inputs_is_told_them() {
     for old in ["version-1-louds", "version-2/segments"] {
         let scratch = copy_of(old);
-        scratch.run(RANKS[2], "update idx").fails(1, &["does not know", "update idx INPUT"]);
+        scratch
+            .run(RANKS[2], "update idx")
+            .fails(1, &["does not know", "update idx --set-inputs INPUT"]);
         scratch.write("in/a", "any a");
-        let outcome = scratch.run(RANKS[2], "update idx in");
+        let outcome = scratch.run(RANKS[2], "update idx --set-inputs in");
         assert!(outcome.stderr.contains("warning: documents whose names"), "{}", outcome.stderr);
         scratch.write("in/b", "any b");
         assert_eq!(scratch.run(0, "update idx").ok(), "new\tin/b\n");
