@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from typing_extensions import Unpack
 
     from ._results import Changes
-    from ._types import Changing, Comm, Name, Names, Path, Updating, Where
+    from ._types import Changing, Comm, Names, Path, Updating, Where
 
 
 def remove(
@@ -40,11 +40,11 @@ def remove(
     """
 
     def choose() -> dict[str, Any]:
-        several = [names] if isinstance(names, (str, bytes, os.PathLike)) else names
+        several = [names] if isinstance(names, (str, bytes, os.PathLike, int)) else names
         numbers = docs if isinstance(docs, Iterable) else [docs]
         return {
             "names": [_encoded(name) for name in several],
-            "docs": [operator.index(doc) for doc in numbers],
+            "docs": [_number(doc) for doc in numbers],
             "fields": _fields(where or {}),
             "purge": bool(purge),
         }
@@ -90,7 +90,16 @@ def compact(index: Path, *, comm: Comm | None = None, **options: Unpack[Changing
     return _run("compact", index, dict, comm, options)
 
 
-def _encoded(name: Name) -> bytes:
+def _number(doc: int) -> int:
+    if isinstance(doc, bool):
+        raise TypeError("docs= takes the numbers of documents, and no mask of True and False")
+    number = operator.index(doc)
+    if not 0 <= number < 1 << 64:
+        raise ValueError(f"{number} is not the number of a document")
+    return number
+
+
+def _encoded(name: object) -> bytes:
     if not isinstance(name, (str, bytes, os.PathLike)):
         raise TypeError(f"a name is text, and not {type(name).__name__}; give numbers as docs=")
     return name.encode("utf-8", "surrogateescape") if isinstance(name, str) else os.fsencode(name)

@@ -49,6 +49,8 @@ def test_remove(index, chosen, left):
     [
         ({"names": ["a", "z"]}, ValueError, "no document is named"),
         ({"names": [0]}, TypeError, "docs="),
+        ({"names": 3}, TypeError, "docs="),
+        ({"docs": [False, True]}, TypeError, "mask"),
         ({"docs": [-1]}, ValueError, "-1"),
         ({"docs": [4]}, ValueError, "no document 4"),
         ({"where": {"lang": "de", "year": []}}, ValueError, "year"),

@@ -24,6 +24,8 @@ pub(super) struct Recipe {
     /// The working folder, from which relative inputs start. It is empty if there are none.
     pub folder: OsString,
     pub inputs: Vec<Followed>,
+    /// The folders inside those that were mount points or links, and not empty.
+    pub mounts: Vec<OsString>,
     pub settings: Settings,
 }
 
@@ -71,7 +73,7 @@ impl Recipe {
     pub fn new(inputs: Vec<Followed>, settings: &Settings) -> Self {
         let is_needed = inputs.iter().any(|input| Path::new(&input.path).is_relative());
         let folder = std::env::current_dir().ok().filter(|_| is_needed).unwrap_or_default();
-        Self { folder: folder.into(), inputs, settings: settings.clone() }
+        Self { folder: folder.into(), inputs, mounts: Vec::new(), settings: settings.clone() }
     }
 }
 
@@ -84,7 +86,9 @@ pub(super) struct Draft {
 }
 
 impl Draft {
-    pub fn new(recipe: Recipe, sources: &Sources, settings: &Settings) -> Self {
+    pub fn new(mut recipe: Recipe, sources: &Sources, settings: &Settings) -> Self {
+        recipe.mounts =
+            sources.mounts().iter().map(|it| settings.prefix.strip(it).into()).collect();
         let entries = sources.revisitable().map(|source| {
             let source = source.filter(|source| !is_fleeting(source.path))?;
             let path = settings.prefix.strip(source.path);

@@ -113,12 +113,12 @@ pub fn compact(job: &Job<'_>, args: &Compact) -> Result<()> {
 }
 
 fn erasure(changes: &Changes, is_dry: bool) -> String {
-    format!(
-        "{} {}, without {}",
-        if is_dry { "rewrite" } else { "rewrote" },
-        counted(changes.rewritten_segments as u64, "segment"),
-        counted(changes.erased, "removed document")
-    )
+    let segments = counted(changes.rewritten_segments as u64, "segment");
+    let rewritten = format!("{} {segments}", if is_dry { "rewrite" } else { "rewrote" });
+    match changes.erased {
+        0 => rewritten,
+        erased => format!("{rewritten}, erasing the bytes of {}", counted(erased, "document")),
+    }
 }
 
 /// Prints the answer of a dry run.

@@ -179,6 +179,30 @@ fn a_full_disk_leaves_the_old_index() {
 }
 
 #[test]
+fn a_full_disk_stops_a_change_and_leaves_nothing_of_it() {
+    let scratch = small_index();
+    scratch.write("text", cases::prose(400_000, 1));
+    let script = "mkdir disk; mount -t tmpfs -o size=8m tmpfs disk; \
+                  $DPTRIE build a.txt b.txt text -o disk/idx; ls -A disk/idx > before; \
+                  cat /dev/zero > disk/rest || truncate -s -20K disk/rest; echo >> b.txt; \
+                  for change in 'remove --name a.txt' 'remove --name a.txt --purge' update; do \
+                      $MPIRUN -n 2 $DPTRIE $change disk/idx 2>&1 | grep -c 'No space left' || :; \
+                      ls -A disk/idx | cmp - before; \
+                  done; \
+                  $DPTRIE count disk/idx banana";
+    let Some(outcome) = with_own_mounts(&scratch, script) else { return };
+    assert_eq!(outcome.ok(), "1\n1\n1\nbanana\t1\n");
+}
+
+#[test]
+fn a_disk_that_is_unmounted_inside_an_input_stops_an_update() {
+    let script = "mkdir -p in/disk; mount -t tmpfs tmpfs in/disk; cp a.txt in/disk; cp b.txt in; \
+                  $DPTRIE build in -o new; umount in/disk; $DPTRIE update new";
+    let Some(outcome) = with_own_mounts(&small_index(), script) else { return };
+    outcome.fails(1, &["in/disk no longer leads"]);
+}
+
+#[test]
 fn a_mount_point_is_filled_and_a_full_scratch_disk_is_named() {
     let script = "mkdir disk spare; mount -t tmpfs -o mode=700 tmpfs disk; \
                   mount -t tmpfs -o size=1m tmpfs spare; \

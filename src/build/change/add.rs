@@ -5,6 +5,7 @@ use std::sync::atomic::AtomicBool;
 use dptrie_rma::Comm;
 use indicatif::HumanCount;
 
+use super::bans;
 use super::edit::Edit;
 use super::names::{Column, NameSet, united};
 use crate::build::Builder;
@@ -30,6 +31,7 @@ pub(in crate::build) fn add_by_name(
         let namesakes = edit.choose_by(Column::Name, &live, |stored| names.meet(stored))?;
         let note = if builder.options.same_name == SameName::Skip {
             let skipped = skip(world, &mut gathered, &names)?;
+            bans::warn_of_returns(&edit, &gathered)?;
             format!("skipped documents whose names the index has: {}", HumanCount(skipped))
         } else {
             edit.mark(&namesakes)?;

@@ -38,17 +38,16 @@ pub(super) fn united(comm: &Comm, own: &DocSet) -> DocSet {
 }
 
 impl Edit<'_, '_> {
-    /// Shows `choose` a string of each of some documents, and returns those that it chose on any rank.
-    /// Each rank sees a share, a few at a time, and all call it equally often.
-    pub fn choose_by(
+    /// Shows `visit` some documents, each with its string. Each rank sees a share, a few at a time, and
+    /// all call it equally often.
+    pub fn each_string(
         &self,
         column: Column,
         among: &DocSet,
-        mut choose: impl FnMut(&[&[u8]]) -> Vec<bool>,
-    ) -> Result<DocSet> {
+        mut visit: impl FnMut(&[u64], &[&[u8]]),
+    ) -> Result<()> {
         let comm = self.comm();
         let mut reader = Reader::of_files();
-        let mut chosen = DocSet::new();
         for at in self.segments_of(among) {
             let table = &self.segments[at].corpus.documents;
             let Some((strings, files)) = column.of(table) else { continue };
@@ -63,14 +62,35 @@ impl Edit<'_, '_> {
                 let after = start + read.len() as u64;
                 let docs: Vec<u64> = members_in(among, start..after).collect();
                 let own: Vec<&[u8]> = docs.iter().map(|doc| read[(doc - start) as usize]).collect();
-                let verdicts = docs.iter().zip(choose(&own));
-                chosen.extend(verdicts.filter(|(_, is_chosen)| *is_chosen).map(|(&doc, _)| doc));
+                visit(&docs, &own);
                 agree(comm, reader.check())?;
                 self.maker.go_on()?;
                 next = members_in(among, after..end).next();
             }
         }
-        Ok(united(comm, &chosen))
+        Ok(())
+    }
+
+    /// Those of them that `choose` picks on any rank.
+    pub fn choose_by(
+        &self,
+        column: Column,
+        among: &DocSet,
+        mut choose: impl FnMut(&[&[u8]]) -> Vec<bool>,
+    ) -> Result<DocSet> {
+        let mut chosen = DocSet::new();
+        self.each_string(column, among, |docs, strings| {
+            let verdicts = docs.iter().zip(choose(strings));
+            chosen.extend(verdicts.filter(|(_, is_chosen)| *is_chosen).map(|(&doc, _)| doc));
+        })?;
+        Ok(united(self.comm(), &chosen))
+    }
+
+    /// Those `among` some documents that have the name of one of `docs`.
+    pub fn namesakes(&self, docs: &DocSet, among: &DocSet) -> Result<DocSet> {
+        let mut names = NameSet::new(self.comm());
+        self.each_string(Column::Name, docs, |_, own| names.insert(own))?;
+        self.choose_by(Column::Name, among, |stored| names.meet(stored))
     }
 }
 
@@ -94,12 +114,7 @@ impl NameSet {
     }
 
     pub fn insert(&mut self, names: &[&[u8]]) {
-        self.insert_new(names);
-    }
-
-    /// The same, and tells of each whether it was new.
-    pub fn insert_new(&mut self, names: &[&[u8]]) -> Vec<bool> {
-        ask(&self.comm, names, |name| self.own.insert(name.into(), false).is_none())
+        ask(&self.comm, names, |name| self.own.insert(name.into(), false).is_none());
     }
 
     pub fn is_empty(&self) -> bool {
@@ -113,16 +128,6 @@ impl NameSet {
 
     pub fn were_met(&self, names: &[&[u8]]) -> Vec<bool> {
         ask(&self.comm, names, |name| self.own.get(name) == Some(&true))
-    }
-
-    /// Whether the set has each name, and that has not been met.
-    pub fn are_unmet(&self, names: &[&[u8]]) -> Vec<bool> {
-        ask(&self.comm, names, |name| self.own.get(name) == Some(&false))
-    }
-
-    /// Those of them that this rank holds. Local.
-    pub fn own_unmet(&self) -> impl Iterator<Item = &[u8]> {
-        self.own.iter().filter(|(_, is_met)| !**is_met).map(|(name, _)| &name[..])
     }
 }
 

@@ -87,10 +87,11 @@ fn by_names(edit: &Edit<'_, '_>, removal: &Removal, among: &DocSet) -> Result<Do
     let count = comm.sum(unmet.len() as u64);
     let Some(first) = comm.first_of(unmet.first().copied()) else { return Ok(chosen) };
     let first = String::from_utf8_lossy(&first[..first.len().min(1000)]);
-    let others = if count > 1 { format!(" (names like it: {})", count - 1) } else { String::new() };
+    let others =
+        if count > 1 { format!(" ({count} of the names match nothing)") } else { String::new() };
     Err(Error::Input(format!(
-        "no document is named {first:?}{others}, so nothing is removed; give the whole name, as \
-         locate and docs print it{}",
+        "no document is named {first:?}{others}, so nothing is removed; give the whole name that \
+         locate and docs print, without their escapes{}",
         hint_at_purge(edit, removal)
     )))
 }
@@ -129,16 +130,23 @@ fn by_fields(edit: &Edit<'_, '_>, removal: &Removal, among: &DocSet) -> Result<D
         kept => format!("the build kept {kept:?}"),
     };
     Err(Error::Input(format!(
-        "no document has the {path:?} {value:?}{together}, so nothing is removed; give the whole \
-         value, as docs --json prints it; {kept}{}",
+        "no document has the value {value:?} in the field {path:?}{together}, so nothing is \
+         removed; give the whole value, and no part of a string or a list; {kept}{}",
         hint_at_purge(edit, removal)
     )))
 }
 
+/// The earlier versions of the documents go too: the removed ones of their names.
 fn purge(mut edit: Edit<'_, '_>, docs: DocSet) -> Result<Changes> {
-    let docs = Arc::new(docs);
+    let docs = Arc::new(edit.namesakes(&docs, &edit.removed_before)? | docs);
     for at in edit.segments_of(&docs) {
         edit.rewrite(at..at + 1, &docs)?;
+    }
+    if let left @ 1.. = edit.removed_before.union_len(&docs) - edit.changes.erased {
+        edit.maker.monitor.warn(&format!(
+            "removed documents of other names stay in the files: {left}; if one may be a copy, as \
+             of a renamed file, run dptrie compact"
+        ));
     }
     let comm = edit.comm().clone();
     let index = edit.listing.path.clone();

@@ -3,6 +3,7 @@
 use std::collections::HashSet;
 use std::fs::Metadata;
 use std::os::unix::ffi::OsStrExt;
+use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 use std::rc::Rc;
 
@@ -55,6 +56,7 @@ struct FolderLister<'a> {
     findings: &'a mut Findings,
     files: Vec<(PathBuf, Look)>,
     links: Vec<(PathBuf, Ignores)>,
+    mounts: Vec<PathBuf>,
 }
 
 impl FolderLister<'_> {
@@ -71,8 +73,10 @@ impl FolderLister<'_> {
 
     /// Lists all below a folder, and puts the links aside.
     fn walk(&mut self, top: PathBuf, ignores: Ignores) -> Result<()> {
-        let (root, mut folders) = (self.root, vec![(top, ignores)]);
-        while let Some((folder, mut ignores)) = folders.pop() {
+        let root = self.root;
+        let device = top.metadata().doing("read", &top)?.dev();
+        let mut folders = vec![(top, device, ignores)];
+        while let Some((folder, device, mut ignores)) = folders.pop() {
             if store::is_ours(&folder) {
                 self.skip(Remark::IndexFolder, &folder);
                 continue;
@@ -98,7 +102,10 @@ impl FolderLister<'_> {
                 {
                     self.skip(Remark::Ignored, &path);
                 } else if metadata.is_dir() {
-                    folders.push((path, ignores.clone()));
+                    if metadata.dev() != device {
+                        self.mounts.push(path.clone());
+                    }
+                    folders.push((path, metadata.dev(), ignores.clone()));
                 } else if metadata.is_file() {
                     self.add_file(path, &metadata);
                 } else if metadata.is_symlink() {
@@ -133,6 +140,7 @@ impl FolderLister<'_> {
                 {
                     self.skip(Remark::Repeat, &link);
                 } else if metadata.is_dir() {
+                    self.mounts.push(link.clone());
                     self.walk(link, ignores)?;
                     folders.insert(target);
                 } else if metadata.is_file() {
@@ -150,6 +158,8 @@ pub(super) struct Folder {
     /// In the byte order of their paths.
     pub files: Vec<(PathBuf, Look)>,
     pub has_links: bool,
+    /// The folders inside it that are mount points or links, and not empty.
+    pub mounts: Vec<PathBuf>,
 }
 
 impl Folder {
@@ -169,12 +179,15 @@ impl Folder {
             findings,
             files: Vec::new(),
             links: Vec::new(),
+            mounts: Vec::new(),
         };
         lister.walk(root.into(), ignores)?;
         let has_links = !lister.links.is_empty();
         lister.follow_links()?;
         let mut files = lister.files;
         files.sort_by(|a, b| a.0.as_os_str().as_bytes().cmp(b.0.as_os_str().as_bytes()));
-        Ok(Self { files, has_links })
+        let mut mounts = lister.mounts;
+        mounts.retain(|mount| mount.read_dir().is_ok_and(|mut entries| entries.next().is_some()));
+        Ok(Self { files, has_links, mounts })
     }
 }

@@ -27,6 +27,8 @@ pub(in crate::input) struct Listing {
     pub indexes: Vec<(PathBuf, Scheme)>,
     /// For each input, whether it has any file or index. It is `None` for a stream or a document.
     pub have_files: Vec<Option<bool>>,
+    /// See [`Folder::mounts`].
+    pub mounts: Vec<PathBuf>,
     pub basis: Basis,
     pub findings: Findings,
     /// Whether a folder has symbolic links, by which it alone may reach a file twice.
@@ -152,9 +154,10 @@ impl Listing {
     }
 
     fn add_folder(&mut self, root: &Path, settings: &Settings, filter: &Filter) -> Result<()> {
-        let Folder { files, has_links } =
+        let Folder { files, has_links, mounts } =
             Folder::list(root, filter, settings.gitignore, &mut self.findings)?;
         self.has_links |= has_links;
+        self.mounts.extend(mounts);
         let mut census = Census::default();
         for (path, _) in &files {
             census.count(path);

@@ -1,6 +1,6 @@
 //! The sources of a build, between listing them and reading them.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::time::SystemTime;
 
 use dptrie_rma::Comm;
@@ -35,6 +35,11 @@ impl Sources {
     /// For each input, whether it has any file or index. It is `None` for a stream or a document.
     pub fn have_files(&self) -> &[Option<bool>] {
         &self.0.have_files
+    }
+
+    /// The folders inside the inputs that are mount points or links, and not empty.
+    pub fn mounts(&self) -> &[PathBuf] {
+        &self.0.mounts
     }
 
     /// One item for each source, in order.

@@ -94,7 +94,7 @@ fn a_choice_that_matches_nothing_changes_nothing() {
     scratch.run(0, "remove idx --name bob").ok();
     let before = files(&scratch);
     for (ranks, flags, status, words) in [
-        (RANKS[3], "--name ada --name ad --name x", 1, &["\"ad\"", "like it: 1"][..]),
+        (RANKS[3], "--name ada --name ad --name x", 1, &["\"ad\"", "2 of the names"][..]),
         (0, "--name bob", 1, &["\"bob\"", "--purge"]),
         (RANKS[2], "--doc 0 --doc 5", 1, &["no document 5"]),
         (0, "--doc 1", 1, &["document 1 has been removed"]),

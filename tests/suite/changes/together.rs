@@ -68,6 +68,23 @@ fn a_rewrite_takes_an_add_along() {
 }
 
 #[test]
+fn an_add_stands_if_its_merge_fails() {
+    let scratch = two_segments();
+    for _ in 0..6 {
+        scratch.run(0, "add idx c").ok();
+    }
+    // Only a merge reads this page.
+    let mut text = scratch.read("idx/text.2");
+    text[0] ^= 1;
+    scratch.write("idx/text.2", text);
+    let outcome = scratch.run(0, "add idx late");
+    assert!(outcome.stderr.contains("warning: idx is changed as asked"), "{}", outcome.stderr);
+    outcome.ok();
+    assert_eq!(info(&scratch)["segments"], 9);
+    assert_eq!(scratch.run(0, "extract idx --name late").ok(), "any late");
+}
+
+#[test]
 fn a_new_build_is_never_undone() {
     let scratch = two_segments();
     let world = &Comm::solo();

@@ -164,6 +164,53 @@ fn a_record_that_is_taken_down_stays_out_when_its_file_grows() {
 }
 
 #[test]
+fn an_id_that_several_shards_have_is_kept_out_of_one() {
+    let scratch = Scratch::new();
+    let record = |id: u32, url: &str| format!("{}\n", json!({"id": id, "text": url, "url": url}));
+    let first = record(0, "secret") + &record(1, "twice") + &record(1, "other");
+    scratch.write("in/a.jsonl", &first);
+    scratch.write("in/b.jsonl", record(0, "public"));
+    scratch.run(0, "build in -o idx --keep-field url").ok();
+    let outcome = scratch.run(RANKS[2], "remove idx --where url=secret --where url=twice --purge");
+    assert!(outcome.stderr.contains("another of their file: 1"), "{}", outcome.stderr);
+    scratch.write("in/a.jsonl", first + &record(2, "new"));
+    scratch.write("in/b.jsonl", record(0, "public"));
+    let outcome = scratch.run(RANKS[3], "update idx");
+    assert!(outcome.stderr.contains("removed ones: 1, such as \"0\""), "{}", outcome.stderr);
+    let counts = scratch.run(0, "count idx secret public new").ok();
+    assert_eq!(counts, "secret\t0\npublic\t1\nnew\t1\n");
+
+    scratch.run(0, "remove idx --name 2").ok();
+    let outcome = scratch.run(RANKS[2], "add idx in --skip-existing");
+    assert!(outcome.stderr.contains("removed ones: 1, such as \"2\""), "{}", outcome.stderr);
+}
+
+#[test]
+fn a_purge_by_number_takes_the_earlier_text_of_a_file_along() {
+    let scratch = tree();
+    for text in ["any first", "any second"] {
+        scratch.write("in/a", text);
+        scratch.write("in/b", text);
+        scratch.run(0, "update idx --no-merge").ok();
+        scratch.run(0, "add idx in/c --no-merge").ok();
+    }
+    scratch.run(0, "remove idx --doc 5").ok();
+    let outcome = scratch.run(RANKS[2], "remove idx --doc 6 --purge");
+    assert!(outcome.stderr.contains("stay in the files: 1"), "{}", outcome.stderr);
+    assert_eq!(scratch.shell("grep -rl in/a idx || echo gone").ok(), "gone\n");
+}
+
+#[test]
+fn a_link_that_has_lost_its_folder_stops_an_update_until_it_is_deleted() {
+    let scratch = tree();
+    scratch.write("disk/d", "any d");
+    scratch.shell("ln -s ../disk in/link; $DPTRIE update idx; rm disk/d").ok();
+    in_folder(&scratch, "in", RANKS[2], "update ../idx").fails(1, &["in/link no longer leads"]);
+    scratch.shell("rmdir disk; $DPTRIE update idx").fails(1, &["in/link no longer leads"]);
+    assert_eq!(scratch.shell("rm in/link; $DPTRIE update idx").ok(), "deleted\tin/link/d\n");
+}
+
+#[test]
 fn purging_the_old_text_of_a_file_leaves_its_new_text_followed() {
     let scratch = Scratch::new();
     scratch.write("a", "any secret");
@@ -195,7 +242,7 @@ fn an_index_that_knows_no_inputs_is_told_them() {
         let scratch = copy_of(old);
         scratch
             .run(RANKS[2], "update idx")
-            .fails(1, &["does not know", "update idx --set-inputs INPUT"]);
+            .fails(1, &["knows no files", "update idx --set-inputs INPUT"]);
         scratch.write("in/a", "any a");
         let outcome = scratch.run(RANKS[2], "update idx --set-inputs in");
         assert!(outcome.stderr.contains("warning: documents whose names"), "{}", outcome.stderr);
@@ -208,7 +255,7 @@ fn an_index_that_knows_no_inputs_is_told_them() {
     }
     let scratch = tree();
     scratch.shell("$DPTRIE build /dev/stdin -o piped < in/a").ok();
-    scratch.run(0, "update piped").fails(1, &["does not know"]);
+    scratch.run(0, "update piped").fails(1, &["knows no files"]);
 }
 
 #[test]

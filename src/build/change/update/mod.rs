@@ -12,7 +12,7 @@ use dptrie_rma::Comm;
 use indicatif::HumanCount;
 
 use self::difference::{Difference, compare};
-use self::recipe::{check_input, choose_recipe, describe, given_paths, note_files};
+use self::recipe::{check_input, check_mount, choose_recipe, describe, given_paths, note_files};
 use super::bans;
 use super::changes::Changes;
 use super::edit::Edit;
@@ -42,7 +42,12 @@ pub(super) fn update(builder: &Builder<'_>, world: &Comm) -> Result<Changes> {
             false => Prefix::default(),
         };
         let paths: Vec<_> = paths.map(|path| prefix.before(path)).collect();
-        on_root(world, || paths.iter().try_for_each(|path| check_input(&index, path)))?;
+        on_root(world, || {
+            paths.iter().try_for_each(|path| check_input(&index, path))?;
+            let known = old.iter().flat_map(|old| &old.recipe.mounts);
+            let mut mounts = known.map(|mount| prefix.before(mount.as_ref()));
+            mounts.try_for_each(|mount| check_mount(&paths, &mount))
+        })?;
         edit.maker.monitor.note(&describe(&recipe));
 
         let inputs: Vec<Input<'_>> = paths.into_iter().map(Input::Path).collect();
@@ -86,8 +91,8 @@ fn apply(
     if has_sources && !edit.is_dry() {
         comm.compute(|| sources.wait_until_settled());
         let mut gathered = edit.maker.read(inputs, sources, settings)?;
-        let banned = difference.as_mut().map(|it| &mut it.draft.banned);
-        bans::enforce(edit, banned, &added_apart, &mut gathered)?;
+        let draft = difference.as_mut().map(|it| &mut it.draft);
+        bans::enforce(edit, draft, &added_apart, &mut gathered)?;
         if !added_apart.is_empty() {
             gathered.each_name(&comm, |_, new| names.insert(new))?;
         }
@@ -100,6 +105,12 @@ fn apply(
     };
 
     if edit.listing.manifest.ledger.is_some() {
+        if !namesakes.is_empty() {
+            edit.maker.monitor.warn(&format!(
+                "documents that came by add give way to the files, which have their names: {}",
+                HumanCount(namesakes.len())
+            ));
+        }
         edit.mark(&(stale | namesakes))?;
     } else {
         let lost = added_apart.len() - namesakes.len();

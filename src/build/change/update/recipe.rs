@@ -3,7 +3,8 @@
 use std::collections::HashMap;
 use std::ffi::OsString;
 use std::hash::{BuildHasher, RandomState};
-use std::path::Path;
+use std::os::unix::fs::MetadataExt;
+use std::path::{Path, PathBuf};
 
 use indicatif::HumanCount;
 
@@ -39,7 +40,7 @@ pub(super) fn choose_recipe(
             let others =
                 if ledger.is_none() { ", and its other documents are removed" } else { "" };
             Err(Error::Input(format!(
-                "{0} does not know which files it was built from; name them all once, with the \
+                "{0} knows no files to follow; name them all once, with the \
                  build's flags for reading them, as in dptrie update {0} --set-inputs INPUT...; \
                  those are then read{others}",
                 shown(index)
@@ -56,11 +57,16 @@ pub(super) fn choose_recipe(
     }
 }
 
+/// Without the dots of a prefix.
+fn tidy(path: &Path) -> PathBuf {
+    path.components().collect()
+}
+
 fn vanished(index: &Path, input: &Path, how: &str) -> Error {
     Error::Input(format!(
         "the input {} {how}, so nothing is changed; mount or restore it, or name the inputs as \
          they are now, as in dptrie update {} --set-inputs INPUT...",
-        shown(input),
+        shown(&tidy(input)),
         shown(index)
     ))
 }
@@ -81,6 +87,25 @@ pub(super) fn check_input(index: &Path, input: &Path) -> Result<()> {
         )));
     }
     Ok(())
+}
+
+/// Fails if a folder inside one of the `inputs`, where a disk was mounted or a link led elsewhere,
+/// now leads to nothing.
+pub(super) fn check_mount(inputs: &[PathBuf], mount: &Path) -> Result<()> {
+    let device = |path: &Path| path.metadata().ok().map(|found| found.dev());
+    let is_empty = mount.read_dir().is_ok_and(|mut entries| entries.next().is_none());
+    let is_lost = match mount.is_symlink() {
+        true => is_empty || !mount.exists(),
+        false => is_empty && device(mount) == device(&mount.join("..")),
+    };
+    if !is_lost || !inputs.iter().any(|input| mount.starts_with(input)) {
+        return Ok(());
+    }
+    Err(Error::Input(format!(
+        "{} no longer leads to the files that it had, so nothing is changed; mount its disk, or \
+         delete that empty folder or link if the files are gone",
+        shown(&tidy(mount))
+    )))
 }
 
 pub(super) fn describe(Recipe { folder, inputs, .. }: &Recipe) -> String {
