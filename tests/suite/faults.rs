@@ -185,8 +185,8 @@ fn a_full_disk_stops_a_change_and_leaves_nothing_of_it() {
     let script = "mkdir disk; mount -t tmpfs -o size=8m tmpfs disk; \
                   $DPTRIE build a.txt b.txt text -o disk/idx; ls -A disk/idx > before; \
                   cat /dev/zero > disk/rest || truncate -s -20K disk/rest; echo >> b.txt; \
-                  for change in 'remove --name a.txt' 'remove --name a.txt --purge' update; do \
-                      $MPIRUN -n 2 $DPTRIE $change disk/idx 2>&1 | grep -c 'No space left' || :; \
+                  for change in \"remove --doc 0\" \"remove --doc 0 --purge\" update; do \
+                      $MPIRUN -n 2 $DPTRIE $change disk/idx 2>&1 | grep -c No.space.left || :; \
                       ls -A disk/idx | cmp - before; \
                   done; \
                   $DPTRIE count disk/idx banana";
