@@ -200,7 +200,9 @@ impl Naive<'_> {
             }
             repeated[word..cuts[reached]].fill(true);
             let is_first = !starts[..word].contains(&true) && text[0] & 0xc0 != 0x80;
-            if is_first && repeated[word] && repeats(word, 0..word + window) {
+            let first = text[word..].utf8_chunks().next().and_then(|it| it.valid().chars().next());
+            let end = word + window.max(first.map_or(1, char::len_utf8));
+            if is_first && repeated[word] && repeats(word, 0..end) {
                 repeated[..word].fill(true);
             }
         }

@@ -10,7 +10,7 @@ use std::ops::Range;
 use xxhash_rust::xxh3::xxh3_128;
 
 use super::marked::Marked;
-use crate::corpus::words::{LONGEST_CHARACTER, WordRule};
+use crate::corpus::words::{LONGEST_CHARACTER, WordRule, character_around};
 use crate::ids::Position;
 use crate::snapshot::{Needles, Snapshot};
 use crate::{Keep, Result};
@@ -65,6 +65,11 @@ fn read_some(
     let texts: Vec<Vec<u8>> =
         snapshot.text(taken.iter().map(|it| it.bytes.clone()))?.map(Vec::from).collect();
     Ok(taken.into_iter().zip(texts).collect())
+}
+
+/// The bytes of a document before its first range.
+fn lead_len(marked: &Marked) -> usize {
+    (marked.ranges[0].start - marked.place.start) as usize
 }
 
 impl WordEnds {
@@ -162,13 +167,21 @@ impl WordEnds {
             if let Some(first) = ranges.first()
                 && (1..=LONGEST_LEAD).contains(&(first.start - place.start))
             {
-                let bytes = place.start..first.start + self.window as u64;
+                let ahead = self.window.max(LONGEST_CHARACTER) as u64;
+                let bytes = place.start..place.end.min(first.start + ahead);
                 waiting.push(Reading { doc, range: 0, bytes });
             }
         }
         while !waiting.is_empty() {
             let mut leads = read_some(snapshot, &mut waiting)?;
-            leads.retain(|(_, text)| self.rule.first_word(text) == Some(text.len() - self.window));
+            for (reading, text) in &mut leads {
+                // Only a whole character tells that a word starts, and a window may be shorter.
+                let word = lead_len(&batch[reading.doc]);
+                text.truncate(character_around(text, word + 1).end.max(word + self.window));
+            }
+            leads.retain(|(reading, text)| {
+                self.rule.first_word(text) == Some(lead_len(&batch[reading.doc]))
+            });
             let texts: Vec<(u64, &[u8])> =
                 leads.iter().map(|(reading, text)| (reading.bytes.start, &text[..])).collect();
             for ((reading, _), is_repeat) in leads.iter().zip(self.are_repeats(snapshot, &texts)?) {
@@ -200,7 +213,9 @@ impl WordEnds {
         let mut originals = snapshot.first_occurrences(&matches)?;
         if self.keep == Keep::None {
             for (original, count) in originals.iter_mut().zip(snapshot.totals(&matches)?) {
-                original.take_if(|_| count > 1);
+                if count > 1 {
+                    *original = None;
+                }
             }
         }
 

@@ -29,6 +29,12 @@ fn an_index_of_words_leaves_no_stub() {
 }
 
 #[test]
+fn a_window_inside_the_first_character_takes_what_stands_before_it() {
+    let scratch = index_of(&["«é", "«é", "“北", "“北", "-北"], "--starts words");
+    assert_eq!(cleaned(&scratch, "--min-length 1 --keep none"), ["-"]);
+}
+
+#[test]
 fn folded_text_is_written_in_its_own_spelling() {
     let texts = ["NO SMALL LETTER", "acgtNNacGT Über Tide", &FOOTER.to_lowercase(), FOOTER];
     for flags in ["--fold-case", "--ignore-case"] {
