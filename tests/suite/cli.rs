@@ -136,9 +136,11 @@ fn info_and_stats_have_their_keys() {
     );
 
     let info = scratch.run(RANKS[3], "info idx --json").json();
-    let files =
-        scratch.path("idx").read_dir().unwrap().map(|file| file.unwrap().metadata().unwrap().len());
-    let bytes = files.sum::<u64>() - scratch.read("idx/dptrie.json").len() as u64;
+    let files = scratch.path("idx").read_dir().unwrap().map(|file| file.unwrap().path());
+    let counts = |file: &std::path::PathBuf| {
+        !file.ends_with("dptrie.json") && file.file_stem().unwrap() != "input-ledger"
+    };
+    let bytes: u64 = files.filter(counts).map(|file| file.metadata().unwrap().len()).sum();
     let keys = ["format_version", "text_bytes", "documents", "layout", "max_depth", "index_bytes"];
     assert_eq!(
         (info.len(), json!(keys.map(|key| &info[0][key]))),

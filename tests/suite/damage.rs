@@ -39,7 +39,7 @@ fn patterns_of(docs: &[Vec<u8>]) -> Vec<Vec<u8>> {
 fn files_of(index: &Path) -> Vec<PathBuf> {
     let mut files: Vec<_> = index.read_dir().unwrap().map(|file| file.unwrap().path()).collect();
     // No question reads the ledger.
-    files.retain(|file| !file.ends_with("input-ledger"));
+    files.retain(|file| file.file_stem().unwrap() != "input-ledger");
     files.sort();
     files
 }

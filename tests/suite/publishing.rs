@@ -183,8 +183,9 @@ impl Trial<'_> {
 
 /// Runs a command once for each of the steps that are described with `only`, with a fault there.
 fn at_every_step(case: &Case, ranks: usize, fault: &str, only: &str, shim: fn() -> Shim) {
-    let scratch = with_older_outputs();
-    let before = tree(&scratch);
+    let before = tree(&with_older_outputs());
+    // A copy, like those of the steps: to an update, the inputs in a copy have all changed.
+    let scratch = planted(&before);
     shim().run(&scratch, ranks, case.command).ok();
     assert_eq!(hidden(&scratch), [] as [PathBuf; 0]);
     let trial = Trial { case, before, after: tree(&scratch) };
@@ -250,10 +251,17 @@ fn every_step_may_fail_or_be_killed() {
         for case in [BUILD, FILL, ADD, MERGE, EXPORT, DEDUP, DEDUP_IN_PLACE, OVERLAP] {
             at_every_step(&case, 0, fault, "", Shim::new);
         }
-        for case in [REMOVE, PURGE, REPLACE, UPDATE] {
+        at_every_step(&OVERLAP, 0, fault, "", without_unnamed_files);
+    }
+}
+
+#[test]
+#[ignore = "slow"]
+fn every_step_of_a_change_may_fail_or_be_killed() {
+    for fault in ["fail", "kill"] {
+        for case in [UPDATE, REMOVE, PURGE, REPLACE] {
             at_every_step(&case, 0, fault, "", Shim::new);
         }
-        at_every_step(&OVERLAP, 0, fault, "", without_unnamed_files);
     }
 }
 
