@@ -444,6 +444,10 @@ fn launch(launches: &[(usize, &str)], transport: fn(&Comm) -> Comm) {
     let network = if std::env::var_os("DPTRIE_HOSTS").is_some() { "" } else { loopback };
     for (ranks, variables) in launches {
         let mut command = std::process::Command::new("env");
+        // On the test hosts Open MPI cannot tell that ranks share cores, and they would spin.
+        if *ranks > std::thread::available_parallelism().unwrap().get() {
+            command.env("OMPI_MCA_mpi_yield_when_idle", "1");
+        }
         command
             .args([anywhere, network, variables].iter().flat_map(|list| list.split_whitespace()));
         command
