@@ -52,9 +52,9 @@ class Job:
 
         self.options = dict(given)
         self.variant: str = self.options.pop("variant", "auto")
+        self._ranks = ranks_of(comm, self.options.pop("threads", None))
         self.is_root: bool = comm is None or comm.rank == 0
         self.warnings: list[str] = []
-        self._ranks = ranks_of(comm, self.options.pop("threads", None))
         shown = self.options.pop("progress", None)
         is_quiet = self.options.pop("quiet", False)
         self._shown: bool | None = shown if self.is_root and not is_quiet else False
