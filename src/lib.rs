@@ -24,6 +24,7 @@ extern crate self as dptrie;
 mod array;
 mod ask;
 mod build;
+mod clean;
 mod cli;
 mod corpus;
 mod doc_counts;
@@ -32,9 +33,11 @@ mod host;
 mod ids;
 mod index;
 mod input;
+mod ledger;
 mod lookup;
 mod monitor;
 mod options;
+mod print;
 mod publish;
 mod query;
 mod segment;
@@ -53,6 +56,8 @@ pub use dptrie_rma::{Comm, threads};
 pub use dptrie_rma::{Session, rsmpi};
 
 pub use crate::build::{Builder, Changes, Removal};
+pub use crate::clean::{DecontaminateOptions, Decontaminated, Leaks};
+pub use crate::corpus::Filter;
 pub use crate::error::{Error, Result};
 pub use crate::ids::DocId;
 pub use crate::index::{Index, Info, OpenOptions, SharedIndex};
@@ -62,9 +67,9 @@ pub use crate::options::{
     Format, Keep, Layout, Quotes, SameName, Sorter, Starts, Storage, TokenType, Variant,
 };
 pub use crate::query::{
-    AsPattern, Context, Continuation, DedupOptions, DedupSummary, DocHit, Document, Found, Hit,
-    Line, Listed, Located, Next, NextOptions, Overlap, OverlapOptions, Pattern, Queries, Repeats,
-    Span, Strand, Submitted, Wanted,
+    AsPattern, Context, Continuation, DedupOptions, DedupSummary, DocHit, Document, Found,
+    Frequent, Hit, Line, Listed, Located, Next, NextOptions, Overlap, OverlapOptions, Pattern,
+    Queries, Repeats, Span, Strand, Submitted, Wanted,
 };
 
 /// What the command line, the server and the Python package use beside the API. It may change.

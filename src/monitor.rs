@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 
 use dptrie_rma::{Comm, Traffic};
 
-/// A step of building or storing an index.
+/// A step of a long job.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 #[non_exhaustive]
 pub enum Phase {
@@ -26,6 +26,8 @@ pub enum Phase {
     Write,
     /// Marking the suffixes of removed documents.
     Remove,
+    /// Going through a whole index, or through a corpus that is cleaned.
+    Scan,
 }
 
 impl Phase {
@@ -40,6 +42,7 @@ impl Phase {
             Self::Docs => "docs",
             Self::Write => "write",
             Self::Remove => "remove",
+            Self::Scan => "scan",
         }
     }
 }
@@ -101,8 +104,13 @@ impl<'a> Monitor<'a> {
     /// Reports that `done` of `total` steps of the current phase are done.
     pub fn progress(&self, done: u64, total: u64) {
         if let Some(&phase) = self.phases.borrow().last() {
-            self.tell(Event::Progress(phase, (done as f64 / total.max(1) as f64).min(1.0)));
+            self.show(phase, done as f64 / total.max(1) as f64);
         }
+    }
+
+    /// Reports the part of any phase that is `done`.
+    pub fn show(&self, phase: Phase, done: f64) {
+        self.tell(Event::Progress(phase, done.min(1.0)));
     }
 
     /// Passes on no notes and no warnings of `work`.

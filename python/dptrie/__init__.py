@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING
 
 from ._calls import add, build, merge, open, verify
 from ._changes import compact, remove, update
+from ._cleaning import decontaminate
 from ._index import Index
 from ._jobs import InputWarning
 from ._native import HAS_MPI, VERSION, Error
@@ -23,11 +24,14 @@ if TYPE_CHECKING:
         Changes,
         Context,
         Continuation,
+        Decontaminated,
         Dedup,
         DocHit,
         Document,
+        Frequent,
         Hit,
         Info,
+        Leaks,
         Line,
         Listed,
         Located,
@@ -57,14 +61,17 @@ __all__ = [
     "Changes",
     "Context",
     "Continuation",
+    "Decontaminated",
     "Dedup",
     "DocHit",
     "Document",
     "Error",
+    "Frequent",
     "Hit",
     "Index",
     "Info",
     "InputWarning",
+    "Leaks",
     "Line",
     "Listed",
     "Located",
@@ -75,6 +82,7 @@ __all__ = [
     "add",
     "build",
     "compact",
+    "decontaminate",
     "merge",
     "open",
     "remove",

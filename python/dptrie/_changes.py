@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 import operator
 import os
 from collections.abc import Callable, Iterable, Mapping
@@ -45,7 +44,7 @@ def remove(
         return {
             "names": [_encoded(name) for name in several],
             "docs": [_number(doc) for doc in numbers],
-            "fields": _fields(where or {}),
+            "fields": _jobs.fields_of(where or {}),
             "purge": bool(purge),
         }
 
@@ -103,17 +102,6 @@ def _encoded(name: object) -> bytes:
     if not isinstance(name, (str, bytes, os.PathLike)):
         raise TypeError(f"a name is text, and not {type(name).__name__}; give numbers as docs=")
     return name.encode("utf-8", "surrogateescape") if isinstance(name, str) else os.fsencode(name)
-
-
-def _fields(where: Where) -> list[tuple[str, str]]:
-    fields = []
-    for field, given in where.items():
-        values = given if isinstance(given, (list, tuple, set)) else [given]
-        if not values:
-            raise ValueError(f"where= has no value for {field!r}")
-        for value in values:
-            fields.append((field, value if isinstance(value, str) else json.dumps(value)))
-    return fields
 
 
 def _run(

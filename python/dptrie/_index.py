@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 import os
 from collections.abc import Iterable, Iterator
+from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any, Literal
 
 from . import _changes, _jobs, _native
@@ -14,7 +15,7 @@ if TYPE_CHECKING:
     from numpy.typing import NDArray
     from typing_extensions import Self, Unpack
 
-    from ._results import Changes, Dedup, Document, Info, Listed, Located, Next, Overlap
+    from ._results import Changes, Dedup, Document, Frequent, Info, Listed, Located, Next, Overlap
     from ._types import (
         Adding,
         Changing,
@@ -43,6 +44,16 @@ def _array(buffer: bytearray, kind: str = "int64") -> NDArray[Any]:
     return numpy.frombuffer(buffer, kind)
 
 
+def _filter(where: Where | None) -> list[tuple[str, str]] | None:
+    return None if where is None else _jobs.fields_of(where)
+
+
+def _sample(hits: int | None, seed: int, limit: int | None) -> tuple[int, int] | None:
+    if hits is not None and limit is not None:
+        raise TypeError("give either limit= or sample=")
+    return None if hits is None else (hits, seed)
+
+
 def _reopen(path: str, storage: Storage) -> Index:
     return Index(path, storage=storage)
 
@@ -53,6 +64,7 @@ class Index:
     A pattern is a `str`, `bytes`, or token numbers in a list or an array. Each question has a batch
     form, which takes any iterable of patterns, or a matrix of tokens, and is many times as fast.
     An index of tokens searches text with and without a blank before it, unless `exact_tokens` is set.
+    `where` keeps a question to the documents that have one of the given values in each kept field.
 
     If it was opened with `comm=`, the batch forms are collective, and each rank brings its own
     patterns. The other questions are one-sided.
@@ -126,43 +138,103 @@ class Index:
         return Info._of(self._native.info())
 
     def exists(
-        self, pattern: Pattern, *, both_strands: bool = False, exact_tokens: bool = False
+        self,
+        pattern: Pattern,
+        *,
+        both_strands: bool = False,
+        exact_tokens: bool = False,
+        where: Where | None = None,
     ) -> bool:
         """Whether a pattern occurs.
 
         >>> index.exists("banana"), index.exists("durian")
         (True, False)
         """
-        return self._native.exists(pattern, (False, both_strands, exact_tokens))
+        return self._native.exists(pattern, (False, both_strands, exact_tokens, _filter(where)))
 
     def exists_batch(
-        self, patterns: Patterns, *, both_strands: bool = False, exact_tokens: bool = False
+        self,
+        patterns: Patterns,
+        *,
+        both_strands: bool = False,
+        exact_tokens: bool = False,
+        where: Where | None = None,
     ) -> NDArray[np.bool_]:
         """
         >>> index.exists_batch(["banana", "durian"])
         array([ True, False])
         """
-        way = (True, both_strands, exact_tokens)
+        way = (True, both_strands, exact_tokens, _filter(where))
         return _array(self._native.exists_batch(patterns, way), "bool")
 
     def count(
-        self, pattern: Pattern, *, both_strands: bool = False, exact_tokens: bool = False
+        self,
+        pattern: Pattern,
+        *,
+        both_strands: bool = False,
+        exact_tokens: bool = False,
+        where: Where | None = None,
     ) -> int:
         """How often a pattern occurs. Matches that overlap all count.
 
         >>> index.count("ana")
         4
         """
-        return self._native.count(pattern, (False, both_strands, exact_tokens))
+        return self._native.count(pattern, (False, both_strands, exact_tokens, _filter(where)))
 
     def count_batch(
-        self, patterns: Patterns, *, both_strands: bool = False, exact_tokens: bool = False
+        self,
+        patterns: Patterns,
+        *,
+        both_strands: bool = False,
+        exact_tokens: bool = False,
+        where: Where | None = None,
     ) -> Numbers:
         """
         >>> index.count_batch(["ana", b"ripe", "durian"])
         array([4, 2, 0])
         """
-        return _array(self._native.count_batch(patterns, (True, both_strands, exact_tokens)))
+        return _array(
+            self._native.count_batch(patterns, (True, both_strands, exact_tokens, _filter(where)))
+        )
+
+    def count_by(
+        self,
+        pattern: Pattern,
+        field: str,
+        *,
+        both_strands: bool = False,
+        exact_tokens: bool = False,
+        where: Where | None = None,
+    ) -> dict[str, int]:
+        """How often a pattern occurs for each value of a kept field, the greatest count first.
+
+        A value that is no string is written as JSON, and a missing one as `null`.
+
+        >>> pages = [{"text": "a pear", "site": "x"}, {"text": "a pear, a pear", "site": "y"}]
+        >>> sites = dptrie.build(pages, "sites.idx", keep_field="site")
+        >>> sites.count_by("pear", "site"), sites.count("pear", where={"site": "x"})
+        ({'y': 2, 'x': 1}, 1)
+        """
+        way = (False, both_strands, exact_tokens, _filter(where))
+        return dict(self._native.count_by([pattern], way, field)[0])
+
+    def count_by_batch(
+        self,
+        patterns: Patterns,
+        field: str,
+        *,
+        both_strands: bool = False,
+        exact_tokens: bool = False,
+        where: Where | None = None,
+    ) -> list[dict[str, int]]:
+        """
+        >>> sites = dptrie.build([{"text": "a pear", "site": "x"}], "sites.idx", keep_field="site")
+        >>> sites.count_by_batch(["pear", "plum"], "site")
+        [{'x': 1}, {}]
+        """
+        way = (True, both_strands, exact_tokens, _filter(where))
+        return [dict(totals) for totals in self._native.count_by(patterns, way, field)]
 
     def tokenisations(self, text: Pattern, *, exact_tokens: bool = False) -> list[list[int]] | None:
         """The tokens that are searched for a text: as it is, and with a blank before it.
@@ -173,7 +245,7 @@ class Index:
         >>> index.tokenisations("banana") is None
         True
         """
-        return self._native.tokenisations(text, (False, False, exact_tokens))
+        return self._native.tokenisations(text, (False, False, exact_tokens, None))
 
     def locate(
         self,
@@ -184,8 +256,13 @@ class Index:
         lines: bool = False,
         both_strands: bool = False,
         exact_tokens: bool = False,
+        where: Where | None = None,
+        sample: int | None = None,
+        seed: int = 0,
     ) -> Located:
         """Where a pattern occurs, with `context` bytes or tokens on either side, or with its line.
+
+        `sample` draws that many hits uniformly, as the `seed` decides. A `limit` keeps any.
 
         >>> hit = index.locate("cherry", context=5).hits[0]
         >>> hit.name, hit.offset, hit.context
@@ -193,8 +270,10 @@ class Index:
         """
         from ._results import Located
 
-        way = (False, both_strands, exact_tokens)
-        [row] = self._native.locate([pattern], way, limit, context, lines)
+        way = (False, both_strands, exact_tokens, _filter(where))
+        [row] = self._native.locate(
+            [pattern], way, limit, context, lines, _sample(sample, seed, limit)
+        )
         return Located._of(row)
 
     def locate_batch(
@@ -206,6 +285,9 @@ class Index:
         lines: bool = False,
         both_strands: bool = False,
         exact_tokens: bool = False,
+        where: Where | None = None,
+        sample: int | None = None,
+        seed: int = 0,
     ) -> list[Located]:
         """
         >>> [(found.count, len(found.hits)) for found in index.locate_batch(["ana", "z"], limit=1)]
@@ -213,8 +295,10 @@ class Index:
         """
         from ._results import Located
 
-        way = (True, both_strands, exact_tokens)
-        rows = self._native.locate(patterns, way, limit, context, lines)
+        way = (True, both_strands, exact_tokens, _filter(where))
+        rows = self._native.locate(
+            patterns, way, limit, context, lines, _sample(sample, seed, limit)
+        )
         return [Located._of(row) for row in rows]
 
     def docs(
@@ -227,6 +311,7 @@ class Index:
         limit: int | None = None,
         both_strands: bool = False,
         exact_tokens: bool = False,
+        where: Where | None = None,
     ) -> Listed:
         """The documents with a pattern; or with `all` of some, `any` of others, `without` the rest.
 
@@ -237,7 +322,7 @@ class Index:
         """
         from ._results import Listed
 
-        way = (False, both_strands, exact_tokens)
+        way = (False, both_strands, exact_tokens, _filter(where))
         if isinstance(all, (str, bytes)):
             raise TypeError("all= takes a list of patterns")
         if pattern is not None and [*map(_is_unset, (all, any, without))] == [True] * 3:
@@ -254,6 +339,7 @@ class Index:
         limit: int | None = None,
         both_strands: bool = False,
         exact_tokens: bool = False,
+        where: Where | None = None,
     ) -> list[Listed]:
         """
         >>> [found.doc_count for found in index.docs_batch(["ripe", "cherry"], limit=0)]
@@ -261,7 +347,9 @@ class Index:
         """
         from ._results import Listed
 
-        rows = self._native.docs(patterns, (True, both_strands, exact_tokens), limit)
+        rows = self._native.docs(
+            patterns, (True, both_strands, exact_tokens, _filter(where)), limit
+        )
         return [Listed._of(row) for row in rows]
 
     def next(
@@ -271,6 +359,7 @@ class Index:
         limit: int | None = None,
         backoff: bool = False,
         exact_tokens: bool = False,
+        where: Where | None = None,
     ) -> Next:
         """The exact distribution of the byte or token after a pattern.
 
@@ -284,7 +373,9 @@ class Index:
         from ._results import Next
 
         return Next._of(
-            self._native.next([pattern], (False, False, exact_tokens), limit, backoff)[0]
+            self._native.next(
+                [pattern], (False, False, exact_tokens, _filter(where)), limit, backoff
+            )[0]
         )
 
     def next_batch(
@@ -294,6 +385,7 @@ class Index:
         limit: int | None = None,
         backoff: bool = False,
         exact_tokens: bool = False,
+        where: Where | None = None,
     ) -> list[Next]:
         """
         >>> [after.next[0].text for after in index.next_batch(["banan", "cherr"])]
@@ -301,7 +393,9 @@ class Index:
         """
         from ._results import Next
 
-        rows = self._native.next(patterns, (True, False, exact_tokens), limit, backoff)
+        rows = self._native.next(
+            patterns, (True, False, exact_tokens, _filter(where)), limit, backoff
+        )
         return [Next._of(row) for row in rows]
 
     def longest_prefix(self, pattern: Pattern) -> int:
@@ -310,14 +404,14 @@ class Index:
         >>> index.longest_prefix("banana split")
         7
         """
-        return int(_array(self._native.longest_prefix([pattern], (False, False, False)))[0])
+        return int(_array(self._native.longest_prefix([pattern], (False, False, False, None)))[0])
 
     def longest_prefix_batch(self, patterns: Patterns) -> Numbers:
         """
         >>> index.longest_prefix_batch(["cherries", "zest"])
         array([5, 0])
         """
-        return _array(self._native.longest_prefix(patterns, (True, False, False)))
+        return _array(self._native.longest_prefix(patterns, (True, False, False, None)))
 
     def longest_matches(self, text: Pattern) -> Numbers:
         """For each i, the largest n for which `text[i:i + n]` occurs.
@@ -327,14 +421,14 @@ class Index:
         >>> index.longest_matches("zripe")
         array([0, 4, 3, 2, 1])
         """
-        return _array(self._native.longest_matches([text], (False, False, False))[0])
+        return _array(self._native.longest_matches([text], (False, False, False, None))[0])
 
     def longest_matches_batch(self, texts: Patterns) -> list[Numbers]:
         """
         >>> index.longest_matches_batch(["ban", "z"])
         [array([3, 2, 1]), array([0])]
         """
-        all_lens = self._native.longest_matches(texts, (True, False, False))
+        all_lens = self._native.longest_matches(texts, (True, False, False, None))
         return [_array(lens) for lens in all_lens]
 
     def overlap(
@@ -346,6 +440,7 @@ class Index:
         max_count: int | None = None,
         context: int | None = None,
         both_strands: bool = False,
+        where: Where | None = None,
     ) -> Overlap:
         """The maximal spans of a text that occur in the index, each with up to `sources` hits.
 
@@ -360,7 +455,7 @@ class Index:
         """
         from ._results import Overlap
 
-        way = (False, both_strands, False)
+        way = (False, both_strands, False, _filter(where))
         [row] = self._native.overlap([text], way, min_length, sources, max_count, context)
         return Overlap._of(row, text)
 
@@ -373,6 +468,7 @@ class Index:
         max_count: int | None = None,
         context: int | None = None,
         both_strands: bool = False,
+        where: Where | None = None,
     ) -> list[Overlap]:
         """
         >>> [found.coverage for found in index.overlap_batch(["cherry is red", "no"], min_length=9)]
@@ -382,7 +478,7 @@ class Index:
 
         if isinstance(texts, Iterator):
             texts = list(texts)
-        way = (True, both_strands, False)
+        way = (True, both_strands, False, _filter(where))
         rows = self._native.overlap(texts, way, min_length, sources, max_count, context)
         return [Overlap._of(row, text) for row, text in zip(rows, texts)]
 
@@ -395,6 +491,7 @@ class Index:
         max_count: int | None = None,
         context: int | None = None,
         both_strands: bool = False,
+        where: Where | None = None,
         **options: Unpack[Parsing],
     ) -> Iterator[Overlap]:
         """The overlap of each document in some files, which are read as `build` reads them.
@@ -411,7 +508,7 @@ class Index:
         reader = _native.Reader(self.path, several, _jobs.flags_of("read", options))
 
         def overlaps() -> Iterator[Overlap]:
-            documents, way = iter(reader.read, None), (False, both_strands, False)
+            documents, way = iter(reader.read, None), (False, both_strands, False, _filter(where))
             while batch := list(itertools.islice(documents, _FILE_BATCH)):
                 texts = [text for _, text in batch]
                 rows = self._native.overlap(texts, way, min_length, sources, max_count, context)
@@ -478,6 +575,11 @@ class Index:
         as_indexed: bool = False,
         repeats: bool = True,
         threads: int | None = None,
+        mirror: bool = False,
+        max_share: float | None = None,
+        min_remains: int | None = None,
+        log: Path | None = None,
+        progress: bool | None = None,
     ) -> Dedup:
         """Finds what repeats in the corpus, and may `write` the rest into a folder as JSONL.
 
@@ -485,17 +587,49 @@ class Index:
         `repeats=False` only the totals are held in memory. Collective, and answered on rank 0.
 
         Writing is refused if the index's tokenizer does not give back the text that was read.
-        `as_indexed` writes the text as `extract` shows it.
+        `as_indexed` writes the text as `extract` shows it. `mirror` writes the files that the index
+        was built from instead, with all their fields. A document goes whole if more than
+        `max_share` of it repeats, or if less than `min_remains` would be left. `log` is a file
+        that names the earlier copy of each range.
 
         >>> index.dedup(min_length=9).repeats
         [Repeats(doc=1, name='1', ranges=[(2, 14)])]
         """
         from ._results import Dedup
 
-        ranks, writing = self._ranks(threads), (write, as_indexed)
-        summary, rows, warning = _native.dedup(self.path, ranks, min_length, keep, writing, repeats)
+        order = SimpleNamespace(
+            index=self.path,
+            min_length=min_length,
+            keep=keep,
+            max_share=max_share,
+            min_remains=min_remains,
+            write=write,
+            mirror=bool(mirror),
+            as_indexed=bool(as_indexed),
+            log=log,
+            listed=bool(repeats),
+        )
+        summary, rows, warning = self._job(threads, progress).run(_native.dedup, order)
         _jobs.warn(filter(None, [warning]), stacklevel=2)
         return Dedup._of(summary, rows)
+
+    def top(
+        self,
+        length: int,
+        *,
+        limit: int = 20,
+        threads: int | None = None,
+        progress: bool | None = None,
+    ) -> list[Frequent]:
+        """The most frequent strings of `length` bytes, tokens or words, exactly. Collective.
+
+        >>> index.top(7, limit=2)
+        [Frequent(text=' banana', count=2), Frequent(text='a ripe ', count=2)]
+        """
+        from ._results import Frequent
+
+        order = SimpleNamespace(index=self.path, length=length, limit=limit)
+        return [Frequent(*row) for row in self._job(threads, progress).run(_native.top, order)]
 
     def add(self, source: Source, **options: Unpack[Adding]) -> Self:
         """Adds documents as a new segment, which this index then answers from too. Collective.
@@ -578,6 +712,10 @@ class Index:
         if sa is None and lcp is None:
             raise TypeError("export() takes sa=, lcp= or both")
         _native.export(self.path, self._ranks(None), sa, lcp, width)
+
+    def _job(self, threads: int | None, progress: bool | None) -> _jobs.Job:
+        self._native.info()
+        return _jobs.Job(self._comm, {"threads": threads, "progress": progress})
 
     def _ranks(self, threads: int | None) -> _native.World | int:
         from ._ranks import ranks_of

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 from . import _native
 
 if TYPE_CHECKING:
-    from ._types import Comm, Path
+    from ._types import Comm, Path, Where
 
 
 class InputWarning(UserWarning):
@@ -42,6 +42,18 @@ def flags_of(command: str, options: Mapping[str, Any]) -> list[str]:
                     raise TypeError(f"{name}= does not take {type(value).__name__}")
                 flags.append(f"{flag}={int(value)}")
     return flags
+
+
+def fields_of(where: Where) -> list[tuple[str, str]]:
+    """Each field with each of its values, as the command line writes those."""
+    fields = []
+    for field, given in where.items():
+        values = given if isinstance(given, (list, tuple, set)) else [given]
+        if not values:
+            raise ValueError(f"where= has no value for {field!r}")
+        for value in values:
+            fields.append((field, value if isinstance(value, str) else json.dumps(value)))
+    return fields
 
 
 class Job:

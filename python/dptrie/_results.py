@@ -239,6 +239,8 @@ class Repeats(_Result):
     doc: int
     name: str
     ranges: list[tuple[int, int]]
+    #: Whether nothing of it is written: all of it repeats, or too much for the options.
+    is_dropped: bool = field(default=False, repr=False, compare=False)
 
 
 @dataclass(repr=False, slots=True)
@@ -250,13 +252,58 @@ class Dedup(_Result):
     documents: int
     longest: list[Repeats]
     repeats: list[Repeats]
+    #: Those of the documents of which nothing is written.
+    dropped: int = field(default=0, repr=False, compare=False)
 
     @staticmethod
     def _of(summary: _Row, repeats: list[_Row]) -> Dedup:
         longest = [Repeats(*row) for row in summary[3]]
-        return Dedup(
-            summary[0], summary[1], summary[2], longest, [Repeats(*row) for row in repeats]
-        )
+        listed = [Repeats(*row) for row in repeats]
+        return Dedup(summary[0], summary[1], summary[2], longest, listed, summary[4])
+
+
+@dataclass(repr=False, slots=True)
+class Frequent(_Result):
+    """A string as the index searches it, and how often it occurs."""
+
+    text: str
+    count: int
+    tokens: list[int] | None = None
+
+
+@dataclass(repr=False, slots=True)
+class Leaks(_Result):
+    """Of the `records` of a test set, `leaked` ones share a passage with the corpus.
+
+    `common` ones share only passages that were ignored. `skipped` counts the texts that were too
+    short to be looked for.
+    """
+
+    test_set: str
+    records: int
+    leaked: int
+    common: int
+    skipped: int
+
+    @property
+    def share(self) -> float:
+        """That of the records which have leaked, from 0 to 1."""
+        return self.leaked / self.records
+
+
+@dataclass(repr=False, slots=True)
+class Decontaminated(_Result):
+    """Of the `documents` of a corpus, some are `dropped`, and some have passages `cut` out."""
+
+    documents: int
+    dropped: int
+    cut: int
+    test_sets: list[Leaks]
+
+    @staticmethod
+    def _of(stored: str) -> Decontaminated:
+        keys = json.loads(stored)
+        return Decontaminated(**{**keys, "test_sets": [Leaks(**one) for one in keys["test_sets"]]})
 
 
 @dataclass(repr=False, slots=True)
@@ -302,6 +349,7 @@ class Info(_Result):
     unchecked_segments: int = 0
     removed_documents: int = 0
     removed_bytes: int = 0
+    loose: bool = False
 
     @staticmethod
     def _of(stored: str) -> Info:

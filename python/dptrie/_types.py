@@ -16,6 +16,7 @@ Name: TypeAlias = str | bytes | os.PathLike[str]
 Names: TypeAlias = Name | Iterable[Name]
 Value: TypeAlias = str | int | float | bool | None
 Where: TypeAlias = Mapping[str, Value | list[Value] | tuple[Value, ...] | set[Value]]
+TestSets: TypeAlias = Path | Iterable[Path] | Mapping[Any, str | Iterable[str]]
 Numbers: TypeAlias = NDArray[np.int64]
 Storage: TypeAlias = Literal["auto", "memory", "disk"]
 Variant: TypeAlias = Literal["auto", "one-sided", "collective"]
@@ -58,6 +59,7 @@ class Making(Means, total=False):
 class Reading(Parsing, total=False):
     keep_field: str | Sequence[str]
     ignore_case: bool
+    loose: bool
     fold_case: bool
     normalize: Literal["nfc"]
     starts: Literal["all", "words"]
@@ -81,3 +83,17 @@ class Changing(Means, total=False):
 
 class Updating(Reading, Changing, total=False):
     no_merge: bool
+
+
+class Cleaning(Parsing, total=False):
+    against_format: str
+    words: int
+    min_words: int
+    max_docs: int
+    cut: bool
+    write: Path
+    log: Path
+    html: Path
+    threads: int
+    progress: bool
+    quiet: bool

@@ -1,7 +1,8 @@
 //! The library's answers as tuples, in the order of the fields in `dptrie/_results.py`.
 
 use dptrie::{
-    Changes, DedupSummary, DocHit, Document, Hit, Info, Listed, Next, Overlap, Repeats, Strand,
+    Changes, Decontaminated, DedupSummary, DocHit, Document, Frequent, Hit, Info, Listed, Next,
+    Overlap, Repeats, Strand,
 };
 use pyo3::IntoPyObjectExt;
 use pyo3::prelude::*;
@@ -113,13 +114,13 @@ impl Answer for Overlap {
 impl Answer for Repeats {
     fn to_python<'py>(&self, py: Python<'py>) -> Object<'py> {
         let ranges: Vec<_> = self.ranges.iter().map(|range| (range.start, range.end)).collect();
-        (self.doc.0, text(py, &self.name)?, ranges).into_bound_py_any(py)
+        (self.doc.0, text(py, &self.name)?, ranges, self.is_dropped).into_bound_py_any(py)
     }
 }
 
 impl Answer for DedupSummary {
     fn to_python<'py>(&self, py: Python<'py>) -> Object<'py> {
-        (self.symbols, self.repeated, self.documents, self.longest.to_python(py)?)
+        (self.symbols, self.repeated, self.documents, self.longest.to_python(py)?, self.dropped)
             .into_bound_py_any(py)
     }
 }
@@ -137,5 +138,18 @@ impl Answer for Changes {
 impl Answer for Info {
     fn to_python<'py>(&self, py: Python<'py>) -> Object<'py> {
         serde_json::to_string(self).expect("an Info serialises").into_bound_py_any(py)
+    }
+}
+
+/// As JSON.
+impl Answer for Decontaminated {
+    fn to_python<'py>(&self, py: Python<'py>) -> Object<'py> {
+        serde_json::to_string(self).expect("a summary serialises").into_bound_py_any(py)
+    }
+}
+
+impl Answer for Frequent {
+    fn to_python<'py>(&self, py: Python<'py>) -> Object<'py> {
+        (text(py, &self.text)?, self.count, &self.tokens).into_bound_py_any(py)
     }
 }

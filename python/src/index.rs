@@ -7,9 +7,10 @@ use std::sync::{Arc, Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
 use dptrie::{
-    Comm, DocId, Found, NextOptions, OpenOptions, OverlapOptions, Pattern, Queries, SharedIndex,
-    Wanted,
+    Comm, DocId, Filter, Found, NextOptions, OpenOptions, OverlapOptions, Pattern, Queries,
+    SharedIndex, Wanted,
 };
+use pyo3::IntoPyObjectExt;
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use pyo3::types::PyBytes;
@@ -44,12 +45,12 @@ enum Open {
     OnRanks(Box<OnThread<(RefCell<Option<dptrie::Index>>, Comm)>>),
 }
 
-/// Whether a call is collective if the index has ranks, whether it searches both strands, and
-/// whether text stands only for its exact tokens.
-#[derive(Clone, Copy, FromPyObject)]
-struct Way(bool, bool, bool);
+/// Whether a call is collective if the index has ranks, whether it searches both strands, whether text
+/// stands only for its exact tokens, and the fields and values of any filter.
+#[derive(FromPyObject)]
+struct Way(bool, bool, bool, Option<Vec<(String, String)>>);
 
-const ALONE: Way = Way(false, false, false);
+const ALONE: &Way = &Way(false, false, false, None);
 
 /// The lock is held only with the GIL, so a forked process never finds it taken.
 #[pyclass(frozen, module = "dptrie._native")]
@@ -58,10 +59,12 @@ pub struct Index(Mutex<Option<Arc<Open>>>);
 impl Open {
     fn ask<T>(
         &self,
-        Way(is_collective, both_strands, exact_tokens): Way,
+        &Way(is_collective, both_strands, exact_tokens, ref fields): &Way,
         work: impl FnOnce(Queries<'_>) -> dptrie::Result<T>,
     ) -> dptrie::Result<T> {
+        let filter: Filter = fields.iter().flatten().cloned().collect();
         let as_meant = |queries: Queries<'_>| {
+            let queries = queries.only(&filter);
             let queries = if both_strands { queries.both_strands() } else { queries };
             work(if exact_tokens { queries.exact_tokens() } else { queries })
         };
@@ -79,7 +82,7 @@ impl Open {
     }
 
     /// The ranks that make a call of this way together.
-    fn partners(&self, way: Way) -> PyResult<Option<&Comm>> {
+    fn partners(&self, way: &Way) -> PyResult<Option<&Comm>> {
         match self {
             Self::OnRanks(ranks) if way.0 => Ok(Some(&ranks.get().map_err(raised)?.1)),
             _ => Ok(None),
@@ -131,7 +134,7 @@ impl Index {
     fn ask<T: Send>(
         &self,
         py: Python<'_>,
-        way: Way,
+        way: &Way,
         work: impl FnOnce(Queries<'_>) -> dptrie::Result<T> + Send,
     ) -> PyResult<T> {
         let open = self.open()?;
@@ -142,7 +145,7 @@ impl Index {
     fn ask_of<T: Send>(
         &self,
         py: Python<'_>,
-        way: Way,
+        way: &Way,
         patterns: &[Pattern<'_>],
         work: impl FnOnce(Queries<'_>) -> dptrie::Result<T> + Send,
     ) -> PyResult<T> {
@@ -158,7 +161,7 @@ impl Index {
     fn in_parts<T: Send>(
         &self,
         patterns: &Bound<'_, PyAny>,
-        way: Way,
+        way: &Way,
         Parts { longest, symbols, may_warn }: Parts,
         work: impl Fn(Queries<'_>, &[Pattern<'_>], &Mutex<Option<PyErr>>) -> dptrie::Result<Vec<T>>
         + Sync,
@@ -257,41 +260,46 @@ impl Index {
     fn count(&self, pattern: &Bound<'_, PyAny>, way: Way) -> PyResult<u64> {
         let one = Patterns::one(pattern)?;
         let views = one.views();
-        Ok(self.ask_of(pattern.py(), way, &views, |index| index.count(&views))?[0])
+        Ok(self.ask_of(pattern.py(), &way, &views, |index| index.count(&views))?[0])
     }
 
     fn exists(&self, pattern: &Bound<'_, PyAny>, way: Way) -> PyResult<bool> {
         let one = Patterns::one(pattern)?;
         let views = one.views();
-        Ok(self.ask_of(pattern.py(), way, &views, |index| index.exists(&views))?[0])
+        Ok(self.ask_of(pattern.py(), &way, &views, |index| index.exists(&views))?[0])
     }
 
     fn tokenisations(&self, text: &Bound<'_, PyAny>, way: Way) -> PyResult<Option<Vec<Vec<u32>>>> {
         let one = Patterns::one(text)?;
-        self.ask(text.py(), way, |index| {
+        self.ask(text.py(), &way, |index| {
             let text = one.views()[0];
             index.check(text).map(|()| index.tokenisations(text))
         })
     }
 
     fn count_batch<'py>(&self, patterns: &Bound<'py, PyAny>, way: Way) -> Object<'py> {
-        let counts = self.in_parts(patterns, way, SEARCHES, |index, part, _| index.count(part))?;
+        let counts = self.in_parts(patterns, &way, SEARCHES, |index, part, _| index.count(part))?;
         buffer(patterns.py(), &counts)
     }
 
+    fn count_by<'py>(&self, patterns: &Bound<'py, PyAny>, way: Way, field: &str) -> Object<'py> {
+        self.in_parts(patterns, &way, LISTS, |index, part, _| index.count_by(part, field))?
+            .into_bound_py_any(patterns.py())
+    }
+
     fn exists_batch<'py>(&self, patterns: &Bound<'py, PyAny>, way: Way) -> Object<'py> {
-        let found = self.in_parts(patterns, way, SEARCHES, |index, part, _| index.exists(part))?;
+        let found = self.in_parts(patterns, &way, SEARCHES, |index, part, _| index.exists(part))?;
         buffer(patterns.py(), &found)
     }
 
     fn longest_prefix<'py>(&self, patterns: &Bound<'py, PyAny>, way: Way) -> Object<'py> {
         let lens =
-            self.in_parts(patterns, way, PREFIXES, |index, part, _| index.longest_prefix(part))?;
+            self.in_parts(patterns, &way, PREFIXES, |index, part, _| index.longest_prefix(part))?;
         buffer(patterns.py(), &lens)
     }
 
     fn longest_matches<'py>(&self, texts: &Bound<'py, PyAny>, way: Way) -> Object<'py> {
-        self.in_parts(texts, way, TEXTS, |index, part, _| index.longest_matches(part))?
+        self.in_parts(texts, &way, TEXTS, |index, part, _| index.longest_matches(part))?
             .to_python(texts.py())
     }
 
@@ -302,10 +310,12 @@ impl Index {
         limit: Option<Whole>,
         context: Option<Whole<usize>>,
         lines: bool,
+        sample: Option<(Whole, Whole)>,
     ) -> Object<'py> {
         let wanted = with(with(Wanted::all(), limit, Wanted::limit), context, Wanted::context);
+        let wanted = sample.map_or(wanted, |(hits, seed)| wanted.sample(hits.0, seed.0));
         let wanted = if lines { wanted.lines() } else { wanted };
-        self.in_parts(patterns, way, LISTS, |index, part, interrupt| {
+        self.in_parts(patterns, &way, LISTS, |index, part, interrupt| {
             listed(|sink| index.locate_each(part, wanted, sink), interrupt)
         })?
         .to_python(patterns.py())
@@ -318,7 +328,7 @@ impl Index {
         limit: Option<Whole>,
     ) -> Object<'py> {
         let wanted = with(Wanted::all(), limit, Wanted::limit);
-        self.in_parts(patterns, way, LISTS, |index, part, interrupt| {
+        self.in_parts(patterns, &way, LISTS, |index, part, interrupt| {
             listed(|sink| index.docs_each(part, wanted, sink), interrupt)
         })?
         .to_python(patterns.py())
@@ -336,7 +346,7 @@ impl Index {
         let (all, any, without) = (all?, any?, without?);
         let wanted = with(Wanted::all(), limit, Wanted::limit);
         let lists = [&all, &any, &without].map(Patterns::views);
-        self.ask_of(py, way, &lists.concat(), |index| {
+        self.ask_of(py, &way, &lists.concat(), |index| {
             index.docs_matching(&lists[0], &lists[1], &lists[2], wanted)
         })?
         .to_python(py)
@@ -350,7 +360,7 @@ impl Index {
         backoff: bool,
     ) -> Object<'py> {
         let options = with(NextOptions::new(), limit, NextOptions::limit).backoff(backoff);
-        self.in_parts(patterns, way, LISTS, |index, part, _| index.next(part, options))?
+        self.in_parts(patterns, &way, LISTS, |index, part, _| index.next(part, options))?
             .to_python(patterns.py())
     }
 
@@ -367,7 +377,7 @@ impl Index {
         let options = with(options.sources(sources.0), max_count, OverlapOptions::max_count);
         let options = with(options, context, OverlapOptions::context);
         let overlaps =
-            self.in_parts(texts, way, TEXTS, |index, part, _| index.overlap(part, options))?;
+            self.in_parts(texts, &way, TEXTS, |index, part, _| index.overlap(part, options))?;
         Warnings::of_texts(&overlaps).tell(texts.py())?;
         overlaps.to_python(texts.py())
     }

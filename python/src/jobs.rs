@@ -1,16 +1,19 @@
 //! The calls that keep all cores or all ranks busy for long.
 
+use std::ffi::OsString;
 use std::ops::ControlFlow;
 use std::path::PathBuf;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, mpsc};
 use std::time::Duration;
 
-use dptrie::{Comm, DedupOptions, Index};
+use dptrie::command::Task;
+use dptrie::{Builder, Comm, DedupOptions, Event, Index, Phase};
 use pyo3::IntoPyObjectExt;
 use pyo3::prelude::*;
 
 use crate::answers::{Answer, Object};
+use crate::documents::Feed;
 use crate::errors::{Whole, choice, raised, with};
 use crate::world::World;
 
@@ -46,7 +49,7 @@ impl Ranks {
     ///
     /// Only the calling thread sees Ctrl-C, and only it may call MPI. So it attends if the ranks
     /// are threads, which an exception then stops, and else it works.
-    pub fn run<T: Send>(
+    fn run<T: Send>(
         &self,
         py: Python<'_>,
         attend: impl FnMut(Python<'_>) -> PyResult<bool> + Send,
@@ -72,6 +75,38 @@ impl Ranks {
             })
         });
         attended.and_then(|()| worked.map_err(raised))
+    }
+
+    /// Gives `work` an observer, and draws from any `feed` meanwhile. `report` gets the first rank's
+    /// events: a phase with its progress, or `note` or `warning` with a message.
+    pub fn run_reported<T: Send>(
+        &self,
+        py: Python<'_>,
+        report: &Py<PyAny>,
+        mut feed: Option<Feed>,
+        work: impl Fn(&Comm, &(dyn Fn(Event<'_>) + Sync)) -> dptrie::Result<T> + Sync,
+    ) -> PyResult<T> {
+        let (sender, events) = mpsc::channel::<(&str, f64, String)>();
+        let observer = |event: Event<'_>| {
+            let _ = sender.send(match event {
+                Event::Progress(phase, done) if phase != Phase::Labels => {
+                    (phase.name(), done, String::new())
+                }
+                Event::Note(note) => ("note", 0.0, note.into()),
+                Event::Warning(warning) => ("warning", 0.0, warning.into()),
+                _ => return,
+            });
+        };
+        let attend = move |py: Python<'_>| {
+            for event in events.try_iter() {
+                report.call1(py, event)?;
+            }
+            feed.as_mut().map_or(Ok(false), |feed| feed.step(py))
+        };
+        self.run(py, attend, |world| match world.is_root() {
+            true => work(world, &observer),
+            false => work(world, &|_| {}),
+        })
     }
 
     fn run_unattended<T: Send>(
@@ -107,29 +142,94 @@ pub fn export(
     })
 }
 
-/// The summary, the repeats of all documents if they are `listed`, and any warning.
-#[pyfunction]
-pub fn dedup<'py>(
-    py: Python<'py>,
-    path: PathBuf,
-    ranks: Ranks,
+/// What `dptrie/_cleaning.py` asks of `dedup`.
+#[derive(FromPyObject)]
+pub struct Dedup {
+    index: PathBuf,
     min_length: Option<Whole>,
-    keep: &str,
-    writing: (Option<PathBuf>, bool),
+    keep: String,
+    max_share: Option<f64>,
+    min_remains: Option<Whole>,
+    write: Option<PathBuf>,
+    mirror: bool,
+    as_indexed: bool,
+    log: Option<PathBuf>,
+    /// Whether the repeats of all documents are wanted.
     listed: bool,
-) -> Object<'py> {
-    let (write, as_indexed) = writing;
-    let options =
-        with(DedupOptions::new().keep(choice(keep)?), min_length, DedupOptions::min_length);
-    let options = write.into_iter().fold(options.as_indexed(as_indexed), DedupOptions::write);
-    let (summary, repeats) = ranks.run_unattended(py, |world| {
-        let (index, mut all) = (Index::open(world, &path)?, Vec::new());
-        let summary = index.dedup(&options, |repeats| {
-            all.extend(listed.then_some(repeats));
+}
+
+/// The summary, the repeats that are listed, and any warning.
+#[pyfunction]
+pub fn dedup(py: Python<'_>, order: Dedup, ranks: Ranks, report: Py<PyAny>) -> Object<'_> {
+    let mut options = DedupOptions::new().keep(choice(&order.keep)?);
+    options = options.mirror(order.mirror).as_indexed(order.as_indexed);
+    options = with(options, order.min_length, DedupOptions::min_length);
+    options = with(options, order.min_remains, DedupOptions::min_remains);
+    options = order.max_share.into_iter().fold(options, DedupOptions::max_share);
+    options = order.write.into_iter().fold(options, DedupOptions::write);
+    options = order.log.into_iter().fold(options, DedupOptions::log);
+    let (summary, repeats) = ranks.run_reported(py, &report, None, |world, observer| {
+        let index = Index::open(world, &order.index)?;
+        let mut all = Vec::new();
+        let summary = index.dedup_observed(&options, observer, |repeats| {
+            if order.listed {
+                all.push(repeats);
+            }
             ControlFlow::Continue(())
         });
         index.close();
         Ok((summary?, all))
     })?;
     (summary.to_python(py)?, repeats.to_python(py)?, summary.warning).into_bound_py_any(py)
+}
+
+#[derive(FromPyObject)]
+pub struct Top {
+    index: PathBuf,
+    length: Whole,
+    limit: Whole,
+}
+
+#[pyfunction]
+pub fn top(py: Python<'_>, order: Top, ranks: Ranks, report: Py<PyAny>) -> Object<'_> {
+    let strings = ranks.run_reported(py, &report, None, |world, observer| {
+        let index = Index::open(world, &order.index)?;
+        let strings = index.top_observed(order.length.0, order.limit.0, observer);
+        index.close();
+        strings
+    })?;
+    strings.to_python(py)
+}
+
+#[derive(FromPyObject)]
+pub struct Decontaminate {
+    paths: Vec<PathBuf>,
+    /// Each with its fields.
+    test_sets: Vec<(OsString, Vec<String>)>,
+    flags: Vec<OsString>,
+}
+
+#[pyfunction]
+pub fn decontaminate(
+    py: Python<'_>,
+    order: Decontaminate,
+    ranks: Ranks,
+    report: Py<PyAny>,
+) -> Object<'_> {
+    let builder = order.paths.iter().fold(Builder::new(), Builder::input);
+    let builder = Task::Decontaminate.apply(builder, &order.flags).map_err(raised)?;
+    let mut options = Task::cleaning(&order.flags).map_err(raised)?;
+    for (path, fields) in order.test_sets {
+        options = options.against(path, fields);
+    }
+    let summary = ranks.run_reported(py, &report, None, |world, observer| {
+        builder.clone().observer(observer).decontaminate(world, &options)
+    })?;
+    summary.to_python(py)
+}
+
+/// The path and the fields of a test set that is written as for `--against`.
+#[pyfunction]
+pub fn test_set(given: OsString) -> PyResult<(OsString, Vec<String>)> {
+    Task::test_set(&given).map_err(raised)
 }

@@ -33,6 +33,9 @@ fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(making::build, module)?)?;
     module.add_function(wrap_pyfunction!(making::change, module)?)?;
     module.add_function(wrap_pyfunction!(jobs::dedup, module)?)?;
+    module.add_function(wrap_pyfunction!(jobs::decontaminate, module)?)?;
+    module.add_function(wrap_pyfunction!(jobs::test_set, module)?)?;
+    module.add_function(wrap_pyfunction!(jobs::top, module)?)?;
     module.add_function(wrap_pyfunction!(jobs::export, module)?)?;
     module.add_function(wrap_pyfunction!(making::fields_of, module)?)?;
     module.add_function(wrap_pyfunction!(making::option_names, module)?)?;

@@ -3,10 +3,9 @@
 use std::ffi::OsString;
 use std::path::PathBuf;
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::mpsc;
 
 use dptrie::command::Task;
-use dptrie::{Builder, Comm, DocId, Event, Phase, Removal};
+use dptrie::{Builder, Comm, DocId, Removal};
 use pyo3::exceptions::PyException;
 use pyo3::prelude::*;
 use pyo3::pybacked::PyBackedBytes;
@@ -21,6 +20,7 @@ fn task_of(command: &str) -> Task {
     match command {
         "merge" => Task::Merge,
         "read" => Task::Read,
+        "decontaminate" => Task::Decontaminate,
         "add" => Task::Add,
         "update" => Task::Update,
         "remove" | "compact" => Task::Change,
@@ -64,12 +64,11 @@ impl Order {
     }
 }
 
-/// Gives `work` the builder on every rank. `report` gets a phase with its progress, or `note` or
-/// `warning` with a message.
+/// Gives `work` the builder on every rank; see [`Ranks::run_reported`].
 fn run_reported<T: Send>(
     py: Python<'_>,
     mut builder: Builder<'_>,
-    mut feed: Option<Feed>,
+    feed: Option<Feed>,
     ranks: &Ranks,
     report: &Py<PyAny>,
     work: impl Fn(&Builder<'_>, &Comm) -> dptrie::Result<T> + Sync,
@@ -78,27 +77,8 @@ fn run_reported<T: Send>(
         // The threads are stopped from outside, which this has the build be ready for.
         builder = builder.cancel_when(|| false);
     }
-    let (sender, events) = mpsc::channel::<(&str, f64, String)>();
-    let observer = |event: Event<'_>| {
-        let _ = sender.send(match event {
-            Event::Progress(phase, done) if phase != Phase::Labels => {
-                (phase.name(), done, String::new())
-            }
-            Event::Note(note) => ("note", 0.0, note.into()),
-            Event::Warning(warning) => ("warning", 0.0, warning.into()),
-            _ => return,
-        });
-    };
-    let attend = move |py: Python<'_>| {
-        for event in events.try_iter() {
-            report.call1(py, event)?;
-        }
-        feed.as_mut().map_or(Ok(false), |feed| feed.step(py))
-    };
-    ranks.run(py, attend, |world| {
-        let builder =
-            if world.is_root() { builder.clone().observer(observer) } else { builder.clone() };
-        work(&builder, world)
+    ranks.run_reported(py, report, feed, |world, observer| {
+        work(&builder.clone().observer(observer), world)
     })
 }
 

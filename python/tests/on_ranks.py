@@ -30,6 +30,15 @@ if world.rank == 1:
 index.idle()
 assert index.verify().segments == 2
 assert index.dedup(min_length=1000).repeated == 0
+assert index.top(1, limit=4)[0].count == max(map(count, "abé"))
+
+if world.rank == 0:
+    (folder / "web.txt").write_text("Sound.\nOne, two, THREE four five six\n")
+    (folder / "test.jsonl").write_text('{"q": "one two three four five"}')
+world.Barrier()
+files = [folder / "web.txt", folder / "test.jsonl"]
+assert dptrie.decontaminate(*files, format="lines", write=folder / "out", comm=world).dropped == 1
+assert (folder / "out" / "web.txt").read_text() == "Sound.\n"
 
 assert index.remove(docs=[3, 17]).removed == 2
 del documents[17], documents[3]

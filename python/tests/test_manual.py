@@ -78,6 +78,7 @@ def test_the_types_name_every_option():
         ("remove", _types.Changing),
         ("merge", _types.Making),
         ("read", _types.Parsing),
+        ("decontaminate", _types.Cleaning),
     ]:
         assert set(options.__annotations__) - ours == set(_native.option_names(command))
     assert (Path(dptrie.__file__).parent / "py.typed").exists()

@@ -1,13 +1,13 @@
 //! Answers as JSON, for `--json` and for the server. Long lists are written as they come.
 
-use std::io::{self, Write};
 use std::ops::Range;
 
 use dptrie::{Continuation, DocHit, DocId, Hit, Info, Line, Next, Starts, Strand};
-use serde::Serializer;
 use serde_json::ser::Formatter;
 
 use super::question::{Entry, Kind, Meaning, Printer, Step};
+use crate::print::json::NoControls;
+pub use crate::print::json::{append, string, text_field};
 
 /// Prints a line with one object for each pattern.
 pub struct JsonLines {
@@ -48,8 +48,13 @@ impl Printer for JsonLines {
                     Entry::Hit(entry) => hit(output, entry),
                     Entry::Doc(entry) => doc(output, entry),
                     Entry::Continuation(entry) => continuation(output, entry),
+                    Entry::Value(value, count) => {
+                        string(output, value.as_bytes());
+                        append(output, format_args!(":{count}"));
+                    }
                 }
             }
+            Step::End if self.kind == Kind::CountBy => output.extend_from_slice(b"}}\n"),
             Step::End => output.extend_from_slice(if self.kind.lists() { b"]}\n" } else { b"}\n" }),
         }
     }
@@ -60,6 +65,7 @@ fn open_answer(output: &mut Vec<u8>, kind: Kind, total: u64, next: Option<&Next>
     match kind {
         Kind::Exists => append(output, format_args!(",\"exists\":{}", total > 0)),
         Kind::Count => append(output, format_args!(",\"count\":{total}")),
+        Kind::CountBy => append(output, format_args!(",\"count\":{total},\"by\":{{")),
         Kind::Locate => append(output, format_args!(",\"count\":{total},\"hits\":[")),
         Kind::Docs => append(output, format_args!(",\"doc_count\":{total},\"docs\":[")),
         Kind::Next => {
@@ -151,49 +157,6 @@ pub fn info(info: &Info) -> serde_json::Value {
     }
     .into();
     fields
-}
-
-/// Also escapes the control characters that JSON would let through to a terminal.
-struct NoControls;
-
-impl Formatter for NoControls {
-    fn write_string_fragment<W: Write + ?Sized>(
-        &mut self,
-        output: &mut W,
-        fragment: &str,
-    ) -> io::Result<()> {
-        for part in fragment.split_inclusive(char::is_control) {
-            match part.char_indices().next_back().filter(|(_, last)| last.is_control()) {
-                Some((at, control)) => {
-                    write!(output, "{}\\u{:04x}", &part[..at], u32::from(control))?
-                }
-                None => output.write_all(part.as_bytes())?,
-            }
-        }
-        Ok(())
-    }
-}
-
-pub fn append(output: &mut Vec<u8>, text: std::fmt::Arguments<'_>) {
-    output.write_fmt(text).expect("writing to a vector succeeds");
-}
-
-/// Bytes that are not UTF-8 become U+FFFD.
-pub fn string(output: &mut Vec<u8>, bytes: &[u8]) {
-    serde_json::Serializer::with_formatter(output, NoControls)
-        .serialize_str(&String::from_utf8_lossy(bytes))
-        .expect("writing to a vector succeeds");
-}
-
-/// Bytes that are not UTF-8 become U+FFFD, and then a second key has the exact ones.
-pub fn text_field(output: &mut Vec<u8>, key: &str, bytes: &[u8]) {
-    append(output, format_args!("\"{key}\":"));
-    string(output, bytes);
-    if str::from_utf8(bytes).is_err() {
-        append(output, format_args!(",\"{key}_hex\":\""));
-        bytes.iter().for_each(|byte| append(output, format_args!("{byte:02x}")));
-        output.push(b'"');
-    }
 }
 
 /// Converts ranges of a text's bytes into ranges of its code points as [`text_field`] prints it.

@@ -13,7 +13,7 @@ mod question;
 mod written;
 
 pub use self::combination::{Combination, warnings};
-pub use self::naming::document_named;
+pub use self::naming::{document_named, field_and_value};
 pub use self::overlap::{OverlapJson, OverlapQuestion, TextStep, span_ranges};
 pub use self::packet::{Packet, unpack};
 pub use self::question::{Entry, Kind, Printer, Question, Step};

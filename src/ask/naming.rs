@@ -23,3 +23,11 @@ pub fn document_named(queries: Queries<'_>, name: &[u8]) -> Result<DocId> {
         }
     }
 }
+
+/// The two parts of `FIELD=VALUE`.
+pub fn field_and_value(text: &str) -> Result<(String, String), &'static str> {
+    match text.split_once('=') {
+        Some((field, value)) if !field.is_empty() => Ok((field.into(), value.into())),
+        _ => Err("give a kept field and its value, such as lang=de"),
+    }
+}

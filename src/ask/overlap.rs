@@ -4,12 +4,12 @@ use std::collections::VecDeque;
 use std::ops::{ControlFlow, Range};
 
 use dptrie::internal::OverlapStep;
-use dptrie::{Error, Hit, Overlap, OverlapOptions, Queries, Result};
+use dptrie::{Error, Filter, Hit, Overlap, OverlapOptions, Queries, Result};
 
 use super::json::{self, Highlighter, append};
 use super::written::{Notation, Written, with_patterns};
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub struct OverlapQuestion {
     /// The library has a default for each kind of index.
     pub min_length: Option<u64>,
@@ -17,6 +17,7 @@ pub struct OverlapQuestion {
     pub max_count: Option<u64>,
     pub context: Option<usize>,
     pub both_strands: bool,
+    pub filter: Filter,
 }
 
 /// One step of the answers to some texts. Each text starts, has its sources, and ends.
@@ -43,7 +44,8 @@ impl OverlapQuestion {
         self.context.into_iter().fold(options, OverlapOptions::context)
     }
 
-    fn on_strands<'a>(&self, queries: Queries<'a>) -> Queries<'a> {
+    fn apply<'a>(&'a self, queries: Queries<'a>) -> Queries<'a> {
+        let queries = queries.only(&self.filter);
         if self.both_strands { queries.both_strands() } else { queries }
     }
 
@@ -62,7 +64,7 @@ impl OverlapQuestion {
 
     /// All answers, held whole. Collective if the queries are routed.
     pub fn answer(&self, queries: Queries<'_>, texts: &[Written<'_>]) -> Result<Vec<Overlap>> {
-        with_patterns(texts, |texts| self.on_strands(queries).overlap(texts, self.options()))
+        with_patterns(texts, |texts| self.apply(queries).overlap(texts, self.options()))
     }
 
     /// Hands `sink` the answers as they are found, and nothing more once it breaks. Collective if the
@@ -91,7 +93,7 @@ impl OverlapQuestion {
             ControlFlow::Continue(())
         };
         with_patterns(texts, |texts| {
-            self.on_strands(queries).overlap_each(texts, self.options(), pass_on)
+            self.apply(queries).overlap_each(texts, self.options(), pass_on)
         })?;
         if is_open {
             let _ = sink(TextStep::End);

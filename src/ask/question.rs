@@ -4,7 +4,8 @@ use std::ops::ControlFlow;
 use std::time::{Duration, Instant};
 
 use dptrie::{
-    Continuation, DocHit, Error, Found, Hit, Next, NextOptions, Pattern, Queries, Result, Wanted,
+    Continuation, DocHit, Error, Filter, Found, Hit, Next, NextOptions, Pattern, Queries, Result,
+    Wanted,
 };
 use serde::{Deserialize, Serialize};
 
@@ -14,6 +15,8 @@ use super::written::{Written, with_patterns};
 pub enum Kind {
     Exists,
     Count,
+    /// A count for each value of a field.
+    CountBy,
     Locate,
     Docs,
     Next,
@@ -32,15 +35,20 @@ impl Kind {
 }
 
 /// What is asked of each pattern. A kind ignores the options that do not concern it.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct Question {
     pub kind: Kind,
     pub limit: Option<u64>,
+    /// Set if the hits within the limit are drawn at random.
+    pub seed: Option<u64>,
     pub context: Option<usize>,
     pub lines: bool,
     pub both_strands: bool,
     pub exact_tokens: bool,
     pub backoff: bool,
+    pub filter: Filter,
+    /// The field of `CountBy`.
+    pub by: String,
 }
 
 /// One step of the answers to some patterns. Each pattern starts, has its entries, and ends.
@@ -83,6 +91,8 @@ pub enum Entry<'a> {
     Hit(&'a Hit),
     Doc(&'a DocHit),
     Continuation(&'a Continuation),
+    /// A field's value, and its count.
+    Value(&'a str, u64),
 }
 
 /// Turns the steps of answers into bytes of output.
@@ -104,16 +114,23 @@ impl Question {
         Self {
             kind,
             limit: None,
+            seed: None,
             context: None,
             lines: false,
             both_strands: false,
             exact_tokens: false,
             backoff: false,
+            filter: Filter::new(),
+            by: String::new(),
         }
     }
 
     pub(super) fn wanted(&self) -> Wanted {
-        let wanted = self.limit.map_or(Wanted::all(), |limit| Wanted::all().limit(limit));
+        let wanted = match (self.limit, self.seed) {
+            (Some(hits), Some(seed)) => Wanted::all().sample(hits, seed),
+            (Some(limit), None) => Wanted::all().limit(limit),
+            (None, _) => Wanted::all(),
+        };
         let wanted = self.context.map_or(wanted, |context| wanted.context(context));
         if self.lines && self.kind == Kind::Locate { wanted.lines() } else { wanted }
     }
@@ -124,7 +141,8 @@ impl Question {
     }
 
     /// Makes the queries take patterns as this question means them.
-    pub fn apply<'a>(&self, queries: Queries<'a>) -> Queries<'a> {
+    pub fn apply<'a>(&'a self, queries: Queries<'a>) -> Queries<'a> {
+        let queries = queries.only(&self.filter);
         let queries = if self.both_strands { queries.both_strands() } else { queries };
         if self.exact_tokens { queries.exact_tokens() } else { queries }
     }
@@ -185,6 +203,13 @@ impl Question {
                     let counts = queries.count(patterns)?;
                     let _ = timed(&mut || steps.totals(&counts));
                 }
+                Kind::CountBy => {
+                    let mut index = 0;
+                    queries.count_by_each(patterns, &self.by, |totals| {
+                        index += 1;
+                        timed(&mut || steps.values(index - 1, &totals, self.limit))
+                    })?
+                }
                 Kind::Locate => queries.locate_each(patterns, self.wanted(), |found| {
                     steps.found(&found, |hit| Entry::Hit(hit))
                 })?,
@@ -241,6 +266,17 @@ impl Steps<'_> {
     fn next(&mut self, index: usize, next: &Next) -> ControlFlow<()> {
         self.start(index, next.count, Some(next))?;
         next.next.iter().try_for_each(|one| self.send(Step::Entry(Entry::Continuation(one))))
+    }
+
+    fn values(
+        &mut self,
+        index: usize,
+        totals: &[(String, u64)],
+        limit: Option<u64>,
+    ) -> ControlFlow<()> {
+        self.start(index, totals.iter().map(|(_, count)| count).sum(), None)?;
+        let mut listed = totals.iter().take(limit.map_or(usize::MAX, |limit| limit as usize));
+        listed.try_for_each(|(value, count)| self.send(Step::Entry(Entry::Value(value, *count))))
     }
 
     fn found<T>(&mut self, found: &Found<T>, entry: fn(&T) -> Entry<'_>) -> ControlFlow<()> {

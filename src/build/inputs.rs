@@ -187,6 +187,12 @@ impl Builder<'_> {
         self.reading(|reading| reading.ignore_case = ignore_case)
     }
 
+    /// Makes matching ignore case, punctuation and spacing: `don't  STOP,` finds `Dont stop`. Offsets,
+    /// contexts and extracts are those of the original text.
+    pub fn loose(self, loose: bool) -> Self {
+        self.reading(|reading| reading.loose = loose)
+    }
+
     /// Brings the text, and later patterns, into Unicode's composed normal form.
     pub fn normalize_nfc(self, normalize: bool) -> Self {
         self.reading(|reading| reading.nfc = normalize)

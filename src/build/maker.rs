@@ -264,8 +264,9 @@ impl<'a> Maker<'a> {
         let options = self.options();
         let fits = |scheme: &Scheme, size: Size| {
             self.check_cancelled()?;
-            if options.arrays.is_some() && (scheme.tokens.is_some() || scheme.starts != Starts::All)
-            {
+            let has_every_byte =
+                scheme.tokens.is_none() && scheme.starts == Starts::All && !scheme.loose;
+            if options.arrays.is_some() && !has_every_byte {
                 let why = "only an index with a suffix at every byte can be made from arrays";
                 return Err(Error::Usage(format!("{why}; leave out --sa and --lcp")));
             }

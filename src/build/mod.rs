@@ -2,7 +2,6 @@
 
 mod change;
 mod inputs;
-mod ledger;
 mod maker;
 mod needs;
 mod pipeline;
@@ -19,10 +18,13 @@ pub use self::change::{Changes, Removal};
 use crate::array::Shape;
 use crate::error::{WithPath, agree, same_on_all_ranks};
 use crate::input::{Input, Settings};
-use crate::monitor::Observer;
+use crate::monitor::{Monitor, Observer};
 use crate::store::Existing;
 use crate::suffix::{Given, Slices};
-use crate::{Error, Event, Index, Layout, Result, SameName, Sorter, Variant};
+use crate::{
+    DecontaminateOptions, Decontaminated, Error, Event, Index, Layout, Result, SameName, Sorter,
+    Variant,
+};
 
 /// What to index, and how. Every rank makes the same builder and calls [`build`](Self::build).
 #[derive(Clone)]
@@ -261,5 +263,29 @@ impl<'a> Builder<'a> {
     /// opened from disk. Collective.
     pub fn build(&self, world: &Comm) -> Result<Index> {
         run::build(self, world).inspect_err(|_| world.free_dropped())
+    }
+
+    /// Instead of indexing the inputs, finds their documents that share a passage with a test set,
+    /// ignoring case, punctuation and spacing. Only the options for reading them, and the observer,
+    /// apply. A rank holds the test sets and one document. All ranks get the answer. Collective.
+    ///
+    /// ```
+    /// use dptrie::{Builder, Comm, DecontaminateOptions};
+    ///
+    /// let test_set = concat!(env!("CARGO_MANIFEST_DIR"), "/docs/sample/test-set.jsonl");
+    /// let corpus = Builder::new().input(concat!(env!("CARGO_MANIFEST_DIR"), "/docs/sample/corpus.jsonl"));
+    /// let options = DecontaminateOptions::new().against(test_set, ["text"]);
+    /// assert_eq!(corpus.decontaminate(&Comm::solo(), &options)?.dropped, 2);
+    /// # Ok::<_, dptrie::Error>(())
+    /// ```
+    pub fn decontaminate(
+        &self,
+        world: &Comm,
+        options: &DecontaminateOptions,
+    ) -> Result<Decontaminated> {
+        let reading = &self.options.reading;
+        same_on_all_ranks(world, &(reading, options))?;
+        let monitor = Monitor::new(world, self.observer.clone());
+        crate::clean::decontaminate(world, &self.inputs, reading, options, &monitor)
     }
 }

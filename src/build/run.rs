@@ -7,11 +7,11 @@ use std::sync::atomic::AtomicBool;
 use dptrie_rma::Comm;
 
 use super::change::{add_by_name, merge_if_due, removed_documents};
-use super::ledger::{Draft, Ledger};
 use super::maker::{Made, Maker};
 use super::{Builder, Options};
 use crate::error::{agree, on_root, shown};
 use crate::input::{Input, Sources, StoredPart};
+use crate::ledger::{Draft, Ledger};
 use crate::publish::Lock;
 use crate::store::{self, Existing, Listing};
 use crate::{Error, Index, OpenOptions, Result, SameName, Storage};

@@ -43,7 +43,9 @@ pub fn docs_matching(job: &Job<'_>, args: &Docs) -> Result<()> {
     let is_too_long = job.world.any(held_bytes > HELD_BYTES);
     if is_too_long {
         held = Vec::new();
-        total = ask(&Question { limit: Some(0), ..question }, &mut |_| ControlFlow::Continue(()))?;
+        total = ask(&Question { limit: Some(0), ..question.clone() }, &mut |_| {
+            ControlFlow::Continue(())
+        })?;
     }
 
     let mut warned = PatternWarnings::new(&query.patterns);

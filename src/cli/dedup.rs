@@ -1,45 +1,51 @@
 //! `dptrie dedup`.
 
 use std::ops::ControlFlow;
+use std::path::Path;
 
-use dptrie::{DedupOptions, DedupSummary, Info, Repeats, Result};
+use dptrie::{DedupSummary, Info, Repeats, Result};
 use indicatif::HumanCount;
 
 use super::args::Dedup;
 use super::job::Job;
 use super::print::figures::{counted, percent, unit};
 use super::print::{Output, Stream, publish};
+use super::progress::observed;
 use super::terminal::escape;
 use crate::ask::json::{self, append};
+use crate::index::DedupFiles;
 use crate::query::Reporters;
-use crate::store::Shards;
 
 /// Collective.
 pub fn dedup(job: &Job<'_>, args: &Dedup) -> Result<()> {
     let mut output = job.on_root(|| Output::create(args.output.as_deref()))?.unwrap_or_default();
-    let reserve = |folder| Shards::reserve(&job.world, folder);
-    let shards = args.write.as_deref().map(reserve).transpose()?;
+    let options = args.options();
+    let others = [args.output.as_deref(), job.options.stats.as_deref()].into_iter().flatten();
+    let others: Vec<&Path> = others.filter(|path| *path != "-").collect();
+    let mut files = DedupFiles::reserve(&job.world, &options, &others)?;
     let index = job.open(&args.index, &job.open_options(&args.opening))?;
-    let mut options = DedupOptions::new().keep(args.keep).as_indexed(args.as_indexed);
-    if let Some(symbols) = args.min_length {
-        options = options.min_length(symbols);
-    }
 
-    let print = if args.json { json_line } else { rows };
+    let print = |repeats: &Repeats, output: &mut Vec<u8>| match args.json {
+        true => json_line(repeats, args.drops(), output),
+        false => rows(repeats, output),
+    };
     let reporters = match output.share(&job.world, args.output.as_deref()) {
         true => Reporters::AllRanks,
         false => Reporters::FirstRank,
     };
     let mut stream = Stream::new(&mut output);
     let sink = |repeats: Repeats| -> ControlFlow<()> { stream.print(|held| print(&repeats, held)) };
-    let summary =
-        job.timed("query", || index.dedup_into(&options, shards.as_ref(), reporters, sink))?;
+    let find = || {
+        observed(job, |observer| index.dedup_into(&options, &mut files, reporters, observer, sink))
+    };
+    let summary = job.timed("query", find)?;
     match reporters {
         Reporters::AllRanks => job.world.agree(stream.finish()).map(drop)?,
         Reporters::FirstRank => job.on_root(|| stream.finish()).map(drop)?,
     }
     let rows = job.timed("write", || output.stage_on(job))?;
-    job.on_root(|| publish(rows.into_iter().chain(shards.and_then(Shards::into_staged))))?;
+    let files = files.finish(&job.world)?;
+    job.on_root(|| publish(rows.into_iter().chain(files)))?;
 
     if let Some(warning) = &summary.warning {
         job.warn(&format!("{}: {warning}", args.index.display()));
@@ -47,17 +53,23 @@ pub fn dedup(job: &Job<'_>, args: &Dedup) -> Result<()> {
     for line in summarise(&summary, &index.info()) {
         job.note(&line);
     }
+    if args.drops() {
+        job.note(&format!("dropped whole: {}", counted(summary.dropped, "document")));
+    }
     if let Some(folder) = &args.write {
         job.note(&format!("wrote the rest to {}", folder.display()));
     }
     Ok(())
 }
 
-fn json_line(repeats: &Repeats, output: &mut Vec<u8>) {
+fn json_line(repeats: &Repeats, tells_drops: bool, output: &mut Vec<u8>) {
     json::open_document(output, repeats.doc, &repeats.name);
     json::list_field(output, "ranges", &repeats.ranges, |output, range| {
         append(output, format_args!("[{},{}]", range.start, range.end))
     });
+    if tells_drops {
+        append(output, format_args!(",\"dropped\":{}", repeats.is_dropped));
+    }
     output.extend_from_slice(b"}\n");
 }
 

@@ -5,6 +5,7 @@ mod asking;
 mod build;
 mod change;
 mod combine;
+mod decontaminate;
 mod dedup;
 mod extract;
 mod feed;
@@ -23,6 +24,7 @@ mod serve;
 mod shares;
 mod stats;
 mod terminal;
+mod top;
 mod warnings;
 
 use dptrie::{Comm, Result};
@@ -61,7 +63,7 @@ fn run_command(job: &Job<'_>, command: &Command) -> Result<()> {
         Command::Compact(args) => change::compact(job, args),
         Command::Merge(args) => build::merge(job, args),
         Command::Exists(args) => query::query(job, args, Kind::Exists),
-        Command::Count(args) => query::query(job, args, Kind::Count),
+        Command::Count(args) => query::count(job, args),
         Command::Locate(args) => query::locate(job, args),
         Command::Docs(Docs { query, all: None, any: None, without: None }) => {
             query::query(job, query, Kind::Docs)
@@ -70,6 +72,8 @@ fn run_command(job: &Job<'_>, command: &Command) -> Result<()> {
         Command::Next(args) => query::next(job, args),
         Command::Overlap(args) => overlap::overlap(job, args),
         Command::Dedup(args) => dedup::dedup(job, args),
+        Command::Decontaminate(args) => decontaminate::decontaminate(job, args),
+        Command::Top(args) => top::top(job, args),
         Command::Extract(args) => extract::extract(job, args),
         Command::Info { index, json, storage } => inspect::info(job, index, *storage, *json),
         Command::Verify { index, .. } => inspect::verify(job, index),

@@ -36,13 +36,16 @@ pub fn check(cli: &Cli) -> Result<()> {
 /// The files that a command writes, besides that of `--stats`.
 fn files_of(command: &Command) -> Vec<&Path> {
     let files = match command {
-        Command::Exists(args) | Command::Count(args) => vec![&args.answering.output],
+        Command::Exists(args) => vec![&args.answering.output],
+        Command::Count(args) => vec![&args.query.answering.output],
         Command::Locate(args) => vec![&args.query.answering.output],
         Command::Docs(args) => vec![&args.query.answering.output],
         Command::Next(args) => vec![&args.query.answering.output],
         Command::Extract(args) => vec![&args.answering.output],
         Command::Overlap(args) => vec![&args.answering.output, &args.html],
-        Command::Dedup(args) => vec![&args.output],
+        Command::Dedup(args) => vec![&args.output, &args.log],
+        Command::Decontaminate(args) => vec![&args.cleaning.log, &args.cleaning.html],
+        Command::Top(args) => vec![&args.output],
         Command::Export(args) => vec![&args.sa, &args.lcp],
         _ => Vec::new(),
     };
@@ -58,13 +61,16 @@ fn indexes_of(command: &Command) -> Vec<&PathBuf> {
         Command::Update(args) => args.inputs.iter().chain([&args.index]).collect(),
         Command::Compact(args) => vec![&args.index],
         Command::Merge(args) => args.indexes.iter().collect(),
-        Command::Exists(args) | Command::Count(args) => vec![&args.index],
+        Command::Exists(args) => vec![&args.index],
+        Command::Count(args) => vec![&args.query.index],
         Command::Locate(args) => vec![&args.query.index],
         Command::Docs(args) => vec![&args.query.index],
         Command::Next(args) => vec![&args.query.index],
         Command::Extract(args) => vec![&args.index],
         Command::Overlap(args) => args.inputs.iter().chain([&args.index]).collect(),
         Command::Dedup(args) => vec![&args.index],
+        Command::Decontaminate(args) => args.inputs.iter().collect(),
+        Command::Top(args) => vec![&args.index],
         Command::Export(args) => vec![&args.index],
         Command::Info { index, .. } | Command::Verify { index, .. } => vec![index],
         #[cfg(feature = "serve")]
@@ -79,6 +85,7 @@ fn folder_of(command: &Command) -> Option<&Path> {
         Command::Build(args) => Some(&args.output),
         Command::Merge(args) => Some(&args.output),
         Command::Dedup(args) => args.write.as_deref(),
+        Command::Decontaminate(args) => args.cleaning.write.as_deref(),
         _ => None,
     }
 }

@@ -1,4 +1,4 @@
-//! Shows how a build gets on, and what its index holds at the end.
+//! Shows how a long job gets on, and what an index holds at the end.
 
 use std::time::{Duration, Instant};
 
@@ -23,6 +23,12 @@ fn progress_bar() -> ProgressBar {
 
 /// Gives `work` the builder with the options of every command, and with a progress bar.
 pub fn watched<T>(job: &Job<'_>, builder: Builder<'_>, work: impl FnOnce(&Builder<'_>) -> T) -> T {
+    let builder = builder.variant(job.options.comm).balance(!job.options.no_balance);
+    observed(job, |observer| work(&builder.observer(observer)))
+}
+
+/// Gives `work` an observer that shows a progress bar.
+pub fn observed<T>(job: &Job<'_>, work: impl FnOnce(&(dyn Fn(Event<'_>) + Sync)) -> T) -> T {
     let options = job.options;
     let stats = &job.stats;
     let shows_bar = job.world.is_root() && !options.quiet && terminal::stderr_is_seen();
@@ -39,8 +45,7 @@ pub fn watched<T>(job: &Job<'_>, builder: Builder<'_>, work: impl FnOnce(&Builde
         _ => {}
     };
 
-    let builder = builder.variant(options.comm).balance(!options.no_balance);
-    let outcome = work(&builder.observer(observer));
+    let outcome = work(&observer);
     bar.finish_and_clear();
     outcome
 }

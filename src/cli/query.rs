@@ -5,7 +5,7 @@ use std::time::Instant;
 
 use dptrie::{Error, Queries, Result};
 
-use super::args::{Locate, Next, Query};
+use super::args::{Count, Locate, Next, Query};
 use super::asking::{Asker, PRINTED_BYTES};
 use super::feed::Feed;
 use super::job::Job;
@@ -17,7 +17,7 @@ use crate::ask::{Kind, Packet, Printer, Question, unpack};
 
 /// The patterns of a packet, for each rank that asks.
 const PATTERNS: usize = 1 << 17;
-/// The same for `next`, whose answers may each list every token.
+/// The same for `next` and `count --by`, whose answers may each list every token or value.
 const NEXT_PATTERNS: usize = 1 << 11;
 /// A rank serves the others once in this many steps of printing.
 const STEPS_BETWEEN_PAUSES: usize = 4096;
@@ -36,7 +36,16 @@ pub fn query(job: &Job<'_>, args: &Query, kind: Kind) -> Result<()> {
 }
 
 /// Collective.
-pub fn locate(job: &Job<'_>, Locate { query, lines, bed }: &Locate) -> Result<()> {
+pub fn count(job: &Job<'_>, Count { query, by }: &Count) -> Result<()> {
+    let question = match by {
+        Some(by) => Question { by: by.clone(), ..query.question(Kind::CountBy) },
+        None => query.question(Kind::Count),
+    };
+    answer_all(job, query, question, Form::Rows)
+}
+
+/// Collective.
+pub fn locate(job: &Job<'_>, Locate { query, lines, bed, sample, seed }: &Locate) -> Result<()> {
     let form = match (lines, bed) {
         (true, _) if query.context.is_some() && !query.json => {
             let message = "--lines prints whole lines; leave out --context, or add --json for both";
@@ -46,7 +55,13 @@ pub fn locate(job: &Job<'_>, Locate { query, lines, bed }: &Locate) -> Result<()
         (_, true) => Form::Bed,
         _ => Form::Rows,
     };
-    answer_all(job, query, Question { lines: *lines, ..query.question(Kind::Locate) }, form)
+    let question = Question {
+        lines: *lines,
+        limit: sample.or(query.limit),
+        seed: sample.map(|_| seed.unwrap_or(0)),
+        ..query.question(Kind::Locate)
+    };
+    answer_all(job, query, question, form)
 }
 
 /// Collective.
@@ -67,8 +82,14 @@ fn answer_all(job: &Job<'_>, args: &Query, question: Question, form: Form) -> Re
     share.take_if(|_| !output.share(&job.world, args.answering.output.as_deref()));
     let printer = printer(args, question.kind, form, &output);
     let warnings = PatternWarnings::new(&args.patterns);
-    let mut answers =
-        Answers { asker: &asker, question, printer, warnings, output, printed: Vec::new() };
+    let mut answers = Answers {
+        asker: &asker,
+        question: &question,
+        printer,
+        warnings,
+        output,
+        printed: Vec::new(),
+    };
     if let Some(share) = share {
         answers.answer_own(share)?;
         return job.timed("write", || asker.finish(answers.output));
@@ -79,7 +100,7 @@ fn answer_all(job: &Job<'_>, args: &Query, question: Question, form: Form) -> Re
     let is_streamed = question.kind.streams();
     let most = match question.kind {
         _ if is_streamed => PATTERNS,
-        Kind::Next => NEXT_PATTERNS * asker.sharers(),
+        Kind::Next | Kind::CountBy => NEXT_PATTERNS * asker.sharers(),
         _ => PATTERNS * asker.sharers(),
     };
     while let Some(packet) =
@@ -111,7 +132,7 @@ fn printer(args: &Query, kind: Kind, form: Form, output: &Output) -> Box<dyn Pri
 /// output is still read.
 struct Answers<'a> {
     asker: &'a Asker<'a>,
-    question: Question,
+    question: &'a Question,
     printer: Box<dyn Printer>,
     warnings: PatternWarnings<'a>,
     output: Output,

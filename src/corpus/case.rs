@@ -30,7 +30,7 @@ struct Families {
 
 static FAMILIES: LazyLock<Families> = LazyLock::new(Families::new);
 
-fn class_named(name: &str) -> ClassUnicode {
+pub(super) fn class_named(name: &str) -> ClassUnicode {
     match regex_syntax::parse(name).expect("the class is well-formed").into_kind() {
         HirKind::Class(Class::Unicode(class)) => class,
         _ => unreachable!("it is a class of characters"),
@@ -78,7 +78,7 @@ impl Families {
 
 /// The character of several bytes that `bytes` start with, if it is whole and well-formed.
 #[inline]
-fn wide_character(bytes: &[u8]) -> Option<char> {
+pub(super) fn wide_character(bytes: &[u8]) -> Option<char> {
     let len = bytes[0].leading_ones() as usize;
     let (lead, rest) = bytes.get(..len).filter(|_| (2..=4).contains(&len))?.split_first()?;
     let mut code = u32::from(lead & (0x7f >> len));

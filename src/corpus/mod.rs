@@ -5,21 +5,28 @@
 
 pub(crate) mod bases;
 pub(crate) mod case;
+pub(crate) mod columns;
 pub(crate) mod documents;
 mod fidelity;
 mod fields;
+mod filter;
 pub(crate) mod lines;
+pub(crate) mod loose;
 pub(crate) mod name_order;
 pub(crate) mod normal;
+mod original;
 mod scheme;
 pub(crate) mod tokenizer;
 pub(crate) mod words;
 
 use serde::{Deserialize, Serialize};
 
+pub(crate) use self::columns::Columns;
 pub(crate) use self::documents::{CELL, Documents, Origin, Place, Strings};
 pub(crate) use self::fidelity::Fidelity;
 pub(crate) use self::fields::Fields;
+pub use self::filter::Filter;
+pub(crate) use self::original::Original;
 pub(crate) use self::scheme::{Case, Scheme};
 use crate::array::{Array, Shape};
 use crate::ids::width_of;
@@ -56,15 +63,30 @@ pub(crate) struct Corpus {
     /// The broken records that were left out.
     pub skipped: u64,
     pub fidelity: Fidelity,
-    /// For each multiple of [`CELL`], the line feeds in the text before it, separators included.
+    /// For each multiple of [`CELL`], the line feeds before it in the [shown](Self::shown) text, separators included.
     /// Indexes of tokens and those of format 1 have none.
     pub lines: Option<Array>,
     /// A bit for each byte of the text, lowest first, from which the original spelling follows. With
     /// [`Case::Folded`], it is there only if a letter was changed.
     pub spelling: Option<Array>,
+    /// It takes the place of the spelling in a loose index.
+    pub original: Option<Original>,
+    /// Segments of formats 1 and 2 have none.
+    pub columns: Option<Columns>,
 }
 
 impl Corpus {
+    /// The text whose positions answers give.
+    #[inline]
+    pub fn shown(&self) -> &Array {
+        self.original.as_ref().map_or(&self.text, |original| &original.text)
+    }
+
+    /// Where its documents start.
+    pub fn shown_starts(&self) -> &Array {
+        self.original.as_ref().map_or(&self.documents.starts, |original| &original.starts)
+    }
+
     pub fn lines_shape(text_len: u64) -> Shape {
         Shape::new(text_len / CELL + 1, width_of(text_len))
     }
@@ -131,6 +153,12 @@ impl Corpus {
     pub fn free(self) {
         self.text.free();
         self.documents.free();
-        self.lines.into_iter().chain(self.spelling).for_each(Array::free);
+        let keys = self.columns.map(|columns| columns.keys);
+        for array in [self.lines, self.spelling, keys].into_iter().flatten() {
+            array.free();
+        }
+        if let Some(original) = self.original {
+            original.free();
+        }
     }
 }

@@ -31,6 +31,9 @@ pub(crate) struct Scheme {
     pub case: Case,
     /// Whether text is in Unicode's composed normal form.
     pub nfc: bool,
+    /// Whether text is in its [loose form](super::loose). Its case is then ignored.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub loose: bool,
     /// A Hugging Face `tokenizer.json`, which is stored as a file of its own.
     #[serde(skip)]
     pub tokenizer: Option<Arc<[u8]>>,

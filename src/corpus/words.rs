@@ -15,7 +15,7 @@ use serde::{Deserialize, Serialize};
 pub(crate) const LONGEST_CHARACTER: usize = 4;
 
 const IN_WORDS: &str = r"[\p{L}\p{M}\p{Nd}\p{Nl}_]";
-const WITHOUT_SPACES: &str = r"[[\p{scx=Han}\p{scx=Hiragana}\p{scx=Katakana}\p{sc=Bopomofo}\p{sc=Yi}\p{sc=Thai}\p{sc=Lao}\p{sc=Khmer}\p{sc=Myanmar}\p{sc=Tibetan}\p{sc=Tai_Le}\p{sc=New_Tai_Lue}\p{sc=Tai_Tham}\p{sc=Tai_Viet}\p{sc=Javanese}\p{sc=Balinese}]--\p{sc=Inherited}]";
+pub(super) const WITHOUT_SPACES: &str = r"[[\p{scx=Han}\p{scx=Hiragana}\p{scx=Katakana}\p{sc=Bopomofo}\p{sc=Yi}\p{sc=Thai}\p{sc=Lao}\p{sc=Khmer}\p{sc=Myanmar}\p{sc=Tibetan}\p{sc=Tai_Le}\p{sc=New_Tai_Lue}\p{sc=Tai_Tham}\p{sc=Tai_Viet}\p{sc=Javanese}\p{sc=Balinese}]--\p{sc=Inherited}]";
 
 /// Variation selectors, keycaps and other enclosing marks, and the letters that are emoji. Those of
 /// Mongolian stand inside its words. They are words, and not outside all words, so that a pattern

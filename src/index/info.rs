@@ -57,6 +57,8 @@ pub struct Info {
     pub removed_documents: u64,
     /// Their bytes.
     pub removed_bytes: u64,
+    /// Whether matching also ignores punctuation and spacing.
+    pub loose: bool,
 }
 
 impl Info {
@@ -82,12 +84,12 @@ impl Info {
         }
         let stored_bytes = sum(&|Segment { corpus, .. }| {
             let separators = corpus.documents.count().saturating_sub(1) * corpus.documents.gap;
-            corpus.text.len().saturating_sub(separators)
+            corpus.shown().len().saturating_sub(separators)
         });
         let removed =
             || segments.iter().filter_map(|segment| Some(&segment.removed.as_ref()?.totals));
         let removed_documents = removed().map(|totals| totals.documents).sum();
-        let removed_bytes = removed().map(|totals| totals.bytes).sum();
+        let removed_bytes = removed().map(|totals| totals.shown_bytes()).sum();
         let text_bytes = stored_bytes.saturating_sub(removed_bytes);
         let trie_bits = 8.0 * sum(&|segment| segment.tries.bytes()) as f64;
         Self {
@@ -117,6 +119,7 @@ impl Info {
             unchecked_segments: manifest.segments.iter().filter(|entry| !entry.is_paged()).count(),
             removed_documents,
             removed_bytes,
+            loose: scheme.loose,
         }
     }
 }

@@ -2,27 +2,25 @@
 
 mod export;
 mod info;
+mod mirror;
 mod open;
+mod passes;
 mod shared;
 mod whole;
 
-use std::ops::ControlFlow;
 use std::path::{Path, PathBuf};
 
 use dptrie_rma::Comm;
 
 pub use self::info::Info;
 pub use self::open::OpenOptions;
+pub(crate) use self::passes::DedupFiles;
 pub use self::shared::SharedIndex;
 use crate::array::Team;
-use crate::error::same_on_all_ranks;
-use crate::query::Reporters;
 use crate::segment::{Segment, Segments};
-use crate::snapshot::{Engine, Handle, Pass};
-use crate::store::{self, Manifest, Shards};
-use crate::{
-    AsPattern, DedupOptions, DedupSummary, DocId, Listed, Located, Queries, Repeats, Result, Wanted,
-};
+use crate::snapshot::{Engine, Handle};
+use crate::store::{self, Manifest};
+use crate::{AsPattern, DocId, Listed, Located, Queries, Result, Wanted};
 
 /// Where an index has come from.
 pub(crate) struct Provenance {
@@ -161,45 +159,6 @@ impl Index {
     /// Up to `length` symbols of a document from `offset` on. One-sided.
     pub fn extract(&self, doc: DocId, offset: u64, length: u64) -> Result<Vec<u8>> {
         self.pulled().extract(doc, offset, length)
-    }
-
-    /// Finds every symbol that lies in a window of the minimum length, inside one document, that
-    /// also occurs earlier in the corpus. In an index of words, windows start at words. Collective.
-    ///
-    /// On rank 0, `sink` gets each document with repeats, in order, until it breaks, and the summary
-    /// is returned. The other ranks get nothing and an empty summary. It needs a bit for each byte
-    /// of text, over all ranks.
-    pub fn dedup(
-        &self,
-        options: &DedupOptions,
-        sink: impl FnMut(Repeats) -> ControlFlow<()>,
-    ) -> Result<DedupSummary> {
-        let comm = &self.team.comm;
-        same_on_all_ranks(comm, options)?;
-        let shards =
-            options.write.as_deref().map(|folder| Shards::reserve(comm, folder)).transpose()?;
-        let summary = self.dedup_into(options, shards.as_ref(), Reporters::FirstRank, sink)?;
-        if let Some(shards) = shards {
-            shards.publish(comm)?;
-        }
-        Ok(summary)
-    }
-
-    /// [`dedup`](Self::dedup) for a caller that has reserved the shards, and publishes them.
-    pub(crate) fn dedup_into(
-        &self,
-        options: &DedupOptions,
-        shards: Option<&Shards>,
-        reporters: Reporters,
-        mut sink: impl FnMut(Repeats) -> ControlFlow<()>,
-    ) -> Result<DedupSummary> {
-        crate::query::dedup(
-            Pass::new(&self.engine, &self.team),
-            options,
-            shards,
-            reporters,
-            &mut sink,
-        )
     }
 
     /// Serves other ranks' mailed and pulled queries until all ranks have called this. It sleeps while

@@ -5,13 +5,16 @@
 //! into chunks (`documents`). The ranks spread those evenly (`read`), cut them into segments, and
 //! place one segment at a time in the distributed text (`segments`).
 //!
-//! A module imports only those after it here: `read`, `patterns`, `plan`, `segments`, `files`,
+//! `mirror` has each document judged where it is read, and writes the inputs again without what goes.
+//!
+//! A module imports only those after it here: `mirror`, `read`, `patterns`, `plan`, `segments`, `files`,
 //! `formats`, `documents`, `options`, `sources`, `bytes`.
 
 mod bytes;
 mod documents;
 mod files;
 mod formats;
+mod mirror;
 mod options;
 mod patterns;
 mod plan;
@@ -19,6 +22,9 @@ mod read;
 mod segments;
 mod sources;
 
+pub(crate) use self::documents::location::Spot;
+pub(crate) use self::formats::json_record::strings::strings_in;
+pub(crate) use self::mirror::{Located, Mirror, Scan, Verdict};
 pub use self::options::settings::{Content, InputDocument, Supplied};
 pub(crate) use self::options::settings::{Input, Memory, Prefix, Settings, StoredPart};
 pub use self::patterns::PatternLines;

@@ -34,6 +34,7 @@ use self::routed::RoutingBuffers;
 pub(crate) use self::routed::{BatchId, Office};
 use crate::Result;
 use crate::array::{ReadBuffers, Reader, Team, Turns};
+use crate::corpus::Filter;
 use crate::segment::Segments;
 
 /// So many searches share their messages, have several in each piece of a large index, and read a
@@ -92,6 +93,8 @@ pub(crate) struct Lookup<'a> {
     pub segments: &'a Segments,
     pub reader: Reader,
     pub allowance: Allowance<'a>,
+    /// Set if only some documents count. No call here looks at it.
+    pub filter: Option<&'a Filter>,
     /// The blind searches that this rank has made for routed queries.
     pub searched: u64,
     /// Set if what this rank searches for is then listed, which may take any length of time.
@@ -121,6 +124,7 @@ impl<'a> Lookup<'a> {
             segments,
             reader: Reader::for_call(access, turns, workspace.reading),
             allowance,
+            filter: None,
             searched: 0,
             is_listing: false,
             merges_equal: true,

@@ -103,12 +103,25 @@ impl Lookup<'_> {
         self.read(&segments[0].corpus.text, ranges.into_iter().map(request))
     }
 
+    /// The same for the [shown](crate::corpus::Corpus::shown) text, whose case may be folded.
+    pub fn shown_text(
+        &mut self,
+        ranges: impl IntoIterator<Item = Range<u64>>,
+    ) -> Result<Fetched<'_>> {
+        let segments = self.segments;
+        let request = |range: Range<u64>| {
+            let (segment, range) = positions_within(segments, &range);
+            (segment.corpus.shown(), range)
+        };
+        self.read(segments[0].corpus.shown(), ranges.into_iter().map(request))
+    }
+
     /// The same in its original spelling, as far as the index keeps that.
     pub fn original(&mut self, ranges: &[Range<u64>]) -> Result<Vec<Vec<u8>>> {
         let segments = self.segments;
         let Some(like) = segments.iter().find_map(|segment| segment.corpus.spelling.as_ref())
         else {
-            return Ok(self.text(ranges.iter().cloned())?.iter().map(Vec::from).collect());
+            return Ok(self.shown_text(ranges.iter().cloned())?.iter().map(Vec::from).collect());
         };
         // A letter is restored whole, so a range that cuts one needs its other bytes.
         let widened = |range: &Range<u64>| {

@@ -8,6 +8,8 @@
 //!    if that is not reached.
 //! 4. Sync the new names, and remove the staging folder. What fails here is only a warning.
 
+mod apart;
+mod collected;
 mod file;
 mod lock;
 mod mount;
@@ -20,11 +22,13 @@ mod staged;
 mod staging;
 mod unlocked;
 
+pub(crate) use self::apart::{refuse_inputs, refuse_overlaps};
+pub(crate) use self::collected::Collected;
 pub(crate) use self::file::OutputFile;
 pub(crate) use self::lock::Lock;
 pub(crate) use self::names::{is_incidental, is_staging, names_in, sync, without_links};
-pub(crate) use self::parts::Part;
-pub(crate) use self::ranks::{Shared, share_path};
+pub(crate) use self::parts::{PAGE, Part};
+pub(crate) use self::ranks::{Shared, publish_on_root, share_path};
 pub(crate) use self::renames::{Rename, rename_all};
 pub(crate) use self::staged::{Staged, publish_together};
 pub(crate) use self::staging::{Site, Staging};

@@ -24,7 +24,7 @@ const SENT_TOGETHER: u64 = 8 << 20;
 
 /// The largest page of any host. An NFS client writes back whole pages, so two hosts that write parts
 /// of one can undo each other's bytes.
-const PAGE: u64 = 64 << 10;
+pub(crate) const PAGE: u64 = 64 << 10;
 
 /// What a rank other than 0 writes.
 pub(crate) enum Part {

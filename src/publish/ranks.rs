@@ -58,10 +58,14 @@ impl Shared {
     /// Publishes all or none, once every rank has closed its files. Only rank 0 gets the warnings.
     /// Collective.
     pub fn publish(comm: &Comm, outputs: impl IntoIterator<Item = Self>) -> Result<Warnings> {
-        let staged: Vec<Staged> = outputs.into_iter().filter_map(Self::into_staged).collect();
-        comm.barrier();
-        agree(comm, comm.compute(|| publish_together(staged)))
+        publish_on_root(comm, outputs.into_iter().filter_map(Self::into_staged).collect())
     }
+}
+
+/// The same as [`Shared::publish`] for what rank 0 has staged. Collective.
+pub(crate) fn publish_on_root(comm: &Comm, staged: Vec<Staged>) -> Result<Warnings> {
+    comm.barrier();
+    agree(comm, comm.compute(|| publish_together(staged)))
 }
 
 /// Gives all ranks the `content` of rank 0's staging folder, and fails unless they see that folder.

@@ -3,12 +3,13 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use crate::DocId;
+use crate::{DocId, Error, Result};
 
 /// How much of an answer is wanted. The default is every hit, without context.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 pub struct Wanted {
     pub(super) limit: Option<u64>,
+    pub(super) seed: Option<u64>,
     pub(super) context: Option<usize>,
     pub(super) lines: bool,
 }
@@ -23,6 +24,20 @@ impl Wanted {
     /// are listed depends on the index alone, never on the ranks.
     pub fn limit(self, limit: u64) -> Self {
         Self { limit: Some(limit), ..self }
+    }
+
+    /// Instead of a limit: draws this many hits of a pattern, all equally likely, in time that follows
+    /// their number. Which ones depends on the seed and the index, never on the ranks.
+    pub fn sample(self, hits: u64, seed: u64) -> Self {
+        Self { limit: Some(hits), seed: Some(seed), ..self }
+    }
+
+    /// The most documents of a list.
+    pub(super) fn documents(self) -> Result<u64> {
+        match self.seed {
+            Some(_) => Err(Error::Usage("only hits can be sampled; give documents a limit".into())),
+            None => Ok(self.limit.unwrap_or(u64::MAX)),
+        }
     }
 
     /// Gives each hit this many symbols of its document on either side, and up to three more bytes

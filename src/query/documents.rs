@@ -31,7 +31,8 @@ impl Queries<'_> {
             while documents.len() < docs.len() {
                 let rest = &docs[documents.len()..];
                 let labels = snapshot.labels(rest.iter().copied(), true)?;
-                let places = snapshot.places_of(&rest[..labels.len()])?;
+                let mut places = snapshot.places_of(&rest[..labels.len()])?;
+                snapshot.show_places(places.iter_mut())?;
                 for (Label { name, meta }, place) in labels.into_iter().zip(places) {
                     documents.push(Document { name, meta, length: place.len() / width });
                 }
@@ -62,7 +63,8 @@ fn check_docs(snapshot: &mut Snapshot<'_>, docs: &[DocId]) -> Result<()> {
 /// A part of a document as answers show it, but not decoded.
 fn stored(snapshot: &mut Snapshot<'_>, doc: DocId, offset: u64, length: u64) -> Result<Vec<u8>> {
     check_docs(snapshot, &[doc])?;
-    let place = snapshot.places_of(&[doc])?[0];
+    let mut place = snapshot.places_of(&[doc])?[0];
+    snapshot.show_places(std::iter::once(&mut place))?;
     let width = snapshot.width() as u64;
     let size = place.len() / width;
     if offset > size {

@@ -6,17 +6,19 @@
 //!
 //! | Part | Holds |
 //! |---|---|
-//! | `count`, `documents`, `next/` | The questions with one answer for each pattern or document |
+//! | `count`, `count_by`, `documents`, `next/` | The questions with one answer for each pattern or document |
 //! | `arrays` | Intervals, and ranges of the suffix and LCP arrays |
 //! | `submitted` | A batch that is collected later |
 //! | `lists/` | `locate` and `docs`, whose answers are streamed |
 //! | `texts/` | Longest matches and `overlap` |
 //! | `dedup/` | The repeats of the corpus itself |
+//! | `top/` | Its most frequent strings |
 //! | `patterns/` | What can be asked for, and how it becomes a needle |
 
 mod answers;
 mod arrays;
 mod count;
+mod count_by;
 mod dedup;
 mod documents;
 mod lists;
@@ -25,14 +27,17 @@ mod patterns;
 mod queries;
 mod submitted;
 mod texts;
+mod top;
 
 pub use self::answers::{
     Context, DocHit, Document, Found, Hit, Line, Listed, Located, Strand, Wanted,
 };
+pub(crate) use self::dedup::{Cut, CutReader, Cuts, Outputs, Reporters, dedup, digest};
 pub use self::dedup::{DedupOptions, DedupSummary, Repeats};
-pub(crate) use self::dedup::{Reporters, dedup};
 pub use self::next::{Continuation, Next, NextOptions};
 pub use self::patterns::{AsPattern, Pattern};
 pub use self::queries::Queries;
 pub use self::submitted::Submitted;
 pub use self::texts::{Overlap, OverlapOptions, OverlapStep, Span};
+pub use self::top::Frequent;
+pub(crate) use self::top::top;

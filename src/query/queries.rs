@@ -4,7 +4,7 @@ use std::ops::ControlFlow;
 
 use super::patterns::{AsPattern, Numbering, Symbols};
 use crate::snapshot::{Budget, Handle, Needles, Snapshot};
-use crate::{Error, Result};
+use crate::{Error, Filter, Result};
 
 /// Asks an index: [`Index::routed`](crate::Index::routed), [`Index::mailed`](crate::Index::mailed),
 /// [`Index::pulled`](crate::Index::pulled) or [`SharedIndex::queries`](crate::SharedIndex::queries).
@@ -44,6 +44,13 @@ impl<'a> Queries<'a> {
     /// default it is searched with and without a blank before it.
     pub fn exact_tokens(mut self) -> Self {
         self.symbols.has_exact_tokens = true;
+        self
+    }
+
+    /// Answers as if the index had only the documents that pass a filter. A count then takes time for
+    /// each occurrence, also for those in other documents. A field that no document has is an error.
+    pub fn only(mut self, filter: &'a Filter) -> Self {
+        self.symbols.handle = self.symbols.handle.only(filter);
         self
     }
 
@@ -87,6 +94,12 @@ impl<'a> Queries<'a> {
         let pattern = Some(pattern.as_pattern()).filter(|&it| self.symbols.is_tokenised(it))?;
         let needles = self.symbols.tokenisations(pattern).ok()?;
         Some(needles.iter().map(|needle| self.symbols.values(needle)).collect())
+    }
+
+    /// The same, with spacing at the end of a pattern as a part of it in a loose index.
+    pub(super) fn keeping_last_blank(mut self) -> Self {
+        self.symbols.keeps_last_blank = true;
+        self
     }
 
     /// The same, with calls that are not collective.

@@ -14,6 +14,7 @@ use crate::source::Promotion;
 ///
 /// Positions, suffix ranks and documents go on from one segment to the next. So a number tells
 /// its segment, and positions sort by document. Each text starts a new cell of the document table.
+/// In a loose index, the positions of a segment's original text start where those of its loose one do.
 pub(crate) struct Segments {
     list: Vec<Segment>,
     /// For each segment, and last for one more.
@@ -33,7 +34,7 @@ impl Segments {
         for (at, Segment { corpus, suffixes, .. }) in list.iter().enumerate() {
             let before = origins[at];
             origins.push(Origin {
-                position: before.position + (corpus.text.len() / CELL + 1) * CELL,
+                position: before.position + (corpus.shown().len() / CELL + 1) * CELL,
                 suffix: before.suffix + suffixes.len(),
                 doc: before.doc + corpus.documents.count(),
             });
@@ -66,6 +67,11 @@ impl Segments {
     /// Fails unless one suffix array holds all documents, and no others.
     pub fn check_one_array(&self) -> crate::Result<()> {
         let refusal = match self.list.len() {
+            _ if self.scheme().loose => {
+                "the arrays of a loose index count bytes of a text that no answer shows; build one \
+                 without --loose"
+                    .into()
+            }
             1 if self.have_removed() => {
                 "the arrays of this index still hold removed documents; run dptrie compact first"
                     .into()

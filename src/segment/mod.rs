@@ -8,7 +8,7 @@ pub(crate) use self::removed::{
     NewMarks, RECORD_BITS, Records, Removed, RemovedTotals, count_marks, word_of,
 };
 use crate::array::Array;
-use crate::corpus::{Corpus, Strings};
+use crate::corpus::{Corpus, Original, Strings};
 use crate::doc_counts::DocCounts;
 use crate::trie::Tries;
 
@@ -28,11 +28,13 @@ pub(crate) struct Segment {
 impl Segment {
     /// All that a question may read with exchanges, in the same order on all ranks.
     pub fn arrays(&self) -> impl Iterator<Item = &Array> {
-        let Corpus { text, documents, lines, spelling, .. } = &self.corpus;
+        let Corpus { text, documents, lines, spelling, original, columns, .. } = &self.corpus;
         let optional = [lines, spelling, &self.tries.pairs, &self.name_order];
         [text, &self.suffixes, &documents.starts, &documents.cells]
             .into_iter()
             .chain(optional.into_iter().flatten())
+            .chain(original.iter().flat_map(Original::arrays))
+            .chain(columns.iter().map(|columns| &columns.keys))
             .chain(documents.names.arrays())
             .chain(documents.meta.iter().flat_map(Strings::arrays))
             .chain(self.doc_counts.iter().flat_map(DocCounts::arrays))

@@ -23,9 +23,19 @@ pub(crate) struct RemovedTotals {
     pub documents: u64,
     /// Without the separators.
     pub bytes: u64,
+    /// The same in the original text of a loose index.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub original_bytes: Option<u64>,
     /// The byte values of the other documents, if they may be sequences.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub live_alphabet: Option<Vec<u8>>,
+}
+
+impl RemovedTotals {
+    /// As answers count them.
+    pub fn shown_bytes(&self) -> u64 {
+        self.original_bytes.unwrap_or(self.bytes)
+    }
 }
 
 pub(crate) struct Removed {

@@ -42,7 +42,7 @@ pub fn answer(request: &Request, budget: Budget<'_>, prepare: Prepare<'_>) -> An
 /// One entry more than is allowed shows that there are too many.
 fn bounded(question: &Question) -> Question {
     let limit = question.limit.unwrap_or(u64::MAX).min(limits::ENTRIES + 1);
-    Question { limit: Some(limit), ..*question }
+    Question { limit: Some(limit), ..question.clone() }
 }
 
 fn combine(
@@ -199,6 +199,7 @@ impl<'a> Size<'a> {
             ],
             Entry::Doc(doc) => [doc.meta.as_deref().map(str::len), None, None],
             Entry::Continuation(_) => [None; 3],
+            Entry::Value(value, _) => [Some(value.len()), None, None],
         };
         self.text_bytes += lens.into_iter().flatten().sum::<usize>() as u64;
     }

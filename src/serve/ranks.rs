@@ -133,7 +133,7 @@ impl Ranks<'_> {
         match (&self.index, question) {
             (Some(index), _) if !self.is_collective => index.pulled(),
             (Some(index), Some(question)) => {
-                self.call(Call::Join(*question));
+                self.call(Call::Join(question.clone()));
                 index.routed()
             }
             _ => files.queries(),

@@ -1,12 +1,14 @@
 //! From a route and its parameters to a checked request.
 
 use axum::http::StatusCode;
-use dptrie::DocId;
+use dptrie::{DocId, Filter};
 
 use super::limits;
 use super::parameters::{Parameters, Text};
 use super::refusal::Refusal;
-use crate::ask::{Combination, Kind, Notation, OverlapQuestion, Packet, Question, Written};
+use crate::ask::{
+    Combination, Kind, Notation, OverlapQuestion, Packet, Question, Written, field_and_value,
+};
 
 pub struct Request {
     pub task: Task,
@@ -60,17 +62,22 @@ impl Request {
     }
 
     fn ask(kind: Kind, given: &mut Parameters) -> Result<Self, Refusal> {
+        let by = if kind == Kind::Count { given.text("by")? } else { None };
+        let (limit, seed) = limit_and_seed(kind, given)?;
         let question = Question {
-            kind,
-            limit: given.number("limit")?,
+            kind: if by.is_some() { Kind::CountBy } else { kind },
+            limit,
+            seed,
             context: context(given)?,
             lines: kind == Kind::Locate && given.flag("lines")?,
             both_strands: given.flag("both_strands")?,
             exact_tokens: given.flag("exact_tokens")?,
             backoff: kind == Kind::Next && given.flag("backoff")?,
+            filter: filter(given)?,
+            by: by.map(|by| String::from_utf8_lossy(&by.bytes).into()).unwrap_or_default(),
         };
         if kind == Kind::Docs
-            && let Some(request) = Self::combine(question, given)?
+            && let Some(request) = Self::combine(&question, given)?
         {
             return Ok(request);
         }
@@ -82,7 +89,7 @@ impl Request {
     }
 
     /// It is `None` unless one of `all`, `any` and `without` is given.
-    fn combine(question: Question, given: &mut Parameters) -> Result<Option<Self>, Refusal> {
+    fn combine(question: &Question, given: &mut Parameters) -> Result<Option<Self>, Refusal> {
         let roles = [given.texts("all")?, given.texts("any")?, given.texts("without")?];
         if roles.iter().all(Option::is_none) {
             return Ok(None);
@@ -93,7 +100,11 @@ impl Request {
             return Err(Refusal::bad_request("give all or any a pattern that the documents hold"));
         }
         let patterns = pack(&Vec::from_iter(roles.into_iter().flatten()), notation(given)?, false)?;
-        Ok(Some(Self { task: Task::Combine(question, combination), patterns, is_list: false }))
+        Ok(Some(Self {
+            task: Task::Combine(question.clone(), combination),
+            patterns,
+            is_list: false,
+        }))
     }
 
     fn overlap(given: &mut Parameters) -> Result<Self, Refusal> {
@@ -103,6 +114,7 @@ impl Request {
             max_count: given.number("max_count")?,
             context: context(given)?,
             both_strands: given.flag("both_strands")?,
+            filter: filter(given)?,
         };
         let (texts, is_list) = one_or_many(given.text("text")?, given.texts("texts")?)
             .ok_or_else(|| Refusal::bad_request(r#"POST {"text": "..."} or {"texts": [...]}"#))?;
@@ -123,7 +135,7 @@ impl Request {
 
     /// Whether both can be answered by one query. Lists are kept apart, since one may take long.
     pub fn batches_with(&self, other: &Self) -> bool {
-        matches!(self.task, Task::Ask(question) if !question.kind.lists())
+        matches!(&self.task, Task::Ask(question) if !question.kind.lists())
             && self.task == other.task
     }
 }
@@ -144,6 +156,29 @@ fn notation(given: &mut Parameters) -> Result<Notation, Refusal> {
         (false, true) => Ok(Notation::Ids),
         (false, false) => Ok(Notation::Text),
     }
+}
+
+fn limit_and_seed(
+    kind: Kind,
+    given: &mut Parameters,
+) -> Result<(Option<u64>, Option<u64>), Refusal> {
+    let limit = given.number("limit")?;
+    if kind != Kind::Locate {
+        return Ok((limit, None));
+    }
+    match (limit, given.number("sample")?, given.number("seed")?) {
+        (_, None, None) => Ok((limit, None)),
+        (None, Some(hits), seed) => Ok((Some(hits), Some(seed.unwrap_or(0)))),
+        _ => Err(Refusal::bad_request("give either limit, or sample with any seed")),
+    }
+}
+
+fn filter(given: &mut Parameters) -> Result<Filter, Refusal> {
+    let parse = |text: Text| {
+        field_and_value(&String::from_utf8_lossy(&text.bytes))
+            .map_err(|why| Refusal::bad_request(format!("where: {why}")))
+    };
+    given.texts("where")?.into_iter().flatten().map(parse).collect()
 }
 
 fn context(given: &mut Parameters) -> Result<Option<usize>, Refusal> {

@@ -27,7 +27,7 @@ const PAGE: [(&str, &str, &str); 7] = [
     (
         "/style.css",
         "text/css; charset=utf-8",
-        concat!(include_str!("../ask/colours.css"), include_str!("page/style.css")),
+        concat!(include_str!("../print/colours.css"), include_str!("page/style.css")),
     ),
     ("/hits.js", SCRIPT, include_str!("page/hits.js")),
     ("/overlap.js", SCRIPT, include_str!("page/overlap.js")),

@@ -66,6 +66,38 @@ impl<'a> Spans<'a> {
     }
 }
 
+/// Shows `visit` the kept fields of each document, which it reads a few megabytes at a time.
+pub(super) fn for_each_meta(
+    lookup: &mut Lookup<'_>,
+    mut docs: &[DocId],
+    mut visit: impl FnMut(&[u8]),
+) -> Result<()> {
+    while let Some(some) = docs.split_off(..docs.len().min(ROUND_DOCUMENTS))
+        && !some.is_empty()
+    {
+        let Spans { like, spans } = Spans::find(lookup, some, |table| table.meta.as_ref())?;
+        let Some(like) = like else {
+            for _ in some {
+                visit(&[]);
+            }
+            continue;
+        };
+        let mut unread = spans.into_iter().peekable();
+        while unread.peek().is_some() {
+            let mut round = Vec::new();
+            let mut bytes = 0;
+            while let Some(span) = unread.next_if(|_| bytes < ROUND_BYTES) {
+                bytes += span.1.end.saturating_sub(span.1.start);
+                round.push(span);
+            }
+            for meta in lookup.read(like, round)?.iter() {
+                visit(meta);
+            }
+        }
+    }
+    Ok(())
+}
+
 /// It is printed as it is, so whatever damage has made of it must not be.
 fn json_object(bytes: &[u8]) -> Option<Arc<str>> {
     let text = str::from_utf8(bytes).ok().filter(|text| text.starts_with('{'))?;

@@ -5,6 +5,7 @@
 //! *d* log(*n* / *d*) reads for *d* distinct symbols among *n* occurrences. The last dozen halvings are
 //! spared where the lcps can be read, since a boundary is an lcp that ends before that symbol does.
 
+use super::fields::retain_counted;
 use super::matches::{Matches, Part};
 use super::occurrences::Unconfirmed;
 use super::{Needles, Snapshot};
@@ -146,7 +147,7 @@ fn last_documents(lookup: &mut Lookup<'_>) -> Result<u64> {
         (0..segments.len()).filter(|&at| segments[at].corpus.documents.count() > 0);
     let mut last: Vec<DocId> =
         with_documents.map(|at| DocId(segments.origin(at + 1).doc - 1)).collect();
-    lookup.retain_live(&mut last, |&doc| doc)?;
+    retain_counted(lookup, &mut last, |&doc| doc)?;
     Ok(last.len() as u64)
 }
 

@@ -3,18 +3,20 @@
 use std::ops::Range;
 
 use bytemuck::Pod;
-use dptrie_rma::{Access, Comm, Parcels};
+use dptrie_rma::{Access, Comm, Parcels, Rank};
 
 use super::Snapshot;
 use super::engine::Engine;
 use super::marks::{Marker, Marks};
-use crate::Result;
 use crate::array::{Team, Turn, Turns};
 use crate::corpus::bases::Bases;
 use crate::corpus::tokenizer::Tokenizer;
-use crate::corpus::{Fidelity, Scheme};
+use crate::corpus::{Fidelity, Filter, Scheme};
 use crate::error::agree;
 use crate::lookup::{Allowance, BatchId, Budget, Lookup, Route};
+use crate::monitor::Monitor;
+use crate::segment::Segments;
+use crate::{Phase, Result};
 
 /// A way to ask an open index.
 #[derive(Clone, Copy)]
@@ -24,11 +26,12 @@ pub(crate) struct Handle<'a> {
     team: Option<&'a Team>,
     route: Route<'a>,
     budget: Option<Budget<'a>>,
+    filter: Option<&'a Filter>,
 }
 
 impl<'a> Handle<'a> {
     pub fn pulled(engine: &'a Engine) -> Self {
-        Self { engine, team: None, route: Route::Here, budget: None }
+        Self { engine, team: None, route: Route::Here, budget: None, filter: None }
     }
 
     pub fn mailed(engine: &'a Engine) -> Self {
@@ -62,6 +65,10 @@ impl<'a> Handle<'a> {
 
     pub fn within(self, budget: Budget<'a>) -> Self {
         Self { budget: Some(budget), ..self }
+    }
+
+    pub fn only(self, filter: &'a Filter) -> Self {
+        Self { filter: Some(filter).filter(|filter| !filter.fields.is_empty()), ..self }
     }
 
     pub fn scheme(self) -> &'a Scheme {
@@ -121,9 +128,12 @@ impl<'a> Handle<'a> {
             self.engine.take_workspace(),
         );
         lookup.merges_equal = self.engine.balance;
+        lookup.filter = self.filter;
         let mut snapshot = Snapshot { lookup, marker };
+        let mut fields = self.filter.iter().flat_map(|filter| filter.fields.keys());
         let mut outcome = segments
             .check_mappings()
+            .and_then(|()| fields.try_for_each(|field| snapshot.check_field(field)))
             .and_then(|()| question(&mut snapshot))
             .and_then(|answer| snapshot.wait_for(Turn::End).map(|()| answer));
 
@@ -146,12 +156,18 @@ impl<'a> Handle<'a> {
 pub(crate) struct Pass<'a> {
     handle: Handle<'a>,
     team: &'a Team,
+    monitor: &'a Monitor<'a>,
 }
 
 impl<'a> Pass<'a> {
     /// Local.
-    pub fn new(engine: &'a Engine, team: &'a Team) -> Self {
-        Self { handle: Handle::routed(engine, team), team }
+    pub fn new(engine: &'a Engine, team: &'a Team, monitor: &'a Monitor<'a>) -> Self {
+        Self { handle: Handle::routed(engine, team), team, monitor }
+    }
+
+    /// Says which part of a phase this rank has `done`. Local.
+    pub fn tell(self, phase: Phase, done: f64) {
+        self.monitor.show(phase, done);
     }
 
     pub fn handle(self) -> Handle<'a> {
@@ -163,8 +179,8 @@ impl<'a> Pass<'a> {
         self.team.comm.is_root()
     }
 
-    pub(super) fn segment_count(self) -> usize {
-        self.handle.engine.segments.len()
+    pub(super) fn segments(self) -> &'a Segments {
+        &self.handle.engine.segments
     }
 
     /// This rank's share of `0..len`. Local.
@@ -182,6 +198,16 @@ impl<'a> Pass<'a> {
         self.team.comm.gather_at_root(bytes)
     }
 
+    /// The first rank's bytes on all.
+    pub fn broadcast(self, bytes: &[u8]) -> Vec<u8> {
+        self.team.comm.broadcast(Rank::ROOT, bytes)
+    }
+
+    /// Runs a step that may take any length of time on some ranks.
+    pub fn run<T>(self, step: impl FnOnce(&mut Snapshot<'_>) -> Result<T>) -> Result<T> {
+        self.run_patiently(None, step)
+    }
+
     /// A mark for each position of the text, none of them set.
     pub fn new_marker(self) -> Result<Marker> {
         Marker::new(self.team, &self.handle.engine.segments)
@@ -196,13 +222,21 @@ impl<'a> Pass<'a> {
         self.handle.run_with(self.handle.turns(None), Some(marker), step)
     }
 
-    /// Runs a step that may call [`Snapshot::marked`], and may take any length of time on some ranks.
+    /// The same as [`run`](Self::run) for a step that may call [`Snapshot::marked`].
     pub fn read_marks<T>(
         self,
         marks: &Marks,
         step: impl FnOnce(&mut Snapshot<'_>) -> Result<T>,
     ) -> Result<T> {
-        let mut turns = self.handle.turns(Some(marks));
+        self.run_patiently(Some(marks), step)
+    }
+
+    fn run_patiently<T>(
+        self,
+        marks: Option<&Marks>,
+        step: impl FnOnce(&mut Snapshot<'_>) -> Result<T>,
+    ) -> Result<T> {
+        let mut turns = self.handle.turns(marks);
         if let Some(turns) = &mut turns {
             turns.be_patient();
         }

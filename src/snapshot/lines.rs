@@ -28,7 +28,7 @@ pub(crate) struct LineSpan {
 pub(crate) struct LineCounter(Option<(Position, u64)>);
 
 impl Snapshot<'_> {
-    /// The line that each occurrence starts in.
+    /// The line that each occurrence, as it is shown, starts in.
     pub fn lines(
         &mut self,
         counter: &mut LineCounter,
@@ -102,8 +102,9 @@ fn line_feeds_in(lookup: &mut Lookup<'_>, ranges: Vec<Range<u64>>) -> Result<Vec
     }
     while !unread.is_empty() {
         let most = (ROUND_BYTES / unread.len().max(1) as u64).max(2 * CELL);
-        let texts = lookup
-            .text(unread.iter().map(|(_, range)| range.start..range.end.min(range.start + most)))?;
+        let texts = lookup.shown_text(
+            unread.iter().map(|(_, range)| range.start..range.end.min(range.start + most)),
+        )?;
         for ((at, range), text) in unread.iter_mut().zip(texts.iter()) {
             counts[*at] += line_feeds(text);
             range.start += most;
@@ -161,7 +162,7 @@ fn line_spans(lookup: &mut Lookup<'_>, occurrences: &[&Occurrence]) -> Result<Ve
     }
     let mut len = FIRST_READ;
     while !open.is_empty() {
-        let texts = lookup.text(open.iter().map(|edge| edge.nearest(len)))?;
+        let texts = lookup.shown_text(open.iter().map(|edge| edge.nearest(len)))?;
         for (edge, text) in open.iter_mut().zip(texts.iter()) {
             edge.look_at(edge.nearest(len), text, &mut spans[edge.line]);
         }

@@ -4,7 +4,7 @@ use std::borrow::Cow;
 use std::ops::Range;
 use std::slice::Chunks;
 
-use super::{Needles, Occurrence, Snapshot};
+use super::{Needles, Snapshot};
 use crate::Result;
 use crate::ids::Interval;
 use crate::lookup::{BatchId, Intervals, Lookup};
@@ -23,7 +23,7 @@ pub(super) struct Part {
     /// Whether some of them may lie in removed documents.
     pub has_removed: bool,
     /// Whether each live one is an occurrence. If not, each must be looked at: it may reach into the
-    /// next document, or lack the needle's lead.
+    /// next document, lack the needle's lead, or lie in a document that the filter leaves out.
     pub is_sure: bool,
 }
 
@@ -37,6 +37,7 @@ pub(crate) struct Matches<'a> {
     intervals: Intervals,
     /// The removed suffixes of each interval, if the index has any.
     removed: Vec<u64>,
+    is_filtered: bool,
 }
 
 impl<'s> Snapshot<'s> {
@@ -95,6 +96,7 @@ fn leads_and_intervals(
     let may_span = |needle: &&[u8]| segments.iter().any(|segment| segment.corpus.may_span(needle));
     let exact = exact
         || segments.have_removed()
+        || lookup.filter.is_some()
         || (segments.any_uses_its_separator() && needles.iter().any(may_span));
     let (leads, keys) = leads_and_keys(segments, needles);
     let intervals = intervals(lookup, &keys, exact || leads.iter().any(|&lead| lead > 0))?;
@@ -114,7 +116,14 @@ impl<'a> Matches<'a> {
         } else {
             Vec::new()
         };
-        Ok(Self { segments, needles, leads, intervals, removed })
+        Ok(Self {
+            segments,
+            needles,
+            leads,
+            intervals,
+            removed,
+            is_filtered: lookup.filter.is_some(),
+        })
     }
 
     /// Unless `exact` is set, a part may have only some of its suffixes, if that is enough to tell
@@ -153,12 +162,6 @@ impl<'a> Matches<'a> {
         self.needles.patterns()
     }
 
-    /// The bytes of an occurrence.
-    #[inline]
-    pub fn len_of(&self, occurrence: &Occurrence) -> usize {
-        self.needles.len_on(occurrence.pattern, occurrence.is_on_second_side)
-    }
-
     #[inline]
     pub(super) fn lead(&self, needle: usize) -> usize {
         self.leads.get(needle).copied().unwrap_or(0)
@@ -190,7 +193,7 @@ impl<'a> Matches<'a> {
                 suffixes,
                 live,
                 has_removed: removed > 0,
-                is_sure: !may_span() && self.lead(needle) == 0,
+                is_sure: !self.is_filtered && !may_span() && self.lead(needle) == 0,
             })
         })
     }
@@ -212,8 +215,9 @@ impl<'a> Matches<'a> {
 
     /// For each pattern the number of its live suffixes, if all parts of the round are sure.
     pub(super) fn sure_counts(&self) -> Option<Vec<u64>> {
-        let is_sure =
-            !self.segments.any_uses_its_separator() && self.leads.iter().all(|&lead| lead == 0);
+        let is_sure = !self.is_filtered
+            && !self.segments.any_uses_its_separator()
+            && self.leads.iter().all(|&lead| lead == 0);
         let mut of_needles = is_sure.then(|| self.intervals.lens())?;
         for (count, removed) in of_needles.iter_mut().zip(self.removed.chunks(self.segments.len()))
         {

@@ -12,10 +12,13 @@
 //! | Documents that hold them | The cursor [`Holders`], and [`Snapshot::counts_in`] |
 //! | Text | [`Snapshot::text`], [`Snapshot::shown`], [`Snapshot::original`], [`Snapshot::lines`] |
 //! | Documents | [`Snapshot::places_of`], [`Snapshot::labels`], [`Snapshot::documents_named`] |
+//! | Where answers show them | [`Snapshot::show_places`], [`Snapshot::show_ranges`], [`Snapshot::show_occurrences`] |
+//! | Kept fields | [`Snapshot::keys_of`], [`Snapshot::values_of`] |
 //! | Arrays | [`Snapshot::intervals`], [`Snapshot::suffix_positions`], [`Snapshot::suffix_lcps`] |
 //! | Neighbours | The cursor [`Neighbours`], and [`Marks`] to note what it finds |
 //!
-//! None of them finds or counts what lies in a removed document. A question that goes through
+//! None of them finds or counts what lies in a removed document, or in one that the call's filter leaves
+//! out. A question that goes through
 //! documents by their numbers asks which are [`Snapshot::live`].
 //!
 //! Each takes a batch, and holds memory for that batch alone, however often its patterns occur. A
@@ -28,6 +31,7 @@ mod count;
 mod documents;
 mod engine;
 mod extend;
+mod fields;
 mod followers;
 mod handle;
 mod holders;
@@ -39,6 +43,7 @@ mod needles;
 mod neighbours;
 mod occurrences;
 mod scanner;
+mod shown;
 
 use std::ops::Range;
 
@@ -52,7 +57,7 @@ pub(crate) use self::longest::Scope;
 pub(crate) use self::marks::{Marker, Marks};
 pub(crate) use self::matches::Matches;
 pub(crate) use self::needles::Needles;
-pub(crate) use self::neighbours::{Neighbourhood, Neighbours};
+pub(crate) use self::neighbours::{Neighbour, Neighbourhood, Neighbours};
 pub(crate) use self::occurrences::{ListEntry, Occurrence, Occurrences};
 use crate::Result;
 use crate::array::Turn;
@@ -112,7 +117,15 @@ impl<'a> Snapshot<'a> {
         Ok(self.lookup.text(ranges)?.iter())
     }
 
-    /// The same as an answer shows them: in their original spelling, unless the index was asked to
+    /// The same for ranges that are [shown](Self::show_ranges). Their case may be folded.
+    pub fn shown_text(
+        &mut self,
+        ranges: impl IntoIterator<Item = Range<u64>>,
+    ) -> Result<impl Iterator<Item = &[u8]>> {
+        Ok(self.lookup.shown_text(ranges)?.iter())
+    }
+
+    /// The same as an answer has them: in their original spelling, unless the index was asked to
     /// make it upper case.
     pub fn shown(&mut self, ranges: &[Range<u64>]) -> Result<Vec<Vec<u8>>> {
         if ranges.is_empty() {

@@ -68,11 +68,12 @@ impl<'a> Needles<'a> {
         self.sides.as_ref().is_some_and(|sides| sides.of_needle[needle] % 2 == 1)
     }
 
-    /// The bytes of the needles on a side that has any.
+    /// The bytes of the needles on a side, if it has any.
     #[inline]
     pub(super) fn len_on(&self, pattern: usize, is_second_side: bool) -> usize {
         let side = 2 * pattern + usize::from(is_second_side);
-        self.all[self.sides.as_ref().map_or(pattern, |sides| sides.firsts[side])].len()
+        let first = self.sides.as_ref().map_or(pattern, |sides| sides.firsts[side]);
+        self.all.get(first).map_or(0, |needle| needle.len())
     }
 }
 

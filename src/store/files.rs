@@ -22,6 +22,10 @@ pub(crate) const META: [&str; 2] = ["meta-starts", "meta"];
 pub(crate) const NAME_ORDER: &str = "name-order";
 pub(crate) const LINES: &str = "lines";
 pub(crate) const SPELLING: &str = "spelling";
+/// In the order of `Original::arrays`.
+pub(crate) const ORIGINAL: [&str; 4] =
+    ["original-text", "original-starts", "original-kept", "original-cells"];
+pub(crate) const COLUMNS: &str = "field-columns";
 pub(crate) const TOKENIZER: &str = "tokenizer";
 pub(crate) const REMOVED: &str = "removed-marks";
 /// It belongs to the index, and to no segment.
@@ -34,7 +38,8 @@ pub(crate) fn segment_files() -> impl Iterator<Item = &'static str> + Clone {
     [TEXT, SUFFIXES, PIECES, NODES, PAIRS, DOC_STARTS, DOC_CELLS, LINES, SPELLING, TOKENIZER]
         .into_iter()
         .chain(NAMES)
-        .chain([NAME_ORDER, REMOVED, LEDGER])
+        .chain([NAME_ORDER, REMOVED, LEDGER, COLUMNS])
+        .chain(ORIGINAL)
         .chain(META)
         .chain(DOC_COUNTS)
 }
@@ -78,6 +83,8 @@ pub(crate) fn corpus_arrays(corpus: &Corpus) -> Vec<(&'static str, &Array)> {
     arrays.extend(documents.meta.iter().flat_map(|meta| META.into_iter().zip(meta.arrays())));
     arrays.extend(corpus.lines.iter().map(|lines| (LINES, lines)));
     arrays.extend(corpus.spelling.iter().map(|spelling| (SPELLING, spelling)));
+    arrays.extend(corpus.original.iter().flat_map(|it| ORIGINAL.into_iter().zip(it.arrays())));
+    arrays.extend(corpus.columns.iter().map(|columns| (COLUMNS, &columns.keys)));
     arrays
 }
 

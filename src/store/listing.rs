@@ -15,7 +15,7 @@ use super::files::*;
 use super::folder::is_index;
 use super::manifest::{Manifest, SegmentEntry, Stored};
 use crate::array::{Blobs, Shape};
-use crate::corpus::{Case, Corpus, Documents, Strings, name_order};
+use crate::corpus::{Case, Columns, Corpus, Documents, Original, Strings, name_order};
 use crate::doc_counts::DocCounts;
 use crate::error::{WithPath, agree, shown};
 use crate::segment::Removed;
@@ -141,9 +141,15 @@ fn shapes(manifest: &Manifest, entry: &SegmentEntry) -> Vec<(&'static str, Shape
         shapes.push((REMOVED, Removed::shape(entry.suffixes, documents)));
     }
     if entry.files.contains_key(LINES) {
-        shapes.push((LINES, Corpus::lines_shape(len)));
+        shapes.push((LINES, Corpus::lines_shape(entry.shown_bytes())));
     }
-    if manifest.scheme.case == Case::Ignored || entry.files.contains_key(SPELLING) {
+    if !entry.columns.is_empty() {
+        shapes.push((COLUMNS, Columns::shape(entry.columns.len(), documents)));
+    }
+    if manifest.scheme.loose {
+        let original = Original::shapes(entry.shown_bytes(), len, documents);
+        shapes.extend(ORIGINAL.into_iter().zip(original));
+    } else if manifest.scheme.case == Case::Ignored || entry.files.contains_key(SPELLING) {
         shapes.push((SPELLING, Corpus::spelling_shape(len)));
     }
     if manifest.layout == Layout::Pointer {

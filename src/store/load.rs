@@ -13,7 +13,7 @@ use super::listing::{Listing, SegmentFiles};
 use super::manifest::{Manifest, SegmentEntry};
 use crate::Result;
 use crate::array::{Array, Backing, Blobs, Deal, Team, slice_of};
-use crate::corpus::{Corpus, Documents, Strings};
+use crate::corpus::{Columns, Corpus, Documents, Original, Strings};
 use crate::doc_counts::DocCounts;
 use crate::error::agree;
 use crate::segment::{Removed, Segment};
@@ -178,6 +178,9 @@ impl Loader<'_> {
             fidelity: entry.fidelity,
             lines: array(LINES),
             spelling: array(SPELLING),
+            original: (manifest.scheme.loose)
+                .then(|| Original::from_arrays(ORIGINAL.map(|name| array(name).expect(LISTED)))),
+            columns: array(COLUMNS).map(|keys| Columns { fields: entry.columns.clone(), keys }),
         };
         let (suffixes, max_depth) = (array(SUFFIXES).expect(LISTED), manifest.max_depth);
         let counts = DOC_COUNTS.into_iter().filter_map(&mut array);

@@ -7,9 +7,9 @@ use std::path::Path;
 use serde::{Deserialize, Serialize};
 use xxhash_rust::xxh3::xxh3_64;
 
-use super::files::{LEDGER, TOKENIZER};
+use super::files::{LEDGER, ORIGINAL, TOKENIZER};
 use crate::array::Shape;
-use crate::corpus::{Case, Corpus, Fidelity, Fields, Scheme, Separator};
+use crate::corpus::{Case, Columns, Corpus, Fidelity, Fields, Scheme, Separator};
 use crate::error::{shown, to_json};
 use crate::segment::{RemovedTotals, Segment};
 use crate::source::pages;
@@ -30,6 +30,8 @@ pub(crate) const MAX_SEGMENTS: usize = u16::MAX as usize;
 
 /// What a segment with removed documents requires of a reader.
 const REQUIRES_REMOVED: &str = "removed";
+/// The same for one whose text is in its loose form.
+const REQUIRES_LOOSE: &str = "loose";
 
 #[derive(Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct Stored {
@@ -122,6 +124,9 @@ pub(crate) struct SegmentEntry {
     /// Set if the memory of its build held no larger segment. It is never merged unasked.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub is_full: bool,
+    /// The kept fields that have columns.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub columns: Vec<String>,
     /// By their names without the segment's number.
     pub files: BTreeMap<String, Stored>,
 }
@@ -191,7 +196,8 @@ fn refuse_newer_segments(bytes: &[u8], path: &Path) -> Result<()> {
     }
     for needs in serde_json::from_slice::<Outline>(bytes).unwrap_or_default().segments {
         refuse_newer(needs.version, path)?;
-        if let Some(unknown) = needs.requires.iter().find(|name| *name != REQUIRES_REMOVED) {
+        let is_unknown = |name: &&String| ![REQUIRES_REMOVED, REQUIRES_LOOSE].contains(&&name[..]);
+        if let Some(unknown) = needs.requires.iter().find(is_unknown) {
             return Err(Error::Index(format!(
                 "{} requires {unknown:?}, which this dptrie does not know; upgrade dptrie",
                 shown(path)
@@ -212,7 +218,7 @@ impl SegmentEntry {
         Self {
             number: 0,
             version: FORMAT_VERSION,
-            requires: Vec::new(),
+            requires: corpus.original.iter().map(|_| REQUIRES_LOOSE.into()).collect(),
             joined_bytes: corpus.text.len(),
             suffixes: suffixes.len,
             documents: corpus.documents.count(),
@@ -225,6 +231,7 @@ impl SegmentEntry {
             fidelity: corpus.fidelity,
             removed: None,
             is_full: false,
+            columns: corpus.columns.as_ref().map(|it| it.fields.clone()).unwrap_or_default(),
             files: BTreeMap::new(),
         }
     }
@@ -236,7 +243,8 @@ impl SegmentEntry {
     /// For a segment that has its file of marks.
     pub fn set_removed(&mut self, totals: RemovedTotals) {
         self.removed = Some(totals);
-        self.requires = vec![REQUIRES_REMOVED.into()];
+        self.requires.retain(|name| name != REQUIRES_REMOVED);
+        self.requires.push(REQUIRES_REMOVED.into());
     }
 
     pub fn removed_documents(&self) -> u64 {
@@ -246,8 +254,13 @@ impl SegmentEntry {
     /// The bytes of the other documents, each with a separator of `width` bytes.
     pub fn live_bytes(&self, width: usize) -> u64 {
         let width = width as u64;
-        let removed = self.removed.as_ref().map_or(0, |it| it.bytes + it.documents * width);
-        (self.joined_bytes + width).saturating_sub(removed)
+        let removed = self.removed.as_ref().map_or(0, |it| it.shown_bytes() + it.documents * width);
+        (self.shown_bytes() + width).saturating_sub(removed)
+    }
+
+    /// The length of the text whose positions answers give.
+    pub fn shown_bytes(&self) -> u64 {
+        self.files.get(ORIGINAL[0]).map_or(self.joined_bytes, |original| original.bytes)
     }
 
     /// Whether a question checks each page that it reads.
@@ -257,10 +270,13 @@ impl SegmentEntry {
 
     fn is_possible(&self) -> bool {
         let bits = Shape::MIN_BITS..=Shape::MAX_BITS;
-        [self.joined_bytes, self.name_bytes].iter().all(|&len| len < MAX_LEN)
+        [self.shown_bytes(), self.name_bytes].iter().all(|&len| len < MAX_LEN)
             && self.files.values().all(|file| file.is_possible())
             && self.removed_documents() <= self.documents
             && self.removed.as_ref().is_none_or(|removed| removed.bytes <= self.joined_bytes)
+            && self.removed.as_ref().is_none_or(|it| it.shown_bytes() <= self.shown_bytes())
+            && self.joined_bytes <= self.shown_bytes()
+            && self.columns.len() <= Columns::MOST
             && self.number < 1 << 62
             && self.documents <= self.joined_bytes + 1
             && self.suffixes <= self.joined_bytes
@@ -367,7 +383,7 @@ impl Manifest {
         let is_possible = (1..=MAX_SEGMENTS).contains(&segments.len())
             && segments.iter().all(SegmentEntry::is_possible)
             && manifest.ledger.is_none_or(Stored::is_possible)
-            && segments.iter().map(|entry| u128::from(entry.joined_bytes) + 8).sum::<u128>()
+            && segments.iter().map(|entry| u128::from(entry.shown_bytes()) + 8).sum::<u128>()
                 < MAX_LEN.into()
             && usize::from(manifest.max_depth) >= manifest.scheme.width();
         if is_possible {

@@ -52,9 +52,9 @@ impl Shards {
         self.folder.into_staged()
     }
 
-    /// All shards must be finished. Collective.
-    pub fn publish(self, comm: &Comm) -> Result<()> {
-        Shared::publish(comm, [self.folder]).map(drop)
+    /// For files of other names than those of the shards.
+    pub fn folder(&self) -> &Shared {
+        &self.folder
     }
 }
 

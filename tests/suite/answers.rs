@@ -67,8 +67,8 @@ pub fn table(world: &Comm, scratch: &Path) {
     }
 }
 
-/// Every question of one case. The kind of index, its segments, whether documents have been removed,
-/// its storage and the variant take turns.
+/// Every question of one case. The kind of index, its segments, whether documents have been removed or
+/// are filtered out, its storage and the variant take turns.
 fn every_question(world: &Comm, scratch: &Path, docs: &[Vec<u8>], turn: usize) {
     let (world, path) = (&world.with_shared_memory(turn.is_multiple_of(5)), scratch.join("kind"));
     // The naive answers know the words of few scripts.
@@ -77,11 +77,16 @@ fn every_question(world: &Comm, scratch: &Path, docs: &[Vec<u8>], turn: usize) {
         kind => kind,
     };
     let options = Builder::new().layout(Layout::ALL[turn / 4 % 4]).doc_counts(turn % 3 == 1);
-    let store = if turn % 7 < 3 { Kind::store_and_remove } else { Kind::store };
+    let store = match turn % 7 {
+        0..3 => Kind::store_and_remove,
+        3 => Kind::store_with_fields,
+        _ => Kind::store,
+    };
     store(kind, world, &options, docs, 1 + turn % 3, &path);
     let storage = [Storage::Memory, Storage::Memory, Storage::Disk][turn / 3 % 3];
     let options = OpenOptions::new().storage(storage).variant(Variant::ALL[turn / 2 % 2]);
-    let subject = Subject::open(world, &options, &path, kind, docs);
+    let open = if turn % 7 == 3 { Subject::filtered } else { Subject::open };
+    let subject = open(world, &options, &path, kind, docs);
     let own = usize::from(world.rank().index() != 1 && docs.concat().len() < 50_000);
     let seed = (turn * 100 + world.rank().index()) as u64;
     subject.check(

@@ -1,11 +1,13 @@
 //! The kinds of index, and the check of every question on each against the naive answers.
 
-use std::ops::ControlFlow;
+mod survey;
+
+use std::ops::{ControlFlow, Range};
 use std::path::Path;
 
 use dptrie::{
-    Builder, Comm, DedupOptions, DocId, Index, Keep, NextOptions, OpenOptions, OverlapOptions,
-    Pattern, Queries, Removal, Starts, TokenType, Wanted,
+    Builder, Comm, Content, DedupOptions, DocId, Filter, Index, InputDocument, Keep, NextOptions,
+    OpenOptions, OverlapOptions, Pattern, Queries, Removal, Starts, TokenType, Wanted,
 };
 
 use crate::naive::{self, Naive};
@@ -70,7 +72,7 @@ impl Kind {
         self.store_named(world, options, &named, segments, path);
     }
 
-    /// The same among other documents, which are then removed. They are copies, and parts of two.
+    /// The same among other documents, which are then removed.
     pub fn store_and_remove(
         self,
         world: &Comm,
@@ -79,6 +81,41 @@ impl Kind {
         segments: usize,
         path: &Path,
     ) {
+        self.store_named(world, options, &Self::among_others(docs), segments, path);
+        Builder::new().remove(world, path, &Removal::new().name("gone")).unwrap();
+    }
+
+    /// The same among other documents, which [`Subject::filtered`] leaves out.
+    pub fn store_with_fields(
+        self,
+        world: &Comm,
+        options: &Builder<'_>,
+        docs: &[Vec<u8>],
+        segments: usize,
+        path: &Path,
+    ) {
+        let named = Self::among_others(docs);
+        let document = |(at, (name, text)): (usize, &Named)| {
+            let (set, year) = match name == "gone" {
+                true => [("\"ours\"", "1999"), ("\"other\"", "2020"), ("null", "2021")][at % 3],
+                false => ("\"ours\"", survey::year_of(text)),
+            };
+            let content = match self.is_tokens() {
+                true => Content::Tokens(text.iter().map(|&byte| self.token(byte)).collect()),
+                false => Content::Text(text.clone()),
+            };
+            let meta = Some(format!("{{\"set\":{set},\"year\":{year}}}"));
+            Ok(InputDocument { name: name.clone().into(), content, meta })
+        };
+        for (builder, own) in self.segments(options, named.len(), segments, path) {
+            let own: Vec<_> =
+                named.iter().enumerate().map(document).take(own.end).skip(own.start).collect();
+            builder.documents(own).build(world).unwrap().close();
+        }
+    }
+
+    /// The others are named `gone`. They are copies, and parts of two.
+    fn among_others(docs: &[Vec<u8>]) -> Vec<Named> {
         let mut named: Vec<Named> = vec![("gone".into(), b"aab ab a".to_vec())];
         for (doc, text) in docs.iter().enumerate() {
             let other = &docs[(doc + 1) % docs.len()];
@@ -91,8 +128,7 @@ impl Kind {
             named.push((oracle::name_of(doc), text.clone()));
         }
         named.extend(docs.get(1).map(|text| ("gone".into(), text.clone())));
-        self.store_named(world, options, &named, segments, path);
-        Builder::new().remove(world, path, &Removal::new().name("gone")).unwrap();
+        named
     }
 
     /// Runs a build with some documents. Collective.
@@ -117,7 +153,20 @@ impl Kind {
         segments: usize,
         path: &Path,
     ) {
-        for segment in 0..segments {
+        for (builder, own) in self.segments(options, docs.len(), segments, path) {
+            self.build(world, builder, &docs[own]);
+        }
+    }
+
+    /// The builder of each segment, and its share of so many documents.
+    fn segments<'b>(
+        self,
+        options: &Builder<'b>,
+        docs: usize,
+        segments: usize,
+        path: &Path,
+    ) -> Vec<(Builder<'b>, Range<usize>)> {
+        let segment = |segment: usize| {
             let first = options.clone().output(path, true);
             let builder = match self {
                 _ if segment > 0 => Builder::new().add_to(path),
@@ -126,9 +175,9 @@ impl Kind {
                 Self::U16 => first.token_type(TokenType::U16),
                 Self::U32 => first.token_type(TokenType::U32),
             };
-            let own = docs.len() * segment / segments..docs.len() * (segment + 1) / segments;
-            self.build(world, builder, &docs[own]);
-        }
+            (builder, docs * segment / segments..docs * (segment + 1) / segments)
+        };
+        (0..segments).map(segment).collect()
     }
 }
 
@@ -140,6 +189,8 @@ pub struct Subject<'a> {
     pub world: &'a Comm,
     /// The number of each document. Removed ones lie between them.
     numbers: Vec<DocId>,
+    /// What all questions are restricted to, if other documents lie between them instead.
+    filter: Option<Filter>,
 }
 
 impl<'a> Subject<'a> {
@@ -158,7 +209,22 @@ impl<'a> Subject<'a> {
         let numbers: Vec<DocId> = all.filter(is_live).collect();
         index.idle();
         assert_eq!(numbers.len(), docs.len());
-        Self { index, kind, docs, world, numbers }
+        Self { index, kind, docs, world, numbers, filter: None }
+    }
+
+    /// Opens what [`Kind::store_with_fields`] has stored.
+    pub fn filtered(
+        world: &'a Comm,
+        options: &OpenOptions,
+        path: &Path,
+        kind: Kind,
+        docs: &'a [Vec<u8>],
+    ) -> Self {
+        let index = options.open(world, path).unwrap();
+        let all = (0..).map(DocId).zip(Kind::among_others(docs));
+        let numbers = all.filter(|(_, (name, _))| name != "gone").map(|(doc, _)| doc).collect();
+        let filter = Filter::from_iter([("set", "ours"), ("year", "2020"), ("year", "2021")]);
+        Self { index, kind, docs, world, numbers, filter: Some(filter) }
     }
 
     /// The names of the documents, in order. One-sided.
@@ -181,10 +247,17 @@ impl<'a> Subject<'a> {
         let patterns: Vec<Vec<u8>> =
             patterns.iter().filter(|it| self.naive().takes(it)).cloned().collect();
         let ways = [self.index.routed(), self.index.mailed(), self.index.pulled()];
+        let ways = ways.map(|queries| self.filter.iter().fold(queries, Queries::only));
         self.check_lists(ways, &patterns);
+        self.check_samples(ways, &patterns);
         self.check_next(ways, &patterns);
         self.check_texts(ways, texts, min_length);
+        if self.filter.is_some() {
+            self.check_totals(ways, &patterns);
+            return self.index.idle();
+        }
         self.index.idle();
+        self.check_top(min_length);
         self.check_dedup(min_length, Keep::ALL[min_length as usize % 2]);
         let info = self.index.info();
         assert_eq!(

@@ -58,7 +58,28 @@ pub fn reverse_complement(bases: &[u8]) -> Vec<u8> {
     bases.iter().rev().map(complement).collect()
 }
 
-impl Naive<'_> {
+impl<'a> Naive<'a> {
+    /// All strings of so many bytes or words, by falling count and then by their bytes.
+    pub fn frequent(self, length: usize) -> Vec<(&'a [u8], u64)> {
+        let mut counts: HashMap<&[u8], u64> = HashMap::new();
+        for text in self.docs {
+            let (are_starts, cuts) = (self.starts(text), cuts(text));
+            let starts: Vec<usize> = (0..text.len()).filter(|&at| are_starts[at]).collect();
+            for run in starts.windows(length) {
+                let last = run[length - 1];
+                let end = if self.words {
+                    cuts[cuts.partition_point(|&cut| cut <= last)]
+                } else {
+                    last + 1
+                };
+                *counts.entry(&text[run[0]..end]).or_default() += 1;
+            }
+        }
+        let mut counts = Vec::from_iter(counts);
+        counts.sort_unstable_by_key(|&(string, count)| (std::cmp::Reverse(count), string));
+        counts
+    }
+
     fn starts(self, text: &[u8]) -> Vec<bool> {
         if self.words { word_starts(text) } else { vec![true; text.len()] }
     }

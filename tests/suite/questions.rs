@@ -66,11 +66,14 @@ proptest! {
     ) {
         let scratch = Scratch::new();
         let options = Builder::new().layout(layout).max_depth(max_depth).doc_counts(doc_counts).piece_bits(6 + seed % 6);
-        kind.store(&Comm::solo(), &options, &docs, segments, &scratch.path("idx"));
+        let is_filtered = seed % 4 == 0;
+        let store = if is_filtered { Kind::store_with_fields } else { Kind::store };
+        store(kind, &Comm::solo(), &options, &docs, segments, &scratch.path("idx"));
         on_threads(ranks, |world| {
             let (world, own) = (&world.with_shared_memory(shared_memory), (world.rank().index() + 2) % 3);
             let options = OpenOptions::new().variant(variant).storage(storage);
-            let subject = Subject::open(world, &options, &scratch.path("idx"), kind, &docs);
+            let open = if is_filtered { Subject::filtered } else { Subject::open };
+            let subject = open(world, &options, &scratch.path("idx"), kind, &docs);
             let seed = u64::from(seed) + own as u64;
             subject.check(&oracle::patterns(&docs, 12 * own, seed), &kinds::texts(&docs, own, seed), min_length);
         });

@@ -449,3 +449,33 @@ fn text_is_taken_as_it_is_meant() {
         assert_eq!((&overlap["covered"], &overlap["short"]), (&overlap["length"], &json!(true)));
     }
 }
+
+#[test]
+fn filters_totals_and_samples_are_those_of_the_command_line() {
+    let scratch = crate::survey::index_with_fields();
+    let server = serve(&scratch, RANKS[2], "--no-shared-memory");
+    for (request, command) in [
+        (
+            "count?q=sea&by=meta.year&where=source=web",
+            "count idx sea --by meta.year --where source=web",
+        ),
+        (
+            "docs?q=sea&where=source=book&where=source=null",
+            "docs idx sea --where source=book --where source=null",
+        ),
+        ("locate?q=sea&sample=2&seed=5", "locate idx sea --sample 2 --seed 5"),
+    ] {
+        let expected = scratch.run(0, &format!("{command} --json")).json();
+        assert_eq!(server.ok(&format!("GET /v1/{request}"), Value::Null), expected[0]);
+    }
+    let body = json!({"texts": ["the sea level"], "min_length": 6, "where": ["source=web"]});
+    assert_eq!(server.ok("POST /v1/overlap", body)[0]["covered"], 7);
+    for request in [
+        "count?q=a&by=sorce",
+        "count?q=a&where=source",
+        "locate?q=a&sample=1&limit=1",
+        "docs?q=a&sample=1",
+    ] {
+        assert_eq!(server.request(&format!("GET /v1/{request}"), "", "").0, 400, "{request}");
+    }
+}

@@ -3,6 +3,7 @@
 mod asking;
 mod building;
 mod changes;
+mod cleaning;
 mod construction;
 mod documents;
 mod funnel;
@@ -72,6 +73,7 @@ pub fn all() -> impl Iterator<Item = &'static Experiment> + Clone {
         reading::EXPERIMENTS,
         building::EXPERIMENTS,
         changes::EXPERIMENTS,
+        cleaning::EXPERIMENTS,
         asking::EXPERIMENTS,
         safeguards::EXPERIMENTS,
         texts::EXPERIMENTS,

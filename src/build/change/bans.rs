@@ -11,9 +11,9 @@ use indicatif::HumanCount;
 use super::edit::Edit;
 use super::names::{Column, united};
 use crate::Result;
-use crate::build::ledger::{Draft, Entry, Key, Ledger, key_of};
 use crate::ids::{DocSet, members_in};
 use crate::input::Gathered;
+use crate::ledger::{Draft, Entry, Key, Ledger, key_of};
 
 /// Stands for a name in one file.
 fn key_in(file: Key, name: Key) -> Key {

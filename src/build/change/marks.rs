@@ -11,6 +11,7 @@ use super::ranges::RemovedRanges;
 use crate::Result;
 use crate::array::Reader;
 use crate::build::maker::Maker;
+use crate::corpus::Original;
 use crate::doc_counts::Recount;
 use crate::error::{agree, to_json};
 use crate::ids::{DocSet, entries, members_in};
@@ -129,7 +130,28 @@ impl Marking<'_> {
         Ok(RemovedTotals {
             documents,
             bytes: with_separators.saturating_sub(documents * corpus.documents.gap),
+            original_bytes: corpus.original.as_ref().map(|it| self.bytes_in(it)).transpose()?,
             live_alphabet: live_alphabet(self.maker, corpus, removed, live_separators)?,
         })
+    }
+
+    /// Those of the removed documents.
+    fn bytes_in(&self, original: &Original) -> Result<u64> {
+        let team = &self.maker.team;
+        let starts = &original.starts;
+        let mut reader = Reader::of_files();
+        let mut own = members_in(&self.docs, team.slice(starts.len()));
+        let mut bytes = 0;
+        while let docs = Vec::from_iter(own.by_ref().take(STEP as usize))
+            && !docs.is_empty()
+        {
+            let bounds = reader.read_each(starts, docs.iter().map(|&doc| (starts, doc..doc + 2)));
+            for bounds in bounds.iter() {
+                let place = original.between(bounds, starts.shape.width, 1);
+                bytes += place.end - place.start;
+            }
+        }
+        agree(&team.comm, reader.check())?;
+        Ok(team.comm.sum(bytes))
     }
 }

@@ -2,9 +2,8 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use serde_json::value::RawValue;
-
 use crate::DocId;
+use crate::corpus::columns::Values;
 
 /// The documents that [`Builder::remove`](crate::Builder::remove) takes out: those with one of the
 /// names, those with one of the numbers, and those with the fields. All ranks must choose alike.
@@ -51,18 +50,8 @@ impl Removal {
 
     /// If a document with these kept fields is wanted, its value of each of `fields`.
     pub(super) fn values_in(&self, meta: &[u8]) -> Option<Vec<&str>> {
-        let meta = str::from_utf8(meta).ok()?;
-        let wanted = self.fields.iter().map(|(path, values)| values.get(&value_at(meta, path)?));
+        let meta = Values::of(meta);
+        let wanted = self.fields.iter().map(|(path, values)| values.get(&meta.get(path)?));
         wanted.map(|value| value.map(String::as_str)).collect()
     }
-}
-
-/// A kept field has its whole dotted path as its key. A document from a program may have it nested.
-fn value_at(object: &str, path: &str) -> Option<String> {
-    let fields: BTreeMap<String, &RawValue> = serde_json::from_str(object).ok()?;
-    if let Some(value) = fields.get(path) {
-        return Some(serde_json::from_str(value.get()).unwrap_or_else(|_| value.get().into()));
-    }
-    let mut dots = path.match_indices('.');
-    dots.find_map(|(dot, _)| value_at(fields.get(&path[..dot])?.get(), &path[dot + 1..]))
 }

@@ -4,10 +4,10 @@ use std::ffi::OsString;
 use std::path::PathBuf;
 
 use clap::{Arg, Args, ValueEnum};
-use dptrie::{Format, PatternLines, Storage};
+use dptrie::{Filter, Format, PatternLines, Storage};
 
 use super::values::{one_of, size};
-use crate::ask::{Kind, Notation, Question};
+use crate::ask::{Kind, Notation, Question, field_and_value};
 
 #[derive(Args)]
 pub struct Query {
@@ -30,6 +30,8 @@ pub struct Query {
     /// On an index of tokens, search text only as it is, and not also with a blank before it
     #[arg(long)]
     pub exact_tokens: bool,
+    #[command(flatten)]
+    pub only: Only,
     /// When to highlight matches
     #[arg(long, value_name = "WHEN", value_enum, default_value_t = Colour::Auto)]
     pub color: Colour,
@@ -40,8 +42,31 @@ pub struct Query {
 impl Query {
     pub fn question(&self, kind: Kind) -> Question {
         let Self { limit, context, both_strands, exact_tokens, .. } = *self;
-        Question { limit, context, both_strands, exact_tokens, ..Question::new(kind) }
+        let filter = self.only.filter();
+        Question { limit, context, both_strands, exact_tokens, filter, ..Question::new(kind) }
     }
+}
+
+#[derive(Args)]
+pub struct Only {
+    /// Only in the documents whose kept field has this value; of several, they must have one for each field
+    #[arg(long = "where", value_name = "FIELD=VALUE", value_parser = field_and_value)]
+    fields: Vec<(String, String)>,
+}
+
+impl Only {
+    pub fn filter(&self) -> Filter {
+        self.fields.iter().cloned().collect()
+    }
+}
+
+#[derive(Args)]
+pub struct Count {
+    #[command(flatten)]
+    pub query: Query,
+    /// Give a total for each value of this kept field
+    #[arg(long, value_name = "FIELD")]
+    pub by: Option<String>,
 }
 
 #[derive(Args)]
@@ -54,6 +79,12 @@ pub struct Locate {
     /// Print BED6, as seqkit locate --bed does
     #[arg(long, conflicts_with_all = ["json", "lines", "context"])]
     pub bed: bool,
+    /// List this many hits, drawn uniformly at random
+    #[arg(long, value_name = "N", conflicts_with = "limit")]
+    pub sample: Option<u64>,
+    /// Which sample is drawn [default: 0]
+    #[arg(long, value_name = "S", requires = "sample")]
+    pub seed: Option<u64>,
 }
 
 #[derive(Args)]

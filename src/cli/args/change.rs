@@ -8,6 +8,7 @@ use dptrie::Builder;
 
 use super::build::{Means, Merging};
 use super::reading::Reading;
+use crate::ask::field_and_value;
 
 #[derive(Args)]
 #[command(group(ArgGroup::new("chosen").required(true).multiple(true)))]
@@ -24,20 +25,13 @@ pub struct Remove {
     #[arg(long, value_name = "N", group = "chosen")]
     pub doc: Vec<u64>,
     /// The documents whose kept field has this value; of several, they must have one for each field
-    #[arg(long = "where", value_name = "FIELD=VALUE", group = "chosen", value_parser = field)]
+    #[arg(long = "where", value_name = "FIELD=VALUE", group = "chosen", value_parser = field_and_value)]
     pub fields: Vec<(String, String)>,
     /// Also rewrite their segments, so that their bytes and names are in no file of the index
     #[arg(long)]
     pub purge: bool,
     #[command(flatten)]
     pub changing: Changing,
-}
-
-fn field(text: &str) -> Result<(String, String), &'static str> {
-    match text.split_once('=') {
-        Some((field, value)) if !field.is_empty() => Ok((field.into(), value.into())),
-        _ => Err("give a kept field and its value, such as lang=de"),
-    }
 }
 
 #[derive(Args)]

@@ -3,11 +3,11 @@
 use std::path::PathBuf;
 
 use clap::{Args, value_parser};
-use dptrie::Keep;
+use dptrie::{DedupOptions, Keep};
 
-use super::asking::{Answering, Opening};
+use super::asking::{Answering, Only, Opening};
 use super::reading::Parsing;
-use super::values::one_of;
+use super::values::{one_of, share};
 use crate::ask::OverlapQuestion;
 
 #[derive(Args)]
@@ -32,6 +32,8 @@ pub struct Overlap {
     /// Also match the reverse complement
     #[arg(long)]
     pub both_strands: bool,
+    #[command(flatten)]
+    pub only: Only,
     /// Print a JSON object with the spans of each document
     #[arg(long)]
     pub json: bool,
@@ -47,7 +49,14 @@ pub struct Overlap {
 impl Overlap {
     pub fn question(&self) -> OverlapQuestion {
         let Self { min_length, sources, max_count, context, both_strands, .. } = *self;
-        OverlapQuestion { min_length, sources, max_count, context, both_strands }
+        OverlapQuestion {
+            min_length,
+            sources,
+            max_count,
+            context,
+            both_strands,
+            filter: self.only.filter(),
+        }
     }
 }
 
@@ -67,10 +76,59 @@ pub struct Dedup {
     /// Write the text as extract shows it, even where the build has folded, normalised or tokenised it
     #[arg(long, requires = "write")]
     pub as_indexed: bool,
+    /// Write the files that the index was built from instead, with their names, formats and all fields
+    #[arg(long, requires = "write", conflicts_with = "as_indexed")]
+    pub mirror: bool,
+    /// Drop a document whole if more than this share of it repeats, such as 0.8 or 80%
+    #[arg(long, value_name = "SHARE", value_parser = share)]
+    pub max_share: Option<f64>,
+    /// Drop a document with repeats if fewer bytes or tokens than this would be left of it
+    #[arg(long, value_name = "N")]
+    pub min_remains: Option<u64>,
+    /// Write a JSON object for each range, with the earlier copy that makes it a repeat
+    #[arg(long, value_name = "FILE")]
+    pub log: Option<PathBuf>,
     /// Print a JSON object for each document with repeats
     #[arg(long)]
     pub json: bool,
     /// Write the ranges to this file, which appears once it is whole
+    #[arg(short, long, value_name = "FILE")]
+    pub output: Option<PathBuf>,
+    #[command(flatten)]
+    pub opening: Opening,
+}
+
+impl Dedup {
+    pub fn options(&self) -> DedupOptions {
+        let mut options =
+            DedupOptions::new().keep(self.keep).as_indexed(self.as_indexed).mirror(self.mirror);
+        options = self.min_length.into_iter().fold(options, DedupOptions::min_length);
+        options = self.max_share.into_iter().fold(options, DedupOptions::max_share);
+        options = self.min_remains.into_iter().fold(options, DedupOptions::min_remains);
+        options = self.write.iter().fold(options, DedupOptions::write);
+        self.log.iter().fold(options, DedupOptions::log)
+    }
+
+    /// Whether a flag may drop a document that is not all repeats.
+    pub fn drops(&self) -> bool {
+        self.max_share.is_some() || self.min_remains.is_some()
+    }
+}
+
+#[derive(Args)]
+pub struct Top {
+    /// The index's folder
+    pub index: PathBuf,
+    /// The bytes or tokens of a string, or its words on an index of words
+    #[arg(long, value_name = "L", value_parser = value_parser!(u64).range(1..))]
+    pub length: u64,
+    /// How many strings to list
+    #[arg(long, value_name = "N", default_value_t = 20)]
+    pub limit: u64,
+    /// Print a JSON object for each string
+    #[arg(long)]
+    pub json: bool,
+    /// Write the strings to this file, which appears once it is whole
     #[arg(short, long, value_name = "FILE")]
     pub output: Option<PathBuf>,
     #[command(flatten)]

@@ -3,6 +3,7 @@
 mod asking;
 mod build;
 mod change;
+mod decontaminate;
 mod documents;
 mod everywhere;
 mod reading;
@@ -15,10 +16,13 @@ use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{Args, Parser, Subcommand};
 use dptrie::Storage;
 
-pub use self::asking::{Answering, Docs, Extract, Locate, Mode, Next, Opening, Patterns, Query};
+pub use self::asking::{
+    Answering, Count, Docs, Extract, Locate, Mode, Next, Opening, Patterns, Query,
+};
 pub use self::build::{Add, Build, Merge};
 pub use self::change::{Compact, Remove, Update};
-pub use self::documents::{Dedup, Overlap};
+pub use self::decontaminate::{Decontaminate, test_set};
+pub use self::documents::{Dedup, Overlap, Top};
 pub use self::everywhere::{Everywhere, Transport};
 pub use self::task::Task;
 use self::values::one_of;
@@ -50,7 +54,7 @@ pub enum Command {
     /// Tell whether patterns occur
     Exists(Query),
     /// Count the occurrences of patterns
-    Count(Query),
+    Count(Count),
     /// List the occurrences of patterns
     Locate(Locate),
     /// List the documents that hold patterns
@@ -61,6 +65,10 @@ pub enum Command {
     Overlap(Overlap),
     /// Find the text that repeats in an index, or write the corpus without it
     Dedup(Dedup),
+    /// Find the documents of a corpus that hold passages of test sets, or write it without them
+    Decontaminate(Decontaminate),
+    /// List the most frequent strings of some length
+    Top(Top),
     /// Print a document, or a part of it
     Extract(Extract),
     /// Describe an index

@@ -69,6 +69,9 @@ pub struct Reading {
     /// Ignore case, also beyond ASCII, and keep the original spelling for answers
     #[arg(long, conflicts_with = "fold_case")]
     pub ignore_case: bool,
+    /// Ignore case, punctuation and spacing, and keep the original text for answers
+    #[arg(long, conflicts_with = "fold_case")]
+    pub loose: bool,
     /// Make ASCII letters upper case, in the text and in patterns
     #[arg(long)]
     pub fold_case: bool,
@@ -106,6 +109,7 @@ impl Reading {
     pub fn apply<'a>(&self, builder: Builder<'a>) -> Builder<'a> {
         let mut builder = (self.parsing.apply(builder))
             .ignore_case(self.ignore_case)
+            .loose(self.loose)
             .fold_case(self.fold_case)
             .normalize_nfc(self.normalize.is_some());
         builder = self.keep_field.iter().fold(builder, Builder::keep_field);

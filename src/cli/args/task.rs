@@ -1,12 +1,13 @@
 //! The flags of a builder without a command around them, for the Python package.
 
-use std::ffi::OsString;
+use std::ffi::{OsStr, OsString};
 
 use clap::{ArgMatches, Args, Command, FromArgMatches};
-use dptrie::{Builder, Error, Result};
+use dptrie::{Builder, DecontaminateOptions, Error, Result};
 
 use super::build::{Arrays, Making, Merging, Namesakes};
 use super::change::Changing;
+use super::decontaminate::{Cleaning, test_set};
 use super::reading::{Parsing, Reading};
 
 /// What a builder is for, which decides its flags.
@@ -24,6 +25,8 @@ pub enum Task {
     Merge,
     /// Reading the inputs of `overlap`.
     Read,
+    /// `decontaminate`.
+    Decontaminate,
 }
 
 impl Task {
@@ -40,6 +43,7 @@ impl Task {
             Self::Change => Changing::augment_args(command),
             Self::Merge => Making::augment_args(command),
             Self::Read => Parsing::augment_args(command),
+            Self::Decontaminate => Cleaning::augment_args(Parsing::augment_args(command)),
         }
     }
 
@@ -71,14 +75,31 @@ impl Task {
             }
             Self::Change => Changing::from_arg_matches(given)?.apply(builder),
             Self::Merge => Making::from_arg_matches(given)?.apply(builder),
-            Self::Read => Parsing::from_arg_matches(given)?.apply(builder),
+            Self::Read | Self::Decontaminate => Parsing::from_arg_matches(given)?.apply(builder),
         })
     }
 
     /// Sets what `flags` say.
     pub fn apply<'a>(self, builder: Builder<'a>, flags: &[OsString]) -> Result<Builder<'a>> {
-        let apply = |given: ArgMatches| self.apply_matches(builder, &given);
-        self.command().try_get_matches_from(flags).and_then(apply).map_err(|usage| {
+        self.parse(flags, |given| self.apply_matches(builder, &given))
+    }
+
+    /// What the flags of `decontaminate` say besides how to read.
+    pub fn cleaning(flags: &[OsString]) -> Result<DecontaminateOptions> {
+        Self::Decontaminate.parse(flags, |given| Ok(Cleaning::from_arg_matches(&given)?.options()))
+    }
+
+    /// The path and the fields of a value of `--against`.
+    pub fn test_set(given: &OsStr) -> Result<(OsString, Vec<String>)> {
+        test_set(given)
+    }
+
+    fn parse<T>(
+        self,
+        flags: &[OsString],
+        take: impl FnOnce(ArgMatches) -> Result<T, clap::Error>,
+    ) -> Result<T> {
+        self.command().try_get_matches_from(flags).and_then(take).map_err(|usage| {
             let message = usage.to_string();
             let cause = message.split("\n\n").next().unwrap_or_default();
             let words: Vec<&str> = cause.trim_start_matches("error: ").split_whitespace().collect();

@@ -29,6 +29,16 @@ pub fn size(text: &str) -> Result<u64, String> {
     }
 }
 
+/// A number from 0 to 1, or a percentage.
+pub fn share(text: &str) -> Result<f64, String> {
+    let share = match text.strip_suffix('%') {
+        Some(percent) => percent.parse().map(|percent: f64| percent / 100.0),
+        None => text.parse(),
+    };
+    let share = share.ok().filter(|share| (0.0..=1.0).contains(share));
+    share.ok_or_else(|| "give a share from 0 to 1, or one such as 80%".into())
+}
+
 /// A time of more than zero.
 #[cfg(feature = "serve")]
 pub fn seconds(text: &str) -> Result<std::time::Duration, String> {

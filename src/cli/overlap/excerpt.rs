@@ -7,10 +7,10 @@ use indicatif::HumanCount;
 use serde_json::{Map, Value};
 
 use super::coverage::Coverage;
-use super::html::{GAP, clipped};
 use crate::ask::json::strand_sign;
 use crate::ask::{Written, span_ranges};
 use crate::cli::print::figures::counted;
+use crate::print::html::{GAP, clipped};
 
 /// The first spans of a document that are marked.
 const SPANS: usize = 30;

@@ -3,7 +3,6 @@
 
 mod coverage;
 mod excerpt;
-mod html;
 mod printer;
 mod report;
 

@@ -9,10 +9,10 @@ use serde::{Deserialize, Serialize};
 
 use super::coverage::{Coverage, Totals};
 use super::excerpt::excerpt;
-use super::html::escaped;
 use crate::ask::{OverlapQuestion, Written};
 use crate::cli::args;
 use crate::cli::print::figures::{counted, percent, unit};
+use crate::print::html::{self, escaped};
 
 /// The documents that are shown.
 const WORST: usize = 40;
@@ -84,30 +84,17 @@ impl Report {
         };
         let documents: String = self.0.into_iter().map(|(_, html)| html).collect();
         format!(
-            r#"<!doctype html>
-<html lang="en">
-<head>
-<meta charset="utf-8">
-<meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'">
-<meta name="viewport" content="width=device-width, initial-scale=1">
-<title>Overlap report</title>
-<style>
-{}</style>
-</head>
-<body>
-<h1>Overlap report</h1>
-<p class="faint">{}</p>
+            r#"{}<p class="faint">{}</p>
 <div class="tiles">{}</div>
 <h2>Documents by the share that is covered</h2>
 <div class="histogram">{}</div>
 <h2>{heading}</h2>
-{documents}</body>
-</html>
-"#,
-            concat!(include_str!("../../ask/colours.css"), include_str!("report.css")),
+{documents}{}"#,
+            html::start_of_report("Overlap report"),
             what_was_asked(args, totals.unit),
             tiles(totals),
             histogram(totals),
+            html::END_OF_REPORT,
         )
     }
 }

@@ -42,6 +42,11 @@ impl Rows {
                 append(output, format_args!("\t{}\t{}\t", next.symbol, next.count));
                 next.text.iter().for_each(|text| escape(text.as_bytes(), &[], output));
             }
+            Entry::Value(value, count) => {
+                output.push(b'\t');
+                escape(value.as_bytes(), &[], output);
+                append(output, format_args!("\t{count}"));
+            }
             Entry::Hit(hit) => {
                 document_columns(hit.doc, &hit.name, hit.offset, output);
                 if let Some(strand) = hit.strand {
@@ -75,7 +80,7 @@ impl Printer for Rows {
                     append(&mut self.prefix, format_args!("\t{}", next.context_length));
                     self.ends = next.ends;
                 }
-                self.lacks_row = total > 0;
+                self.lacks_row = total > 0 || self.kind == Kind::CountBy;
             }
             Step::Entry(entry) => {
                 output.extend_from_slice(&self.prefix);

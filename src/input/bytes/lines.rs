@@ -1,6 +1,7 @@
 //! Lines of a stream, numbered, with their ends removed.
 
 use std::io::{self, BufRead};
+use std::ops::Range;
 
 use super::decode::BOM;
 use super::fault::{Fault, too_long};
@@ -11,6 +12,10 @@ pub(in crate::input) struct Lines<R> {
     /// The line that was read last, or is being read, from 1.
     pub number: u64,
     pub line: Vec<u8>,
+    /// Where that line is in the stream, with its end and any mark, as far as it has been read.
+    pub bytes: Range<u64>,
+    /// Where `line` starts.
+    pub content: u64,
     /// Set while the stream stands inside line `number`.
     inside: bool,
     /// Set if `line` is to be returned once more.
@@ -19,7 +24,15 @@ pub(in crate::input) struct Lines<R> {
 
 impl<R: BufRead> Lines<R> {
     pub fn new(stream: R, lines_before: u64) -> Self {
-        Self { stream, number: lines_before, line: Vec::new(), inside: false, repeat: false }
+        Self {
+            stream,
+            number: lines_before,
+            line: Vec::new(),
+            bytes: 0..0,
+            content: 0,
+            inside: false,
+            repeat: false,
+        }
     }
 
     /// Appends the next part of a line to `line`, and tells whether the line has ended. `None` at
@@ -27,6 +40,10 @@ impl<R: BufRead> Lines<R> {
     fn read_part(&mut self) -> io::Result<Option<bool>> {
         let started = !std::mem::replace(&mut self.inside, true);
         self.number += u64::from(started);
+        if started {
+            self.bytes.start = self.bytes.end;
+            self.content = self.bytes.end;
+        }
         let bytes = self.stream.fill_buf()?;
         if bytes.is_empty() {
             (self.inside, self.number) = (false, self.number - u64::from(started));
@@ -36,6 +53,7 @@ impl<R: BufRead> Lines<R> {
         self.line.extend_from_slice(&bytes[..end.unwrap_or(bytes.len())]);
         let used = end.map_or(bytes.len(), |end| end + 1);
         self.stream.consume(used);
+        self.bytes.end += used as u64;
         self.inside = end.is_none();
         Ok(Some(end.is_some()))
     }
@@ -73,6 +91,7 @@ impl<R: BufRead> Lines<R> {
     fn drop_mark(&mut self) {
         if self.line.starts_with(BOM) {
             self.line.drain(..BOM.len());
+            self.content += BOM.len() as u64;
         }
     }
 
@@ -124,6 +143,7 @@ impl<R: BufRead> Lines<R> {
             (start, self.number) = (end + 1, self.number + 1);
         }
         self.stream.consume(start);
+        self.bytes.end += start as u64;
         Ok(())
     }
 

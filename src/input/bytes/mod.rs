@@ -4,4 +4,5 @@ pub(super) mod decode;
 pub(super) mod decompress;
 pub(super) mod fault;
 pub(super) mod lines;
+pub(super) mod pack;
 pub(super) mod stream;

@@ -17,6 +17,7 @@ pub(in crate::input) struct Stream<'a> {
     start: usize,
     end: usize,
     has_ended: bool,
+    consumed: u64,
     /// A failure that was met while looking ahead, and is reported when the reader gets there.
     failure: Option<io::Error>,
 }
@@ -24,7 +25,20 @@ pub(in crate::input) struct Stream<'a> {
 impl<'a> Stream<'a> {
     pub fn new(source: impl Read + 'a) -> Self {
         let source = Box::new(source);
-        Self { source, buffer: Vec::new(), start: 0, end: 0, has_ended: false, failure: None }
+        Self {
+            source,
+            buffer: Vec::new(),
+            start: 0,
+            end: 0,
+            has_ended: false,
+            consumed: 0,
+            failure: None,
+        }
+    }
+
+    /// How many bytes have been consumed.
+    pub fn position(&self) -> u64 {
+        self.consumed
     }
 
     /// The next `len` bytes, or all that there are. They are not consumed.
@@ -60,6 +74,11 @@ impl<'a> Stream<'a> {
         }
     }
 
+    /// Passes over a byte-order mark, which the position does not count.
+    pub fn skip_mark(&mut self, len: usize) {
+        self.start += len;
+    }
+
     /// The failure that looking ahead has met, if any.
     pub fn check(&mut self) -> io::Result<()> {
         self.failure.take().map_or(Ok(()), Err)
@@ -92,6 +111,7 @@ impl BufRead for Stream<'_> {
     #[inline]
     fn consume(&mut self, len: usize) {
         self.start += len;
+        self.consumed += len as u64;
     }
 }
 

@@ -9,6 +9,8 @@ use std::ops::{Add, Range, Sub};
 
 use bytemuck::{Pod, Zeroable, cast_slice, cast_slice_mut};
 
+use super::location::Location;
+
 /// The last byte of the placeholder of a document that stays text although others are tokens. That
 /// happens only to queries, which are never placed.
 pub(in crate::input) const TEXT_AMONG_TOKENS: u8 = 1;
@@ -73,6 +75,8 @@ pub(in crate::input) struct Chunk {
     pub starts: Vec<Start>,
     /// Set by the writer if the last document may go on. It is not kept in the spool.
     pub ends_inside_document: bool,
+    /// One for each document, if they are wanted. They are not kept in the spool either.
+    pub locations: Vec<Location>,
 }
 
 impl Chunk {
@@ -113,9 +117,14 @@ impl Chunk {
         &self.names[self.starts[document].name as usize..self.place_of(document + 1).names as usize]
     }
 
+    pub fn meta_of(&self, document: usize) -> &[u8] {
+        &self.meta[self.starts[document].meta as usize..self.place_of(document + 1).meta as usize]
+    }
+
     pub fn truncate(&mut self, to: Extent) {
         self.stream.truncate(to.stream as usize);
         self.starts.truncate(to.documents as usize);
+        self.locations.truncate(to.documents as usize);
         self.names.truncate(to.names as usize);
         self.meta.truncate(to.meta as usize);
     }

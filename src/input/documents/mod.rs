@@ -2,5 +2,6 @@
 
 pub(super) mod chunk;
 pub(super) mod encode;
+pub(super) mod location;
 pub(super) mod sink;
 pub(super) mod writer;

@@ -3,11 +3,14 @@
 
 use std::ffi::OsStr;
 use std::io::Write;
+use std::ops::Range;
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
 use unicode_normalization::char::compose;
 
+pub(in crate::input) use super::location::Spot;
+use super::location::{Bounds, Location, Skipped};
 use super::writer::{OddTokens, Writer};
 use crate::corpus::MAX_RECORD_BYTES;
 use crate::error::shown;
@@ -33,15 +36,6 @@ pub(in crate::input) struct Label {
     pub depth: u32,
 }
 
-/// A place in a file, counted from 1.
-#[derive(Clone, Copy)]
-pub(in crate::input) enum Spot {
-    Nowhere,
-    Line(u64),
-    Row(u64),
-    Record(u64),
-}
-
 /// One record, parsed. Its buffers are used again for the next.
 #[derive(Default)]
 pub(in crate::input) struct Record {
@@ -54,6 +48,8 @@ pub(in crate::input) struct Record {
     pub found: u64,
     /// Which of the paths for the text it has, if it is JSON.
     pub text_path: usize,
+    /// Where that JSON has the text, if it is one string.
+    pub string: Option<Range<usize>>,
 }
 
 impl Record {
@@ -64,6 +60,7 @@ impl Record {
         self.tokens.clear();
         self.found = 0;
         self.text_path = 0;
+        self.string = None;
     }
 }
 
@@ -75,6 +72,10 @@ pub(in crate::input) struct Sink<'a> {
     pub name_hashes: Vec<u64>,
     pub replaced: Replaced,
     pub spot: Spot,
+    /// Those of the record at that spot, if its format tells them.
+    pub bounds: Bounds,
+    /// The number of the unit that is read.
+    pub unit: usize,
     label: Label,
     /// What the file is read as, and whether it is data.
     reading: Option<(Kind, bool)>,
@@ -131,6 +132,8 @@ impl<'a> Sink<'a> {
             name_hashes: Vec::new(),
             replaced: Replaced::default(),
             spot: Spot::Nowhere,
+            bounds: Bounds::default(),
+            unit: 0,
             label: Label::default(),
             reading: None,
             watches_encoding: false,
@@ -150,6 +153,30 @@ impl<'a> Sink<'a> {
         self.label.clone_from(label);
         self.guesses.clear();
         self.spot = Spot::Nowhere;
+        self.bounds = Bounds::default();
+        self.writer.location = self.rules.settings.locates.then(|| Location {
+            unit: self.unit,
+            path: label.path.as_path().into(),
+            kind: None,
+            spot: self.spot,
+            bounds: Bounds::default(),
+            skipped: None,
+        });
+    }
+
+    /// Tells the writer where the next document is.
+    #[inline]
+    fn locate(&mut self) {
+        if let Some(location) = &mut self.writer.location {
+            location.kind = self.reading.map(|(kind, _)| kind);
+            location.spot = self.spot;
+            location.bounds = self.bounds.clone();
+        }
+    }
+
+    fn note_skipped(&mut self, skipped: Skipped) {
+        self.locate();
+        self.writer.note_skipped(skipped);
     }
 
     /// Says what the file is read as. `is_first` is set unless another rank reads its start.
@@ -167,7 +194,7 @@ impl<'a> Sink<'a> {
             && self.rules.tokenizer.is_none();
         self.watches_accents = is_prose
             && !self.rules.scheme.nfc
-            && !self.rules.settings.are_queries
+            && !self.rules.settings.needs_whole_documents()
             && self.findings.first(Remark::Decomposed).is_none();
     }
 
@@ -231,7 +258,7 @@ impl<'a> Sink<'a> {
 
     /// Warns that the text is taken from a place that nobody named.
     pub fn tell_guess(&mut self, place: String) {
-        if self.guesses.contains(&place) {
+        if self.guesses.contains(&place) || self.rules.paths.takes_records {
             return;
         }
         self.warn(&place, || {
@@ -264,6 +291,7 @@ impl<'a> Sink<'a> {
 
     /// Starts a document. Without a name of its own, it is named after its file and its place.
     pub fn begin(&mut self, name: &[u8], meta: &[u8]) {
+        self.locate();
         let is_sequence = self.reading.is_some_and(|(kind, _)| kind.is_sequences());
         if !name.is_empty() {
             if is_sequence && self.name_hashes.len() < MOST_COMPARED_NAMES {
@@ -332,7 +360,9 @@ impl<'a> Sink<'a> {
         match outcome {
             Err(fault @ Fault::Record(_)) => {
                 self.writer.abandon();
-                self.report(&fault)
+                self.report(&fault)?;
+                self.note_skipped(Skipped::Record);
+                Ok(())
             }
             other => other,
         }
@@ -357,6 +387,7 @@ impl<'a> Sink<'a> {
                     return Err(Error::Input(message).into());
                 }
                 self.findings.cannot_read(kind, message);
+                self.note_skipped(Skipped::UnreadableFile);
                 Ok(())
             }
             _ => {
@@ -365,6 +396,7 @@ impl<'a> Sink<'a> {
                 if matches!(fault, Fault::Record(_)) || self.writer.end().is_err() {
                     self.writer.abandon();
                 }
+                self.note_skipped(Skipped::RestOfFile);
                 Ok(())
             }
         }

@@ -3,10 +3,10 @@
 use std::borrow::Cow;
 use std::io::Write;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
-use std::sync::mpsc::SyncSender;
 
 use super::chunk::{Chunk, Extent, TEXT_AMONG_TOKENS};
 use super::encode::Encoder;
+use super::location::{Location, Skipped};
 use crate::corpus::Fidelity;
 use crate::corpus::normal::{may_cut_before, nfc};
 use crate::corpus::tokenizer::Tokenizer;
@@ -46,10 +46,13 @@ pub(in crate::input) struct OddTokens {
     pub beyond: Option<i64>,
 }
 
+/// Takes the full chunks. An error ends the reading.
+pub(in crate::input) type Output<'a> = Box<dyn FnMut(Chunk) -> crate::Result<()> + 'a>;
+
 pub(in crate::input) struct Writer<'a> {
     rules: &'a Rules,
     pub signals: &'a Signals,
-    output: SyncSender<Chunk>,
+    output: Output<'a>,
     chunk: Chunk,
     chunk_bytes: u64,
     /// The documents of the chunks before.
@@ -60,6 +63,8 @@ pub(in crate::input) struct Writer<'a> {
     state: State,
     name: Vec<u8>,
     meta: Vec<u8>,
+    /// That of the document, if locations are wanted.
+    pub location: Option<Location>,
     /// The next token's number in its file, if documents are named by their first's.
     token_number: Option<u64>,
     pub eos: Option<u32>,
@@ -76,15 +81,15 @@ pub(in crate::input) struct Writer<'a> {
     pub written: Volume,
 }
 
-fn unwanted() -> Fault {
-    Error::Input("the documents are no longer wanted".into()).into()
+pub(in crate::input) fn unwanted() -> Error {
+    Error::Input("the documents are no longer wanted".into())
 }
 
 impl<'a> Writer<'a> {
     pub fn new(
         rules: &'a Rules,
         signals: &'a Signals,
-        output: SyncSender<Chunk>,
+        output: Output<'a>,
         chunk_bytes: u64,
     ) -> Self {
         Self {
@@ -98,6 +103,7 @@ impl<'a> Writer<'a> {
             state: State::Closed,
             name: Vec::new(),
             meta: Vec::new(),
+            location: None,
             token_number: None,
             eos: rules.fields.eos,
             has_met_eos: false,
@@ -245,6 +251,17 @@ impl<'a> Writer<'a> {
                 write!(self.chunk.names, "@{number}").expect("writing to a vector succeeds");
             }
             self.written.documents += 1;
+            if let Some(location) = &self.location {
+                self.chunk.locations.push(location.clone());
+            }
+        }
+    }
+
+    /// If locations are wanted, writes a document that stands for what is skipped. None may be open.
+    pub fn note_skipped(&mut self, skipped: Skipped) {
+        if let Some(location) = self.location.clone() {
+            self.chunk.start_document(&[], &[], self.rules.scheme.width());
+            self.chunk.locations.push(Location { skipped: Some(skipped), ..location });
         }
     }
 
@@ -292,7 +309,7 @@ impl<'a> Writer<'a> {
     fn hand_over_if_full(&mut self) -> Outcome {
         let full = if self.mark.is_some() { LARGEST_HELD_BACK } else { self.chunk_bytes };
         if self.signals.is_unwanted.load(Ordering::Relaxed) {
-            return Err(unwanted());
+            return Err(unwanted().into());
         }
         if self.chunk.extent().bytes() >= full { self.hand_over() } else { Ok(()) }
     }
@@ -303,7 +320,7 @@ impl<'a> Writer<'a> {
         let mut chunk = std::mem::replace(&mut self.chunk, Chunk { stream, ..Chunk::default() });
         (chunk.ends_inside_document, self.mark) = (self.state == State::Open, None);
         self.handed_over += chunk.starts.len() as u64;
-        self.output.send(chunk).map_err(|_| unwanted())
+        Ok((self.output)(chunk)?)
     }
 
     /// Notes this place between two documents, and tells whether none was noted before.

@@ -105,8 +105,10 @@ fn with_line_feeds(head: &[u8]) -> Cow<'_, [u8]> {
 fn json_records(text: &Evidence<'_>) -> Option<Verdict> {
     let &Evidence { stated, origin, rules, .. } = text;
     let records = text.records.as_ref()?;
-    let is_asked_for =
-        rules.fields.text.is_some() || origin == Origin::Piped || !rules.takes_text();
+    let is_asked_for = rules.fields.text.is_some()
+        || rules.paths.takes_records
+        || origin == Origin::Piped
+        || !rules.takes_text();
     let may_be_data =
         stated == Format::Jsonl || !(records.is_one_object() || origin == Origin::Fixture);
     if records.has_text && (may_be_data || is_asked_for) {
@@ -157,7 +159,8 @@ fn named_table(text: &Evidence<'_>) -> Option<Verdict> {
         return None;
     }
     let header = table::Header::find(text.head, false, &text.rules.paths);
-    if text.origin == Origin::Fixture && text.rules.fields.text.is_none() {
+    let is_asked_for = text.rules.fields.text.is_some() || text.rules.paths.takes_records;
+    if text.origin == Origin::Fixture && !is_asked_for {
         let remark = header.text.is_some().then_some(Remark::FixtureRecords);
         return Some(Verdict { kind: Kind::Text, fields: header.columns, remark });
     }
@@ -208,7 +211,7 @@ fn misnamed(text: &Evidence<'_>) -> Option<Verdict> {
 fn without_text_field(kind: Kind, fields: Vec<String>, text: &Evidence<'_>) -> Verdict {
     let is_jsonl = text.stated == Format::Jsonl;
     let settings = &text.rules.settings;
-    let is_asked_for = settings.are_queries && settings.fields.text.is_some();
+    let is_asked_for = settings.are_queries && !text.rules.paths.guesses;
     if text.origin.is_named() && (is_jsonl || is_asked_for) {
         return Verdict::of(kind);
     }

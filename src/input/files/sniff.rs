@@ -1,7 +1,7 @@
 //! Opens a file: finds its compressions, its encoding and its format. Content decides, and the name
 //! is a hint.
 
-use std::io::{self, BufRead, Read};
+use std::io::{self, Read};
 use std::path::Path;
 
 use encoding_rs::{Encoding, UTF_8};
@@ -14,6 +14,7 @@ use crate::input::bytes::decode::{
 };
 use crate::input::bytes::decompress::{Compression, MAGIC_BYTES};
 use crate::input::bytes::fault::{Fault, Outcome};
+use crate::input::bytes::pack::Wrapping;
 use crate::input::bytes::stream::Stream;
 use crate::input::documents::sink::Label;
 use crate::input::formats::json_record::lacks_text;
@@ -38,6 +39,9 @@ pub(in crate::input) struct Opened<'a> {
     /// The fields of records that are not read as such.
     pub fields: Vec<String>,
     pub remark: Option<Remark>,
+    pub wrapping: Wrapping,
+    /// Whether the stream has been brought into UTF-8.
+    is_text: bool,
 }
 
 impl Opened<'_> {
@@ -68,6 +72,7 @@ fn is_named_tokens(extension: &str, rules: &Rules) -> bool {
 fn unpack<'a>(mut stream: Stream<'a>, label: &Label, rules: &Rules) -> Outcome<Unpacked<'a>> {
     let mut name = label.path.as_path();
     let mut depth = label.depth;
+    let mut wrapping = Wrapping::default();
     loop {
         if depth > DEEPEST {
             return Err(Fault::File(format!(
@@ -88,9 +93,17 @@ fn unpack<'a>(mut stream: Stream<'a>, label: &Label, rules: &Rules) -> Outcome<U
         }
         let Some(compression) = compression else {
             let offset = (depth == label.depth).then_some(0);
-            return Ok(Unpacked { stream, extension: names::extension(name), depth, offset });
+            return Ok(Unpacked {
+                stream,
+                extension: names::extension(name),
+                depth,
+                offset,
+                wrapping,
+                is_text: false,
+            });
         };
         stream = Stream::new(compression.undo(stream)?);
+        wrapping.compressions.push(compression);
         depth += 1;
     }
 }
@@ -175,9 +188,11 @@ struct Unpacked<'a> {
     stream: Stream<'a>,
     /// What is left of its name.
     extension: String,
-    /// These two as in [`Opened`].
+    /// These four as in [`Opened`].
     depth: u32,
     offset: Option<u64>,
+    wrapping: Wrapping,
+    is_text: bool,
 }
 
 impl<'a> Unpacked<'a> {
@@ -197,17 +212,21 @@ impl<'a> Unpacked<'a> {
         let format = if is_wide_json { Format::Json } else { stated };
         let (encoding, is_doubtful) = encoding_of(head, format, rules)?;
         if encoding != UTF_8 {
+            let mark = Encoding::for_bom(head).filter(|(marked, _)| *marked == encoding);
+            self.wrapping.mark = head[..mark.map_or(0, |(_, len)| len)].into();
+            self.wrapping.encoding = Some(encoding);
             self.convert(|stream| Transcoder::new(stream, encoding));
         } else if head.starts_with(BOM)
             && (stated != Format::Auto || is_text_in(UTF_8, head, head.len() < HEAD_BYTES))
         {
-            self.stream.consume(BOM.len());
+            self.stream.skip_mark(BOM.len());
+            self.wrapping.mark = BOM.into();
             self.offset = self.offset.map(|_| BOM.len() as u64);
         }
         Ok(is_doubtful)
     }
 
-    /// Finds what the file is read as, and leaves the stream as that format wants it.
+    /// Finds what the file is read as, and leaves the stream in UTF-8 if that format wants it.
     fn identify(&mut self, stated: Format, label: &Label, rules: &Rules) -> Outcome<Verdict> {
         let origin = label.origin;
         let asked = rules.settings.format;
@@ -233,21 +252,19 @@ impl<'a> Unpacked<'a> {
         }
 
         let is_doubtful = self.decode(stated, rules)?;
-        let verdict = if is_doubtful {
+        self.is_text = true;
+        Ok(if is_doubtful {
             Verdict { remark: Some(Remark::Legacy), ..Verdict::of(Kind::Text) }
         } else if asked == Format::Auto {
             classify(&mut self.stream, &self.extension, suggested, origin, rules)
         } else {
             Verdict::stated(asked)
-        };
-        if !verdict.kind.is_whole() && has_bare_returns(self.stream.peek(HEAD_BYTES)) {
-            self.convert(ReturnsAsFeeds);
-        }
-        Ok(verdict)
+        })
     }
 }
 
-pub(in crate::input) fn open<'a>(
+/// Bare carriage returns stay as they are. No offset in the stream depends on that.
+pub(in crate::input) fn open_with_line_ends<'a>(
     stream: Stream<'a>,
     label: &Label,
     rules: &Rules,
@@ -258,6 +275,20 @@ pub(in crate::input) fn open<'a>(
         asked => asked,
     };
     let Verdict { kind, fields, remark } = file.identify(stated, label, rules)?;
-    let Unpacked { stream, depth, offset, .. } = file;
-    Ok(Opened { stream, kind, depth, offset, stated, fields, remark })
+    let Unpacked { stream, depth, offset, wrapping, is_text, .. } = file;
+    Ok(Opened { stream, kind, depth, offset, stated, fields, remark, wrapping, is_text })
+}
+
+pub(in crate::input) fn open<'a>(
+    stream: Stream<'a>,
+    label: &Label,
+    rules: &Rules,
+) -> Outcome<Opened<'a>> {
+    let mut opened = open_with_line_ends(stream, label, rules)?;
+    if opened.is_text && !opened.kind.is_whole() && has_bare_returns(opened.stream.peek(HEAD_BYTES))
+    {
+        opened.stream = Stream::new(ReturnsAsFeeds(opened.stream));
+        opened.offset = None;
+    }
+    Ok(opened)
 }

@@ -13,8 +13,9 @@ use crate::input::bytes::lines::Lines;
 use crate::input::bytes::stream::Stream;
 use crate::input::documents::chunk::Chunk;
 use crate::input::documents::encode::{CONTEXT, context_of};
+use crate::input::documents::location::Bounds;
 use crate::input::documents::sink::{Label, Sink, shown_name};
-use crate::input::documents::writer::{Signals, Writer};
+use crate::input::documents::writer::{Signals, Writer, unwanted};
 use crate::input::formats::flat::Dialect;
 use crate::input::formats::{
     archive, flat, json, mediawiki, megatron, memory, parquet, sequences, stored, table, tar, text,
@@ -78,13 +79,19 @@ pub(in crate::input) fn open_range(path: &Path, start: u64, end: u64) -> Result<
 impl Walk<'_> {
     /// Sends the share to `output` in chunks, or as much of it as comes before a failure.
     pub fn run(self, output: SyncSender<Chunk>) -> Result<Walked> {
-        let writer = Writer::new(self.rules, self.signals, output, self.chunk_bytes);
+        self.run_with(move |chunk| output.send(chunk).map_err(|_| unwanted()))
+    }
+
+    /// The same on one thread.
+    pub fn run_with(self, output: impl FnMut(Chunk) -> Result<()>) -> Result<Walked> {
+        let writer = Writer::new(self.rules, self.signals, Box::new(output), self.chunk_bytes);
         let mut sink = Sink::new(self.rules, writer);
         sink.replaced = self.replaced.clone();
         let mut bytes_read = 0;
         let mut documents = Vec::with_capacity(self.units.len());
         let walked = self.units.iter().try_for_each(|unit| {
             let before = sink.writer.documents();
+            sink.unit = documents.len();
             let outcome = self.read_unit(unit, &mut sink);
             bytes_read += unit.size;
             self.signals.bytes_read.store(bytes_read, Ordering::Relaxed);
@@ -304,7 +311,11 @@ fn read_or_take_bytes(
 
 /// A file in which the reader can seek: the one at `path` if the stream has its very bytes, and
 /// else a copy that goes away by itself.
-fn seekable(mut opened: Opened<'_>, path: Option<&Path>, rules: &Rules) -> Outcome<File> {
+pub(in crate::input) fn seekable(
+    mut opened: Opened<'_>,
+    path: Option<&Path>,
+    rules: &Rules,
+) -> Outcome<File> {
     if let Some(path) = path.filter(|_| opened.offset == Some(0)) {
         return Ok(File::open(path).doing("open", path)?);
     }
@@ -357,6 +368,7 @@ fn read_file(stream: Stream<'_>, path: Option<&Path>, sink: &mut Sink<'_>) -> Ou
             Err(Fault::Unreadable { kind: "file of records", cause })
         }
         _ => {
+            sink.bounds = Bounds::of_whole_file();
             sink.begin(&[], &[]);
             text::append_all(opened.stream, sink)
         }

@@ -10,6 +10,7 @@ use crate::input::bytes::decode::BOM;
 use crate::input::bytes::fault::{Fault, Outcome, too_long};
 use crate::input::bytes::lines::Lines;
 use crate::input::bytes::stream::Stream;
+use crate::input::documents::location::{Bounds, Spelling};
 use crate::input::documents::sink::{Record, Sink, Spot};
 use crate::input::options::rules::FieldPaths;
 use crate::input::sources::findings::Kind;
@@ -22,6 +23,9 @@ struct Values<R> {
     stream: R,
     in_array: bool,
     value: Vec<u8>,
+    /// The bytes that have been consumed, and those of them between the last two values of an array.
+    position: u64,
+    separator: u64,
 }
 
 /// Finds the end of a value that arrives in parts.
@@ -68,18 +72,22 @@ impl Scan {
 
 impl<R: BufRead> Values<R> {
     fn new(stream: R) -> Self {
-        Self { stream, in_array: false, value: Vec::new() }
+        Self { stream, in_array: false, value: Vec::new(), position: 0, separator: 0 }
     }
 
     /// Puts the next value into `value`, and tells whether there was one.
     fn advance(&mut self) -> Outcome<bool> {
         let broken = |cause: &str| Err(Fault::File(cause.into()));
+        let mut previous_end = self.in_array.then_some(self.position);
         loop {
             match self.stream.fill_buf()?.first() {
                 None if self.in_array => return broken("the file ends inside the JSON array"),
                 None => return Ok(false),
                 Some(b'[') if !self.in_array => self.in_array = true,
-                Some(b']') if self.in_array => self.in_array = false,
+                Some(b']') if self.in_array => {
+                    self.in_array = false;
+                    previous_end = None;
+                }
                 Some(b']' | b'}') => return broken("a bracket closes that was never opened"),
                 // Files that were joined keep their byte-order marks.
                 Some(byte) if *byte == b',' || byte.is_ascii_whitespace() || BOM.contains(byte) => {
@@ -87,7 +95,9 @@ impl<R: BufRead> Values<R> {
                 Some(_) => break,
             }
             self.stream.consume(1);
+            self.position += 1;
         }
+        self.separator = previous_end.map_or(0, |end| self.position - end);
         self.value.clear();
         let mut scan = Scan::default();
         loop {
@@ -100,6 +110,7 @@ impl<R: BufRead> Values<R> {
             let len = end.unwrap_or(bytes.len());
             self.value.extend_from_slice(&bytes[..len]);
             self.stream.consume(len);
+            self.position += len as u64;
             if self.value.len() > MAX_RECORD_BYTES {
                 return broken(&too_long("record"));
             }
@@ -235,6 +246,7 @@ fn is_array_of_lines(start: &[u8]) -> bool {
     lines_of(start, true).next() == Some(b"[")
 }
 
+/// The sink's bounds have all of `json` as their text.
 fn write(json: &[u8], record: &mut Record, is_first: &mut bool, sink: &mut Sink<'_>) -> Outcome {
     if std::mem::take(is_first) {
         sink.findings.saw_fields(json_record::fields_of(json));
@@ -248,6 +260,10 @@ fn write(json: &[u8], record: &mut Record, is_first: &mut bool, sink: &mut Sink<
         }
         parsed => parsed?.tell(sink),
     }
+    sink.bounds.text =
+        sink.bounds.text.take().zip(record.string.clone()).map(|((all, _), string)| {
+            (all.start + string.start as u64..all.start + string.end as u64, Spelling::JsonString)
+        });
     sink.record(record)
 }
 
@@ -274,6 +290,9 @@ pub(in crate::input) fn read_values(stream: impl BufRead, sink: &mut Sink<'_>) -
         if !values.advance()? {
             break;
         }
+        let bytes = values.position - values.value.len() as u64..values.position;
+        let text = Some((bytes.clone(), Spelling::Verbatim));
+        sink.bounds = Bounds { record: bytes, separator: values.separator, text };
         let written = write(&values.value, &mut record, &mut is_first, sink);
         sink.tolerate(written)?;
     }

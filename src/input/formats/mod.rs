@@ -32,13 +32,24 @@ pub(super) fn lines_of(head: &[u8], is_whole: bool) -> impl Iterator<Item = &[u8
 #[cfg(not(feature = "parquet"))]
 pub(super) mod parquet {
     use std::fs::File;
+    use std::io::{self, Write};
 
     use crate::input::bytes::fault::{Fault, Outcome};
     use crate::input::documents::sink::Sink;
+    use crate::input::sources::splices::Splices;
     use crate::input::sources::unit::Split;
 
     pub fn row_group_sizes(_: File) -> Option<Vec<u64>> {
         None
+    }
+
+    pub fn rewrite(
+        _: File,
+        _: &mut Splices<'_>,
+        _: Option<usize>,
+        _: impl Write,
+    ) -> io::Result<()> {
+        unreachable!("no row was read")
     }
 
     pub fn read(_: File, _: Option<Split>, _: &mut Sink<'_>) -> Outcome {

@@ -50,7 +50,7 @@ pub(in crate::input) fn describe(
             documents: segments.iter().map(|segment| segment.documents).sum(),
             input,
         },
-        text_bytes: segments.iter().map(|segment| segment.joined_bytes).sum(),
+        text_bytes: segments.iter().map(|segment| segment.shown_bytes()).sum(),
         skipped: segments.iter().map(|segment| segment.skipped_records).sum(),
         fidelity: fidelities.max().unwrap_or_default(),
         scheme: manifest.scheme,
@@ -60,7 +60,14 @@ pub(in crate::input) fn describe(
 
 /// Checks the files that [`read`] reads against their checksums. Collective.
 pub(in crate::input) fn check(comm: &Comm, part: &IndexPart) -> Result<()> {
-    let read = [[files::TEXT, files::DOC_STARTS], files::NAMES, files::META, [files::SPELLING; 2]];
+    let [text, starts, ..] = files::ORIGINAL;
+    let read = [
+        [files::TEXT, files::DOC_STARTS],
+        files::NAMES,
+        files::META,
+        [files::SPELLING; 2],
+        [text, starts],
+    ];
     let is_read = |segment: usize, name: &str| {
         part.segments.contains(&segment) && read.as_flattened().contains(&name)
     };
@@ -93,7 +100,7 @@ impl IndexReader<'_> {
 
     /// A range of the text in its original spelling.
     fn text(&mut self, corpus: &Corpus, range: Range<u64>) -> Result<Vec<u8>> {
-        let Some(spelling) = &corpus.spelling else { return self.range(&corpus.text, range) };
+        let Some(spelling) = &corpus.spelling else { return self.range(corpus.shown(), range) };
         let (from, to) = (
             range.start.saturating_sub(case::SLACK),
             corpus.text.len().min(range.end + case::SLACK),
@@ -153,7 +160,7 @@ fn read_segment(
     is_left_out: &dyn Fn(u64) -> bool,
     sink: &mut Sink<'_>,
 ) -> Outcome {
-    let (table, len, mut tokens) = (&corpus.documents, corpus.text.len(), Vec::new());
+    let (table, len, mut tokens) = (&corpus.documents, corpus.shown().len(), Vec::new());
     let [mut texts, mut names, mut metas] = std::array::from_fn(|_| Window::default());
     let integer = Integer { width: corpus.scheme.width(), is_signed: false, is_big_endian: true };
     for first in wanted.clone().step_by(BATCH as usize) {
@@ -161,8 +168,8 @@ fn read_segment(
         let removed =
             removed.as_ref().map(|it| it.documents_among(&mut source.reader, batch.clone()));
         let removed = removed.unwrap_or_default();
-        let (starts, name_starts) =
-            (source.bounds(&table.starts, &batch)?, source.bounds(&table.names.starts, &batch)?);
+        let starts = source.bounds(corpus.shown_starts(), &batch)?;
+        let name_starts = source.bounds(&table.names.starts, &batch)?;
         let meta_starts =
             table.meta.as_ref().map(|meta| source.bounds(&meta.starts, &batch)).transpose()?;
         for (number, ends) in starts.windows(2).enumerate() {

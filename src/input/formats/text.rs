@@ -4,6 +4,7 @@ use std::io::BufRead;
 
 use crate::input::bytes::fault::Outcome;
 use crate::input::bytes::lines::Lines;
+use crate::input::documents::location::{Bounds, Spelling};
 use crate::input::documents::sink::{Sink, Spot};
 
 /// Appends all of a stream to the document.
@@ -28,6 +29,9 @@ pub(super) fn for_each_line(
     loop {
         let advanced = lines.advance_to_content();
         sink.spot = Spot::Line(lines.number);
+        let content = lines.content..lines.content + lines.line.len() as u64;
+        sink.bounds =
+            Bounds { text: Some((content, Spelling::Verbatim)), ..Bounds::of(lines.bytes.clone()) };
         let outcome = match advanced {
             Ok(false) => return Ok(()),
             Ok(true) => take(&lines.line, sink),

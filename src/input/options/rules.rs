@@ -62,6 +62,8 @@ pub(in crate::input) struct FieldPaths {
     pub text: Vec<String>,
     /// Whether the text may be taken from a field that nobody named.
     pub guesses: bool,
+    /// Whether a record's JSON stands in for its text, whichever fields it has.
+    pub takes_records: bool,
     pub id: String,
     pub kept: Vec<String>,
 }
@@ -108,6 +110,7 @@ fn flags_of(scheme: &Scheme) -> String {
     match scheme.case {
         Case::Exact => {}
         Case::Folded => flags.push("--fold-case".into()),
+        Case::Ignored if scheme.loose => flags.push("--loose".into()),
         Case::Ignored => flags.push("--ignore-case".into()),
     }
     if scheme.nfc {
@@ -118,7 +121,9 @@ fn flags_of(scheme: &Scheme) -> String {
 
 /// The scheme that the settings make of `base`, but for its tokens.
 fn scheme_of(settings: &Settings, base: &Scheme, tokenizer: Option<Vec<u8>>) -> Result<Scheme> {
-    let case = match (settings.fold_case, settings.ignore_case) {
+    let loose = settings.loose || base.loose;
+    let case = match (settings.fold_case, settings.ignore_case || loose) {
+        (true, true) if loose => return refuse("--loose ignores case; leave out --fold-case"),
         (true, true) => {
             return refuse("--fold-case and --ignore-case exclude each other; pass one");
         }
@@ -132,6 +137,7 @@ fn scheme_of(settings: &Settings, base: &Scheme, tokenizer: Option<Vec<u8>>) -> 
         word_rule: if settings.existing.is_some() { base.word_rule } else { WordRule::default() },
         case,
         nfc: settings.nfc || base.nfc,
+        loose,
         tokenizer: tokenizer.map(Into::into).or(base.tokenizer.clone()),
     })
 }
@@ -164,6 +170,7 @@ fn check_tokens(scheme: &Scheme, eos: Option<u32>) -> Result<()> {
             "--eos cuts tokens into documents; say what they are with --token-type u16 or u32",
         ),
         _ if scheme.starts == Starts::Words => only_for_text("--starts words"),
+        _ if scheme.loose => only_for_text("--loose"),
         _ if scheme.case == Case::Folded => only_for_text("--fold-case"),
         _ if scheme.case == Case::Ignored => only_for_text("--ignore-case"),
         _ if scheme.nfc && scheme.tokenizer.is_none() => only_for_text("--normalize"),
@@ -195,20 +202,23 @@ fn fields_of(settings: &Settings, base: &Fields) -> Result<Fields> {
     })
 }
 
-fn paths_of(fields: &Fields, scheme: &Scheme, are_queries: bool) -> FieldPaths {
+fn paths_of(fields: &Fields, scheme: &Scheme, settings: &Settings) -> FieldPaths {
+    let named = settings.record_fields.as_deref().unwrap_or_default();
     let mut text = match (&fields.text, scheme.tokens, &scheme.tokenizer) {
+        _ if !named.is_empty() => named.iter().map(String::as_str).collect(),
         (Some(text), ..) => vec![&text[..]],
         (None, None, _) => vec!["text"],
         (None, Some(_), Some(_)) => vec!["text", "input_ids"],
         (None, Some(_), None) => vec!["input_ids", "text"],
     };
-    let guesses = are_queries && fields.text.is_none();
+    let guesses = settings.are_queries && fields.text.is_none() && named.is_empty();
     if guesses {
         text.extend(QUESTION_FIELDS);
     }
     FieldPaths {
         text: text.into_iter().map(Into::into).collect(),
         guesses,
+        takes_records: settings.record_fields.is_some(),
         id: fields.id.clone().unwrap_or("id".into()),
         kept: fields.kept.clone(),
     }
@@ -248,7 +258,7 @@ impl Rules {
         let fields = fields_of(settings, &base_fields)?;
         check_tokens(&scheme, fields.eos)?;
         Ok(Self {
-            paths: paths_of(&fields, &scheme, settings.are_queries),
+            paths: paths_of(&fields, &scheme, settings),
             filter: Filter::new(settings)?,
             settings: settings.clone(),
             scratch: scratch.map_or_else(std::env::temp_dir, Into::into),
@@ -275,7 +285,7 @@ impl Rules {
     /// what the user asked for, and only if nothing has been lost that this would need.
     pub fn check_index(&self, path: &Path, stored: &Scheme) -> Result<()> {
         let (asked, wanted) = (&self.settings, &self.scheme);
-        let case_was_asked = asked.fold_case || asked.ignore_case;
+        let case_was_asked = asked.fold_case || asked.ignore_case || asked.loose;
         let tokens_were_asked = asked.token_type.is_some() || asked.tokenizer.is_some();
         let same_tokenizer = stored.tokenizer == wanted.tokenizer;
         let tokens_convert = match stored.tokens {
@@ -285,6 +295,7 @@ impl Rules {
         let converts = asked.existing.is_none()
             && (stored.starts == wanted.starts || asked.starts.is_some())
             && (stored.case == wanted.case || (case_was_asked && stored.case != Case::Folded))
+            && (stored.loose == wanted.loose || asked.loose)
             && (stored.nfc == wanted.nfc || asked.nfc)
             && ((stored.tokens == wanted.tokens && same_tokenizer)
                 || (tokens_were_asked && tokens_convert));

@@ -133,6 +133,8 @@ pub(crate) struct Settings {
     #[serde(skip)]
     pub ignore_case: bool,
     #[serde(skip)]
+    pub loose: bool,
+    #[serde(skip)]
     pub nfc: bool,
     #[serde(skip)]
     pub starts: Option<Starts>,
@@ -147,6 +149,15 @@ pub(crate) struct Settings {
     /// Set if the documents are only asked of that index. Their text is then not encoded.
     #[serde(skip)]
     pub are_queries: bool,
+    /// Set if each document is wanted with its location.
+    #[serde(skip)]
+    pub locates: bool,
+    /// Set if no file is shared by several ranks.
+    #[serde(skip)]
+    pub needs_whole_files: bool,
+    /// Set if a record's document is its JSON: with these fields at least, or with all if there are none.
+    #[serde(skip)]
+    pub record_fields: Option<Vec<String>>,
     /// Set if the documents are compared with those of the index by their names.
     #[serde(skip)]
     pub needs_names: bool,
@@ -184,6 +195,11 @@ impl Prefix {
 }
 
 impl Settings {
+    /// Whether each document must be read by one rank.
+    pub(in crate::input) fn needs_whole_documents(&self) -> bool {
+        self.are_queries || self.locates
+    }
+
     /// For documents that join an index. Options that contradict its scheme are then refused.
     pub fn like(&self, scheme: &Scheme, fields: &Fields) -> Self {
         Self { existing: Some((scheme.clone(), fields.clone())), ..self.clone() }

@@ -65,7 +65,8 @@ pub(super) fn cut(
     inputs: &[Input<'_>],
     rules: &Rules,
 ) -> Result<Option<Vec<Split>>> {
-    match &unit.source {
+    let splits = match &unit.source {
+        _ if rules.settings.needs_whole_files => Ok(None),
         Source::File(path, origin @ (Origin::Named | Origin::Found)) => {
             let label = Label { path: path.into(), origin: *origin, depth: 0 };
             cut_file(&label, unit.size, offsets, rules).doing("read", &label.path)
@@ -81,7 +82,10 @@ pub(super) fn cut(
             Ok(splits.expect("memory can be read"))
         }
         _ => Ok(None),
-    }
+    }?;
+    // Only files of lines can be written again in parts.
+    let has_lines = |splits: &Vec<Split>| matches!(splits[0].kind, Kind::Jsonl | Kind::Lines);
+    Ok(splits.filter(|splits| !rules.settings.locates || has_lines(splits)))
 }
 
 fn cut_file(

@@ -35,13 +35,6 @@ pub(in crate::input) struct Listing {
     has_links: bool,
 }
 
-fn file_of(unit: &Unit) -> Option<&Path> {
-    match &unit.source {
-        Source::File(path, _) => Some(path.as_ref()),
-        _ => None,
-    }
-}
-
 fn is_parquet_summary(path: &Path) -> bool {
     let is_parquet = |file| magic::is_parquet(Stream::new(file).peek(4096));
     names::is_parquet_summary(path) && std::fs::File::open(path).is_ok_and(is_parquet)
@@ -176,7 +169,7 @@ impl Listing {
         if self.units.len() < 2 {
             return;
         }
-        self.units.retain(|unit| match file_of(unit) {
+        self.units.retain(|unit| match unit.path() {
             Some(path) if !unit.is_stream() && is_parquet_summary(path) => {
                 self.findings.leave_out(names::PARQUET_SUMMARIES, || shown(path));
                 false
@@ -189,26 +182,26 @@ impl Listing {
     /// finds out whether the rest are tokens.
     fn drop_companions(&mut self, settings: &Settings, inputs: &[Input<'_>]) {
         let listed: HashSet<PathBuf> =
-            self.units.iter().filter_map(file_of).map(Into::into).collect();
+            self.units.iter().filter_map(Unit::path).map(Into::into).collect();
         let mut units = std::mem::take(&mut self.units);
         units.retain(|unit| {
             let is_index =
                 |path: &&Path| names::is_genome_index(path, |other| listed.contains(other));
-            let index = file_of(unit).filter(|_| !settings.all_files).filter(is_index);
+            let index = unit.path().filter(|_| !settings.all_files).filter(is_index);
             index.map(|path| self.findings.remark(Remark::GenomeIndex, || shown(path))).is_none()
         });
 
         // A Megatron `.idx` stands for its `.bin`.
         let tokens_of = |unit: &Unit| {
             let tokens =
-                file_of(unit).filter(|path| names::extension(path) == "idx")?.with_extension("bin");
+                unit.path().filter(|path| names::extension(path) == "idx")?.with_extension("bin");
             Some((Look::of(&tokens.metadata().ok()?), tokens))
         };
         let is_card = |unit: &&Unit| matches!(&unit.source, Source::File(path, origin) if !origin.is_named() && names::is_card(path.as_ref()));
         let types = units.iter().filter(|unit| !is_card(unit)).map(|unit| match &unit.source {
             Source::Memory(number) => inputs[*number].memory()?.tokens,
             _ => stated_type(
-                &tokens_of(unit).map(|(_, tokens)| tokens).or(file_of(unit).map(Into::into))?,
+                &tokens_of(unit).map(|(_, tokens)| tokens).or(unit.path().map(Into::into))?,
             ),
         });
         let types: Option<Vec<TokenType>> = types.collect();

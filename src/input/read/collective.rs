@@ -90,7 +90,7 @@ fn documents_of_sources(comm: &Comm, units: &[Unit], documents: &[u64]) -> Vec<u
 }
 
 /// The findings of all ranks. Collective.
-pub(super) fn merge_all(comm: &Comm, own: &Findings) -> Findings {
+pub(in crate::input) fn merge_all(comm: &Comm, own: &Findings) -> Findings {
     let mut all = Findings::default();
     for findings in comm.gather_at_root(&to_json(own)).iter().filter(|json| !json.is_empty()) {
         all.merge(from_json(findings));

@@ -4,6 +4,6 @@
 pub(super) mod collective;
 pub(super) mod iterate;
 mod repeats;
-mod report;
+pub(super) mod report;
 mod rounds;
 mod walker;

@@ -40,7 +40,7 @@ fn idle_text_field<'r>(findings: &Findings, rules: &'r Rules) -> Option<&'r Stri
 }
 
 /// Fails if the documents that were read cannot be what the user meant.
-pub(super) fn verdict(findings: &Findings, rules: &Rules) -> Result<()> {
+pub(in crate::input) fn verdict(findings: &Findings, rules: &Rules) -> Result<()> {
     if let Some(source) = findings.first(Remark::Nameless).filter(|_| rules.settings.needs_names) {
         return Err(Error::Input(format!(
             "documents of {source} have no names of their own, so they cannot be skipped or \
@@ -137,6 +137,7 @@ fn warning(remark: Remark, cases: &Cases, rules: &Rules) -> Option<String> {
     let Cases { count, first } = cases;
     let as_plain = match rules.settings.are_queries {
         true => "it is not checked by record, but as one text",
+        false if rules.settings.locates => "it is one document",
         false => "it is indexed as plain text",
     };
     let skipped = |what: &str| format!("skipped {what}: {count}, such as {first}");
@@ -195,7 +196,7 @@ fn warning(remark: Remark, cases: &Cases, rules: &Rules) -> Option<String> {
     })
 }
 
-pub(super) fn warnings(findings: &Findings, rules: &Rules) -> Vec<String> {
+pub(in crate::input) fn warnings(findings: &Findings, rules: &Rules) -> Vec<String> {
     let remarks = findings.remarks.iter();
     let remarks = remarks.filter_map(|(&remark, cases)| warning(remark, cases, rules));
     let unreadable =
@@ -298,7 +299,7 @@ fn left_out_line(what: &str, cases: &Cases) -> String {
 }
 
 /// A line for each kind of file that was read, and for each that was left out.
-pub(super) fn account(findings: &Findings, rules: &Rules) -> Vec<String> {
+pub(in crate::input) fn account(findings: &Findings, rules: &Rules) -> Vec<String> {
     let read = findings.read.iter().map(|(&kind, &volume)| what_was_read(kind, volume, rules));
     let remarks = findings.remarks.iter();
     let left_out = remarks.filter_map(|(&remark, cases)| what_was_left_out(remark, cases));

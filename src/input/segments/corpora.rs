@@ -6,7 +6,8 @@ use super::gathered::{Account, Gathered};
 use super::place::Placing;
 use super::spool::{Spool, Spooled};
 use crate::array::Team;
-use crate::corpus::{CELL, Case, Corpus, Fields, Scheme};
+use crate::corpus::columns::Key;
+use crate::corpus::{CELL, Case, Columns, Corpus, Fields, Scheme};
 use crate::error::agree;
 use crate::ids::width_of;
 use crate::input::documents::chunk::{Chunk, Extent};
@@ -21,7 +22,7 @@ use crate::{Error, Result, Starts};
 pub(crate) struct Size {
     /// The bytes of the joined text.
     pub text: u64,
-    /// The bytes of all that is stored beside it: the document table, lines and spelling.
+    /// The bytes of all that is stored beside it: the document table, lines, spelling and columns.
     pub table: u64,
     /// For an index of words, an estimate.
     pub suffixes: u64,
@@ -45,11 +46,21 @@ impl Size {
         let starts = (2 + u64::from(extent.meta > 0)) * (extent.documents + 1) * width;
         let cells_and_lines = 2 * (text / CELL + 1) * width;
         let spelling = if scheme.case == Case::Exact { 0 } else { text.div_ceil(8) };
+        let original = if scheme.loose { text + starts + cells_and_lines } else { 0 };
+        // A kept field takes five bytes at least, and most have a column.
+        let columns =
+            (3 * extent.meta).min(extent.documents * (Columns::MOST * size_of::<Key>()) as u64);
         let suffixes =
             text / if scheme.starts == Starts::Words { 8 } else { scheme.width() as u64 };
         Self {
             text,
-            table: starts + cells_and_lines + spelling + extent.names + extent.meta,
+            table: starts
+                + cells_and_lines
+                + spelling
+                + original
+                + extent.names
+                + extent.meta
+                + columns,
             suffixes,
         }
     }

@@ -4,13 +4,15 @@ use std::ops::Range;
 
 use dptrie_rma::Reduce;
 
+use super::arrays::{BitsMut, put_numbers};
+use super::columns::ColumnsMut;
+use super::loosen::{Loosening, OriginalMut};
 use super::separator;
 use super::spool::Spool;
 use crate::Result;
 use crate::array::{ArrayMut, Shape, Team};
 use crate::corpus::{CELL, Case, Corpus, Documents, Fidelity, Scheme, Strings, case, lines};
 use crate::error::agree;
-use crate::ids::pack;
 use crate::input::documents::chunk::{Chunk, Extent, Start};
 
 pub(super) struct Placing<'a> {
@@ -18,25 +20,6 @@ pub(super) struct Placing<'a> {
     spool: &'a mut Spool,
     segment: Range<Extent>,
     scheme: &'a Scheme,
-}
-
-/// Loads the part of a chunk that lies in a segment, and returns its place in the segment.
-fn load(
-    spool: &Spool,
-    number: usize,
-    segment: &Range<Extent>,
-    chunk: &mut Chunk,
-) -> Result<Extent> {
-    let origin = spool.load(number, chunk)?;
-    chunk.keep(segment.start - origin..segment.end - origin);
-    Ok(origin - segment.start)
-}
-
-/// Collective.
-fn put_numbers(array: &mut ArrayMut, first: u64, values: impl Iterator<Item = u64>) {
-    let mut packed = Vec::new();
-    values.for_each(|value| pack(&mut packed, array.shape.width, value));
-    array.put([(first, &packed[..])]);
 }
 
 /// A string for each document, while it is being filled.
@@ -126,41 +109,6 @@ impl DocumentsMut {
     }
 }
 
-/// The original spelling, while it is being filled.
-struct SpellingMut {
-    bits: ArrayMut,
-    /// The first and last byte of each chunk's bits, which it may share with its neighbours.
-    edges: Vec<Vec<[u64; 2]>>,
-}
-
-impl SpellingMut {
-    /// Folds a part of the text that starts at `position`, and keeps its spelling. Collective.
-    fn fold(&mut self, case: Case, text: &mut [u8], position: u64) {
-        let bits = case.fold_and_spell(text, (position % 8) as usize);
-        let ends = bits.iter().zip(position / 8..);
-        for (&byte, at) in
-            ends.clone().take(1).chain(ends.skip(1).last()).filter(|(byte, _)| **byte != 0)
-        {
-            let owner = self.bits.deal.home(self.bits.shape.split(at).0).rank;
-            self.edges[owner.index()].push([at, byte.into()]);
-        }
-        self.bits.put([(
-            position / 8 + 1,
-            bits.get(1..bits.len().saturating_sub(1)).unwrap_or_default(),
-        )]);
-    }
-
-    /// Collective.
-    fn publish(mut self, team: &Team) -> crate::array::Array {
-        for &[at, byte] in team.comm.exchange(&self.edges).items() {
-            let (block, within) = self.bits.shape.split(at);
-            let slot = self.bits.deal.home(block).slot as usize;
-            self.bits.slot(slot)[within] |= byte as u8;
-        }
-        self.bits.publish()
-    }
-}
-
 impl<'a> Placing<'a> {
     pub fn new(
         team: &'a Team,
@@ -171,23 +119,28 @@ impl<'a> Placing<'a> {
         Self { team, spool, segment, scheme }
     }
 
-    /// Sums a count of `len` numbers over the folded chunks of all ranks. Collective.
-    fn survey(&self, len: usize, count: &(dyn Fn(&[u8], &mut [u64]) + Sync)) -> Result<Vec<u64>> {
+    /// Sums a count of `len` numbers over the chunks of all ranks, as they are searched. Collective.
+    fn survey(
+        &self,
+        loosening: Option<&Loosening>,
+        len: usize,
+        count: &(dyn Fn(&[u8], &mut [u64]) + Sync),
+    ) -> Result<Vec<u64>> {
         let comm = &self.team.comm;
         let spool = &*self.spool;
         let segment = &self.segment;
         let case = self.scheme.case;
         let count_own = || {
-            let (mut chunk, mut counts) = (Chunk::default(), vec![0; len]);
-            for number in spool.between(segment.start, segment.end) {
-                load(spool, number, segment, &mut chunk)?;
-                match case {
-                    Case::Exact => {}
-                    Case::Folded => chunk.stream.make_ascii_uppercase(),
-                    Case::Ignored => case::fold(&mut chunk.stream),
+            let mut counts = vec![0; len];
+            spool.for_each_in(segment, |base, chunk| {
+                match (loosening, case) {
+                    (Some(loosening), _) => loosening.apply(chunk, base),
+                    (None, Case::Exact) => {}
+                    (None, Case::Folded) => chunk.stream.make_ascii_uppercase(),
+                    (None, Case::Ignored) => case::fold(&mut chunk.stream),
                 }
                 count(&chunk.stream, &mut counts);
-            }
+            })?;
             Ok(counts)
         };
         let mut counts = agree(comm, comm.compute(count_own))?;
@@ -198,13 +151,13 @@ impl<'a> Placing<'a> {
     /// Whether there is anything to fold. Most genomes are upper case already. Collective.
     fn needs_spelling(&self) -> Result<bool> {
         if self.scheme.case != Case::Folded {
-            return Ok(self.scheme.case == Case::Ignored);
+            return Ok(self.scheme.case == Case::Ignored && !self.scheme.loose);
         }
         let (comm, spool, segment) = (&self.team.comm, &*self.spool, &self.segment);
         let has_lower_case = || {
             let mut chunk = Chunk::default();
             for number in spool.between(segment.start, segment.end) {
-                load(spool, number, segment, &mut chunk)?;
+                spool.load_in(segment, number, &mut chunk)?;
                 if chunk.stream.iter().fold(false, |any, byte| any | byte.is_ascii_lowercase()) {
                     return Ok(true);
                 }
@@ -216,9 +169,16 @@ impl<'a> Placing<'a> {
 
     /// Collective.
     pub fn place(self, piece_bits: Option<u32>, keeps_fields: bool) -> Result<Corpus> {
-        let (team, scheme, total) = (self.team, self.scheme, self.segment.end - self.segment.start);
+        let Self { team, scheme, .. } = self;
+        let read = self.segment.end - self.segment.start;
+        let loosening =
+            scheme.loose.then(|| Loosening::new(team, self.spool, &self.segment)).transpose()?;
+        let total =
+            Extent { stream: loosening.as_ref().map_or(read.stream, |it| it.stream_len), ..read };
         let (separator, byte_counts) =
-            separator::choose(scheme, total.documents, &mut |len, count| self.survey(len, count))?;
+            separator::choose(scheme, total.documents, &mut |len, count| {
+                self.survey(loosening.as_ref(), len, count)
+            })?;
         let (gap, is_separated) = (scheme.width(), total.documents > 1);
         let between = &separator.symbol.to_be_bytes()[4 - gap..];
         let occurs = |byte: &u8| {
@@ -230,11 +190,10 @@ impl<'a> Placing<'a> {
             ArrayMut::new(team, Shape { bits: piece_bits.unwrap_or(shape.bits), ..shape })?;
         let mut documents =
             DocumentsMut::new(team, total, gap as u64, keeps_fields || total.meta > 0)?;
-        let bits =
-            self.needs_spelling()?.then(|| ArrayMut::new(team, Corpus::spelling_shape(shape.len)));
-        let mut spelling = bits
-            .transpose()?
-            .map(|bits| SpellingMut { bits, edges: vec![Vec::new(); team.comm.size()] });
+        let new_spelling = || BitsMut::new(team, Corpus::spelling_shape(shape.len));
+        let mut spelling = self.needs_spelling()?.then(new_spelling).transpose()?;
+        let mut original = loosening.map(|it| OriginalMut::new(team, read, it)).transpose()?;
+        let mut columns = ColumnsMut::new(team, self.spool, &self.segment)?;
 
         // Each round frees a chunk as it fills the text, so that the two are never held whole.
         let mut chunk = Chunk::default();
@@ -242,17 +201,25 @@ impl<'a> Placing<'a> {
         for _ in 0..team.comm.max(own.len() as u64) {
             chunk.truncate(Extent::default());
             let number = own.next();
-            let loaded = number.map(|number| load(self.spool, number, &self.segment, &mut chunk));
-            let base = agree(&team.comm, loaded.transpose())?.unwrap_or_default();
+            let loaded = number.map(|number| self.spool.load_in(&self.segment, number, &mut chunk));
+            let mut base = agree(&team.comm, loaded.transpose())?.unwrap_or_default();
             if let Some(number) = number {
                 self.spool.release(number, self.segment.end);
+            }
+            if let Some(original) = &mut original {
+                base = original.take(&mut chunk, base);
+            }
+            if let Some(columns) = &mut columns {
+                columns.put(&chunk, base.documents);
             }
 
             // The text has no separator before its first document.
             let dropped = if base.stream == 0 { gap.min(chunk.stream.len()) } else { 0 };
             let position = base.stream.saturating_sub(gap as u64);
             if let Some(spelling) = &mut spelling {
-                spelling.fold(scheme.case, &mut chunk.stream[dropped..], position);
+                let text = &mut chunk.stream[dropped..];
+                let bits = scheme.case.fold_and_spell(text, (position % 8) as usize);
+                spelling.put(position / 8, &bits);
             }
             for start in &chunk.starts {
                 chunk.stream[start.stream as usize..][..gap].copy_from_slice(between);
@@ -268,6 +235,8 @@ impl<'a> Placing<'a> {
         documents.put(&last, total);
 
         let text = text.publish();
+        let original = original.map(|original| original.publish(team, read));
+        let shown = original.as_ref().map_or(&text, |original| &original.text);
         Ok(Corpus {
             scheme: scheme.clone(),
             documents: documents.publish(),
@@ -276,7 +245,9 @@ impl<'a> Placing<'a> {
             skipped: 0,
             fidelity: Fidelity::Exact,
             spelling: spelling.map(|spelling| spelling.publish(team)),
-            lines: scheme.tokens.is_none().then(|| lines::count(team, &text)).transpose()?,
+            lines: scheme.tokens.is_none().then(|| lines::count(team, shown)).transpose()?,
+            columns: columns.map(ColumnsMut::publish),
+            original,
             text,
         })
     }

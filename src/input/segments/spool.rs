@@ -2,6 +2,7 @@
 
 use std::fs::File;
 use std::io::Write;
+use std::ops::Range;
 use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
 
@@ -151,7 +152,7 @@ impl Spool {
     }
 
     /// The numbers of the chunks that hold something between two places.
-    pub fn between(&self, start: Extent, end: Extent) -> std::ops::Range<usize> {
+    pub fn between(&self, start: Extent, end: Extent) -> Range<usize> {
         let lies_before = |chunk: &Spooled| (chunk.origin + chunk.extent).stream <= start.stream;
         self.chunks.partition_point(lies_before)
             ..self.chunks.partition_point(|chunk| chunk.origin.stream < end.stream)
@@ -173,6 +174,31 @@ impl Spool {
             copied += part.len();
         }
         Ok(chunk.origin)
+    }
+
+    /// The same for the part of a chunk that lies in a segment, and its place in the segment.
+    pub fn load_in(
+        &self,
+        segment: &Range<Extent>,
+        number: usize,
+        into: &mut Chunk,
+    ) -> Result<Extent> {
+        let origin = self.load(number, into)?;
+        into.keep(segment.start - origin..segment.end - origin);
+        Ok(origin - segment.start)
+    }
+
+    /// Shows `visit` a copy of each such part, with its place.
+    pub fn for_each_in(
+        &self,
+        segment: &Range<Extent>,
+        mut visit: impl FnMut(Extent, &mut Chunk),
+    ) -> Result<()> {
+        let mut chunk = Chunk::default();
+        for number in self.between(segment.start, segment.end) {
+            visit(self.load_in(segment, number, &mut chunk)?, &mut chunk);
+        }
+        Ok(())
     }
 
     /// Frees the memory of a chunk, unless it goes on after `end`.

@@ -5,4 +5,5 @@ pub(super) mod findings;
 pub(super) mod look;
 pub(super) mod names;
 pub(super) mod replaced;
+pub(super) mod splices;
 pub(super) mod unit;

@@ -2,6 +2,7 @@
 
 use std::ffi::OsString;
 use std::ops::Range;
+use std::path::Path;
 
 use serde::{Deserialize, Serialize};
 
@@ -81,6 +82,14 @@ impl Unit {
 
     pub fn file(path: impl Into<OsString>, origin: Origin, look: Look) -> Self {
         Self { look, ..Self::whole(Source::File(path.into(), origin), look.size) }
+    }
+
+    /// That of its source, if that is a file or a stream.
+    pub fn path(&self) -> Option<&Path> {
+        match &self.source {
+            Source::File(path, _) => Some(path.as_ref()),
+            _ => None,
+        }
     }
 
     /// Whether it can be read only once, and only by rank 0.

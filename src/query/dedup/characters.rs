@@ -19,7 +19,7 @@ pub(super) fn keep_whole_in_tokens(
     let width = snapshot.width() as u64;
     let mut all = batch
         .iter_mut()
-        .flat_map(|Marked { place, ranges }| ranges.iter_mut().map(|range| (*place, range)));
+        .flat_map(|Marked { place, ranges, .. }| ranges.iter_mut().map(|range| (*place, range)));
     while let mut open = all.by_ref().take(RANGES).collect::<Vec<_>>()
         && !open.is_empty()
     {
@@ -45,7 +45,7 @@ pub(super) fn keep_whole_in_tokens(
     Ok(())
 }
 
-/// In an index of bytes.
+/// In an index of bytes, for documents that are where answers show them.
 pub(super) fn keep_whole(snapshot: &mut Snapshot<'_>, batch: &mut [Marked]) -> Result<()> {
     const REACH: u64 = LONGEST_CHARACTER as u64 - 1;
     let around = |place: Place, cut: u64| {
@@ -53,14 +53,14 @@ pub(super) fn keep_whole(snapshot: &mut Snapshot<'_>, batch: &mut [Marked]) -> R
     };
     let mut all = batch
         .iter_mut()
-        .flat_map(|Marked { place, ranges }| ranges.iter_mut().map(|range| (*place, range)));
+        .flat_map(|Marked { place, ranges, .. }| ranges.iter_mut().map(|range| (*place, range)));
     while let some = all.by_ref().take(RANGES).collect::<Vec<_>>()
         && !some.is_empty()
     {
         let cuts = some
             .iter()
             .flat_map(|(place, range)| [around(*place, range.start), around(*place, range.end)]);
-        let texts: Vec<&[u8]> = snapshot.text(cuts.collect::<Vec<_>>())?.collect();
+        let texts: Vec<&[u8]> = snapshot.shown_text(cuts.collect::<Vec<_>>())?.collect();
         for ((place, range), texts) in some.into_iter().zip(texts.chunks(2)) {
             let character_at = |cut: u64, text: &[u8]| {
                 let first = around(place, cut).start;

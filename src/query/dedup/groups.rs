@@ -34,13 +34,18 @@ pub(super) fn mark(
 ) -> Result<()> {
     let own = pass.mark(marker, |snapshot| {
         let neighbours = Neighbours::new(snapshot, pass, neighbourhood, window);
-        walk(snapshot, neighbours, keep)
+        walk(snapshot, neighbours, keep, |done| pass.tell_progress(neighbourhood, done))
     })?;
     let all = pass.gather(own);
     pass.mark(marker, |snapshot| if pass.is_first() { join(snapshot, &all, keep) } else { Ok(()) })
 }
 
-fn walk(snapshot: &mut Snapshot<'_>, mut neighbours: Neighbours, keep: Keep) -> Result<Ends> {
+fn walk(
+    snapshot: &mut Snapshot<'_>,
+    mut neighbours: Neighbours,
+    keep: Keep,
+    tell: impl Fn(f64),
+) -> Result<Ends> {
     let mut first = None;
     let mut least = NOBODY;
     while let batch = neighbours.next(snapshot)?
@@ -56,6 +61,7 @@ fn walk(snapshot: &mut Snapshot<'_>, mut neighbours: Neighbours, keep: Keep) -> 
             least = meet(least, member, keep, &mut marked);
         }
         snapshot.mark(&marked)?;
+        tell(neighbours.done());
     }
     Ok(Ends { first: first.unwrap_or(least), last: least, are_two: first.is_some().into() })
 }

@@ -4,11 +4,12 @@ use std::collections::VecDeque;
 use std::ops::Range;
 
 use super::characters;
-use super::marked::Marked;
+use super::marked::{FirstWindow, Marked};
+use super::options::DedupOptions;
 use super::words::WordEnds;
 use crate::query::patterns::Symbols;
 use crate::snapshot::{Label, Marks, Snapshot};
-use crate::{DocId, Keep, Result};
+use crate::{DocId, Result};
 
 /// The most documents of a batch, and its positions unless it has only one.
 const DOCUMENTS: usize = 1 << 12;
@@ -23,7 +24,7 @@ pub(super) struct Windows<'a> {
     pub marks: &'a Marks,
     /// In bytes.
     pub len: usize,
-    pub keep: Keep,
+    pub options: &'a DedupOptions,
     pub symbols: Symbols<'a>,
 }
 
@@ -37,9 +38,14 @@ pub(super) struct Ranges<'a> {
 
 impl<'a> Ranges<'a> {
     pub fn new(windows: Windows<'a>, docs: Range<u64>) -> Self {
-        let Windows { len, keep, symbols, .. } = windows;
-        let word_ends = symbols.scheme.words().map(|rule| WordEnds::new(rule, len, keep));
+        let Windows { len, options, symbols, .. } = windows;
+        let word_ends = symbols.scheme.words().map(|rule| WordEnds::new(rule, len, options.keep));
         Self { windows, word_ends, unread: docs }
+    }
+
+    /// The numbers of the documents that have not been given.
+    pub fn unread(&self) -> &Range<u64> {
+        &self.unread
     }
 
     /// The next documents, with or without repeats. There are none only at the end.
@@ -58,18 +64,28 @@ impl<'a> Ranges<'a> {
             self.unread.start = left.0;
         }
 
-        let mut batch: Vec<Marked> =
-            places.into_iter().map(|place| Marked { place, ranges: Vec::new() }).collect();
+        let unmarked =
+            |place| Marked { place, ranges: Vec::new(), windows: Vec::new(), is_dropped: false };
+        let mut batch: Vec<Marked> = places.into_iter().map(unmarked).collect();
         self.add_windows(snapshot, &mut batch)?;
         if let Some(word_ends) = &mut self.word_ends {
             word_ends.settle(snapshot, &mut batch)?;
-        } else if snapshot.width() == 1 {
-            characters::keep_whole(snapshot, &mut batch)?;
         } else if let Ok(Some(tokenizer)) = self.windows.symbols.tokenizer() {
             characters::keep_whole_in_tokens(snapshot, tokenizer, &mut batch)?;
         }
+        let is_loose = snapshot.scheme().loose;
+        if is_loose {
+            show(snapshot, &mut batch)?;
+        }
+        if is_loose || (snapshot.width() == 1 && self.word_ends.is_none()) {
+            characters::keep_whole(snapshot, &mut batch)?;
+        }
+        let width = snapshot.width() as u64;
         for marked in &mut batch {
             marked.ranges.retain(|range| !range.is_empty());
+            let repeated: u64 = marked.ranges.iter().map(|range| range.end - range.start).sum();
+            marked.is_dropped =
+                self.windows.options.drops(repeated / width, marked.place.len() / width);
         }
         Ok(batch.into())
     }
@@ -98,6 +114,29 @@ impl<'a> Ranges<'a> {
     }
 }
 
+/// Moves the documents of a loose index, and their ranges, into the original text. The punctuation
+/// around a document goes with its first and its last word.
+fn show(snapshot: &mut Snapshot<'_>, batch: &mut [Marked]) -> Result<()> {
+    let reaches_ends = |Marked { place, ranges, .. }: &Marked| {
+        let reaches_start = ranges.first().is_some_and(|first| first.start == place.start);
+        (reaches_start, ranges.last().is_some_and(|last| last.end == place.end))
+    };
+    let ends: Vec<(bool, bool)> = batch.iter().map(reaches_ends).collect();
+    snapshot.show_places(batch.iter_mut().map(|marked| &mut marked.place))?;
+    snapshot.show_ranges(batch.iter_mut().flat_map(|Marked { ranges, windows, .. }| {
+        ranges.iter_mut().chain(windows.iter_mut().map(|window| &mut window.shown))
+    }))?;
+    for (Marked { place, ranges, .. }, (reaches_start, reaches_end)) in batch.iter_mut().zip(ends) {
+        if let Some(first) = ranges.first_mut().filter(|_| reaches_start) {
+            first.start = place.start;
+        }
+        if let Some(last) = ranges.last_mut().filter(|_| reaches_end) {
+            last.end = place.end;
+        }
+    }
+    Ok(())
+}
+
 /// The positions of the unknown tokens that some documents have in a range.
 fn unknown_tokens(
     snapshot: &mut Snapshot<'_>,
@@ -124,7 +163,10 @@ impl Marked {
         match self.ranges.last_mut() {
             _ if window.start < self.place.start || window.end > self.place.end => {}
             Some(last) if last.end >= window.start => last.end = window.end,
-            _ => self.ranges.push(window),
+            _ => {
+                self.windows.push(FirstWindow { start: window.start, shown: window.clone() });
+                self.ranges.push(window);
+            }
         }
     }
 }

@@ -4,24 +4,19 @@
 //! before the end of the repeat. That window is therefore made as long as it still repeats, in whole
 //! words. Likewise the first window of a document takes the punctuation before it.
 
-use std::collections::HashMap;
 use std::ops::Range;
 
-use xxhash_rust::xxh3::xxh3_128;
-
 use super::marked::Marked;
+use super::originals::Originals;
 use crate::corpus::words::{LONGEST_CHARACTER, WordRule, character_around};
 use crate::ids::Position;
-use crate::snapshot::{Needles, Snapshot};
+use crate::snapshot::Snapshot;
 use crate::{Keep, Result};
 
 /// The bytes that are read together, unless one range needs more.
 const ROUND_BYTES: u64 = if cfg!(test) { 64 } else { 8 << 20 };
 /// More punctuation than this before the first word of a document stays.
 const LONGEST_LEAD: u64 = 64 << 10;
-/// The original of a text with so many occurrences is remembered, and this many at most.
-const FEWEST_REMEMBERED: u64 = if cfg!(test) { 3 } else { 64 };
-const MOST_REMEMBERED: usize = 1 << 20;
 
 /// Which range of which document of a batch, and the text that is read for it.
 struct Reading {
@@ -44,9 +39,7 @@ struct Ending {
 pub(super) struct WordEnds {
     rule: WordRule,
     window: usize,
-    keep: Keep,
-    /// By the hash of a frequent text, its one occurrence that is no repeat.
-    originals: HashMap<u128, Option<Position>>,
+    originals: Originals,
 }
 
 /// Takes the first readings, as many as are read together, each with its text.
@@ -74,7 +67,7 @@ fn lead_len(marked: &Marked) -> usize {
 
 impl WordEnds {
     pub fn new(rule: WordRule, window: usize, keep: Keep) -> Self {
-        Self { rule, window, keep, originals: HashMap::new() }
+        Self { rule, window, originals: Originals::new(keep) }
     }
 
     pub fn settle(&mut self, snapshot: &mut Snapshot<'_>, batch: &mut [Marked]) -> Result<()> {
@@ -95,7 +88,7 @@ impl WordEnds {
     fn move_ends(&mut self, snapshot: &mut Snapshot<'_>, batch: &mut [Marked]) -> Result<()> {
         let window = self.window as u64;
         let mut waiting = Vec::new();
-        for (doc, Marked { place, ranges }) in batch.iter().enumerate() {
+        for (doc, Marked { place, ranges, .. }) in batch.iter().enumerate() {
             for (range, end) in ranges.iter().map(|range| range.end).enumerate() {
                 let bytes = end - window..place.end.min(end + 32);
                 waiting.push(Reading { doc, range, bytes });
@@ -163,7 +156,7 @@ impl WordEnds {
     /// repeats too.
     fn take_leads(&mut self, snapshot: &mut Snapshot<'_>, batch: &mut [Marked]) -> Result<()> {
         let mut waiting = Vec::new();
-        for (doc, Marked { place, ranges }) in batch.iter().enumerate() {
+        for (doc, Marked { place, ranges, .. }) in batch.iter().enumerate() {
             if let Some(first) = ranges.first()
                 && (1..=LONGEST_LEAD).contains(&(first.start - place.start))
             {
@@ -199,42 +192,11 @@ impl WordEnds {
         snapshot: &mut Snapshot<'_>,
         texts: &[(u64, &[u8])],
     ) -> Result<Vec<bool>> {
-        let hashes: Vec<u128> = texts.iter().map(|(_, text)| xxh3_128(text)).collect();
-        let mut numbers: HashMap<u128, usize> = HashMap::new();
-        let mut new = Vec::new();
-        for (&hash, &(_, text)) in hashes.iter().zip(texts) {
-            if !self.originals.contains_key(&hash) && !numbers.contains_key(&hash) {
-                numbers.insert(hash, new.len());
-                new.push((hash, text));
-            }
-        }
-        let needles = Needles::one_each(new.iter().map(|&(_, text)| text).collect());
-        let matches = snapshot.search(&needles)?;
-        let mut originals = snapshot.first_occurrences(&matches)?;
-        if self.keep == Keep::None {
-            for (original, count) in originals.iter_mut().zip(snapshot.totals(&matches)?) {
-                if count > 1 {
-                    *original = None;
-                }
-            }
-        }
-
-        let original_of = |hash: &u128| {
-            numbers.get(hash).map_or_else(|| self.originals[hash], |&at| originals[at])
-        };
-        let repeats = hashes
-            .iter()
+        let bytes: Vec<&[u8]> = texts.iter().map(|&(_, text)| text).collect();
+        let originals = self.originals.of(snapshot, &bytes)?.into_iter();
+        Ok(originals
             .zip(texts)
-            .map(|(hash, &(at, _))| original_of(hash) != Some(Position(at)));
-        let repeats = repeats.collect();
-        if self.originals.len() > MOST_REMEMBERED {
-            self.originals.clear();
-        }
-        for (at, (&(hash, _), original)) in new.iter().zip(originals).enumerate() {
-            if matches.suffixes(at..at + 1) >= FEWEST_REMEMBERED {
-                self.originals.insert(hash, original);
-            }
-        }
-        Ok(repeats)
+            .map(|(original, &(at, _))| original != Some(Position(at)))
+            .collect())
     }
 }

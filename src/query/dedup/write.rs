@@ -7,10 +7,10 @@ use serde_json::value::RawValue;
 
 use super::marked::Marked;
 use super::ranges::{Ranges, Windows, label_first};
-use crate::Result;
 use crate::query::patterns::Symbols;
 use crate::snapshot::{Label, Pass, Snapshot};
 use crate::store::Shards;
+use crate::{Phase, Result};
 
 /// The bytes of text that are read together.
 const STEP: u64 = if cfg!(test) { 8 } else { 8 << 20 };
@@ -21,15 +21,14 @@ pub(super) fn shard(
     pass: Pass<'_>,
     windows: Windows<'_>,
     shards: &Shards,
-    as_indexed: bool,
 ) -> Result<()> {
     let docs = snapshot.own_documents(pass)?;
     if docs.is_empty() && !pass.is_first() {
         return Ok(());
     }
     let mut shard = shards.create()?;
-    let mut documents = Ranges::new(windows, docs);
-    let mut records = Records::new(windows.symbols, as_indexed);
+    let mut documents = Ranges::new(windows, docs.clone());
+    let mut records = Records::new(windows.symbols, windows.options.as_indexed);
     while let mut batch = documents.next(snapshot)?
         && !batch.is_empty()
     {
@@ -41,6 +40,8 @@ pub(super) fn shard(
                 records.bytes.clear();
             }
         }
+        let done = documents.unread().start - docs.start;
+        pass.tell(Phase::Write, done as f64 / (docs.end - docs.start) as f64);
     }
     shard.finish()
 }
@@ -55,8 +56,8 @@ enum Piece {
 
 fn pieces(documents: Vec<(Marked, Label)>) -> VecDeque<Piece> {
     let mut pieces = VecDeque::new();
-    for (Marked { place, ranges }, Label { name, meta }) in documents {
-        if ranges.first() == Some(&(place.start..place.end)) {
+    for (Marked { place, ranges, is_dropped, .. }, Label { name, meta }) in documents {
+        if is_dropped {
             continue;
         }
         pieces.push_back(Piece::Head(head(&name, meta.as_deref())));

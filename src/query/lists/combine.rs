@@ -70,7 +70,7 @@ impl Queries<'_> {
             let needles = meanings.of(&patterns, 0..patterns.len());
             let matches = snapshot.search(&needles)?;
             let conditions = conditions(&matches, all.len(), any.len());
-            list(snapshot, &matches, &conditions, wanted.limit.unwrap_or(u64::MAX), &mut sink)
+            list(snapshot, &matches, &conditions, wanted.documents()?, &mut sink)
         })
     }
 }

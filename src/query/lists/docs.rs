@@ -39,7 +39,7 @@ impl Queries<'_> {
         self.run(|snapshot| {
             self.in_rounds(snapshot, patterns, &mut |snapshot, round| {
                 let matches = snapshot.search(round.needles)?;
-                let limit = wanted.limit.unwrap_or(u64::MAX);
+                let limit = wanted.documents()?;
                 let (totals, holders) = Holders::of_each(snapshot, &matches, limit)?;
                 let docs = DocHits { holders, unlabelled: VecDeque::new() };
                 send(snapshot, round.first, totals, docs, &mut sink)

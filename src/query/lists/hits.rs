@@ -23,7 +23,6 @@ const BATCH_BYTES: u64 = 4 << 20;
 
 pub(in crate::query) struct Hits<'a> {
     symbols: Symbols<'a>,
-    matches: &'a Matches<'a>,
     /// The bytes on either side of a hit, if context is wanted.
     context: Option<usize>,
     /// Set if lines are wanted.
@@ -46,10 +45,10 @@ impl<'a> Hits<'a> {
         let symbols = queries.symbols();
         Self {
             symbols,
-            matches,
             context: wanted.context.map(|context| context.saturating_mul(symbols.scheme.width())),
             line_counter: wanted.lines.then(LineCounter::default),
-            occurrences: Occurrences::new(matches, entries, wanted.limit.unwrap_or(u64::MAX)),
+            occurrences: Occurrences::new(matches, entries, wanted.limit.unwrap_or(u64::MAX))
+                .drawn_with(wanted.seed),
             waiting: VecDeque::new(),
             waiting_lines: VecDeque::new(),
             last_line: None,
@@ -58,7 +57,8 @@ impl<'a> Hits<'a> {
 
     fn take_more(&mut self, snapshot: &mut Snapshot<'_>) -> Result<()> {
         let step = if self.line_counter.is_some() { STEP_WITH_LINES } else { STEP };
-        let occurrences = self.occurrences.next(snapshot, step)?;
+        let mut occurrences = self.occurrences.next(snapshot, step)?;
+        snapshot.show_occurrences(&mut occurrences)?;
         if let Some(counter) = &mut self.line_counter {
             self.waiting_lines = snapshot.lines(counter, &occurrences)?.into();
         }
@@ -71,7 +71,7 @@ impl<'a> Hits<'a> {
         let slack = if self.symbols.are_tokens() { 0 } else { LONGEST_CHARACTER - 1 };
         let reach = self.context?.saturating_add(slack) as u64;
         let Occurrence { position, place, .. } = *occurrence;
-        let end = position.span(self.matches.len_of(occurrence)).end;
+        let end = position.span(occurrence.len).end;
         Some(
             position.0.saturating_sub(reach).max(place.start)
                 ..end.saturating_add(reach).min(place.end),
@@ -107,7 +107,7 @@ impl<'a> Hits<'a> {
             occurrences.iter().filter_map(|it| self.surroundings(it)).collect();
         let cut = |((occurrence, span), text): ((&Occurrence, &Range<u64>), Vec<u8>)| {
             let start = ((occurrence.position.0 - span.start) as usize).min(text.len());
-            let matched = start..text.len().min(start + self.matches.len_of(occurrence));
+            let matched = start..text.len().min(start + occurrence.len);
             match self.symbols.are_tokens() {
                 true => decoded(self.symbols, &text, matched),
                 false => in_whole_characters(text, matched, context),
@@ -169,7 +169,7 @@ impl Batches for Hits<'_> {
                 doc: place.doc,
                 name,
                 offset: (position.0 - place.start) >> width_bits,
-                len: self.matches.len_of(&occurrence) as u64 >> width_bits,
+                len: occurrence.len as u64 >> width_bits,
                 strand: self.symbols.has_both_strands.then_some(strand),
                 context: contexts.next(),
                 line: lines.next(),

@@ -63,7 +63,7 @@ pub struct Next {
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Continuation {
-    /// The byte, as folded if case is, or the token.
+    /// The byte, as folded if case is, or the token. A loose index has a blank for all spacing.
     pub symbol: u32,
     /// How often it follows.
     pub count: u64,
@@ -94,7 +94,7 @@ impl Queries<'_> {
     ) -> Result<()> {
         self.run(|snapshot| {
             self.check_one_strand("what follows a pattern")?;
-            self.in_rounds(snapshot, patterns, &mut |snapshot, round| {
+            self.keeping_last_blank().in_rounds(snapshot, patterns, &mut |snapshot, round| {
                 let needles_of = |at: usize| &round.needles[round.needles.of(at..at + 1)];
                 for first in round.needles.patterns().step_by(ROUND) {
                     let some = first..round.needles.patterns().end.min(first + ROUND);

@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use super::pattern::{AsPattern, Pattern};
 use crate::corpus::bases::Bases;
+use crate::corpus::loose::{self, Before};
 use crate::corpus::tokenizer::Tokenizer;
 use crate::corpus::{Case, MAX_RECORD_BYTES, Scheme, case, normal, symbol_of};
 use crate::snapshot::Handle;
@@ -22,6 +23,8 @@ pub(in crate::query) struct Symbols<'a> {
     pub has_both_strands: bool,
     /// Whether text stands only for the tokens that it gives as it is.
     pub has_exact_tokens: bool,
+    /// Whether spacing at the end of a pattern stays a blank in a loose index.
+    pub keeps_last_blank: bool,
 }
 
 /// How errors name the patterns of a batch.
@@ -47,6 +50,7 @@ impl<'a> Symbols<'a> {
             numbering: Numbering::FromOne,
             has_both_strands: false,
             has_exact_tokens: false,
+            keeps_last_blank: false,
         }
     }
 
@@ -103,6 +107,9 @@ impl<'a> Symbols<'a> {
     pub fn check_needle(self, needle: &[u8]) -> Result<(), Refusal> {
         match needle.len() {
             0 if self.are_tokens() => Err("is empty; give it one token or more".into()),
+            0 if self.scheme.loose => {
+                Err("has only punctuation and spacing, which this index ignores; add a word".into())
+            }
             0 => Err("is empty; give it one byte or more".into()),
             len if len > MAX_RECORD_BYTES => {
                 Err(format!("is longer than the limit of {} MiB", MAX_RECORD_BYTES >> 20))
@@ -137,7 +144,11 @@ impl<'a> Symbols<'a> {
         let tokens =
             self.encoder().ok().and_then(|tokenizer| tokenizer.encode_with_offsets(&normal).ok());
         let cuts = if *normal == *text { Vec::new() } else { common_cuts(text) };
+        let origins = if self.scheme.loose { loose::origins(&normal) } else { Vec::new() };
         for range in ranges {
+            if self.scheme.loose {
+                *range = origins[range.start]..origins[range.end - 1] + 1;
+            }
             if let Some((_, offsets)) = &tokens {
                 *range = offsets[range.start].start..offsets[range.end - 1].end;
             }
@@ -158,6 +169,14 @@ impl<'a> Symbols<'a> {
         if self.are_tokens() {
             let ids = self.encoder()?.encode(&text).map_err(cannot_encode)?;
             return self.append_tokens(&ids, output);
+        }
+        if self.scheme.loose {
+            let mut before = Before::NoWord;
+            before.append(&text, output, |_| {});
+            if self.keeps_last_blank && before == Before::WordAndSpacing {
+                output.push(b' ');
+            }
+            return Ok(());
         }
         let start = output.len();
         output.extend_from_slice(&text);

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::overlap_answers::{Overlap, Span};
+use super::overlap_answers::Overlap;
 use super::spans;
 use crate::corpus::words::character_around;
 use crate::query::patterns::{Pattern, Symbols};
@@ -27,7 +27,11 @@ impl Symbols<'_> {
     #[inline]
     pub fn counted_apart<'p>(self, pattern: Pattern<'p>) -> Option<&'p [u8]> {
         match pattern {
-            Pattern::Characters(text) if self.are_tokens() || !text.is_ascii() => Some(text),
+            Pattern::Characters(text)
+                if self.are_tokens() || self.scheme.loose || !text.is_ascii() =>
+            {
+                Some(text)
+            }
             _ => None,
         }
     }
@@ -57,10 +61,22 @@ impl Symbols<'_> {
 }
 
 /// Shrinks the spans of a text to whole characters, and keeps those that are still long and maximal.
-pub(super) fn keep_whole(text: &[u8], spans: &mut Vec<spans::Span>, min_len: usize) {
+/// Those of a loose text also lose a blank at an end, which stands for no particular character.
+pub(super) fn keep_whole(
+    text: &[u8],
+    spans: &mut Vec<spans::Span>,
+    min_len: usize,
+    is_loose: bool,
+) {
     for span in &mut *spans {
-        let start = character_around(text, span.start).end;
-        let end = character_around(text, span.end).start.max(start);
+        let mut start = character_around(text, span.start).end;
+        let mut end = character_around(text, span.end).start.max(start);
+        if is_loose && text[start..end].starts_with(b" ") {
+            start += 1;
+        }
+        if is_loose && text[start..end].ends_with(b" ") {
+            end -= 1;
+        }
         *span = spans::Span { start, end, like: span.like + (start - span.start) };
     }
     spans.retain(|span| span.len() >= min_len);
@@ -69,10 +85,6 @@ pub(super) fn keep_whole(text: &[u8], spans: &mut Vec<spans::Span>, min_len: usi
 
 /// Makes all figures of an overlap count the characters of its text, going by its spans' bytes.
 pub(super) fn recount(text: &[u8], overlap: &mut Overlap) {
-    let (bounds, spans) = (Bounds::of(text), std::mem::take(&mut overlap.spans));
-    *overlap = Overlap::without_spans(bounds.before(text.len()) as u64);
-    for span in spans {
-        let [start, end] = [span.bytes.start, span.bytes.end].map(|at| bounds.before(at) as u64);
-        overlap.push(Span { start, end, ..span });
-    }
+    let bounds = Bounds::of(text);
+    overlap.recount(text.len(), |at| bounds.before(at));
 }

@@ -38,7 +38,7 @@ impl Queries<'_> {
 
     /// For each text and each of its symbols, the number of symbols from there on that occur: the
     /// text's *matching statistics*. In an index of words it is 0 where no word starts. Positions are
-    /// those of the text as the index sees it, after any normalisation or tokenizer.
+    /// those of the text as the index sees it, after any normalisation or tokenizer, or in its loose form.
     ///
     /// Matches within the maximum depth take a constant number of rounds.
     pub fn longest_matches(self, texts: &[impl AsPattern]) -> Result<Vec<Vec<u64>>> {

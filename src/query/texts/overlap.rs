@@ -61,8 +61,9 @@ impl Queries<'_> {
                 converted.map(|bytes| Versions::of(symbols, bytes)).collect();
             let mut found = maximal_spans(snapshot, symbols, &versions, min_len)?;
             for ((&text, versions), spans) in texts.iter().zip(&mut versions).zip(&mut found) {
-                if symbols.counted_apart(text).is_some() && !symbols.are_tokens() {
-                    characters::keep_whole(versions.bytes(), spans, min_len);
+                let is_loose = symbols.scheme.loose;
+                if is_loose || (symbols.counted_apart(text).is_some() && !symbols.are_tokens()) {
+                    characters::keep_whole(versions.bytes(), spans, min_len, is_loose);
                 }
                 if spans.is_empty() {
                     *spans = versions.as_whole(symbols, text, min_len);
@@ -95,7 +96,7 @@ impl Queries<'_> {
             .enumerate()
             .map(|(number, pattern)| ListEntry { number, ..ListEntry::of(pattern) });
         let wanted =
-            Wanted { limit: Some(options.sources), context: options.context, lines: false };
+            Wanted { limit: Some(options.sources), context: options.context, ..Wanted::all() };
         let mut sources = Lookahead::new(Hits::new(self, &matches, entries.collect(), wanted));
 
         let mut first_entry = 0;
@@ -161,6 +162,20 @@ fn summarise(
     }
     if !overlap.spans.is_empty() {
         symbols.trace_back(text, overlap.spans.iter_mut().map(|span| &mut span.bytes));
+    }
+    if symbols.scheme.loose
+        && let Pattern::Bytes(text) | Pattern::Characters(text) = text
+    {
+        // The punctuation around a text goes with its first and its last word.
+        for span in &mut overlap.spans {
+            if span.start == 0 {
+                span.bytes.start = 0;
+            }
+            if span.end == len as u64 {
+                span.bytes.end = text.len();
+            }
+        }
+        overlap.recount(text.len(), |at| at);
     }
     if let Some(text) = symbols.counted_apart(text) {
         characters::recount(text, &mut overlap);

@@ -77,13 +77,25 @@ impl Overlap {
         self.longest = self.longest.max(span.end - span.start);
         self.spans.push(span);
     }
+
+    /// Makes all figures anew from the spans' bytes, in a text of `len` bytes. `before` gives what is
+    /// counted before an offset.
+    pub(super) fn recount(&mut self, len: usize, before: impl Fn(usize) -> usize) {
+        let spans = std::mem::take(&mut self.spans);
+        *self = Self::without_spans(before(len) as u64);
+        for span in spans {
+            let [start, end] = [span.bytes.start, span.bytes.end].map(|at| before(at) as u64);
+            self.push(Span { start, end, ..span });
+        }
+    }
 }
 
 /// A substring of a text that occurs in the index, and lies inside no longer one that does.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Span {
-    /// Its first symbol in the text as the index sees it, after any normalisation or tokenizer.
+    /// Its first symbol in the text as the index sees it, after any normalisation or tokenizer. In a
+    /// loose index it counts the text as it was passed.
     pub start: u64,
     /// The symbol after its last.
     pub end: u64,

@@ -53,6 +53,11 @@ impl<'a> Holders<'a> {
         Self::walked_or_scanned(matches, vec![ListEntry { number: 0, patterns }], u64::MAX)
     }
 
+    /// All documents of each pattern.
+    pub fn of_all(matches: &'a Matches<'a>) -> Self {
+        Self::walked_or_scanned(matches, matches.patterns().map(ListEntry::of).collect(), u64::MAX)
+    }
+
     /// The number of documents of each pattern, and a cursor over at most `limit` for each. Which
     /// ones depends on the index alone.
     pub fn of_each(

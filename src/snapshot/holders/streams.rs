@@ -7,6 +7,7 @@ use super::{Holder, scan};
 use crate::Result;
 use crate::ids::DocId;
 use crate::lookup::Lookup;
+use crate::snapshot::fields::retain_counted;
 use crate::snapshot::matches::Matches;
 use crate::snapshot::occurrences::{ListEntry, Occurrence, Occurrences};
 use crate::snapshot::scanner::{FEWEST_SCANNED, WALK_COST};
@@ -144,7 +145,7 @@ impl Stream for Scanned<'_> {
             // The steps grow, so that a small limit scans little.
             let end = documents.min(self.next_doc + (self.next_doc + 16).min(STEP as u64));
             let mut docs: Vec<DocId> = (self.next_doc..end).map(DocId).collect();
-            lookup.retain_live(&mut docs, |&doc| doc)?;
+            retain_counted(lookup, &mut docs, |&doc| doc)?;
             let places = lookup.places_of(&docs)?;
             let needles: Vec<usize> = self.matches.found_needles(entry.patterns.clone()).collect();
             let mut counts = vec![0; places.len()];

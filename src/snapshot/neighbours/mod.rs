@@ -7,9 +7,9 @@ use std::ops::Range;
 use self::equal::Comparer;
 use super::longest::Scope;
 use super::{Pass, Snapshot};
-use crate::Result;
 use crate::ids::{Interval, Position};
 use crate::lookup::Lookup;
+use crate::{Phase, Result};
 
 /// The suffixes of a step.
 const STEP: u64 = 1 << 16;
@@ -20,25 +20,54 @@ const STEP: u64 = 1 << 16;
 pub(crate) struct Neighbourhood {
     segment: usize,
     segments: usize,
+    /// Among all suffixes of the index, of which there are `all`.
+    suffixes: Interval,
+    all: u64,
 }
 
 impl Neighbourhood {
+    pub fn is_whole_index(self) -> bool {
+        self.segments == 1
+    }
+
+    /// Its share of a count, rounded up. What occurs that often in the index has its share in one
+    /// neighbourhood at least.
+    pub fn share_of(self, count: u64) -> u64 {
+        let product = u128::from(count) * u128::from(self.suffixes.len());
+        product.div_ceil(self.all.max(1).into()) as u64
+    }
+
     /// The documents before these, if there are any.
     pub fn earlier(self) -> Option<Scope> {
-        (self.segment > 0).then_some(Scope { end: self.segment, without: None })
+        (self.segment > 0).then_some(Scope { end: self.segment, ..Scope::ALL })
     }
 
     /// All other documents, if there are any.
     pub fn others(self) -> Option<Scope> {
-        (self.segments > 1).then_some(Scope { end: self.segments, without: Some(self.segment) })
+        (self.segments > 1).then_some(Scope { without: Some(self.segment), ..Scope::ALL })
     }
 }
 
 impl Pass<'_> {
     /// In the order of their documents. Local.
     pub fn neighbourhoods(self) -> impl Iterator<Item = Neighbourhood> {
-        let segments = self.segment_count();
-        (0..segments).map(move |segment| Neighbourhood { segment, segments })
+        let segments = self.segments();
+        (0..segments.len()).map(move |segment| {
+            let [start, end] = [segment, segment + 1].map(|at| segments.origin(at).suffix);
+            let suffixes = Interval { start, end };
+            Neighbourhood {
+                segment,
+                segments: segments.len(),
+                suffixes,
+                all: segments.end().suffix,
+            }
+        })
+    }
+
+    /// Says which part of its share of a neighbourhood this rank has `done`. Local.
+    pub fn tell_progress(self, of: Neighbourhood, done: f64) {
+        let suffixes = of.suffixes.start as f64 + done * of.suffixes.len() as f64;
+        self.tell(Phase::Scan, suffixes / of.all.max(1) as f64);
     }
 }
 
@@ -65,6 +94,7 @@ pub(crate) struct Neighbour {
 pub(crate) struct Neighbours {
     segment: usize,
     unread: Interval,
+    share_len: u64,
     window: usize,
     comparer: Comparer,
 }
@@ -76,7 +106,13 @@ impl Neighbours {
         let first = segments.origin(of.segment).suffix;
         let share = pass.share(segments[of.segment].suffixes.len());
         let unread = Interval { start: first + share.start, end: first + share.end };
-        Self { segment: of.segment, unread, window, comparer: Comparer::default() }
+        let share_len = unread.len();
+        Self { segment: of.segment, unread, share_len, window, comparer: Comparer::default() }
+    }
+
+    /// The part of the share that has been given.
+    pub fn done(&self) -> f64 {
+        1.0 - self.unread.len() as f64 / self.share_len.max(1) as f64
     }
 
     /// The next ones. There are none only at the end.

@@ -1,6 +1,7 @@
 //! The occurrences of patterns in the order of the text, in bounded memory.
 
 mod candidate;
+mod drawn;
 mod scanned;
 mod sorted;
 mod unread;
@@ -8,6 +9,8 @@ mod unread;
 use std::collections::VecDeque;
 use std::ops::Range;
 
+use self::candidate::Candidate;
+use self::drawn::{Draw, each_drawn};
 use self::sorted::{HELD, KeySorter, SortedKeys};
 pub(super) use self::unread::{Unconfirmed, each_occurrence, witnesses};
 use super::Snapshot;
@@ -39,9 +42,10 @@ impl ListEntry {
 
 #[derive(Clone, Copy)]
 pub(crate) struct Occurrence {
-    /// The number of its entry, and that entry's first pattern.
+    /// The number of its entry.
     pub entry: usize,
-    pub pattern: usize,
+    /// The bytes of that entry's first pattern.
+    pub len: usize,
     pub is_on_second_side: bool,
     pub position: Position,
     pub place: Place,
@@ -51,6 +55,8 @@ pub(crate) struct Occurrence {
 pub(crate) struct Occurrences<'a> {
     matches: &'a Matches<'a>,
     limit: u64,
+    /// Set if those within the limit are drawn at random.
+    seed: Option<u64>,
     waiting: VecDeque<ListEntry>,
     /// The entries that were sorted together, and what is left of their keys.
     group: Vec<ListEntry>,
@@ -65,7 +71,21 @@ impl<'a> Occurrences<'a> {
     pub fn new(matches: &'a Matches<'a>, entries: Vec<ListEntry>, limit: u64) -> Self {
         let waiting = if limit > 0 { entries.into() } else { VecDeque::new() };
         let sorted = SortedKeys::default();
-        Self { matches, limit, waiting, group: Vec::new(), sorted, last_slot: 0, taken: 0 }
+        Self {
+            matches,
+            limit,
+            seed: None,
+            waiting,
+            group: Vec::new(),
+            sorted,
+            last_slot: 0,
+            taken: 0,
+        }
+    }
+
+    /// With a seed, they are a uniform sample.
+    pub fn drawn_with(self, seed: Option<u64>) -> Self {
+        Self { seed, ..self }
     }
 
     /// The next ones, at most `most`. There are none only at the end.
@@ -103,27 +123,36 @@ impl<'a> Occurrences<'a> {
     fn sort_group(&mut self, lookup: &mut Lookup<'_>) -> Result<()> {
         let matches = self.matches;
         let mut parts = Vec::new();
+        let mut draws = Vec::new();
         let mut suffixes = 0;
         self.group.clear();
         while let Some(entry) = self.waiting.front() {
-            let own = || limited(matches.parts_of(entry.patterns.clone()), self.limit);
-            suffixes += own().map(|part| part.live).sum::<u64>();
             let slot = self.group.len();
+            let all = matches.parts_of(entry.patterns.clone());
+            let all = all.map(|part| Part { pattern: slot, ..part });
+            let own = || limited(all.clone(), self.limit);
+            let seed = self.seed.filter(|_| matches.suffixes(entry.patterns.clone()) > self.limit);
+            suffixes += if seed.is_some() { self.limit } else { own().map(|part| part.live).sum() };
             if slot > 0 && (suffixes > HELD as u64 || slot == GROUP_ENTRIES) {
                 break;
             }
-            parts.extend(own().map(|part| Part { pattern: slot, ..part }));
+            match seed {
+                Some(seed) => draws.push(Draw::new(matches, all.collect(), self.limit, seed)),
+                None => parts.extend(own()),
+            }
             self.group.extend(self.waiting.pop_front());
         }
 
         let mut sorter = KeySorter::default();
-        each_occurrence(lookup, matches, parts, |found| {
+        let mut sort = |found: &[Candidate]| {
             let keys = found.iter().map(|it| {
                 let side = u64::from(matches.needles.is_on_second_side(it.needle));
                 ((it.pattern as u64) << POSITION_BITS | it.position.0) << 1 | side
             });
             sorter.extend(keys).map_err(no_room)
-        })?;
+        };
+        each_occurrence(lookup, matches, parts, &mut sort)?;
+        each_drawn(lookup, matches, draws, sort)?;
         self.sorted = sorter.finish().map_err(no_room)?;
         self.last_slot = 0;
         self.taken = 0;
@@ -161,7 +190,7 @@ impl<'a> Occurrences<'a> {
             let is_on_second_side = key & 1 == 1;
             found.push(Occurrence {
                 entry: *number,
-                pattern: patterns.start,
+                len: self.matches.needles.len_on(patterns.start, is_on_second_side),
                 is_on_second_side,
                 position,
                 place,

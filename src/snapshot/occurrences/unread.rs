@@ -9,6 +9,7 @@ use crate::corpus::Place;
 use crate::ids::{Interval, Position};
 use crate::lookup::Lookup;
 use crate::snapshot::extend::shared_before;
+use crate::snapshot::fields::retain_chosen;
 use crate::snapshot::matches::{Matches, Part};
 
 /// The suffixes of one read.
@@ -87,7 +88,8 @@ impl Unconfirmed {
         Self { walked: Unread::new(walked), scanned: Unscanned::new(matches, scanned) }
     }
 
-    fn all_walked(matches: &Matches<'_>, parts: Vec<Part>) -> Self {
+    /// Parts of one suffix each are then confirmed in their order.
+    pub fn all_walked(matches: &Matches<'_>, parts: Vec<Part>) -> Self {
         Self { walked: Unread::new(parts), scanned: Unscanned::new(matches, Vec::new()) }
     }
 
@@ -101,7 +103,7 @@ impl Unconfirmed {
     }
 
     /// Looks at about `each` more suffixes of some parts, and returns those that have their needle's
-    /// lead and lie inside a document.
+    /// lead and lie inside a document that counts.
     pub fn confirmed(
         &mut self,
         lookup: &mut Lookup<'_>,
@@ -130,6 +132,7 @@ impl Unconfirmed {
         if scans {
             lookup.retain_live(&mut confirmed, |(_, place)| place.doc)?;
         }
+        retain_chosen(lookup, &mut confirmed, |(_, place)| place.doc)?;
         Ok(confirmed)
     }
 }

@@ -3,10 +3,10 @@
 use std::collections::HashMap;
 
 use crate::build::change::changes::Changes;
-use crate::build::ledger::{Draft, Entry, Key, Ledger, Recipe};
 use crate::error::to_json;
 use crate::ids::DocSet;
 use crate::input::{Settings, Sources};
+use crate::ledger::{Draft, Entry, Key, Ledger, Recipe};
 
 pub(super) struct Difference {
     /// The files that are to be read.

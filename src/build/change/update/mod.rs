@@ -5,7 +5,6 @@ mod difference;
 mod recipe;
 
 use std::os::unix::ffi::OsStrExt;
-use std::path::Path;
 use std::sync::atomic::AtomicBool;
 
 use dptrie_rma::Comm;
@@ -21,7 +20,7 @@ use crate::Result;
 use crate::build::Builder;
 use crate::error::{agree, on_root};
 use crate::ids::DocSet;
-use crate::input::{Input, Prefix, Settings, Sources};
+use crate::input::{Input, Settings, Sources};
 
 /// Collective.
 pub(super) fn update(builder: &Builder<'_>, world: &Comm) -> Result<Changes> {
@@ -32,16 +31,10 @@ pub(super) fn update(builder: &Builder<'_>, world: &Comm) -> Result<Changes> {
         let reading = &builder.options.reading;
         let (recipe, is_elsewhere) = on_root(world, || {
             let recipe = choose_recipe(&index, old.as_ref(), given, reading)?;
-            let is_here = std::env::current_dir().is_ok_and(|here| here == recipe.folder);
-            let is_elsewhere = !recipe.folder.is_empty() && !is_here;
+            let is_elsewhere = recipe.is_elsewhere();
             Ok((recipe, is_elsewhere))
         })?;
-        let paths = recipe.inputs.iter().map(|input| Path::new(&input.path));
-        let prefix = match is_elsewhere {
-            true => Prefix::new(recipe.folder.as_ref(), paths.clone()),
-            false => Prefix::default(),
-        };
-        let paths: Vec<_> = paths.map(|path| prefix.before(path)).collect();
+        let (paths, prefix) = recipe.paths(is_elsewhere);
         on_root(world, || {
             paths.iter().try_for_each(|path| check_input(&index, path))?;
             let known = old.iter().flat_map(|old| &old.recipe.mounts);

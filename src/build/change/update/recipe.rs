@@ -9,9 +9,9 @@ use std::path::{Path, PathBuf};
 use indicatif::HumanCount;
 
 use crate::build::Builder;
-use crate::build::ledger::{Followed, Ledger, Recipe, is_fleeting};
 use crate::error::shown;
 use crate::input::{Input, Settings, Sources};
+use crate::ledger::{Followed, Ledger, Recipe, is_fleeting};
 use crate::{Error, Result};
 
 pub(super) fn given_paths(builder: &Builder<'_>) -> Result<Vec<OsString>> {

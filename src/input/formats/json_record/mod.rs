@@ -3,9 +3,11 @@
 mod chat;
 pub(in crate::input) mod padding;
 mod spelling;
+pub(in crate::input) mod strings;
 mod values;
 
 use std::borrow::Cow;
+use std::ops::Range;
 
 use self::chat::Transcript;
 use self::padding::Padding;
@@ -178,12 +180,36 @@ fn find_text<'j>(object: &Object<'j>, paths: &FieldPaths) -> Option<(usize, Cow<
     })
 }
 
-fn take_all(object: &Object<'_>, paths: &FieldPaths, record: &mut Record) -> Result<LeftOut, Flaw> {
+/// Where a value is in `json`. It is looked for if it was taken from a mended copy.
+fn place_of(value: &str, json: &[u8]) -> Option<Range<usize>> {
+    let start = if json.as_ptr_range().contains(&value.as_ptr()) {
+        value.as_ptr().addr() - json.as_ptr().addr()
+    } else {
+        let mut places = memchr::memmem::find_iter(json, value);
+        places.next().filter(|_| places.next().is_none())?
+    };
+    Some(start..start + value.len())
+}
+
+fn take_all(
+    json: &[u8],
+    object: &Object<'_>,
+    paths: &FieldPaths,
+    record: &mut Record,
+) -> Result<LeftOut, Flaw> {
+    if paths.takes_records {
+        take_labels(object, paths, record);
+        record.text.extend_from_slice(json);
+        return Ok(LeftOut::default());
+    }
     let Some((number, value)) = find_text(object, paths) else {
         return Err(Flaw::LacksText(format!("it has {}", lacks_text(paths, &object.paths()))));
     };
     (record.found, record.text_path) = (1, number);
     take_labels(object, paths, record);
+    if value.starts_with('"') {
+        record.string = place_of(&value, json);
+    }
     take_content(object, &value, &paths.text[number], record).map_err(Flaw::Malformed)
 }
 
@@ -194,7 +220,7 @@ pub(in crate::input) fn parse(
     record: &mut Record,
 ) -> Result<LeftOut, Flaw> {
     record.clear();
-    with_object(json, |object| take_all(object, paths, record)).map_err(Flaw::Malformed)?
+    with_object(json, |object| take_all(json, object, paths, record)).map_err(Flaw::Malformed)?
 }
 
 /// The same for only the id and the kept fields.
@@ -210,7 +236,7 @@ pub(super) fn parse_labels(
 
 /// If this is an object, in whatever code page: whether it has the text field.
 pub(super) fn has_text(json: &[u8], paths: &FieldPaths) -> Option<bool> {
-    let has_text = |object: &Object<'_>| find_text(object, paths).is_some();
+    let has_text = |object: &Object<'_>| paths.takes_records || find_text(object, paths).is_some();
     json.starts_with(b"{")
         .then(|| with_object(String::from_utf8_lossy(json).as_bytes(), has_text).ok())?
 }

@@ -5,6 +5,7 @@
 
 mod masks;
 mod pages;
+mod rewrite;
 mod rows;
 
 use std::fs::File;
@@ -18,6 +19,7 @@ use parquet::file::reader::FileReader;
 use parquet::schema::types::SchemaDescriptor;
 
 use self::pages::Pages;
+pub(in crate::input) use self::rewrite::rewrite;
 use self::rows::RowWriter;
 use super::json_record::lacks_text;
 use super::json_record::padding::find_mask;
@@ -51,6 +53,7 @@ struct Chosen {
     full_definition: i16,
     /// Whether a row is one list, and no list of lists.
     is_list: bool,
+    is_repeated: bool,
     is_unsigned: bool,
 }
 
@@ -64,6 +67,7 @@ impl Chosen {
             null_below: schema.leaves[number].null_below,
             full_definition: column.max_def_level(),
             is_list: column.max_rep_level() == 1,
+            is_repeated: column.max_rep_level() > 0,
             is_unsigned: column.converted_type() == ConvertedType::UINT_32,
         })
     }
@@ -97,6 +101,14 @@ impl<'p> Wanted<'p> {
         let (schema, paths) = (Schema::of(columns.root_schema()), &sink.rules.paths);
         let fields: Vec<String> = schema.leaves.iter().map(|leaf| leaf.path.clone()).collect();
         sink.findings.saw_fields(fields.iter().cloned());
+        if paths.takes_records {
+            let wanted = if paths.guesses { &fields } else { &paths.text };
+            let labels: Vec<&str> = wanted.iter().chain([&paths.id]).map(String::as_str).collect();
+            if Projection::of(&schema, &labels[..wanted.len()]).is_some() {
+                let labels = Projection::of(&schema, &labels);
+                return Ok(Self { path: &paths.text[0], text: None, mask: None, labels });
+            }
+        }
         let column_at = |path: &str| Chosen::at(path, &schema, columns);
         let exists = |path: &str| Projection::of(&schema, &[path]).is_some();
         let is_text =

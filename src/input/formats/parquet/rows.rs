@@ -11,6 +11,7 @@ use super::masks::{self, Masks};
 use super::{BATCH, Chosen};
 use crate::corpus::MAX_RECORD_BYTES;
 use crate::input::bytes::fault::{Fault, Outcome, too_long};
+use crate::input::documents::location::{Bounds, Spelling};
 use crate::input::documents::sink::{Record, Sink, Spot};
 
 pub(super) struct RowWriter<'r, 's> {
@@ -29,6 +30,7 @@ impl RowWriter<'_, '_> {
     fn next_row(&mut self) -> Outcome {
         self.rows += 1;
         self.sink.spot = Spot::Row(self.rows);
+        self.sink.bounds = Bounds::of(self.rows - 1..self.rows);
         let json = self.labels.as_mut().map(JsonRows::next).transpose()?;
         let paths = &self.sink.rules.paths;
         match json {
@@ -48,6 +50,10 @@ impl RowWriter<'_, '_> {
         let mut column = Column::new(reader, text.full_definition, BATCH);
         while let Some(row) = column.next_row()? {
             self.next_row()?;
+            if !text.is_repeated {
+                self.sink.bounds.text =
+                    Some((self.rows - 1..self.rows, Spelling::Column(text.number)));
+            }
             let written = match row.values {
                 _ if text.is_null(&row) => self.broken("is null"),
                 all if all.iter().map(|one| one.len()).sum::<usize>() > MAX_RECORD_BYTES => {
@@ -118,6 +124,7 @@ impl RowWriter<'_, '_> {
         for _ in 0..rows {
             self.rows += 1;
             self.sink.spot = Spot::Row(self.rows);
+            self.sink.bounds = Bounds::of(self.rows - 1..self.rows);
             let parsed =
                 json_record::parse(labels.next()?, &self.sink.rules.paths, &mut self.record);
             let written = parsed.map_err(Fault::from).and_then(|left_out| {

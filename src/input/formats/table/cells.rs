@@ -1,5 +1,7 @@
 //! Cuts one row of a table into cells, and marks how it uses quotes.
 
+use std::ops::Range;
+
 use crate::input::bytes::decode::BOM;
 
 /// A way to put quotes, delimiters and line ends into a cell.
@@ -68,6 +70,8 @@ pub(super) struct Row {
     /// The cells, one after the other.
     pub bytes: Vec<u8>,
     ends: Vec<usize>,
+    /// Where each cell is in the text that the row was taken from.
+    pub places: Vec<Range<usize>>,
     pub marks: Marks,
 }
 
@@ -77,10 +81,12 @@ impl Row {
     pub fn split(&mut self, text: &[u8], is_whole: bool, syntax: Syntax) -> Option<usize> {
         self.bytes.clear();
         self.ends.clear();
+        self.places.clear();
         self.marks = Marks::default();
         // Files that were joined keep their byte-order marks.
         let mut at = if text.starts_with(BOM) { BOM.len() } else { 0 };
         loop {
+            let start = at;
             let is_quoted = syntax.dialect != Dialect::Plain && text.get(at) == Some(&b'"');
             if is_quoted {
                 at = self.take_quoted(text, at + 1, syntax);
@@ -89,6 +95,7 @@ impl Row {
             self.marks.quoted |= is_quoted;
             self.marks.stray |= is_quoted && end > at;
             self.ends.push(self.bytes.len());
+            self.places.push(start..end);
             match text[end..] {
                 [] => return (is_whole && end > 0).then_some(end),
                 [b'\r', b'\n', ..] => return Some(end + 2),

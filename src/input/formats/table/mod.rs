@@ -24,6 +24,7 @@ use crate::Format;
 use crate::corpus::MAX_RECORD_BYTES;
 use crate::input::bytes::fault::{Fault, Outcome, too_long};
 use crate::input::bytes::stream::Stream;
+use crate::input::documents::location::{Bounds, Escape, Spelling};
 use crate::input::documents::sink::{Record, Sink, Spot};
 use crate::input::options::rules::FieldPaths;
 use crate::input::sources::findings::{Remark, listed};
@@ -37,6 +38,8 @@ struct Columns {
     text: usize,
     id: Option<usize>,
     kept: Vec<Option<usize>>,
+    /// If a row's JSON stands in for its text: the keys, each with its column.
+    members: Vec<(String, usize)>,
 }
 
 impl Columns {
@@ -47,7 +50,48 @@ impl Columns {
         };
         let id = named(&paths.id);
         let kept = paths.kept.iter().map(named).collect();
-        Self { header, text, id, kept }
+        let fields = match paths.takes_records {
+            false => &[][..],
+            true if paths.guesses => &header.columns,
+            true => &paths.text,
+        };
+        let members = fields.iter().filter_map(|name| Some((name.clone(), named(name)?))).collect();
+        Self { header, text, id, kept, members }
+    }
+
+    /// Those of a row that has been taken from `raw`, which starts at `offset`.
+    fn bounds(&self, row: &Row, raw: &[u8], offset: u64, dialect: Dialect) -> Bounds {
+        let text = || {
+            let place = row.places.get(self.text)?;
+            let cell = self.cell(row, self.text)?;
+            let start = place.start + (row.get(self.text)?.len() - cell.len());
+            let is_bare = raw[start..place.end] == *cell;
+            let escape = match dialect {
+                Dialect::Escaped | Dialect::EscapedEverywhere => Escape::Backslash,
+                _ => Escape::Doubled,
+            };
+            let spelling = match dialect {
+                Dialect::Plain => Spelling::Verbatim,
+                _ if is_bare => Spelling::BareCell(escape),
+                // It cannot write every text.
+                Dialect::Php => return None,
+                _ => Spelling::QuotedCell(escape),
+            };
+            Some((offset + start as u64..offset + place.end as u64, spelling))
+        };
+        Bounds { text: text(), ..Bounds::of(offset..offset + raw.len() as u64) }
+    }
+
+    fn json_of(&self, row: &Row) -> Vec<u8> {
+        let mut json = Vec::new();
+        for (key, column) in &self.members {
+            json.push(if json.is_empty() { b'{' } else { b',' });
+            append_string(key.as_bytes(), &mut json);
+            json.push(b':');
+            append_string(self.cell(row, *column).unwrap_or_default(), &mut json);
+        }
+        json.push(b'}');
+        json
     }
 
     /// As in `Record::found`.
@@ -87,6 +131,9 @@ impl Columns {
             let cell = self.kept[number].and_then(|column| self.cell(row, column));
             cell.map(|cell| append_string(cell, meta)).is_some()
         });
+        if sink.rules.paths.takes_records {
+            return sink.record_with(record, &self.json_of(row));
+        }
         sink.record_with(record, text)
     }
 }
@@ -99,6 +146,8 @@ struct TableReader {
     record: Record,
     /// The line in which the next row starts.
     line: u64,
+    /// Where the window starts.
+    offset: u64,
     is_at_header: bool,
 }
 
@@ -113,6 +162,7 @@ impl TableReader {
             let has_ended = stream.peek(wanted).len() < wanted;
             // The rows before the damage of a stream are read first.
             let damage = if has_ended { stream.check() } else { Ok(()) };
+            self.offset = stream.position();
             let window = stream.peek(wanted);
             let len = self.read_window(window, has_ended && damage.is_ok(), sink)?;
             let left = window.len() - len;
@@ -142,13 +192,15 @@ impl TableReader {
             let raw = &window[done..][..len];
             let first_line = self.line;
             sink.spot = Spot::Line(first_line);
+            let offset = self.offset + done as u64;
+            self.locate(raw, offset, self.quoting.syntax, sink);
             done += len;
             self.line += line_feeds(raw);
             if std::mem::take(&mut self.is_at_header) {
                 continue;
             }
             if self.quoting.rejects(&self.row, raw, sink) {
-                self.write_plain_lines(raw, first_line, sink)?;
+                self.write_plain_lines(raw, offset, first_line, sink)?;
             } else if self.row.marks.stray {
                 let cause = format!(
                     "a cell opens a quote that does not close at its end, up to line {} (if quotes \
@@ -163,17 +215,31 @@ impl TableReader {
         Ok(done)
     }
 
+    fn locate(&self, raw: &[u8], offset: u64, syntax: Syntax, sink: &mut Sink<'_>) {
+        if sink.rules.settings.locates {
+            sink.bounds = self.columns.bounds(&self.row, raw, offset, syntax.dialect);
+        }
+    }
+
     fn write_row(&mut self, sink: &mut Sink<'_>) -> Outcome {
         let written = self.columns.write(&self.row, &mut self.record, sink);
         sink.tolerate(written)
     }
 
     /// Takes each line as a row whose quotes are text.
-    fn write_plain_lines(&mut self, mut raw: &[u8], mut line: u64, sink: &mut Sink<'_>) -> Outcome {
+    fn write_plain_lines(
+        &mut self,
+        mut raw: &[u8],
+        mut offset: u64,
+        mut line: u64,
+        sink: &mut Sink<'_>,
+    ) -> Outcome {
         let plain = Syntax { dialect: Dialect::Plain, ..self.quoting.syntax };
         while let Some(len) = self.row.split(raw, true, plain) {
             sink.spot = Spot::Line(line);
+            self.locate(&raw[..len], offset, plain, sink);
             self.write_row(sink)?;
+            offset += len as u64;
             line += line_feeds(&raw[..len]);
             raw = &raw[len..];
         }
@@ -255,6 +321,7 @@ pub(in crate::input) fn read(
     stream.consume(header.offset);
     let mut reader = TableReader {
         line: header.lines_above + 1,
+        offset: 0,
         is_at_header: has_header,
         columns: Columns::new(header, text, paths),
         quoting,

@@ -17,6 +17,7 @@ use crate::corpus::MAX_RECORD_BYTES;
 use crate::input::bytes::decode::BOM;
 use crate::input::bytes::fault::{Fault, Outcome, too_long};
 use crate::input::bytes::stream::Stream;
+use crate::input::documents::location::Bounds;
 use crate::input::documents::sink::{Record, Sink, Spot};
 
 const MAGIC: &[u8] = b"WARC/";
@@ -31,6 +32,22 @@ const GAP_BYTES: usize = 64;
 fn after_gap(bytes: &[u8]) -> &[u8] {
     let gap = bytes.iter().take_while(|&&byte| byte == 0 || byte.is_ascii_whitespace()).count();
     bytes[gap..].strip_prefix(BOM).unwrap_or(&bytes[gap..])
+}
+
+fn gap_len(bytes: &[u8]) -> usize {
+    bytes.len() - after_gap(bytes).len()
+}
+
+/// The bytes of the gap that a stream of sound records stands at, or else of the record. The flag tells
+/// whether it is a record.
+pub(in crate::input) fn next_piece(stream: &mut Stream<'_>) -> Option<(u64, bool)> {
+    if let gap @ 1.. = gap_len(stream.peek(GAP_BYTES)) {
+        return Some((gap as u64, false));
+    }
+    let head = Head::parse(stream.peek(USUAL_HEAD_BYTES))
+        .or_else(|| Head::parse(stream.peek(LONGEST_HEAD)))?;
+    let len = head.get("Content-Length").and_then(head::number::<u64>)?;
+    Some((len.checked_add(head.size() as u64)?, true))
 }
 
 /// Whether the first line is a version such as `WARC/1.1`.
@@ -54,8 +71,7 @@ pub(in crate::input) fn is_warc(head: &[u8], is_named: bool) -> bool {
 /// Passes over what lies between records, and tells whether more follows.
 fn skip_gap(stream: &mut Stream<'_>) -> Outcome<bool> {
     loop {
-        let ahead = stream.peek(GAP_BYTES);
-        let gap = ahead.len() - after_gap(ahead).len();
+        let gap = gap_len(stream.peek(GAP_BYTES));
         if gap == 0 {
             return Ok(!stream.fill_buf()?.is_empty());
         }
@@ -167,12 +183,14 @@ fn read_record(stream: &mut Stream<'_>, record: &mut Record, sink: &mut Sink<'_>
             return Err(Fault::Record(too_long("record")));
         }
     }
+    let end = stream.position() + len;
     let ahead = stream.peek(len as usize + GAP_BYTES);
     let Some((block, after)) = ahead.split_at_checked(len as usize) else {
         let found = ahead.len() as u64;
         return Err(block_cut_short(stream, found, len));
     };
     check_end(after, len, sink)?;
+    sink.bounds.record.end = end + gap_len(after) as u64;
     let written =
         Payload::of(&head, block, true).and_then(|payload| payload.write(&head, record, sink));
     stream.consume(len as usize);
@@ -187,6 +205,7 @@ pub(in crate::input) fn read(mut stream: Stream<'_>, sink: &mut Sink<'_>) -> Out
     while skip_gap(&mut stream)? {
         records += 1;
         sink.spot = Spot::Record(records);
+        sink.bounds = Bounds::of(stream.position()..stream.position());
         match read_record(&mut stream, &mut record, sink) {
             Ok(true) => has_pages = true,
             Ok(false) => has_others = true,

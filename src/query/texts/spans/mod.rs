@@ -39,7 +39,7 @@ pub(in crate::query) fn maximal(
         if sweeps.is_empty() {
             break;
         }
-        advance(snapshot, &mut sweeps, scope)?;
+        advance(snapshot, &mut sweeps, scope.exact_from(min_len))?;
         let room = SWEEPS.saturating_sub(sweeps.len());
         let halves: Vec<Sweep<'_>> =
             sweeps.iter_mut().filter_map(Sweep::split).take(room).collect();

@@ -1,4 +1,4 @@
-//! Users' text inside HTML.
+//! The frame of a report, and users' text inside it.
 
 use std::ops::Range;
 
@@ -33,3 +33,25 @@ pub fn clipped(text: &[u8], part: Range<usize>, most: usize) -> String {
 
 /// Stands for text that is left out.
 pub const GAP: &str = r#"<span class="gap"> […] </span>"#;
+
+/// A page without scripts, up to its heading.
+pub fn start_of_report(title: &str) -> String {
+    let style = concat!(include_str!("colours.css"), include_str!("report.css"));
+    format!(
+        r#"<!doctype html>
+<html lang="en">
+<head>
+<meta charset="utf-8">
+<meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<title>{title}</title>
+<style>
+{style}</style>
+</head>
+<body>
+<h1>{title}</h1>
+"#
+    )
+}
+
+pub const END_OF_REPORT: &str = "</body>\n</html>\n";

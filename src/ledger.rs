@@ -1,6 +1,6 @@
 //! The ledger: which inputs a build was given, and which documents came of each of their files.
 //!
-//! It is what an update compares with. Only rank 0 holds it, as only that lists the inputs.
+//! It is what an update compares with, and how dedup finds the records of its documents. Only rank 0 holds it, as only that lists the inputs.
 
 use std::collections::BTreeSet;
 use std::ffi::{OsStr, OsString};
@@ -13,14 +13,14 @@ use serde::{Deserialize, Serialize};
 
 use crate::error::{agree, to_json};
 use crate::ids::{DocSet, count_before, pack, unpack};
-use crate::input::{Input, Settings, Sources};
+use crate::input::{Input, Prefix, Settings, Sources};
 use crate::store::files::LEDGER;
 use crate::store::{Destination, Listing, StagedFiles, Stored};
 use crate::{Error, Result};
 
 /// What to read, and how.
 #[derive(Clone, Serialize, Deserialize)]
-pub(super) struct Recipe {
+pub(crate) struct Recipe {
     /// The working folder, from which relative inputs start. It is empty if there are none.
     pub folder: OsString,
     pub inputs: Vec<Followed>,
@@ -31,22 +31,22 @@ pub(super) struct Recipe {
 
 /// An input, as the user spelled it.
 #[derive(Clone, Serialize, Deserialize)]
-pub(super) struct Followed {
+pub(crate) struct Followed {
     pub path: OsString,
     pub has_files: bool,
 }
 
 /// Stands for a document's name, or for a path as it was spelled, which names a plain file's document.
-pub(super) type Key = [u64; 2];
+pub(crate) type Key = [u64; 2];
 
-pub(super) fn key_of(path: &[u8]) -> Key {
+pub(crate) fn key_of(path: &[u8]) -> Key {
     let hash = xxhash_rust::xxh3::xxh3_128(path);
     [hash as u64, (hash >> 64) as u64]
 }
 
 /// A file, or an index that was an input.
 #[derive(Clone)]
-pub(super) struct Entry {
+pub(crate) struct Entry {
     pub key: Key,
     /// It is empty if it is banned, and the file has no document.
     pub path: PathBuf,
@@ -55,7 +55,7 @@ pub(super) struct Entry {
     pub docs: Range<u64>,
 }
 
-pub(super) struct Ledger {
+pub(crate) struct Ledger {
     pub recipe: Recipe,
     /// In the order of their keys.
     pub entries: Vec<Entry>,
@@ -64,7 +64,7 @@ pub(super) struct Ledger {
 }
 
 /// Whether a path means another file in every process.
-pub(super) fn is_fleeting(path: &Path) -> bool {
+pub(crate) fn is_fleeting(path: &Path) -> bool {
     ["/dev/stdin", "/dev/fd", "/proc"].iter().any(|folder| path.starts_with(folder))
 }
 
@@ -75,10 +75,26 @@ impl Recipe {
         let folder = std::env::current_dir().ok().filter(|_| is_needed).unwrap_or_default();
         Self { folder: folder.into(), inputs, mounts: Vec::new(), settings: settings.clone() }
     }
+
+    /// Whether the inputs were named in another working folder than this process's.
+    pub fn is_elsewhere(&self) -> bool {
+        let is_here = std::env::current_dir().is_ok_and(|here| here == self.folder);
+        !self.folder.is_empty() && !is_here
+    }
+
+    /// Where the inputs are, and what has been put before them for that.
+    pub fn paths(&self, is_elsewhere: bool) -> (Vec<PathBuf>, Prefix) {
+        let paths = self.inputs.iter().map(|input| Path::new(&input.path));
+        let prefix = match is_elsewhere {
+            true => Prefix::new(self.folder.as_ref(), paths.clone()),
+            false => Prefix::default(),
+        };
+        (paths.map(|path| prefix.before(path)).collect(), prefix)
+    }
 }
 
 /// A ledger whose files have not been read yet.
-pub(super) struct Draft {
+pub(crate) struct Draft {
     pub recipe: Recipe,
     /// For each source. One that cannot be read again has none.
     pub entries: Vec<Option<Entry>>,

@@ -1,0 +1,169 @@
+//! Turns the verdicts on a rank's documents into the splices of its files.
+
+use std::fs::File;
+use std::io::{BufReader, BufWriter, Seek};
+use std::ops::Range;
+use std::path::Path;
+
+use crate::error::{WithPath, shown};
+use crate::input::documents::location::{Bounds, Location, Skipped, Spelling};
+use crate::input::sources::findings::Kind;
+use crate::input::sources::splices;
+use crate::input::sources::unit::Unit;
+use crate::{Error, Result};
+
+/// What becomes of a document.
+pub(crate) enum Verdict {
+    Keep,
+    Drop,
+    /// It stays with this text, which is its own without some parts.
+    Cut(Vec<u8>),
+}
+
+/// What becomes of a file, or of a split of one.
+#[derive(Clone, Default)]
+pub(super) struct Edits {
+    pub splices: u64,
+    /// By how much they lengthen a split.
+    pub growth: i64,
+    pub is_left_out: bool,
+    /// Set if that is because of damage, so that sound documents go with it.
+    pub is_damaged: bool,
+    /// That of the texts of a Parquet file.
+    pub column: Option<usize>,
+}
+
+/// What is known of the file so far.
+#[derive(Default)]
+struct Progress {
+    unit: usize,
+    /// The end of the last sound record.
+    end: u64,
+    /// The start of a broken record, whose end only the next sound one tells.
+    broken: Option<u64>,
+    /// Whether an element of this JSON array stays.
+    has_element: bool,
+}
+
+pub(super) struct Editor<'a> {
+    units: &'a [Unit],
+    /// The folder that the scratch file is in, as the user named it.
+    folder: &'a Path,
+    scratch: BufWriter<File>,
+    edits: Vec<Edits>,
+    progress: Progress,
+}
+
+fn cannot_change(location: &Location, why: &str) -> Error {
+    Error::Input(format!("{} would have to change, but {why}", shown(&location.path)))
+}
+
+impl<'a> Editor<'a> {
+    pub fn new(units: &'a [Unit], scratch: File, folder: &'a Path) -> Self {
+        let edits = vec![Edits::default(); units.len()];
+        Self {
+            units,
+            folder,
+            scratch: BufWriter::new(scratch),
+            edits,
+            progress: Progress::default(),
+        }
+    }
+
+    /// Takes all documents, and all that is skipped, in order.
+    pub fn take(&mut self, location: &Location, verdict: Verdict) -> Result<()> {
+        if location.unit != self.progress.unit {
+            self.end_broken(u64::MAX)?;
+            self.progress = Progress { unit: location.unit, ..Progress::default() };
+        }
+        let unit = &self.units[location.unit];
+        let is_member =
+            unit.path().is_none_or(|path| path.as_os_str() != location.path.as_os_str());
+        let is_kept = matches!(verdict, Verdict::Keep);
+        let edits = &mut self.edits[location.unit];
+        let is_series =
+            matches!(location.kind, Some(Kind::Jsonl | Kind::Lines | Kind::Table | Kind::Warc));
+        match (location.skipped, location.kind) {
+            _ if is_member && !is_kept => {
+                return Err(cannot_change(
+                    location,
+                    "archives are not written again; unpack it first",
+                ));
+            }
+            _ if is_member => {}
+            (Some(Skipped::UnreadableFile), _) if unit.split.is_some() => {
+                self.progress.broken = Some(0)
+            }
+            (Some(Skipped::UnreadableFile), _) => edits.is_left_out = true,
+            (Some(Skipped::Record), _) if is_series => {
+                self.progress.broken.get_or_insert(location.bounds.record.start);
+            }
+            (Some(Skipped::RestOfFile), _) if is_series => {
+                self.progress.broken.get_or_insert(self.progress.end);
+            }
+            (Some(Skipped::RestOfFile), _) => {
+                edits.is_left_out = true;
+                edits.is_damaged = true;
+            }
+            (_, Some(kind)) if kind.is_whole() && matches!(verdict, Verdict::Drop) => {
+                edits.is_left_out = true;
+            }
+            (_, Some(kind))
+                if is_series || kind.is_whole() || matches!(kind, Kind::Json | Kind::Parquet) =>
+            {
+                self.edit(location, verdict)?;
+            }
+            _ if is_kept => {}
+            _ => {
+                let why = "files of its format are not written again; convert it to JSONL first";
+                return Err(cannot_change(location, why));
+            }
+        }
+        Ok(())
+    }
+
+    fn edit(&mut self, location: &Location, verdict: Verdict) -> Result<()> {
+        let Bounds { record, separator, text } = &location.bounds;
+        self.end_broken(record.start)?;
+        self.progress.end = record.end;
+        self.progress.has_element &= *separator > 0;
+        let after_previous = record.start - separator;
+        if let Verdict::Drop = verdict {
+            return self.splice(after_previous..record.end, None);
+        }
+        if !std::mem::replace(&mut self.progress.has_element, true) && *separator > 0 {
+            self.splice(after_previous..record.start, None)?;
+        }
+        let Verdict::Cut(remains) = verdict else { return Ok(()) };
+        let Some((bytes, spelling)) = text else {
+            let why = "its text is not one string that can be cut, as in a chat or a WARC record; \
+                       pass --max-share 0 to drop such documents whole";
+            return Err(cannot_change(location, why));
+        };
+        if let Spelling::Column(number) = spelling {
+            self.edits[location.unit].column = Some(*number);
+        }
+        self.splice(bytes.clone(), Some(&spelling.spell(&remains)))
+    }
+
+    fn end_broken(&mut self, end: u64) -> Result<()> {
+        self.progress.broken.take().map_or(Ok(()), |start| self.splice(start..end, None))
+    }
+
+    fn splice(&mut self, bytes: Range<u64>, replacement: Option<&[u8]>) -> Result<()> {
+        let edits = &mut self.edits[self.progress.unit];
+        edits.splices += 1;
+        if let Some(split) = self.units[self.progress.unit].split {
+            let removed = bytes.end.min(split.end - split.start) - bytes.start;
+            edits.growth += replacement.map_or(0, <[u8]>::len) as i64 - removed as i64;
+        }
+        splices::write(&mut self.scratch, &bytes, replacement).doing("write", self.folder)
+    }
+
+    /// The edits of each unit, and the file that has their splices one after the other.
+    pub fn finish(mut self) -> Result<(Vec<Edits>, BufReader<File>)> {
+        self.end_broken(u64::MAX)?;
+        self.scratch.rewind().doing("write", self.folder)?;
+        Ok((self.edits, BufReader::new(self.scratch.into_parts().0)))
+    }
+}

@@ -1,0 +1,18 @@
+//! Writes the inputs again, with their names, formats and compressions, and without some of their text.
+//!
+//! It takes two passes. A [`Scan`] reads the documents as a build does, and has each judged where it is
+//! read. The editor turns the verdicts into *splices*: ranges of the file's bytes that go or are replaced.
+//! The second pass copies each file and applies them, so all other bytes stay as they are. A file without
+//! splices is not even unpacked.
+
+mod copy;
+mod editor;
+mod scan;
+mod shared;
+mod targets;
+mod watch;
+mod write;
+
+pub(crate) use self::editor::Verdict;
+pub(crate) use self::scan::{Located, Scan};
+pub(crate) use self::write::Mirror;

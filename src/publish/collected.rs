@@ -1,0 +1,72 @@
+//! A file for which each rank writes rows as it works, and which rank 0 puts together at the end.
+
+use std::fs::File;
+use std::io::{BufWriter, Read, Seek, Write};
+use std::path::{Path, PathBuf};
+
+use dptrie_rma::{Comm, wait_outside};
+
+use super::file::OutputFile;
+use super::staged::Staged;
+use crate::error::{WithPath, agree};
+use crate::{Error, Result};
+
+/// The bytes that travel at a time.
+const SENT_TOGETHER: u64 = 8 << 20;
+
+pub(crate) struct Collected {
+    given: PathBuf,
+    /// On rank 0.
+    file: Option<OutputFile>,
+    rows: BufWriter<File>,
+}
+
+fn no_room(cause: std::io::Error) -> Error {
+    Error::io("keep the rows of a log or report in TMPDIR,", &std::env::temp_dir(), &cause)
+}
+
+impl Collected {
+    /// Collective.
+    pub fn create(comm: &Comm, given: &Path) -> Result<Self> {
+        if given == "-" {
+            return Err(Error::Usage("a log or a report needs a file, and - is none".into()));
+        }
+        let is_root = comm.is_root();
+        let create = || {
+            let file =
+                is_root.then(|| OutputFile::create(given)).transpose().doing("write", given)?;
+            let rows = BufWriter::new(tempfile::tempfile().map_err(no_room)?);
+            Ok(Self { given: given.into(), file, rows })
+        };
+        agree(comm, comm.compute(create))
+    }
+
+    /// Local.
+    pub fn write(&mut self, bytes: &[u8]) -> Result<()> {
+        self.rows.write_all(bytes).map_err(no_room)
+    }
+
+    /// Writes rank 0's `start`, the rows in the order of the ranks, and its `end`. Rank 0 gets what is
+    /// left to publish. Collective.
+    pub fn finish(mut self, comm: &Comm, start: &[u8], end: &[u8]) -> Result<Option<Staged>> {
+        let given = &self.given;
+        let mut append = |bytes: &[u8]| match &mut self.file {
+            Some(file) => wait_outside(|| file.write_all(bytes)).doing("write", given),
+            None => Ok(()),
+        };
+        let len = self.rows.stream_position().and_then(|len| self.rows.rewind().map(|()| len));
+        let len = agree(comm, append(start).and(len.map_err(no_room)))?;
+        for (sender, len) in comm.ranks().zip(comm.all_gather_one(len)) {
+            for _ in 0..len.div_ceil(SENT_TOGETHER) {
+                let wanted = if sender == comm.rank() { SENT_TOGETHER } else { 0 };
+                let mut bytes = Vec::new();
+                let read = self.rows.get_ref().take(wanted).read_to_end(&mut bytes);
+                let written = append(comm.gather_at_root(&bytes).items());
+                agree(comm, read.map_err(no_room).and(written))?;
+            }
+        }
+        agree(comm, append(end))?;
+        let finish = || self.file.map(OutputFile::finish).transpose().doing("write", given);
+        Ok(agree(comm, comm.compute(finish))?.flatten())
+    }
+}
