@@ -10,7 +10,7 @@ use xxhash_rust::xxh3::xxh3_64;
 
 use super::options::DecontaminateOptions;
 use super::test_sets::TestSets;
-use crate::corpus::loose::for_each_word;
+use crate::corpus::loose::{for_each_word, stands_alone};
 use crate::{Error, Result};
 
 /// The base of the rolling hash.
@@ -41,9 +41,9 @@ pub(super) fn distinct(found: &[Found]) -> Vec<usize> {
 }
 
 /// A Bloom filter with three bits of one word for each hash.
-struct Filter(Vec<u64>);
+struct Bloom(Vec<u64>);
 
-impl Filter {
+impl Bloom {
     fn new(hashes: usize) -> Self {
         Self(vec![0; (hashes / 4).max(1 << 10)])
     }
@@ -88,8 +88,8 @@ pub(super) struct Grams {
     /// The lengths that grams have, the shortest first, each with that power of the base.
     lens: Vec<(usize, u64)>,
     /// It has the last words of each gram, as many as the shortest has.
-    ends: Filter,
-    wholes: Filter,
+    ends: Bloom,
+    wholes: Bloom,
     /// For each text, whether it has no gram.
     pub are_too_short: Vec<bool>,
 }
@@ -102,15 +102,20 @@ impl Grams {
         let mut are_too_short = Vec::new();
         for (number, text) in tests.texts.iter().enumerate() {
             let first = words.len();
-            for_each_word(text.text.as_bytes(), |word, _| words.push(xxh3_64(word)));
+            // A letter that is a word by itself says about half as much as another word.
+            let mut halves = 0;
+            for_each_word(text.text.as_bytes(), |word, _| {
+                words.push(xxh3_64(word));
+                halves += if stands_alone(word) { 1 } else { 2 };
+            });
             if words.len().max(number) > u32::MAX as usize {
                 return Err(Error::Memory(
                     "the test sets are too large; take some at a time".into(),
                 ));
             }
             let len = options.words.min(words.len() - first);
-            are_too_short.push(len < options.fewest_words());
-            if len < options.fewest_words() {
+            are_too_short.push(len < options.words && halves < 2 * options.fewest_words());
+            if are_too_short[number] {
                 continue;
             }
             if !lens.contains(&len) {
@@ -132,8 +137,8 @@ impl Grams {
         grams.dedup_by(|a, b| (a.hash, a.text) == (b.hash, b.text) && words_of(a) == words_of(b));
         lens.sort_unstable();
 
-        let mut ends = Filter::new(grams.len());
-        let mut wholes = Filter::new(grams.len());
+        let mut ends = Bloom::new(grams.len());
+        let mut wholes = Bloom::new(grams.len());
         for gram in &grams {
             ends.insert(hash_of(&words_of(gram)[gram.len as usize - lens[0]..]));
             wholes.insert(gram.hash);

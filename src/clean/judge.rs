@@ -5,11 +5,11 @@ use std::ops::Range;
 
 use super::grams::{Found, Grams, distinct};
 use super::log::{Logs, Passage, Removal};
-use super::summary::Tally;
+use super::summary::Sightings;
 use super::test_sets::TestSets;
 use crate::Result;
 use crate::corpus::loose::for_each_word;
-use crate::input::{Located, Verdict};
+use crate::input::{ReadDocument, Verdict};
 
 /// A cut brings words together, which may make another passage. After so many cuts a document is dropped.
 const MOST_CUTS: usize = 8;
@@ -21,7 +21,7 @@ pub(super) struct Judge<'a> {
     grams: &'a Grams,
     are_common: &'a [bool],
     cuts: bool,
-    pub tally: Tally,
+    pub sightings: Sightings,
 }
 
 /// Finds that overlap, with all their bytes.
@@ -40,15 +40,31 @@ fn joined(found: &mut [Found]) -> Vec<(Range<usize>, &[Found])> {
     runs
 }
 
-fn without(text: &[u8], found: &mut [Found]) -> Vec<u8> {
-    let mut remains = Vec::new();
-    let mut from = 0;
-    for (bytes, _) in joined(found) {
-        remains.extend_from_slice(&text[from..bytes.start]);
-        from = bytes.end;
+/// A text without some passages.
+struct Remains {
+    text: Vec<u8>,
+    /// Where each of its parts starts, here and in the whole text.
+    starts: Vec<(usize, usize)>,
+}
+
+impl Remains {
+    fn of(whole: &[u8], found: &mut [Found]) -> Self {
+        let mut text = Vec::new();
+        let mut starts = vec![(0, 0)];
+        let mut from = 0;
+        for (bytes, _) in joined(found) {
+            text.extend_from_slice(&whole[from..bytes.start]);
+            from = bytes.end;
+            starts.push((text.len(), from));
+        }
+        text.extend_from_slice(&whole[from..]);
+        Self { text, starts }
     }
-    remains.extend_from_slice(&text[from..]);
-    remains
+
+    fn origin_of(&self, offset: usize) -> usize {
+        let (own, whole) = self.starts[self.starts.partition_point(|&(own, _)| own <= offset) - 1];
+        whole + (offset - own)
+    }
 }
 
 fn has_words(text: &[u8]) -> bool {
@@ -59,7 +75,7 @@ fn has_words(text: &[u8]) -> bool {
 
 impl<'a> Judge<'a> {
     pub fn new(tests: &'a TestSets, grams: &'a Grams, are_common: &'a [bool], cuts: bool) -> Self {
-        Self { tests, grams, are_common, cuts, tally: Tally::new(grams.len()) }
+        Self { tests, grams, are_common, cuts, sightings: Sightings::new(grams.len()) }
     }
 
     fn find(&self, text: &[u8]) -> Vec<Found> {
@@ -68,19 +84,20 @@ impl<'a> Judge<'a> {
         found
     }
 
-    pub fn verdict(&mut self, document: &Located<'_>, logs: &mut Logs) -> Result<Verdict> {
-        self.tally.documents += 1;
+    pub fn verdict(&mut self, document: &ReadDocument<'_>, logs: &mut Logs) -> Result<Verdict> {
+        self.sightings.documents += 1;
         let mut found = self.find(document.text);
         if found.is_empty() {
             return Ok(Verdict::Keep);
         }
         for gram in distinct(&found) {
-            self.tally.holders[gram] += 1;
+            self.sightings.holders[gram] += 1;
         }
         let may_cut = self.cuts && document.can_be_cut();
         let remains = if may_cut { self.cut(document.text, &mut found) } else { None };
-        self.tally.uncuttable += u64::from(self.cuts && !may_cut);
-        *if remains.is_some() { &mut self.tally.cut } else { &mut self.tally.dropped } += 1;
+        self.sightings.uncuttable += u64::from(self.cuts && !may_cut);
+        self.sightings.cut += u64::from(remains.is_some());
+        self.sightings.dropped += u64::from(remains.is_none());
 
         let passages = joined(&mut found).into_iter();
         let passages =
@@ -90,15 +107,19 @@ impl<'a> Judge<'a> {
         Ok(remains.map_or(Verdict::Drop, Verdict::Cut))
     }
 
-    /// What is left of a text without its passages, if that has any words.
-    fn cut(&self, text: &[u8], found: &mut [Found]) -> Option<Vec<u8>> {
-        let mut remains = without(text, found);
+    /// What is left of a text without its passages, if that has any words. Those that the cuts make are
+    /// added to `found`.
+    fn cut(&self, text: &[u8], found: &mut Vec<Found>) -> Option<Vec<u8>> {
         for _ in 0..MOST_CUTS {
-            let mut found = self.find(&remains);
-            if found.is_empty() {
-                return has_words(&remains).then_some(remains);
+            let remains = Remains::of(text, found);
+            let new = self.find(&remains.text);
+            if new.is_empty() {
+                return has_words(&remains.text).then_some(remains.text);
             }
-            remains = without(&remains, &mut found);
+            for Found { gram, bytes } in new {
+                let bytes = remains.origin_of(bytes.start)..remains.origin_of(bytes.end - 1) + 1;
+                found.push(Found { gram, bytes });
+            }
         }
         None
     }

@@ -8,7 +8,7 @@ use dptrie_rma::Comm;
 use super::options::DecontaminateOptions;
 use super::test_sets::TestSets;
 use crate::Result;
-use crate::input::{Located, Spot};
+use crate::input::{ReadDocument, Spot};
 use crate::print::html::{END_OF_REPORT, clipped, escaped};
 use crate::print::json::{append, text_field};
 use crate::publish::{Collected, Staged};
@@ -24,7 +24,7 @@ pub(super) struct Passage {
 }
 
 pub(super) struct Removal<'a> {
-    pub document: &'a Located<'a>,
+    pub document: &'a ReadDocument<'a>,
     pub is_cut: bool,
     /// In order. There is one at least.
     pub passages: Vec<Passage>,

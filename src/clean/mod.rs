@@ -23,7 +23,7 @@ pub use self::options::DecontaminateOptions;
 pub use self::summary::{Decontaminated, Leaks};
 use self::test_sets::TestSets;
 use crate::error::{agree, on_root};
-use crate::input::{Input, Located, Mirror, Scan, Settings, Sources, Verdict};
+use crate::input::{Input, Mirror, ReadDocument, Scan, Settings, Sources, Verdict};
 use crate::monitor::Monitor;
 use crate::publish::{publish_on_root, refuse_inputs, refuse_overlaps};
 use crate::store::{Shards, refuse_file_of_index};
@@ -38,6 +38,8 @@ pub(crate) fn decontaminate(
     monitor: &Monitor<'_>,
 ) -> Result<Decontaminated> {
     options.check()?;
+    // As plain text, the escapes of a shard would hide its leaks, and one leak would cost all of it.
+    let settings = &Settings { needs_text_field: true, ..settings.clone() };
     let files: Vec<&Path> = options.files().map(PathBuf::as_path).collect();
     let sources = Sources::list(comm, inputs, settings)?;
     on_root(comm, || {
@@ -60,7 +62,7 @@ pub(crate) fn decontaminate(
         None => vec![false; grams.len()],
     };
     let mut judge = Judge::new(&tests, &grams, &are_common, options.cut);
-    let verdict = &mut |document: &Located<'_>| judge.verdict(document, &mut logs);
+    let verdict = &mut |document: &ReadDocument<'_>| judge.verdict(document, &mut logs);
     let (scanned, judged) = match &mirror {
         Some(mirror) => {
             let (scanned, judged) = mirror.judge(comm, monitor, verdict)?;
@@ -73,13 +75,13 @@ pub(crate) fn decontaminate(
         told.warnings.extend(mirror.write(comm, monitor, judged)?);
     }
 
-    let tally = judge.tally.joined(comm);
-    let summary = Decontaminated::of(&tests, &grams, &are_common, &tally);
+    let sightings = judge.sightings.joined(comm);
+    let summary = Decontaminated::of(&tests, &grams, &are_common, &sightings);
     let mut staged =
-        logs.finish(comm, || report::start(&tests, &grams, &tally, &summary, options))?;
+        logs.finish(comm, || report::start(&tests, &grams, &sightings, &summary, options))?;
     staged.extend(folder.and_then(Shards::into_staged));
     told.warnings.extend(publish_on_root(comm, staged)?);
-    for warning in told.warnings.into_iter().chain(tally.warning()) {
+    for warning in told.warnings.into_iter().chain(sightings.warning()) {
         monitor.warn(&warning);
     }
     for line in &told.account {

@@ -4,7 +4,7 @@ use indicatif::HumanCount;
 
 use super::grams::Grams;
 use super::options::DecontaminateOptions;
-use super::summary::{Decontaminated, Leaks, Tally};
+use super::summary::{Decontaminated, Leaks, Sightings};
 use super::test_sets::{TestSets, Text};
 use crate::print::figures::{counted, percent};
 use crate::print::html::{clipped, escaped, start_of_report};
@@ -15,7 +15,7 @@ const SHOWN_BYTES: usize = 600;
 pub(super) fn start(
     tests: &TestSets,
     grams: &Grams,
-    tally: &Tally,
+    sightings: &Sightings,
     summary: &Decontaminated,
     options: &DecontaminateOptions,
 ) -> String {
@@ -32,7 +32,7 @@ pub(super) fn start(
         .map(|(count, what)| format!("<div><b>{}</b>{what}</div>", HumanCount(count)));
     let sets: String = summary.test_sets.iter().map(row_of_set).collect();
     let leaked =
-        tests.texts.iter().zip(tally.leaked_texts(grams)).filter(|(_, is_leaked)| *is_leaked);
+        tests.texts.iter().zip(sightings.leaked_texts(grams)).filter(|(_, is_leaked)| *is_leaked);
     let records: String = leaked.map(|(text, _)| row_of_text(text, tests)).collect();
     format!(
         r#"{}<p class="faint">{rule}</p>

@@ -36,7 +36,7 @@ pub struct Leaks {
 }
 
 /// What one rank has met, or all.
-pub(super) struct Tally {
+pub(super) struct Sightings {
     pub documents: u64,
     pub dropped: u64,
     pub cut: u64,
@@ -46,7 +46,7 @@ pub(super) struct Tally {
     pub holders: Vec<u64>,
 }
 
-impl Tally {
+impl Sightings {
     pub fn new(grams: usize) -> Self {
         Self { documents: 0, dropped: 0, cut: 0, uncuttable: 0, holders: vec![0; grams] }
     }
@@ -87,25 +87,35 @@ fn texts_with_any(grams: &Grams, is_chosen: impl Fn(usize) -> bool) -> Vec<bool>
 }
 
 impl Decontaminated {
-    pub(super) fn of(tests: &TestSets, grams: &Grams, are_common: &[bool], tally: &Tally) -> Self {
+    pub(super) fn of(
+        tests: &TestSets,
+        grams: &Grams,
+        are_common: &[bool],
+        sightings: &Sightings,
+    ) -> Self {
         let named = |name: &String| Leaks { test_set: name.clone(), ..Leaks::default() };
         let mut test_sets: Vec<Leaks> = tests.names.iter().map(named).collect();
-        let are_leaked = tally.leaked_texts(grams);
+        let are_leaked = sightings.leaked_texts(grams);
         let have_common = texts_with_any(grams, |gram| are_common[gram]);
-        // For each record, whether it has leaked and whether it has a common passage.
-        let mut records = vec![[false; 2]; tests.records.len()];
+        let mut leaked_records = vec![false; tests.records.len()];
+        let mut common_records = vec![false; tests.records.len()];
         for (number, text) in tests.texts.iter().enumerate() {
-            records[text.record][0] |= are_leaked[number];
-            records[text.record][1] |= have_common[number];
+            leaked_records[text.record] |= are_leaked[number];
+            common_records[text.record] |= have_common[number];
             test_sets[tests.records[text.record].set].skipped +=
                 u64::from(grams.are_too_short[number]);
         }
-        for (record, [is_leaked, has_common]) in tests.records.iter().zip(records) {
+        for (number, record) in tests.records.iter().enumerate() {
             let leaks = &mut test_sets[record.set];
             leaks.records += 1;
-            leaks.leaked += u64::from(is_leaked);
-            leaks.common += u64::from(has_common && !is_leaked);
+            leaks.leaked += u64::from(leaked_records[number]);
+            leaks.common += u64::from(common_records[number] && !leaked_records[number]);
         }
-        Self { documents: tally.documents, dropped: tally.dropped, cut: tally.cut, test_sets }
+        Self {
+            documents: sightings.documents,
+            dropped: sightings.dropped,
+            cut: sightings.cut,
+            test_sets,
+        }
     }
 }

@@ -1,6 +1,6 @@
 //! Reads the texts of the test sets.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
 
 use dptrie_rma::Comm;
@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 use super::grams::Grams;
 use super::options::DecontaminateOptions;
 use crate::error::shown;
-use crate::input::{Input, Located, Scan, Settings, Sources, Verdict, strings_in};
+use crate::input::{Input, ReadDocument, Scan, Settings, Sources, Verdict, strings_in};
 use crate::monitor::Monitor;
 use crate::print::figures::counted;
 use crate::publish::refuse_inputs;
@@ -51,6 +51,8 @@ struct Census {
     /// The files that are one text each, and the documents that lack all fields although some are named.
     whole_files: Vec<String>,
     fieldless: Vec<String>,
+    /// The files that only describe it.
+    cards: BTreeSet<String>,
 }
 
 impl TestSets {
@@ -92,15 +94,22 @@ impl TestSets {
         let scanned = scan.read(&comm, &Monitor::new(&comm, None), &mut |document| {
             if document.path() == path || !document.is_card() {
                 self.add(document, fields, &mut census);
+            } else {
+                census.cards.insert(shown(document.path()));
             }
             Ok(Verdict::Keep)
         })?;
         let told = scan.conclude(scanned)?;
+        if let Some(file) = told.unreadable.filter(|_| !settings.skip_broken) {
+            return Err(Error::Input(format!(
+                "a part of a test set cannot be looked for: {file}; or name its other files one by one"
+            )));
+        }
         self.warnings.extend(told.warnings.iter().map(|warning| with_own_flags(warning)));
         self.judge(&shown(path), fields, &census, &told.fields, settings.format)
     }
 
-    fn add(&mut self, document: &Located<'_>, fields: &[String], census: &mut Census) {
+    fn add(&mut self, document: &ReadDocument<'_>, fields: &[String], census: &mut Census) {
         let record = self.records.len();
         if document.has_fields() {
             for (field, strings) in strings_in(document.text, fields) {
@@ -118,7 +127,8 @@ impl TestSets {
                 census.whole_files.push(shown(document.path()));
             }
         } else {
-            return census.fieldless.push(shown(document.path()));
+            census.fieldless.push(shown(document.path()));
+            return;
         }
         census.records += 1;
         let name = String::from_utf8_lossy(document.name).into_owned();
@@ -163,6 +173,12 @@ impl TestSets {
             self.warnings.push(format!(
                 "{first} is taken as one text; pass --against-format lines if each line is one, or raw \
                  to say that this is meant"
+            ));
+        }
+        if !census.cards.is_empty() {
+            self.notes.push(format!(
+                "these only describe {set}, and are no tests: {:?}",
+                Vec::from_iter(&census.cards)
             ));
         }
         if named.is_empty() && !census.fields.is_empty() {

@@ -126,6 +126,11 @@ pub(crate) fn for_each_word(text: &[u8], mut visit: impl FnMut(&[u8], Range<usiz
     word.end(&mut visit);
 }
 
+/// Whether a word is a letter of a script that is written without spaces.
+pub(crate) fn stands_alone(word: &[u8]) -> bool {
+    class_at(word, 0).0 == Class::Alone
+}
+
 /// A word while it is read.
 #[derive(Default)]
 struct Word {

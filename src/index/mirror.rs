@@ -7,22 +7,23 @@
 use std::collections::HashMap;
 use std::ops::Range;
 use std::os::unix::ffi::OsStrExt;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use dptrie_rma::Comm;
 
 use super::Index;
+use super::pairing::Pairing;
 use crate::error::{agree, on_root, shown};
-use crate::input::{Input, Located, Mirror, Scan, Settings, Sources, Verdict};
+use crate::input::{Input, Mirror, Scan, Settings, Sources};
 use crate::ledger::{Entry, Key, Ledger, key_of};
 use crate::monitor::Monitor;
 use crate::publish::{Shared, refuse_inputs};
-use crate::query::{Cut, CutReader, Cuts, digest};
+use crate::query::Cuts;
 use crate::snapshot::Pass;
 use crate::store::{self, Listing};
 use crate::{DedupSummary, Error, Result};
 
-const WITHOUT: &str = "leave out --mirror to write what the index holds";
+pub(super) const WITHOUT: &str = "leave out --mirror to write what the index holds";
 
 /// The inputs of an index, as its ledger has them.
 pub(super) struct Inputs<'a> {
@@ -102,14 +103,33 @@ impl<'a> Inputs<'a> {
         }
 
         let mut summary = dedup(&mut cuts)?;
-        let mut judge = agree(comm, cuts.into_reader().and_then(|cuts| Judge::new(cuts, &docs)))?;
-        let (_, judged) = mirror.judge(comm, monitor, &mut |document| judge.verdict(document))?;
-        agree(comm, judge.finish(path))?;
+        let mut pairing =
+            agree(comm, cuts.into_reader().and_then(|cuts| Pairing::new(cuts, &docs)))?;
+        let (scanned, judged) =
+            mirror.judge(comm, monitor, &mut |document| pairing.verdict(document))?;
+        agree(comm, pairing.finish(path))?;
         let warnings = [summary.warning, compared.warning, mirror.write(comm, monitor, judged)?];
-        let warnings: Vec<String> = warnings.into_iter().flatten().collect();
+        let warnings: Vec<String> =
+            warnings.into_iter().flatten().chain(scan.losses(&scanned)).collect();
         summary.warning = (comm.is_root() && !warnings.is_empty()).then(|| warnings.join("; "));
         Ok(summary)
     }
+}
+
+/// Fails if an output is one of the files that an index is known to be built from. Collective.
+pub(super) fn refuse_input_of(index: &Index, output: &Path) -> Result<()> {
+    let comm = &index.team.comm;
+    let Some((path, _)) = &index.provenance.watched else { return Ok(()) };
+    if !on_root(comm, || Ok(output.is_file()))? {
+        return Ok(());
+    }
+    let ledger = Ledger::read(comm, &Listing::open(comm, path)?)?;
+    on_root(comm, || {
+        let Some(Ledger { recipe, entries, .. }) = &ledger else { return Ok(()) };
+        let files =
+            Vec::from_iter(entries.iter().map(|it| Path::new(&recipe.folder).join(&it.path)));
+        refuse_inputs(&[output], files.iter().map(PathBuf::as_path))
+    })
 }
 
 fn lacks_inputs(index: &Path, what: &str) -> Error {
@@ -171,50 +191,4 @@ fn own_share(comm: &Comm, mut all: &[[u64; 2]], files: usize) -> Vec<Range<u64>>
     let share = |count: u64| all.split_off(..count as usize).unwrap_or_default();
     let shares: Vec<&[[u64; 2]]> = counts.into_iter().map(share).collect();
     comm.exchange(&shares).items().iter().map(|&[start, end]| start..end).collect()
-}
-
-/// Pairs the records of a rank's files with the documents of the index.
-struct Judge<'a> {
-    cuts: CutReader,
-    next: Option<Cut>,
-    /// Those of each file.
-    docs: &'a [Range<u64>],
-}
-
-impl<'a> Judge<'a> {
-    /// Local, as all of these.
-    fn new(mut cuts: CutReader, docs: &'a [Range<u64>]) -> Result<Self> {
-        Ok(Self { next: cuts.next()?, cuts, docs })
-    }
-
-    fn verdict(&mut self, document: &Located<'_>) -> Result<Verdict> {
-        let is_this = |cut: &mut Cut| {
-            self.docs[document.unit()].contains(&cut.doc)
-                && cut.digest == digest(document.name, document.meta, document.text)
-        };
-        let Some(cut) = self.next.take_if(is_this) else { return Ok(Verdict::Drop) };
-        self.next = self.cuts.next()?;
-        if cut.is_dropped {
-            return Ok(Verdict::Drop);
-        }
-        let Some(last) = cut.ranges.last() else { return Ok(Verdict::Keep) };
-        let mut remains = Vec::new();
-        let mut from = 0;
-        for range in &cut.ranges {
-            remains.extend_from_slice(&document.text[from..range.start as usize]);
-            from = range.end as usize;
-        }
-        remains.extend_from_slice(&document.text[last.end as usize..]);
-        Ok(Verdict::Cut(remains))
-    }
-
-    /// Fails unless each document has had its record.
-    fn finish(self, index: &Path) -> Result<()> {
-        let Some(cut) = self.next else { return Ok(()) };
-        Err(Error::Input(format!(
-            "document {} of {} is not in its file as the index has it; build the index again, or {WITHOUT}",
-            cut.doc,
-            shown(index)
-        )))
-    }
 }

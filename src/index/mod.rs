@@ -4,6 +4,7 @@ mod export;
 mod info;
 mod mirror;
 mod open;
+mod pairing;
 mod passes;
 mod shared;
 mod whole;

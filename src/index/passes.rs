@@ -7,7 +7,7 @@ use std::sync::Arc;
 use dptrie_rma::Comm;
 
 use super::Index;
-use super::mirror::Inputs;
+use super::mirror::{Inputs, refuse_input_of};
 use crate::error::{on_root, same_on_all_ranks};
 use crate::monitor::Monitor;
 use crate::publish::{Collected, Staged, publish_on_root, refuse_overlaps};
@@ -96,6 +96,9 @@ impl Index {
         let pass = Pass::new(&self.engine, &self.team, &monitor);
         let log = files.log.as_mut();
         let Some(folder) = files.folder.as_ref().filter(|_| options.mirror) else {
+            if let Some(log) = &options.log {
+                refuse_input_of(self, log)?;
+            }
             let outputs = Outputs { shards: files.folder.as_ref(), cuts: None, log };
             return query::dedup(pass, options, outputs, reporters, &mut sink);
         };

@@ -39,12 +39,12 @@ fn spelled(text: &str) -> Vec<String> {
 }
 
 fn grams_of(text: &str, len: usize, fewest: usize) -> Vec<Gram> {
+    let weight: f64 = words(text).iter().map(|word| if word.is_alone() { 0.5 } else { 1.0 }).sum();
     let words = spelled(text);
-    if words.len() < fewest {
-        Vec::new()
-    } else {
-        words.windows(len.min(words.len())).map(Vec::from).collect()
+    if words.len() < len && weight < fewest as f64 {
+        return Vec::new();
     }
+    words.windows(len.min(words.len())).map(Vec::from).collect()
 }
 
 fn holds(words: &[String], gram: &Gram) -> bool {
@@ -205,6 +205,9 @@ fn a_mistake_is_one_error_and_leaves_nothing() {
     scratch
         .write("broken.jsonl", "{\"text\": \"sound\"}\n{\"text\": \"cut\n{\"text\": \"last\"}\n");
     scratch.write("empty/.keep", "");
+    scratch.write("other/code.jsonl", "{\"content\": \"a\"}\n{\"content\": \"b\"}\n");
+    scratch.write("part/t.jsonl", scratch.read("t.jsonl"));
+    scratch.write("part/more.arrow", b"ARROW1\0\0\xff\xff\xff\xff");
     scratch.shell("tar -czf c.tgz c").ok();
     let before = files_in(&scratch, ".");
     for (arguments, status, words) in [
@@ -213,6 +216,8 @@ fn a_mistake_is_one_error_and_leaves_nothing() {
         ("c --against empty", 1, &["empty"]),
         ("c --against broken.jsonl", 1, &["broken.jsonl", "line 2"]),
         ("c broken.jsonl --against t.jsonl", 1, &["broken.jsonl", "line 2"]),
+        ("c other --against t.jsonl", 1, &["other/code.jsonl", "line 1", "\"content\""]),
+        ("c --against part", 1, &["part/more.arrow"]),
         ("c.tgz --against t.jsonl", 1, &["a.jsonl", "unpack"]),
         ("c --against t.jsonl --html c/a.jsonl", 2, &["c/a.jsonl"]),
         ("c --against t.jsonl --html t.jsonl", 2, &["t.jsonl"]),
@@ -237,4 +242,30 @@ fn a_mistake_is_one_error_and_leaves_nothing() {
         scratch.run(0, "decontaminate broken.jsonl --against t.jsonl --skip-broken --write out");
     assert!(skipping.stderr.contains("line 2"), "{}", skipping.stderr);
     assert_eq!(scratch.read("out/broken.jsonl"), b"{\"text\": \"sound\"}\n{\"text\": \"last\"}\n");
+}
+
+#[test]
+fn only_what_describes_a_test_set_is_left_out_of_its_folder() {
+    let scratch = with_test_set();
+    scratch.write("set/citation.jsonl", scratch.read("t.jsonl"));
+    scratch.write("set/README.md", "This is the card of a set.");
+    scratch.write("set/dataset_info.json", r#"{"about": "This is the card of a set."}"#);
+    scratch.write("c.txt", format!("{LEAK}\nThis is the card of a set.\n"));
+    let outcome = scratch.run(0, "decontaminate c.txt --format lines --against set --json");
+    assert!(outcome.stderr.contains("set/README.md"), "{}", outcome.stderr);
+    let summary = outcome.json().remove(0);
+    assert_eq!((&summary["dropped"], &summary["test_sets"][0]["records"]), (&json!(1), &json!(1)));
+}
+
+#[test]
+fn a_passage_that_a_cut_makes_is_cut_and_logged() {
+    let scratch = Scratch::new();
+    scratch.write(
+        "t.jsonl",
+        r#"{"a": "a1 a2 a3 a4 a5", "b": "b1 b2 b3 b4 b5", "short": "中华人民共和国"}"#,
+    );
+    scratch.write("c.txt", "中华人民共和国 b1 b2 a1 a2 a3 a4 a5 b3 b4 b5 end");
+    scratch.run(0, "decontaminate c.txt --against t.jsonl --cut --write out --log log").ok();
+    assert_eq!(scratch.read("out/c.txt"), "中华人民共和国  end".as_bytes());
+    assert_eq!(scratch.json("log")["passage"], "b1 b2 a1 a2 a3 a4 a5 b3 b4 b5");
 }

@@ -54,6 +54,15 @@ pub(super) struct Editor<'a> {
     progress: Progress,
 }
 
+/// Whether any run of a file's first records is a sound file too.
+fn is_series(kind: Kind) -> bool {
+    matches!(kind, Kind::Jsonl | Kind::Lines | Kind::Table | Kind::Warc)
+}
+
+fn can_be_edited(kind: Kind) -> bool {
+    is_series(kind) || kind.is_whole() || matches!(kind, Kind::Json | Kind::Parquet)
+}
+
 fn cannot_change(location: &Location, why: &str) -> Error {
     Error::Input(format!("{} would have to change, but {why}", shown(&location.path)))
 }
@@ -79,47 +88,48 @@ impl<'a> Editor<'a> {
         let unit = &self.units[location.unit];
         let is_member =
             unit.path().is_none_or(|path| path.as_os_str() != location.path.as_os_str());
-        let is_kept = matches!(verdict, Verdict::Keep);
+        match (location.skipped, location.kind, verdict) {
+            (None, _, Verdict::Keep) if is_member || !location.kind.is_some_and(can_be_edited) => {
+                Ok(())
+            }
+            _ if is_member => {
+                Err(cannot_change(location, "archives are not written again; unpack it first"))
+            }
+            (Some(skipped), ..) => self.leave_out(location, skipped),
+            (None, _, verdict) => self.apply(location, verdict),
+        }
+    }
+
+    /// For what could not be read, and so is not known to be clean.
+    fn leave_out(&mut self, location: &Location, skipped: Skipped) -> Result<()> {
+        let is_series = location.kind.is_some_and(is_series);
+        let is_split = self.units[location.unit].split.is_some();
         let edits = &mut self.edits[location.unit];
-        let is_series =
-            matches!(location.kind, Some(Kind::Jsonl | Kind::Lines | Kind::Table | Kind::Warc));
-        match (location.skipped, location.kind) {
-            _ if is_member && !is_kept => {
-                return Err(cannot_change(
-                    location,
-                    "archives are not written again; unpack it first",
-                ));
-            }
-            _ if is_member => {}
-            (Some(Skipped::UnreadableFile), _) if unit.split.is_some() => {
-                self.progress.broken = Some(0)
-            }
-            (Some(Skipped::UnreadableFile), _) => edits.is_left_out = true,
-            (Some(Skipped::Record), _) if is_series => {
-                self.progress.broken.get_or_insert(location.bounds.record.start);
-            }
-            (Some(Skipped::RestOfFile), _) if is_series => {
-                self.progress.broken.get_or_insert(self.progress.end);
-            }
-            (Some(Skipped::RestOfFile), _) => {
+        let broken = &mut self.progress.broken;
+        match skipped {
+            Skipped::UnreadableFile if is_split => *broken = Some(0),
+            Skipped::UnreadableFile => edits.is_left_out = true,
+            Skipped::Record if is_series => *broken = broken.or(Some(location.bounds.record.start)),
+            Skipped::Record => return self.apply(location, Verdict::Drop),
+            Skipped::RestOfFile if is_series => *broken = broken.or(Some(self.progress.end)),
+            Skipped::RestOfFile => {
                 edits.is_left_out = true;
                 edits.is_damaged = true;
             }
-            (_, Some(kind)) if kind.is_whole() && matches!(verdict, Verdict::Drop) => {
-                edits.is_left_out = true;
-            }
-            (_, Some(kind))
-                if is_series || kind.is_whole() || matches!(kind, Kind::Json | Kind::Parquet) =>
-            {
-                self.edit(location, verdict)?;
-            }
-            _ if is_kept => {}
-            _ => {
-                let why = "files of its format are not written again; convert it to JSONL first";
-                return Err(cannot_change(location, why));
-            }
         }
         Ok(())
+    }
+
+    fn apply(&mut self, location: &Location, verdict: Verdict) -> Result<()> {
+        let Some(kind) = location.kind.filter(|&kind| can_be_edited(kind)) else {
+            let why = "files of its format are not written again; convert it to JSONL first";
+            return Err(cannot_change(location, why));
+        };
+        if kind.is_whole() && matches!(verdict, Verdict::Drop) {
+            self.edits[location.unit].is_left_out = true;
+            return Ok(());
+        }
+        self.edit(location, verdict)
     }
 
     fn edit(&mut self, location: &Location, verdict: Verdict) -> Result<()> {

@@ -14,5 +14,5 @@ mod watch;
 mod write;
 
 pub(crate) use self::editor::Verdict;
-pub(crate) use self::scan::{Located, Scan};
+pub(crate) use self::scan::{ReadDocument, Scan};
 pub(crate) use self::write::Mirror;

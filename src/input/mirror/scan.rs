@@ -15,7 +15,7 @@ use crate::input::plan::listed::Sources;
 use crate::input::read::collective::merge_all;
 use crate::input::read::report;
 use crate::input::sources::findings::{Findings, Kind};
-use crate::input::sources::names::is_card;
+use crate::input::sources::names::{is_card, is_dataset_card};
 use crate::input::sources::replaced::Replaced;
 use crate::input::sources::unit::Unit;
 use crate::monitor::Monitor;
@@ -25,14 +25,14 @@ use crate::{Error, Phase, Result};
 const CHUNK_BYTES: u64 = 256 << 10;
 
 /// A document, and where it is.
-pub(crate) struct Located<'a> {
+pub(crate) struct ReadDocument<'a> {
     pub name: &'a [u8],
     pub meta: &'a [u8],
     pub text: &'a [u8],
     location: &'a Location,
 }
 
-impl Located<'_> {
+impl ReadDocument<'_> {
     /// That of its file, or of a member of that.
     pub fn path(&self) -> &Path {
         &self.location.path
@@ -64,11 +64,17 @@ impl Located<'_> {
 
     /// Whether its file only describes the data beside it, as a README does.
     pub fn is_card(&self) -> bool {
-        is_card(self.path())
+        let is_json =
+            self.location.kind == Some(Kind::Json) || self.location.kind == Some(Kind::Jsonl);
+        if is_json {
+            is_dataset_card(self.path())
+        } else {
+            is_card(self.path()) && !self.has_fields()
+        }
     }
 }
 
-pub(crate) type Judge<'j> = dyn FnMut(&Located<'_>) -> Result<Verdict> + Send + 'j;
+pub(crate) type Decide<'j> = dyn FnMut(&ReadDocument<'_>) -> Result<Verdict> + Send + 'j;
 
 /// What a scan has met.
 pub(crate) struct Scanned(Findings);
@@ -77,6 +83,8 @@ pub(crate) struct Scanned(Findings);
 pub(crate) struct Told {
     pub warnings: Vec<String>,
     pub account: Vec<String>,
+    /// The first file of a kind that cannot be read, and why.
+    pub unreadable: Option<String>,
     /// The fields of the files' first records.
     pub fields: Vec<String>,
 }
@@ -123,7 +131,7 @@ impl<'a> Scan<'a> {
         &self,
         comm: &Comm,
         monitor: &Monitor<'_>,
-        judge: &mut Judge<'_>,
+        judge: &mut Decide<'_>,
     ) -> Result<Scanned> {
         self.read_for(comm, monitor, None, judge)
     }
@@ -133,7 +141,7 @@ impl<'a> Scan<'a> {
         comm: &Comm,
         monitor: &Monitor<'_>,
         editor: Option<&mut Editor<'_>>,
-        judge: &mut Judge<'_>,
+        judge: &mut Decide<'_>,
     ) -> Result<Scanned> {
         let Plan { rules, units, lines_before, findings } = &self.plan;
         let walk = |signals: &_| {
@@ -156,6 +164,11 @@ impl<'a> Scan<'a> {
         Ok(Scanned(merge_all(comm, &findings)))
     }
 
+    /// The warnings about what was left out, or not read by record. Local, and the same on all ranks.
+    pub fn losses(&self, Scanned(findings): &Scanned) -> Vec<String> {
+        report::losses(findings, &self.plan.rules)
+    }
+
     /// Fails if what was read cannot be what the user meant. Local, and the same on all ranks.
     pub fn conclude(&self, Scanned(findings): Scanned) -> Result<Told> {
         let rules = &self.plan.rules;
@@ -163,6 +176,7 @@ impl<'a> Scan<'a> {
         Ok(Told {
             warnings: report::warnings(&findings, rules),
             account: report::account(&findings, rules),
+            unreadable: findings.unreadable.into_values().next().map(|cases| cases.first),
             fields: findings.fields,
         })
     }
@@ -170,7 +184,7 @@ impl<'a> Scan<'a> {
 
 /// Makes whole documents of chunks.
 struct Documents<'d, 'j, 'e> {
-    judge: &'d mut Judge<'j>,
+    judge: &'d mut Decide<'j>,
     editor: Option<&'d mut Editor<'e>>,
     /// A chunk whose last document may go on, with what has come of that since.
     open: Option<Chunk>,
@@ -198,7 +212,7 @@ impl Documents<'_, '_, '_> {
         let location = &chunk.locations[document];
         let [start, end] = [document, document + 1].map(|at| chunk.place_of(at).stream as usize);
         let text = &chunk.stream[start + 1..end];
-        let located = Located {
+        let located = ReadDocument {
             name: chunk.name_of(document),
             meta: chunk.meta_of(document),
             text,

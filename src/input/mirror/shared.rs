@@ -6,19 +6,31 @@
 use std::ffi::OsString;
 use std::fs::File;
 use std::io::{self, Seek, SeekFrom, Write};
+use std::num::NonZero;
+use std::ops::Range;
 use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
 
 use dptrie_rma::Comm;
+use rustix::fs::{Advice, fadvise};
 
 use crate::Result;
 use crate::error::{WithPath, agree, from_json, to_json};
 use crate::publish::{PAGE, Shared};
 
-/// Where this rank's first part starts in its file. `last` is the length of its last part, and whether
-/// that starts a file. A rank without any gives `(0, false)`. Collective.
-pub(super) fn first_offset(comm: &Comm, last: (u64, bool)) -> u64 {
-    let all = comm.all_gather_one([last.0, last.1.into()]);
+/// The bytes that are sent to the disk together.
+const SENT_BYTES: u64 = 8 << 20;
+
+/// What a rank writes last. A rank that writes nothing has the default.
+#[derive(Default)]
+pub(super) struct LastPart {
+    pub len: u64,
+    pub starts_file: bool,
+}
+
+/// Where this rank's first part starts in its file. Collective.
+pub(super) fn first_offset(comm: &Comm, last: LastPart) -> u64 {
+    let all = comm.all_gather_one([last.len, last.starts_file.into()]);
     let add =
         |sum: u64, &[len, starts_file]: &[u64; 2]| if starts_file == 1 { len } else { sum + len };
     all[..comm.rank().index()].iter().fold(0, add)
@@ -36,13 +48,28 @@ pub(super) struct PartWriter {
     file: File,
     head: Head,
     head_len: usize,
+    /// What has been written since the system was last asked to send bytes to the disk.
+    unsent: Range<u64>,
 }
 
 impl PartWriter {
     pub fn new(mut file: File, path: &Path, offset: u64) -> io::Result<Self> {
         let page = file.seek(SeekFrom::Start(offset.next_multiple_of(PAGE)))?;
         let head = Head { path: path.into(), offset, bytes: Vec::new() };
-        Ok(Self { file, head, head_len: (page - offset) as usize })
+        Ok(Self { file, head, head_len: (page - offset) as usize, unsent: page..page })
+    }
+
+    /// Keeps the disk busy, so that the sync at the end has little to wait for. To Linux, the advice
+    /// means to start writing those pages.
+    fn write_to_file(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        let len = self.file.write(bytes)?;
+        self.unsent.end += len as u64;
+        let Range { start, end } = self.unsent;
+        if end - start >= SENT_BYTES {
+            let _ = fadvise(&self.file, start, NonZero::new(end - start), Advice::DontNeed);
+            self.unsent.start = end;
+        }
+        Ok(len)
     }
 
     /// Returns the head, unless that is empty.
@@ -54,7 +81,7 @@ impl PartWriter {
 impl Write for PartWriter {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
         match self.head_len - self.head.bytes.len() {
-            0 => self.file.write(bytes),
+            0 => self.write_to_file(bytes),
             room => self.head.bytes.write(&bytes[..bytes.len().min(room)]),
         }
     }

@@ -11,8 +11,8 @@ use dptrie_rma::Comm;
 
 use super::copy::{copy_file, copy_split};
 use super::editor::{Editor, Edits};
-use super::scan::{Judge, Scan, Scanned};
-use super::shared::{Head, PartWriter, first_offset, write_heads};
+use super::scan::{Decide, Scan, Scanned};
+use super::shared::{Head, LastPart, PartWriter, first_offset, write_heads};
 use super::targets::Targets;
 use super::watch::watched;
 use crate::error::{WithPath, agree, shown};
@@ -64,7 +64,7 @@ impl<'a> Mirror<'a> {
         &self,
         comm: &Comm,
         monitor: &Monitor<'_>,
-        judge: &mut Judge<'_>,
+        judge: &mut Decide<'_>,
     ) -> Result<(Scanned, Judged)> {
         let given = self.folder.given();
         let scratch =
@@ -86,9 +86,12 @@ impl<'a> Mirror<'a> {
         let last = units.last().zip(judged.edits.last()).map(|(unit, edits)| match unit.split {
             Some(split) => {
                 let start = if split.is_first { 0 } else { split.start };
-                ((split.end - start).saturating_add_signed(edits.growth), split.is_first)
+                LastPart {
+                    len: (split.end - start).saturating_add_signed(edits.growth),
+                    starts_file: split.is_first,
+                }
             }
-            None => (0, true),
+            None => LastPart { len: 0, starts_file: true },
         });
         let offset = first_offset(comm, last.unwrap_or_default());
         let damaged = units.iter().zip(&judged.edits).filter(|(_, edits)| edits.is_damaged);

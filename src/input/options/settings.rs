@@ -152,6 +152,9 @@ pub(crate) struct Settings {
     /// Set if each document is wanted with its location.
     #[serde(skip)]
     pub locates: bool,
+    /// Set if records without the text field are broken, and never plain text.
+    #[serde(skip)]
+    pub needs_text_field: bool,
     /// Set if no file is shared by several ranks.
     #[serde(skip)]
     pub needs_whole_files: bool,

@@ -196,11 +196,21 @@ fn warning(remark: Remark, cases: &Cases, rules: &Rules) -> Option<String> {
     })
 }
 
+fn unreadable(findings: &Findings) -> impl Iterator<Item = String> {
+    findings.unreadable.values().map(|cases| format!("left out {}", with_others(cases)))
+}
+
+/// The warnings about what was left out, or not read by record.
+pub(in crate::input) fn losses(findings: &Findings, rules: &Rules) -> Vec<String> {
+    let remarks = [Remark::Broken, Remark::Fieldless, Remark::FieldlessJsonl].into_iter();
+    let remarks =
+        remarks.filter_map(|remark| warning(remark, findings.remarks.get(&remark)?, rules));
+    remarks.chain(unreadable(findings)).collect()
+}
+
 pub(in crate::input) fn warnings(findings: &Findings, rules: &Rules) -> Vec<String> {
     let remarks = findings.remarks.iter();
     let remarks = remarks.filter_map(|(&remark, cases)| warning(remark, cases, rules));
-    let unreadable =
-        findings.unreadable.values().map(|cases| format!("left out {}", with_others(cases)));
     let is_eos_unused = !findings.used_eos && !findings.is_partial;
     let unused_eos = rules.settings.fields.eos.filter(|_| is_eos_unused).map(|eos| {
         format!(
@@ -223,7 +233,7 @@ pub(in crate::input) fn warnings(findings: &Findings, rules: &Rules) -> Vec<Stri
     let unknown = unknown_tokens(findings, rules);
     remarks
         .chain(worded)
-        .chain(unreadable)
+        .chain(unreadable(findings))
         .chain(unused_eos)
         .chain(idle_field)
         .chain(one_word)

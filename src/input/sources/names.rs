@@ -85,8 +85,13 @@ pub(in crate::input) fn is_card(path: &Path) -> bool {
     let stem = name.split('.').next().unwrap_or_default();
     let stems = ["", "readme", "license", "licence", "copying", "notice", "citation", "_success"];
     let checksums = ["md5sum", "md5sums", "md5checksums", "sha256sums", "checksums"];
-    let datasets = ["dataset_info.json", "dataset_infos.json", "dataset_dict.json", "state.json"];
-    stems.contains(&stem) || checksums.contains(&stem) || datasets.contains(&&name[..])
+    stems.contains(&stem) || checksums.contains(&stem) || is_dataset_card(path)
+}
+
+/// Whether it is one of those that Hugging Face's `datasets` writes.
+pub(in crate::input) fn is_dataset_card(path: &Path) -> bool {
+    let names = ["dataset_info.json", "dataset_infos.json", "dataset_dict.json", "state.json"];
+    names.iter().any(|name| path.file_name().is_some_and(|own| own.eq_ignore_ascii_case(name)))
 }
 
 /// Whether a file or folder belongs to a tool, and not to the user: version control, the sidecars

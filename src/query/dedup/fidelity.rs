@@ -19,7 +19,7 @@ pub(super) fn check(symbols: Symbols<'_>) -> Result<Option<String>> {
         Fidelity::Unrecorded => Ok(doubt(symbols)),
         Fidelity::Normalized => Ok(Some(format!(
             "the text that was written differs from what was read: {NORMALIZED}; build it without \
-             --normalize, or pass --as-indexed to say that this is meant"
+             --normalize, or, unless you --mirror, pass --as-indexed to say that this is meant"
         ))),
         Fidelity::Tokenized => Err(Error::Input(format!(
             "dedup would change text that it does not remove from this index: {TOKENIZED}; dedup an \

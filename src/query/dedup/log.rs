@@ -30,7 +30,7 @@ impl Repeat<'_> {
     }
 }
 
-struct Copy {
+struct FirstCopy {
     doc: DocId,
     name: Arc<[u8]>,
     /// In bytes.
@@ -78,7 +78,7 @@ fn copies(
     originals: &mut Originals,
     repeats: &[Repeat<'_>],
     window: usize,
-) -> Result<Vec<Option<Copy>>> {
+) -> Result<Vec<Option<FirstCopy>>> {
     let texts = snapshot.text(repeats.iter().map(|it| Position(it.window().start).span(window)))?;
     let texts: Vec<Vec<u8>> = texts.map(Vec::from).collect();
     let firsts = originals.of(snapshot, &Vec::from_iter(texts.iter().map(Vec::as_slice)))?;
@@ -99,20 +99,24 @@ fn copies(
     snapshot.show_places(places.iter_mut())?;
     snapshot.show_ranges(earlier.iter_mut().map(|(_, _, start)| start))?;
 
-    let mut copies: Vec<Option<Copy>> = repeats.iter().map(|_| None).collect();
+    let mut copies: Vec<Option<FirstCopy>> = repeats.iter().map(|_| None).collect();
     let mut done = 0;
     while done < places.len() {
         for label in snapshot.labels(places[done..].iter().map(|place| place.doc), false)? {
             let (at, _, start) = &earlier[done];
             let offset = start.start.saturating_sub(places[done].start);
-            copies[*at] = Some(Copy { doc: places[done].doc, name: label.name, offset });
+            copies[*at] = Some(FirstCopy { doc: places[done].doc, name: label.name, offset });
             done += 1;
         }
     }
     Ok(copies)
 }
 
-fn line(Repeat { marked, name, range }: &Repeat<'_>, copy: Option<Copy>, width: u64) -> Vec<u8> {
+fn line(
+    Repeat { marked, name, range }: &Repeat<'_>,
+    copy: Option<FirstCopy>,
+    width: u64,
+) -> Vec<u8> {
     let mut json = Vec::new();
     append(&mut json, format_args!("{{\"doc\":{},", marked.place.doc));
     text_field(&mut json, "name", name);
@@ -123,7 +127,7 @@ fn line(Repeat { marked, name, range }: &Repeat<'_>, copy: Option<Copy>, width: 
         format_args!(",\"start\":{start},\"end\":{end},\"action\":\"{action}\",\"copy\":"),
     );
     match copy {
-        Some(Copy { doc, name, offset }) => {
+        Some(FirstCopy { doc, name, offset }) => {
             append(&mut json, format_args!("{{\"doc\":{doc},"));
             text_field(&mut json, "name", &name);
             append(&mut json, format_args!(",\"offset\":{}}}", offset / width));

@@ -57,10 +57,13 @@ pub(super) fn walk(
     if open.count > 0 { count(snapshot, &[open], len, best) } else { Ok(()) }
 }
 
-/// A string that reaches out of its document is cut short or has no occurrence.
+/// A string that reaches out of its document is not even read.
 fn count(snapshot: &mut Snapshot<'_>, groups: &[Group], len: usize, best: &mut Best) -> Result<()> {
-    let strings = snapshot.text(groups.iter().map(|group| group.position.span(len)))?;
-    let strings: Vec<Vec<u8>> = strings.filter(|it| it.len() == len).map(Vec::from).collect();
+    let starts: Vec<Position> = groups.iter().map(|group| group.position).collect();
+    let places = snapshot.places(&starts)?;
+    let inside = starts.iter().zip(&places).filter(|(start, place)| place.holds(**start, len));
+    let strings = snapshot.text(inside.map(|(start, _)| start.span(len)))?;
+    let strings: Vec<Vec<u8>> = strings.map(Vec::from).collect();
     let counts = snapshot.count(&Needles::one_each(strings.iter().map(Vec::as_slice).collect()))?;
     best.offer_all(strings.into_iter().zip(counts));
     Ok(())

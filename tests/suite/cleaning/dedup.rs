@@ -114,4 +114,19 @@ fn inputs_that_differ_from_the_index_are_refused() {
     }
     let (scratch, _) = corpus();
     scratch.run(0, "dedup idx --write out --mirror --log c/a.jsonl").fails(2, &["c/a.jsonl"]);
+    scratch.run(RANKS[2], "dedup idx --log c/b/../a.jsonl").fails(2, &["one of the inputs"]);
+}
+
+#[test]
+fn a_removed_record_is_not_taken_for_its_twin_and_a_broken_one_is_named() {
+    let scratch = Scratch::new();
+    let twin = |secret: &str| format!("{}\n", json!({"id": "a", "secret": secret, "text": "same"}));
+    scratch.write("c.jsonl", [twin("yes"), "{\n".into(), twin("no")].concat());
+    scratch.run(0, "build c.jsonl -o idx --skip-broken --format jsonl").ok();
+    scratch.run(0, "remove idx --doc 0 --no-merge").ok();
+    let warnings = scratch.run(0, "dedup idx --write out --mirror").stderr;
+    assert!(warnings.contains("skipped 1 broken record"), "{warnings}");
+    assert_eq!(scratch.read("out/c.jsonl"), twin("no").as_bytes());
+    scratch.run(0, "compact idx").ok();
+    scratch.run(0, "dedup idx --write again --mirror").fails(1, &["two records \"a\""]);
 }

@@ -26,6 +26,15 @@ const CASES: &[(&str, &str, [&str; 3])] = &[
             "{\"text\":\"\\u00e9\", \"n\":1.0}\n\n{\"n\":2e0, \"text\":\"é \\\"\\\"\\n\" ,\"m\":[]}\r\n{\"text\":\"z\"}",
         ],
     ),
+    (
+        "mended.jsonl",
+        "",
+        [
+            "{\"n\":NaN,\"a\":\"\t@\",\"text\":\"b\t@\",\"c\":\"b\t@\"}\n",
+            "",
+            "{\"n\":NaN,\"a\":\"\t@\",\"text\":\"b\\t\",\"c\":\"b\t@\"}\n",
+        ],
+    ),
     ("all.jsonl", "", ["{\"text\":\"@\"}\n", "", ""]),
     (
         "deep.jsonl",
@@ -71,7 +80,7 @@ fn records_go_or_are_cut_and_all_other_bytes_stay() {
             clean(&scratch, 0, &format!("{flags} {how}"));
             assert_eq!(
                 String::from_utf8(scratch.read(format!("out/{name}"))).unwrap(),
-                *expected,
+                expected.replace('@', LEAK),
                 "{name} {how}"
             );
         }

@@ -14,7 +14,7 @@ fn is_mark(character: char) -> bool {
 }
 
 impl Word {
-    fn is_alone(&self) -> bool {
+    pub fn is_alone(&self) -> bool {
         stands_alone(self.0[0].1)
     }
 

@@ -7,12 +7,11 @@ pub(in crate::input) mod strings;
 mod values;
 
 use std::borrow::Cow;
-use std::ops::Range;
 
 use self::chat::Transcript;
 use self::padding::Padding;
-use self::spelling::mended;
 pub(in crate::input) use self::spelling::{append_compact, append_string};
+use self::spelling::{mended, place_of};
 use self::values::{Object, unescaped};
 use crate::input::bytes::fault::Fault;
 use crate::input::documents::sink::{Record, Sink};
@@ -139,16 +138,24 @@ fn syntax_error(error: &serde_json::Error) -> String {
 
 /// What `take` makes of a JSON object, or why this is none.
 fn with_object<T>(json: &[u8], take: impl FnOnce(&Object<'_>) -> T) -> Result<T, String> {
+    with_parsed(json, |object, _, _| take(object))
+}
+
+/// The same for a `take` that also gets the text that was parsed, which may be mended, and the original.
+fn with_parsed<T>(
+    json: &[u8],
+    take: impl FnOnce(&Object<'_>, &str, &str) -> T,
+) -> Result<T, String> {
     let json = std::str::from_utf8(json).map_err(|error| {
         let byte = error.valid_up_to() + 1;
         format!("byte {byte} is not UTF-8 (name the file's encoding with --encoding)")
     })?;
     if let Ok(object) = serde_json::from_str(json) {
-        return Ok(take(&object));
+        return Ok(take(&object, json, json));
     }
-    let json = mended(json);
-    let object = serde_json::from_str(&json).map_err(|error| syntax_error(&error))?;
-    Ok(take(&object))
+    let mended = mended(json);
+    let object = serde_json::from_str(&mended).map_err(|error| syntax_error(&error))?;
+    Ok(take(&object, &mended, json))
 }
 
 fn take_labels(object: &Object<'_>, paths: &FieldPaths, record: &mut Record) {
@@ -180,26 +187,16 @@ fn find_text<'j>(object: &Object<'j>, paths: &FieldPaths) -> Option<(usize, Cow<
     })
 }
 
-/// Where a value is in `json`. It is looked for if it was taken from a mended copy.
-fn place_of(value: &str, json: &[u8]) -> Option<Range<usize>> {
-    let start = if json.as_ptr_range().contains(&value.as_ptr()) {
-        value.as_ptr().addr() - json.as_ptr().addr()
-    } else {
-        let mut places = memchr::memmem::find_iter(json, value);
-        places.next().filter(|_| places.next().is_none())?
-    };
-    Some(start..start + value.len())
-}
-
 fn take_all(
-    json: &[u8],
     object: &Object<'_>,
+    parsed: &str,
+    json: &str,
     paths: &FieldPaths,
     record: &mut Record,
 ) -> Result<LeftOut, Flaw> {
     if paths.takes_records {
         take_labels(object, paths, record);
-        record.text.extend_from_slice(json);
+        record.text.extend_from_slice(json.as_bytes());
         return Ok(LeftOut::default());
     }
     let Some((number, value)) = find_text(object, paths) else {
@@ -208,7 +205,7 @@ fn take_all(
     (record.found, record.text_path) = (1, number);
     take_labels(object, paths, record);
     if value.starts_with('"') {
-        record.string = place_of(&value, json);
+        record.string = place_of(&value, parsed, json);
     }
     take_content(object, &value, &paths.text[number], record).map_err(Flaw::Malformed)
 }
@@ -220,7 +217,10 @@ pub(in crate::input) fn parse(
     record: &mut Record,
 ) -> Result<LeftOut, Flaw> {
     record.clear();
-    with_object(json, |object| take_all(json, object, paths, record)).map_err(Flaw::Malformed)?
+    let take = |object: &Object<'_>, parsed: &str, json: &str| {
+        take_all(object, parsed, json, paths, record)
+    };
+    with_parsed(json, take).map_err(Flaw::Malformed)?
 }
 
 /// The same for only the id and the kept fields.

@@ -1,5 +1,7 @@
 //! Spells JSON text in another way, without changing what it means.
 
+use std::ops::Range;
+
 use super::values::unescaped;
 
 /// Calls `each` with the strings of JSON text, quotes included, and with what lies between them.
@@ -37,6 +39,26 @@ pub(super) fn mended(json: &str) -> String {
         }
     });
     mended
+}
+
+/// Where a `string` of the `parsed` text is in the `original`. If that was mended, both still have as many.
+#[inline]
+pub(super) fn place_of(string: &str, parsed: &str, original: &str) -> Option<Range<usize>> {
+    let place_in = |part: &str, whole: &str| {
+        let start = part.as_ptr().addr().wrapping_sub(whole.as_ptr().addr());
+        (start < whole.len()).then(|| start..start + part.len())
+    };
+    let place = place_in(string, parsed)?;
+    if std::ptr::eq(parsed, original) {
+        return Some(place);
+    }
+    let mut before = 0;
+    split_at_strings(&parsed[..place.start], |_, is_string| before += usize::from(is_string));
+    let mut places = Vec::new();
+    split_at_strings(original, |part, is_string| {
+        places.extend(place_in(part, original).filter(|_| is_string));
+    });
+    places.into_iter().nth(before)
 }
 
 /// Appends a value on one line, and without lone surrogates.
