@@ -24,17 +24,14 @@ pub(super) struct Judge<'a> {
     pub sightings: Sightings,
 }
 
-/// Finds that overlap, with all their bytes.
-fn joined(found: &mut [Found]) -> Vec<(Range<usize>, &[Found])> {
+/// The bytes of some finds, joined where they overlap.
+fn joined(found: &mut [Found]) -> Vec<Range<usize>> {
     found.sort_by_key(|found| found.bytes.start);
-    let mut runs = Vec::new();
-    let mut first = 0;
-    let mut end = 0;
-    for (at, Found { bytes, .. }) in found.iter().enumerate() {
-        end = end.max(bytes.end);
-        if found.get(at + 1).is_none_or(|next| next.bytes.start >= end) {
-            runs.push((found[first].bytes.start..end, &found[first..=at]));
-            first = at + 1;
+    let mut runs: Vec<Range<usize>> = Vec::new();
+    for Found { bytes, .. } in found.iter() {
+        match runs.last_mut() {
+            Some(run) if bytes.start < run.end => run.end = run.end.max(bytes.end),
+            _ => runs.push(bytes.clone()),
         }
     }
     runs
@@ -52,7 +49,7 @@ impl Remains {
         let mut text = Vec::new();
         let mut starts = vec![(0, 0)];
         let mut from = 0;
-        for (bytes, _) in joined(found) {
+        for bytes in joined(found) {
             text.extend_from_slice(&whole[from..bytes.start]);
             from = bytes.end;
             starts.push((text.len(), from));
@@ -93,15 +90,21 @@ impl<'a> Judge<'a> {
         for gram in distinct(&found) {
             self.sightings.holders[gram] += 1;
         }
+        let mut direct = found.clone();
+        direct.sort_by_key(|found| found.bytes.start);
         let may_cut = self.cuts && document.can_be_cut();
         let remains = if may_cut { self.cut(document.text, &mut found) } else { None };
         self.sightings.uncuttable += u64::from(self.cuts && !may_cut);
         self.sightings.cut += u64::from(remains.is_some());
         self.sightings.dropped += u64::from(remains.is_none());
 
-        let passages = joined(&mut found).into_iter();
-        let passages =
-            passages.map(|(bytes, found)| Passage { bytes, text: self.likeliest(found) });
+        // A passage is ascribed by what the document holds as it stands.
+        let passage = |bytes: Range<usize>| {
+            let [first, end] =
+                [bytes.start, bytes.end].map(|at| direct.partition_point(|it| it.bytes.start < at));
+            Passage { bytes, text: self.likeliest(&direct[first..end]) }
+        };
+        let passages = joined(&mut found).into_iter().map(passage);
         let removal = Removal { document, is_cut: remains.is_some(), passages: passages.collect() };
         logs.write(&removal, self.tests)?;
         Ok(remains.map_or(Verdict::Drop, Verdict::Cut))

@@ -63,17 +63,10 @@ pub(crate) fn decontaminate(
     };
     let mut judge = Judge::new(&tests, &grams, &are_common, options.cut);
     let verdict = &mut |document: &ReadDocument<'_>| judge.verdict(document, &mut logs);
-    let (scanned, judged) = match &mirror {
-        Some(mirror) => {
-            let (scanned, judged) = mirror.judge(comm, monitor, verdict)?;
-            (scanned, Some(judged))
-        }
-        None => (scan.read(comm, monitor, verdict)?, None),
-    };
-    let mut told = scan.conclude(scanned)?;
-    if let Some((mirror, judged)) = mirror.zip(judged) {
-        told.warnings.extend(mirror.write(comm, monitor, judged)?);
-    }
+    let mut told = scan.conclude(match &mirror {
+        Some(mirror) => mirror.fill(comm, monitor, verdict)?,
+        None => scan.read(comm, monitor, verdict)?,
+    })?;
 
     let sightings = judge.sightings.joined(comm);
     let summary = Decontaminated::of(&tests, &grams, &are_common, &sightings);

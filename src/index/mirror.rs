@@ -105,12 +105,10 @@ impl<'a> Inputs<'a> {
         let mut summary = dedup(&mut cuts)?;
         let mut pairing =
             agree(comm, cuts.into_reader().and_then(|cuts| Pairing::new(cuts, &docs)))?;
-        let (scanned, judged) =
-            mirror.judge(comm, monitor, &mut |document| pairing.verdict(document))?;
+        let scanned = mirror.fill(comm, monitor, &mut |document| pairing.verdict(document))?;
         agree(comm, pairing.finish(path))?;
-        let warnings = [summary.warning, compared.warning, mirror.write(comm, monitor, judged)?];
-        let warnings: Vec<String> =
-            warnings.into_iter().flatten().chain(scan.losses(&scanned)).collect();
+        let warnings = [summary.warning, compared.warning].into_iter().flatten();
+        let warnings: Vec<String> = warnings.chain(scan.losses(scanned)).collect();
         summary.warning = (comm.is_root() && !warnings.is_empty()).then(|| warnings.join("; "));
         Ok(summary)
     }

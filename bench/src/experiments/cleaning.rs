@@ -3,10 +3,12 @@
 use std::fs::{self, File};
 use std::io::{BufWriter, Write};
 use std::path::{Path, PathBuf};
+use std::process::Command;
 
 use anyhow::{Result, ensure};
 use serde_json::{Value, json};
 
+use super::processes::timed;
 use super::{Experiment, experiment, ours};
 use crate::lab::{Lab, On};
 use crate::program;
@@ -55,8 +57,9 @@ fn write_test_set(path: &Path, text: &[u8], records: usize) -> Result<Vec<String
 
 /// The test set is from the last tenth of english, and the corpus from the rest of it or from code.
 fn decontaminate(lab: &Lab, section: &mut Section) -> Result<()> {
-    let [records, test_set, clean, log] =
-        ["records.jsonl", "test-set.jsonl", "clean", "log.jsonl"].map(|name| lab.path(name));
+    let [records, shards, test_set, clean, log] =
+        ["records.jsonl", "shards", "test-set.jsonl", "clean", "log.jsonl"]
+            .map(|name| lab.path(name));
     let english = fs::read(lab.corpus("english")?.text)?;
     let (english, held_out) = english.split_at(english.len() / 10 * 9);
     let mut leaks = write_test_set(&test_set, held_out, lab.size(14_000, 100))?;
@@ -66,9 +69,16 @@ fn decontaminate(lab: &Lab, section: &mut Section) -> Result<()> {
     for (name, text) in [("english", english), ("code", &fs::read(lab.corpus("code")?.text)?)] {
         let count = write_records(&records, text, lab.size(1000 << 20, 3 << 20), &leaks)?;
         let megabytes = fs::metadata(&records)?.len() as f64 / 1e6;
-        let speed = |on: On, writes: bool| -> Result<f64> {
-            let mut paths =
-                vec![&*records, "--against".as_ref(), &test_set, "--log".as_ref(), &log];
+        fs::create_dir_all(&shards)?;
+        timed(
+            Command::new("split")
+                .args(["-n", "l/32", "--additional-suffix=.jsonl"])
+                .arg(&records)
+                .arg(shards.join("")),
+        )?;
+        timed(Command::new("sync").arg("-f").arg(&shards))?;
+        let speed = |on: On, input: &Path, writes: bool| -> Result<f64> {
+            let mut paths = vec![input, "--against".as_ref(), &test_set, "--log".as_ref(), &log];
             paths.extend(["--write".as_ref(), &*clean].into_iter().filter(|_| writes));
             let seconds = program::dptrie(lab, on, "decontaminate", &paths, "")?.seconds;
             check_planted(&log, count)?;
@@ -77,13 +87,17 @@ fn decontaminate(lab: &Lab, section: &mut Section) -> Result<()> {
             }
             Ok(megabytes / seconds)
         };
-        for (what, writes) in [("Finding", false), ("Finding and writing", true)] {
+        for (what, input, writes) in [
+            ("Only finding", &records, false),
+            ("Cleaning 32 shards", &shards, true),
+            ("Cleaning one file", &records, true),
+        ] {
             let mut speeds = [const { Vec::new() }; 3];
             for _ in 0..lab.size(lab.repeats().max(3), 1) {
                 for (on, speeds) in
                     [On::Threads(1), On::Threads(2), On::Mpi(2)].into_iter().zip(&mut speeds)
                 {
-                    speeds.push(speed(on, writes)?);
+                    speeds.push(speed(on, input, writes)?);
                 }
             }
             let measure = format!("{what} on 1 core: MB/s");
@@ -99,14 +113,18 @@ fn decontaminate(lab: &Lab, section: &mut Section) -> Result<()> {
             }
         }
     }
+    fs::remove_dir_all(shards)?;
     Ok(fs::remove_file(records)?)
 }
 
 fn check_planted(log: &Path, documents: usize) -> Result<()> {
     let mut planted = 0;
     for line in fs::read_to_string(log)?.lines() {
-        let number = serde_json::from_str::<Value>(line)?["line"].as_u64().unwrap_or(0) as usize;
-        planted += usize::from(number % PLANTED == 1);
+        let number = serde_json::from_str::<Value>(line)?["name"]
+            .as_str()
+            .unwrap_or_default()
+            .parse::<usize>()?;
+        planted += usize::from(number.is_multiple_of(PLANTED));
     }
     ensure!(planted == documents.div_ceil(PLANTED), "a leak was not found");
     Ok(())

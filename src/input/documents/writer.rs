@@ -24,6 +24,8 @@ const LARGEST_HELD_BACK: u64 = 16 << 20;
 #[derive(Default)]
 pub(in crate::input) struct Signals {
     pub bytes_read: AtomicU64,
+    /// Those that have been read once more, to be written.
+    pub bytes_copied: AtomicU64,
     pub is_unwanted: AtomicBool,
 }
 

@@ -29,7 +29,7 @@ impl<R: Read> Read for Watched<'_, R> {
             return Err(explained("another rank has failed"));
         }
         let len = self.0.read(buffer)?;
-        self.1.bytes_read.fetch_add(len as u64, Ordering::Relaxed);
+        self.1.bytes_copied.fetch_add(len as u64, Ordering::Relaxed);
         Ok(len)
     }
 }

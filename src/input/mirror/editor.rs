@@ -1,16 +1,20 @@
-//! Turns the verdicts on a rank's documents into the splices of its files.
+//! Turns the verdicts on the documents of a file into its splices.
 
-use std::fs::File;
 use std::io::{BufReader, BufWriter, Seek};
 use std::ops::Range;
-use std::path::Path;
+
+use tempfile::{SpooledTempFile, spooled_tempfile_in};
 
 use crate::error::{WithPath, shown};
 use crate::input::documents::location::{Bounds, Location, Skipped, Spelling};
 use crate::input::sources::findings::Kind;
 use crate::input::sources::splices;
 use crate::input::sources::unit::Unit;
+use crate::publish::Shared;
 use crate::{Error, Result};
+
+/// The splices of a file go to a scratch file once they are larger.
+const HELD_BYTES: usize = 1 << 20;
 
 /// What becomes of a document.
 pub(crate) enum Verdict {
@@ -21,7 +25,7 @@ pub(crate) enum Verdict {
 }
 
 /// What becomes of a file, or of a split of one.
-#[derive(Clone, Default)]
+#[derive(Default)]
 pub(super) struct Edits {
     pub splices: u64,
     /// By how much they lengthen a split.
@@ -36,7 +40,6 @@ pub(super) struct Edits {
 /// What is known of the file so far.
 #[derive(Default)]
 struct Progress {
-    unit: usize,
     /// The end of the last sound record.
     end: u64,
     /// The start of a broken record, whose end only the next sound one tells.
@@ -45,12 +48,18 @@ struct Progress {
     has_element: bool,
 }
 
+/// A file that has been read to its end.
+pub(super) struct Edited {
+    pub edits: Edits,
+    pub splices: BufReader<SpooledTempFile>,
+}
+
 pub(super) struct Editor<'a> {
-    units: &'a [Unit],
-    /// The folder that the scratch file is in, as the user named it.
-    folder: &'a Path,
-    scratch: BufWriter<File>,
-    edits: Vec<Edits>,
+    unit: &'a Unit,
+    /// That of the output, which also takes the scratch file.
+    folder: &'a Shared,
+    scratch: BufWriter<SpooledTempFile>,
+    edits: Edits,
     progress: Progress,
 }
 
@@ -68,26 +77,15 @@ fn cannot_change(location: &Location, why: &str) -> Error {
 }
 
 impl<'a> Editor<'a> {
-    pub fn new(units: &'a [Unit], scratch: File, folder: &'a Path) -> Self {
-        let edits = vec![Edits::default(); units.len()];
-        Self {
-            units,
-            folder,
-            scratch: BufWriter::new(scratch),
-            edits,
-            progress: Progress::default(),
-        }
+    pub fn new(unit: &'a Unit, folder: &'a Shared) -> Self {
+        let scratch = BufWriter::new(spooled_tempfile_in(HELD_BYTES, folder.content()));
+        Self { unit, folder, scratch, edits: Edits::default(), progress: Progress::default() }
     }
 
     /// Takes all documents, and all that is skipped, in order.
     pub fn take(&mut self, location: &Location, verdict: Verdict) -> Result<()> {
-        if location.unit != self.progress.unit {
-            self.end_broken(u64::MAX)?;
-            self.progress = Progress { unit: location.unit, ..Progress::default() };
-        }
-        let unit = &self.units[location.unit];
         let is_member =
-            unit.path().is_none_or(|path| path.as_os_str() != location.path.as_os_str());
+            self.unit.path().is_none_or(|path| path.as_os_str() != location.path.as_os_str());
         match (location.skipped, location.kind, verdict) {
             (None, _, Verdict::Keep) if is_member || !location.kind.is_some_and(can_be_edited) => {
                 Ok(())
@@ -103,8 +101,8 @@ impl<'a> Editor<'a> {
     /// For what could not be read, and so is not known to be clean.
     fn leave_out(&mut self, location: &Location, skipped: Skipped) -> Result<()> {
         let is_series = location.kind.is_some_and(is_series);
-        let is_split = self.units[location.unit].split.is_some();
-        let edits = &mut self.edits[location.unit];
+        let is_split = self.unit.split.is_some();
+        let edits = &mut self.edits;
         let broken = &mut self.progress.broken;
         match skipped {
             Skipped::UnreadableFile if is_split => *broken = Some(0),
@@ -126,7 +124,7 @@ impl<'a> Editor<'a> {
             return Err(cannot_change(location, why));
         };
         if kind.is_whole() && matches!(verdict, Verdict::Drop) {
-            self.edits[location.unit].is_left_out = true;
+            self.edits.is_left_out = true;
             return Ok(());
         }
         self.edit(location, verdict)
@@ -151,7 +149,7 @@ impl<'a> Editor<'a> {
             return Err(cannot_change(location, why));
         };
         if let Spelling::Column(number) = spelling {
-            self.edits[location.unit].column = Some(*number);
+            self.edits.column = Some(*number);
         }
         self.splice(bytes.clone(), Some(&spelling.spell(&remains)))
     }
@@ -161,19 +159,18 @@ impl<'a> Editor<'a> {
     }
 
     fn splice(&mut self, bytes: Range<u64>, replacement: Option<&[u8]>) -> Result<()> {
-        let edits = &mut self.edits[self.progress.unit];
+        let edits = &mut self.edits;
         edits.splices += 1;
-        if let Some(split) = self.units[self.progress.unit].split {
+        if let Some(split) = self.unit.split {
             let removed = bytes.end.min(split.end - split.start) - bytes.start;
             edits.growth += replacement.map_or(0, <[u8]>::len) as i64 - removed as i64;
         }
-        splices::write(&mut self.scratch, &bytes, replacement).doing("write", self.folder)
+        splices::write(&mut self.scratch, &bytes, replacement).doing("write", self.folder.given())
     }
 
-    /// The edits of each unit, and the file that has their splices one after the other.
-    pub fn finish(mut self) -> Result<(Vec<Edits>, BufReader<File>)> {
+    pub fn finish(mut self) -> Result<Edited> {
         self.end_broken(u64::MAX)?;
-        self.scratch.rewind().doing("write", self.folder)?;
-        Ok((self.edits, BufReader::new(self.scratch.into_parts().0)))
+        self.scratch.rewind().doing("write", self.folder.given())?;
+        Ok(Edited { edits: self.edits, splices: BufReader::new(self.scratch.into_parts().0) })
     }
 }

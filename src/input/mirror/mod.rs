@@ -1,8 +1,8 @@
 //! Writes the inputs again, with their names, formats and compressions, and without some of their text.
 //!
-//! It takes two passes. A [`Scan`] reads the documents as a build does, and has each judged where it is
+//! Each file is read twice. A [`Scan`] reads the documents as a build does, and has each judged where it is
 //! read. The editor turns the verdicts into *splices*: ranges of the file's bytes that go or are replaced.
-//! The second pass copies each file and applies them, so all other bytes stay as they are. A file without
+//! The file is then copied with them applied, so all other bytes stay as they are. A file without
 //! splices is not even unpacked.
 
 mod copy;

@@ -4,10 +4,11 @@ use std::path::Path;
 
 use dptrie_rma::Comm;
 
-use super::editor::{Editor, Verdict};
+use super::editor::Verdict;
 use super::watch::watched;
 use crate::input::documents::chunk::Chunk;
 use crate::input::documents::location::{Location, Spot};
+use crate::input::documents::writer::Signals;
 use crate::input::files::walk::Walk;
 use crate::input::options::settings::{Input, Settings};
 use crate::input::plan::agreement::{Plan, plan};
@@ -77,7 +78,20 @@ impl ReadDocument<'_> {
 pub(crate) type Decide<'j> = dyn FnMut(&ReadDocument<'_>) -> Result<Verdict> + Send + 'j;
 
 /// What a scan has met.
-pub(crate) struct Scanned(Findings);
+pub(crate) struct Scanned {
+    findings: Findings,
+    /// What its follower has to add.
+    pub(super) warning: Option<String>,
+}
+
+/// Acts on the verdicts of a scan.
+pub(super) trait Follower: Send {
+    /// How much it will read itself.
+    fn bytes(&self) -> u64;
+    /// Hears that the units before this one have no more documents.
+    fn end_units_before(&mut self, unit: usize, signals: &Signals) -> Result<()>;
+    fn take(&mut self, location: &Location, verdict: Verdict) -> Result<()>;
+}
 
 /// What the user is to hear of that.
 pub(crate) struct Told {
@@ -122,10 +136,6 @@ impl<'a> Scan<'a> {
         !comm.any(self.plan.units.iter().any(Unit::is_stream))
     }
 
-    pub(super) fn bytes(&self) -> u64 {
-        self.plan.units.iter().map(|unit| unit.size).sum()
-    }
-
     /// Reads all documents. The verdicts have no effect.
     pub fn read(
         &self,
@@ -140,10 +150,12 @@ impl<'a> Scan<'a> {
         &self,
         comm: &Comm,
         monitor: &Monitor<'_>,
-        editor: Option<&mut Editor<'_>>,
+        mut follower: Option<&mut dyn Follower>,
         judge: &mut Decide<'_>,
     ) -> Result<Scanned> {
         let Plan { rules, units, lines_before, findings } = &self.plan;
+        let bytes =
+            units.iter().map(|unit| unit.size).chain(follower.as_ref().map(|it| it.bytes())).sum();
         let walk = |signals: &_| {
             let walk = Walk {
                 inputs: self.inputs,
@@ -154,27 +166,31 @@ impl<'a> Scan<'a> {
                 chunk_bytes: CHUNK_BYTES,
                 replaced: Replaced::new(false),
             };
-            let mut documents = Documents { judge, editor, open: None };
+            let mut documents =
+                Documents { judge, follower: follower.as_deref_mut(), signals, open: None };
             let mut findings = findings.clone();
             findings.merge(walk.run_with(|chunk| documents.take(chunk))?.findings);
             documents.close()?;
+            if let Some(follower) = follower {
+                follower.end_units_before(units.len(), signals)?;
+            }
             Ok(findings)
         };
-        let findings = monitor.phase(Phase::Scan, || watched(comm, monitor, self.bytes(), walk))?;
-        Ok(Scanned(merge_all(comm, &findings)))
+        let findings = monitor.phase(Phase::Scan, || watched(comm, monitor, bytes, walk))?;
+        Ok(Scanned { findings: merge_all(comm, &findings), warning: None })
     }
 
     /// The warnings about what was left out, or not read by record. Local, and the same on all ranks.
-    pub fn losses(&self, Scanned(findings): &Scanned) -> Vec<String> {
-        report::losses(findings, &self.plan.rules)
+    pub fn losses(&self, Scanned { findings, warning }: Scanned) -> Vec<String> {
+        report::losses(&findings, &self.plan.rules).into_iter().chain(warning).collect()
     }
 
     /// Fails if what was read cannot be what the user meant. Local, and the same on all ranks.
-    pub fn conclude(&self, Scanned(findings): Scanned) -> Result<Told> {
+    pub fn conclude(&self, Scanned { findings, warning }: Scanned) -> Result<Told> {
         let rules = &self.plan.rules;
         report::verdict(&findings, rules)?;
         Ok(Told {
-            warnings: report::warnings(&findings, rules),
+            warnings: report::warnings(&findings, rules).into_iter().chain(warning).collect(),
             account: report::account(&findings, rules),
             unreadable: findings.unreadable.into_values().next().map(|cases| cases.first),
             fields: findings.fields,
@@ -185,7 +201,8 @@ impl<'a> Scan<'a> {
 /// Makes whole documents of chunks.
 struct Documents<'d, 'j, 'e> {
     judge: &'d mut Decide<'j>,
-    editor: Option<&'d mut Editor<'e>>,
+    follower: Option<&'d mut (dyn Follower + 'e)>,
+    signals: &'d Signals,
     /// A chunk whose last document may go on, with what has come of that since.
     open: Option<Chunk>,
 }
@@ -220,6 +237,8 @@ impl Documents<'_, '_, '_> {
         };
         let verdict =
             if location.skipped.is_some() { Verdict::Drop } else { (self.judge)(&located)? };
-        self.editor.as_mut().map_or(Ok(()), |editor| editor.take(location, verdict))
+        let Some(follower) = &mut self.follower else { return Ok(()) };
+        follower.end_units_before(location.unit, self.signals)?;
+        follower.take(location, verdict)
     }
 }

@@ -52,7 +52,8 @@ pub(super) fn watched<T: Send>(
             }
             comm.idle();
             let has_failed = matches!(outcome, Some(Err(_)));
-            let read = signals.bytes_read.load(Ordering::Relaxed);
+            let read = signals.bytes_read.load(Ordering::Relaxed)
+                + signals.bytes_copied.load(Ordering::Relaxed);
             let mut totals = [outcome.is_none().into(), has_failed.into(), read];
             comm.reduce(&mut totals, Reduce::Sum);
             let [busy, failed, read] = totals;

@@ -1,4 +1,4 @@
-//! The two passes over a rank's files, and the folder that they fill.
+//! Fills a folder with a rank's files.
 
 use std::collections::BTreeSet;
 use std::fs::{self, File};
@@ -10,12 +10,13 @@ use std::sync::atomic::Ordering;
 use dptrie_rma::Comm;
 
 use super::copy::{copy_file, copy_split};
-use super::editor::{Editor, Edits};
-use super::scan::{Decide, Scan, Scanned};
+use super::editor::{Edited, Editor, Edits, Verdict};
+use super::scan::{Decide, Follower, Scan, Scanned};
 use super::shared::{Head, LastPart, PartWriter, first_offset, write_heads};
 use super::targets::Targets;
 use super::watch::watched;
 use crate::error::{WithPath, agree, shown};
+use crate::input::documents::location::Location;
 use crate::input::documents::sink::Label;
 use crate::input::documents::writer::Signals;
 use crate::input::sources::look::Look;
@@ -59,95 +60,68 @@ impl<'a> Mirror<'a> {
         Ok(Self { scan, folder, targets, looks: agree(comm, comm.compute(looks))? })
     }
 
-    /// The first pass.
-    pub fn judge(
+    /// Reads the inputs, and writes them as `decide` says.
+    pub fn fill(
         &self,
         comm: &Comm,
         monitor: &Monitor<'_>,
-        judge: &mut Decide<'_>,
-    ) -> Result<(Scanned, Judged)> {
-        let given = self.folder.given();
-        let scratch =
-            agree(comm, tempfile::tempfile_in(self.folder.content()).doing("write", given))?;
-        let mut editor = Editor::new(&self.scan.plan.units, scratch, given);
-        let scanned = self.scan.read_for(comm, monitor, Some(&mut editor), judge)?;
-        let (edits, splices) = agree(comm, editor.finish())?;
-        Ok((scanned, Judged { edits, splices }))
-    }
-
-    /// The second. It returns a warning if damage has cost whole files.
-    pub fn write(
-        &self,
-        comm: &Comm,
-        monitor: &Monitor<'_>,
-        judged: Judged,
-    ) -> Result<Option<String>> {
-        let units = &self.scan.plan.units;
-        let last = units.last().zip(judged.edits.last()).map(|(unit, edits)| match unit.split {
-            Some(split) => {
-                let start = if split.is_first { 0 } else { split.start };
-                LastPart {
-                    len: (split.end - start).saturating_add_signed(edits.growth),
-                    starts_file: split.is_first,
-                }
-            }
-            None => LastPart { len: 0, starts_file: true },
-        });
-        let offset = first_offset(comm, last.unwrap_or_default());
-        let damaged = units.iter().zip(&judged.edits).filter(|(_, edits)| edits.is_damaged);
-        let damaged: Vec<String> = damaged.map(|(unit, _)| shown(&label_of(unit).path)).collect();
-
+        decide: &mut Decide<'_>,
+    ) -> Result<Scanned> {
+        let mut files = Files::new(self);
+        let mut scanned = self.scan.read_for(comm, monitor, Some(&mut files), decide)?;
+        let Files { late, last, mut written, damaged, .. } = files;
+        let offset = first_offset(comm, last);
+        let late_bytes = late.as_ref().map_or(0, |_| self.scan.plan.units[0].size);
+        let finish = |signals: &_| {
+            let head = late
+                .map(|edited| self.write(0, edited, offset, signals, &mut written))
+                .transpose()?;
+            sync_all(self.folder.content(), &written).doing("write", self.folder.given())?;
+            Ok(head.flatten())
+        };
         monitor.phase(Phase::Write, || {
-            let write = |signals: &_| self.write_own(judged, offset, signals);
-            write_heads(comm, self.folder, watched(comm, monitor, self.scan.bytes(), write)?)
+            write_heads(comm, self.folder, watched(comm, monitor, late_bytes, finish)?)
         })?;
 
         let count = comm.sum(damaged.len() as u64);
-        Ok(comm.first_of(damaged.first().map(String::as_bytes)).map(|first| {
-            format!(
+        if let Some(first) = comm.first_of(damaged.first().map(String::as_bytes)) {
+            scanned.warning = Some(format!(
                 "damaged files that cannot be written in part are left out whole: {count}, such as {}",
                 String::from_utf8_lossy(&first)
-            )
-        }))
+            ));
+        }
+        Ok(scanned)
     }
 
-    /// `offset` is where the first unit's part starts, unless that starts its file. Local.
-    fn write_own(
+    /// Writes the unit with this number from `offset` on, and notes its path. Local.
+    fn write(
         &self,
-        mut judged: Judged,
+        number: usize,
+        Edited { edits, mut splices }: Edited,
         offset: u64,
         signals: &Signals,
+        written: &mut Vec<PathBuf>,
     ) -> Result<Option<Head>> {
-        let given = self.folder.given();
-        let mut head = None;
-        let mut written = Vec::new();
-        let mut bytes_read = 0;
-        for ((unit, edits), look) in self.scan.plan.units.iter().zip(&judged.edits).zip(&self.looks)
-        {
-            let label = label_of(unit);
-            let target = self.targets.of(&label.path);
-            let mut splices = Splices { file: &mut judged.splices, left: edits.splices };
-            let mut outcome = Ok(());
-            if !edits.is_left_out {
-                let offset =
-                    if unit.split.is_some_and(|split| !split.is_first) { offset } else { 0 };
-                let part = self.write_unit(unit, edits, &mut splices, &target, offset, signals);
-                outcome = part.map(|own| head = head.take().or(own));
-                written.push(target.clone());
-            }
-            // Its splices would be in the wrong places.
-            if look_of(&label.path)? != *look {
-                let path = shown(&label.path);
-                return Err(Error::Input(format!("{path} changed while it was read; try again")));
-            }
-            let action = format!("write {} again as", shown(&label.path));
-            outcome.doing(&action, &given.join(target))?;
-            while splices.next().doing("write", given)?.is_some() {}
-            bytes_read += unit.size;
-            signals.bytes_read.store(bytes_read, Ordering::Relaxed);
+        let unit = &self.scan.plan.units[number];
+        let path = label_of(unit).path;
+        let target = self.targets.of(&path);
+        let mut outcome = Ok(None);
+        if edits.is_left_out {
+            signals.bytes_copied.fetch_add(unit.size, Ordering::Relaxed);
+        } else {
+            let mut splices = Splices { file: &mut splices, left: edits.splices };
+            outcome = self.write_unit(unit, &edits, &mut splices, &target, offset, signals);
+            written.push(target.clone());
         }
-        sync_all(self.folder.content(), &written).doing("write", given)?;
-        Ok(head)
+        // Its splices would be in the wrong places.
+        if look_of(&path)? != self.looks[number] {
+            return Err(Error::Input(format!(
+                "{} changed while it was read; try again",
+                shown(&path)
+            )));
+        }
+        outcome
+            .doing(&format!("write {} again as", shown(&path)), &self.folder.given().join(target))
     }
 
     fn write_unit(
@@ -184,10 +158,79 @@ impl<'a> Mirror<'a> {
     }
 }
 
-/// What the first pass leaves for the second.
-pub(crate) struct Judged {
-    edits: Vec<Edits>,
-    splices: io::BufReader<File>,
+/// Whether its place in the output depends on the ranks before. Only a rank's first unit can be one.
+fn is_late(unit: &Unit) -> bool {
+    unit.split.is_some_and(|split| !split.is_first)
+}
+
+/// Writes each of a rank's files as soon as it has been read, while it is still in the page cache.
+struct Files<'a> {
+    mirror: &'a Mirror<'a>,
+    /// The number of the unit that is read, and its editor once it has had a document.
+    number: usize,
+    editor: Option<Editor<'a>>,
+    late: Option<Edited>,
+    last: LastPart,
+    /// Inside the output.
+    written: Vec<PathBuf>,
+    damaged: Vec<String>,
+}
+
+impl<'a> Files<'a> {
+    fn new(mirror: &'a Mirror<'a>) -> Self {
+        let last = LastPart::default();
+        Self {
+            mirror,
+            number: 0,
+            editor: None,
+            late: None,
+            last,
+            written: Vec::new(),
+            damaged: Vec::new(),
+        }
+    }
+
+    fn end_unit(&mut self, signals: &Signals) -> Result<()> {
+        let unit = &self.mirror.scan.plan.units[self.number];
+        let edited =
+            self.editor.take().unwrap_or_else(|| Editor::new(unit, self.mirror.folder)).finish()?;
+        let bytes = unit
+            .split
+            .map_or(0, |split| if split.is_first { split.end } else { split.end - split.start });
+        self.last = LastPart {
+            len: bytes.saturating_add_signed(edited.edits.growth),
+            starts_file: !is_late(unit),
+        };
+        if edited.edits.is_damaged {
+            self.damaged.push(shown(&label_of(unit).path));
+        }
+        if is_late(unit) {
+            self.late = Some(edited);
+        } else {
+            self.mirror.write(self.number, edited, 0, signals, &mut self.written)?;
+        }
+        self.number += 1;
+        Ok(())
+    }
+}
+
+impl Follower for Files<'_> {
+    fn bytes(&self) -> u64 {
+        self.mirror.scan.plan.units.iter().filter(|unit| !is_late(unit)).map(|unit| unit.size).sum()
+    }
+
+    fn end_units_before(&mut self, unit: usize, signals: &Signals) -> Result<()> {
+        while self.number < unit {
+            self.end_unit(signals)?;
+        }
+        Ok(())
+    }
+
+    fn take(&mut self, location: &Location, verdict: Verdict) -> Result<()> {
+        let Mirror { scan, folder, .. } = self.mirror;
+        let new = || Editor::new(&scan.plan.units[location.unit], folder);
+        self.editor.get_or_insert_with(new).take(location, verdict)
+    }
 }
 
 /// Puts files inside a folder on the disk, with their names.

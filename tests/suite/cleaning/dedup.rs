@@ -123,7 +123,7 @@ fn a_removed_record_is_not_taken_for_its_twin_and_a_broken_one_is_named() {
     let twin = |secret: &str| format!("{}\n", json!({"id": "a", "secret": secret, "text": "same"}));
     scratch.write("c.jsonl", [twin("yes"), "{\n".into(), twin("no")].concat());
     scratch.run(0, "build c.jsonl -o idx --skip-broken --format jsonl").ok();
-    scratch.run(0, "remove idx --doc 0 --no-merge").ok();
+    scratch.run(0, "remove idx --doc 0").ok();
     let warnings = scratch.run(0, "dedup idx --write out --mirror").stderr;
     assert!(warnings.contains("skipped 1 broken record"), "{warnings}");
     assert_eq!(scratch.read("out/c.jsonl"), twin("no").as_bytes());
