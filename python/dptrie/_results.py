@@ -293,11 +293,15 @@ class Leaks(_Result):
 
 @dataclass(repr=False, slots=True)
 class Decontaminated(_Result):
-    """Of the `documents` of a corpus, some are `dropped`, and some have passages `cut` out."""
+    """Of the `documents` of a corpus, some are `dropped`, and some have passages `cut` out.
+
+    `broken` counts the records and files that `skip_broken` has left out.
+    """
 
     documents: int
     dropped: int
     cut: int
+    broken: int
     test_sets: list[Leaks]
 
     @staticmethod

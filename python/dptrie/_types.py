@@ -87,6 +87,8 @@ class Updating(Reading, Changing, total=False):
 
 class Cleaning(Parsing, total=False):
     against_format: str
+    against_encoding: str
+    against_quotes: str
     words: int
     min_words: int
     max_docs: int

@@ -5,6 +5,7 @@ use std::ops::Range;
 
 use super::grams::{Found, Grams, distinct};
 use super::log::{Logs, Passage, Removal};
+use super::raw_json::searched;
 use super::summary::Sightings;
 use super::test_sets::TestSets;
 use crate::Result;
@@ -83,7 +84,7 @@ impl<'a> Judge<'a> {
 
     pub fn verdict(&mut self, document: &ReadDocument<'_>, logs: &mut Logs) -> Result<Verdict> {
         self.sightings.documents += 1;
-        let mut found = self.find(document.text);
+        let mut found = self.find(&searched(document));
         if found.is_empty() {
             return Ok(Verdict::Keep);
         }
@@ -92,9 +93,10 @@ impl<'a> Judge<'a> {
         }
         let mut direct = found.clone();
         direct.sort_by_key(|found| found.bytes.start);
-        let may_cut = self.cuts && document.can_be_cut();
+        let may_cut = self.cuts && document.can_be_cut() && !document.is_raw_json();
         let remains = if may_cut { self.cut(document.text, &mut found) } else { None };
-        self.sightings.uncuttable += u64::from(self.cuts && !may_cut);
+        self.sightings.uncuttable += u64::from(self.cuts && !document.can_be_cut());
+        self.sightings.raw_json += u64::from(document.is_raw_json());
         self.sightings.cut += u64::from(remains.is_some());
         self.sightings.dropped += u64::from(remains.is_none());
 

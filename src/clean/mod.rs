@@ -8,6 +8,7 @@ mod grams;
 mod judge;
 mod log;
 mod options;
+mod raw_json;
 mod report;
 mod summary;
 mod test_sets;
@@ -20,6 +21,7 @@ use self::grams::Grams;
 use self::judge::Judge;
 use self::log::Logs;
 pub use self::options::DecontaminateOptions;
+use self::raw_json::searched;
 pub use self::summary::{Decontaminated, Leaks};
 use self::test_sets::TestSets;
 use crate::error::{agree, on_root};
@@ -39,7 +41,7 @@ pub(crate) fn decontaminate(
 ) -> Result<Decontaminated> {
     options.check()?;
     // As plain text, the escapes of a shard would hide its leaks, and one leak would cost all of it.
-    let settings = &Settings { needs_text_field: true, ..settings.clone() };
+    let settings = &Settings { is_strict: true, ..settings.clone() };
     let files: Vec<&Path> = options.files().map(PathBuf::as_path).collect();
     let sources = Sources::list(comm, inputs, settings)?;
     on_root(comm, || {
@@ -48,7 +50,7 @@ pub(crate) fn decontaminate(
         refuse_inputs(&files, sources.revisitable().flatten().map(|source| source.path))
     })?;
     let scan = Scan::new(comm, inputs, sources, settings)?;
-    let read = || on_root(comm, || TestSets::read(options, settings, &files));
+    let read = || on_root(comm, || TestSets::read(options, &files));
     let tests = monitor.phase(Phase::Read, read)?;
     let folder =
         options.write.as_deref().map(|folder| Shards::reserve(comm, folder)).transpose()?;
@@ -69,12 +71,12 @@ pub(crate) fn decontaminate(
     })?;
 
     let sightings = judge.sightings.joined(comm);
-    let summary = Decontaminated::of(&tests, &grams, &are_common, &sightings);
+    let summary = Decontaminated::of(&tests, &grams, &are_common, &sightings, told.broken);
     let mut staged =
         logs.finish(comm, || report::start(&tests, &grams, &sightings, &summary, options))?;
     staged.extend(folder.and_then(Shards::into_staged));
     told.warnings.extend(publish_on_root(comm, staged)?);
-    for warning in told.warnings.into_iter().chain(sightings.warning()) {
+    for warning in told.warnings.into_iter().chain(sightings.warnings()) {
         monitor.warn(&warning);
     }
     for line in &told.account {
@@ -98,7 +100,7 @@ fn find_common(
     }
     let mut holders = vec![0; grams.len()];
     scan.read(comm, monitor, &mut |document| {
-        for gram in grams::distinct(&grams.find(document.text)) {
+        for gram in grams::distinct(&grams.find(&searched(document))) {
             holders[gram] += 1;
         }
         Ok(Verdict::Keep)

@@ -2,13 +2,15 @@
 
 use std::path::PathBuf;
 
-use crate::{Error, Format, Result};
+use crate::{Error, Format, Quotes, Result};
 
 /// What [`Builder::decontaminate`](crate::Builder::decontaminate) does. All ranks must choose alike.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct DecontaminateOptions {
     pub(super) test_sets: Vec<(PathBuf, Vec<String>)>,
     pub(super) test_format: Format,
+    pub(super) test_encoding: Option<String>,
+    pub(super) test_quotes: Quotes,
     pub(super) words: usize,
     min_words: Option<usize>,
     pub(super) max_documents: Option<u64>,
@@ -25,6 +27,8 @@ impl Default for DecontaminateOptions {
         Self {
             test_sets: Vec::new(),
             test_format: Format::Auto,
+            test_encoding: None,
+            test_quotes: Quotes::default(),
             words: 13,
             min_words: None,
             max_documents: None,
@@ -57,6 +61,16 @@ impl DecontaminateOptions {
     /// How the files of the test sets are cut into records.
     pub fn test_format(self, test_format: Format) -> Self {
         Self { test_format, ..self }
+    }
+
+    /// The encoding of those that have no byte-order mark, such as `windows-1252`.
+    pub fn test_encoding(self, label: impl Into<String>) -> Self {
+        Self { test_encoding: Some(label.into()), ..self }
+    }
+
+    /// How those that are tables escape a quote in a cell.
+    pub fn test_quotes(self, test_quotes: Quotes) -> Self {
+        Self { test_quotes, ..self }
     }
 
     /// The words in a row that a document must share with a text.

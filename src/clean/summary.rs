@@ -15,6 +15,8 @@ pub struct Decontaminated {
     pub dropped: u64,
     /// Those that stay without their passages.
     pub cut: u64,
+    /// The records and files that were skipped as broken. The rest of a damaged file counts as one.
+    pub broken: u64,
     /// In the order in which they were named.
     pub test_sets: Vec<Leaks>,
 }
@@ -42,32 +44,46 @@ pub(super) struct Sightings {
     pub cut: u64,
     /// Those of the dropped ones that were to be cut.
     pub uncuttable: u64,
+    /// Those of them that are whole JSON files.
+    pub raw_json: u64,
     /// For each gram, the documents that hold it.
     pub holders: Vec<u64>,
 }
 
 impl Sightings {
     pub fn new(grams: usize) -> Self {
-        Self { documents: 0, dropped: 0, cut: 0, uncuttable: 0, holders: vec![0; grams] }
+        Self {
+            documents: 0,
+            dropped: 0,
+            cut: 0,
+            uncuttable: 0,
+            raw_json: 0,
+            holders: vec![0; grams],
+        }
     }
 
     /// Collective.
     pub fn joined(mut self, comm: &Comm) -> Self {
-        let mut counts = [self.documents, self.dropped, self.cut, self.uncuttable];
+        let mut counts = [self.documents, self.dropped, self.cut, self.uncuttable, self.raw_json];
         comm.reduce(&mut counts, Reduce::Sum);
         comm.reduce(&mut self.holders, Reduce::Sum);
-        let [documents, dropped, cut, uncuttable] = counts;
-        Self { documents, dropped, cut, uncuttable, holders: self.holders }
+        let [documents, dropped, cut, uncuttable, raw_json] = counts;
+        Self { documents, dropped, cut, uncuttable, raw_json, holders: self.holders }
     }
 
-    pub fn warning(&self) -> Option<String> {
-        (self.uncuttable > 0).then(|| {
-            format!(
-                "documents whose text is not one string that can be cut, as in a chat or a WARC record, \
-                 are dropped whole: {}",
-                self.uncuttable
-            )
-        })
+    pub fn warnings(&self) -> impl Iterator<Item = String> {
+        let dropped = [
+            (
+                self.uncuttable,
+                "documents whose text is not one string that can be cut, as in a chat or a WARC record,",
+            ),
+            (
+                self.raw_json,
+                "JSON files that are one document, for lack of a --text-field that they have,",
+            ),
+        ];
+        let some = dropped.into_iter().filter(|&(count, _)| count > 0);
+        some.map(|(count, what)| format!("{what} are dropped whole: {count}"))
     }
 
     /// For each text, whether a document holds one of its grams.
@@ -92,6 +108,7 @@ impl Decontaminated {
         grams: &Grams,
         are_common: &[bool],
         sightings: &Sightings,
+        broken: u64,
     ) -> Self {
         let named = |name: &String| Leaks { test_set: name.clone(), ..Leaks::default() };
         let mut test_sets: Vec<Leaks> = tests.names.iter().map(named).collect();
@@ -115,6 +132,7 @@ impl Decontaminated {
             documents: sightings.documents,
             dropped: sightings.dropped,
             cut: sightings.cut,
+            broken,
             test_sets,
         }
     }

@@ -56,18 +56,16 @@ struct Census {
 }
 
 impl TestSets {
-    /// `corpus` are the settings for reading that. It fails if one of the `outputs` is a file of a set.
+    /// It fails if one of the `outputs` is a file of a set.
     /// Local.
-    pub fn read(
-        options: &DecontaminateOptions,
-        corpus: &Settings,
-        outputs: &[&Path],
-    ) -> Result<Self> {
+    pub fn read(options: &DecontaminateOptions, outputs: &[&Path]) -> Result<Self> {
         let mut all = Self::default();
         for (path, fields) in &options.test_sets {
             let settings = Settings {
                 format: options.test_format,
-                skip_broken: corpus.skip_broken,
+                encoding: options.test_encoding.clone(),
+                quotes: options.test_quotes,
+                is_strict: true,
                 are_queries: true,
                 record_fields: Some(fields.clone()),
                 ..Settings::default()
@@ -100,11 +98,6 @@ impl TestSets {
             Ok(Verdict::Keep)
         })?;
         let told = scan.conclude(scanned)?;
-        if let Some(file) = told.unreadable.filter(|_| !settings.skip_broken) {
-            return Err(Error::Input(format!(
-                "a part of a test set cannot be looked for: {file}; or name its other files one by one"
-            )));
-        }
         self.warnings.extend(told.warnings.iter().map(|warning| with_own_flags(warning)));
         self.judge(&shown(path), fields, &census, &told.fields, settings.format)
     }
@@ -212,9 +205,15 @@ impl TestSets {
 
 /// The readers name the flags of a corpus.
 fn with_own_flags(message: &str) -> String {
-    message
-        .replace("--text-field", "--against FILE:FIELD")
-        .replace(" --format", " --against-format")
+    let replacements = [
+        ("--text-field", "--against FILE:FIELD"),
+        (" --format", " --against-format"),
+        (" --encoding", " --against-encoding"),
+        (" --quotes", " --against-quotes"),
+        (", or pass --skip-broken to leave out what is broken", ""),
+        ("leave it out with --exclude", "name the other files of the test set one by one"),
+    ];
+    replacements.iter().fold(message.into(), |message, (old, new)| message.replace(old, new))
 }
 
 fn in_test_set(error: Error) -> Error {

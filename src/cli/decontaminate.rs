@@ -5,10 +5,10 @@ use indicatif::HumanCount;
 
 use super::args::{Decontaminate, test_set};
 use super::job::Job;
-use super::print::figures::{counted, percent};
 use super::progress::watched;
 use super::terminal;
 use crate::error::{on_root, shown, to_json};
+use crate::print::figures::{counted, small_percent};
 
 /// Collective.
 pub fn decontaminate(job: &Job<'_>, args: &Decontaminate) -> Result<()> {
@@ -38,15 +38,18 @@ pub fn decontaminate(job: &Job<'_>, args: &Decontaminate) -> Result<()> {
 
 fn lines(summary: &Decontaminated) -> String {
     let mut lines: String = summary.test_sets.iter().map(line_of).collect();
-    let Decontaminated { documents, dropped, cut, .. } = *summary;
+    let Decontaminated { documents, dropped, cut, broken, .. } = *summary;
     lines += &format!(
         "dropped {} of {} ({})",
         HumanCount(dropped),
         counted(documents, "document"),
-        percent(dropped, documents)
+        small_percent(dropped, documents)
     );
     if cut > 0 {
         lines += &format!(", and cut passages out of {}", HumanCount(cut));
+    }
+    if broken > 0 {
+        lines += &format!("; left out {} more as broken", HumanCount(broken));
     }
     lines + "\n"
 }
@@ -56,7 +59,7 @@ fn line_of(&Leaks { ref test_set, records, leaked, common, skipped, .. }: &Leaks
         "{test_set}: {} of {} leaked ({})",
         HumanCount(leaked),
         counted(records, "record"),
-        percent(leaked, records)
+        small_percent(leaked, records)
     );
     if common > 0 {
         line += &format!("; {} more share only common passages", HumanCount(common));

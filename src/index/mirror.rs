@@ -166,7 +166,7 @@ fn compare(
         match (entry, read) {
             (None, _) => new_files.push(shown(path)),
             (_, Some(entry)) if entry.look != source.look => {
-                return Err(outdated(path, "has changed"));
+                return Err(outdated(path, "has changed, or at least its times or its mode have,"));
             }
             (_, Some(entry)) => compared.docs.push([entry.docs.start, entry.docs.end]),
             (_, None) => {}

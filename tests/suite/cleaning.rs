@@ -217,6 +217,8 @@ fn a_mistake_is_one_error_and_leaves_nothing() {
         ("c --against broken.jsonl", 1, &["broken.jsonl", "line 2"]),
         ("c broken.jsonl --against t.jsonl", 1, &["broken.jsonl", "line 2"]),
         ("c other --against t.jsonl", 1, &["other/code.jsonl", "line 1", "\"content\""]),
+        ("c part/ --exclude t.jsonl --against t.jsonl", 1, &["part/more.arrow", "--exclude"]),
+        ("c --against broken.jsonl --skip-broken", 1, &["broken.jsonl", "line 2"]),
         ("c --against part", 1, &["part/more.arrow"]),
         ("c.tgz --against t.jsonl", 1, &["a.jsonl", "unpack"]),
         ("c --against t.jsonl --html c/a.jsonl", 2, &["c/a.jsonl"]),
@@ -240,6 +242,7 @@ fn a_mistake_is_one_error_and_leaves_nothing() {
 
     let skipping =
         scratch.run(0, "decontaminate broken.jsonl --against t.jsonl --skip-broken --write out");
+    assert!(skipping.stdout.contains("left out 1 more as broken"), "{}", skipping.stdout);
     assert!(skipping.stderr.contains("line 2"), "{}", skipping.stderr);
     assert_eq!(scratch.read("out/broken.jsonl"), b"{\"text\": \"sound\"}\n{\"text\": \"last\"}\n");
 }
@@ -268,4 +271,17 @@ fn a_passage_that_a_cut_makes_is_cut_and_logged() {
     scratch.run(0, "decontaminate c.txt --against t.jsonl --cut --write out --log log").ok();
     assert_eq!(scratch.read("out/c.txt"), "中华人民共和国  end".as_bytes());
     assert_eq!(scratch.json("log")["passage"], "b1 b2 a1 a2 a3 a4 a5 b3 b4 b5");
+}
+
+#[test]
+fn escapes_and_encodings_hide_no_leak() {
+    let scratch = Scratch::new();
+    scratch.write("t.csv", b"id,question\n1,\"caf\xe9 \xe0 la it's \xa9 \"\"x\"\"\"\n");
+    scratch.write("c/leak.json", r#"{"data": [{"body":"CAF\u00c9\n\u00e0\tla it\u2019s ©\r\n\"x\"","k":"\ud83c\udf0a\ud83c"}]}"#);
+    scratch.write("c/sound.json", r#"{"data": "café à la it's © y"}"#);
+    let arguments = "decontaminate c --against t.csv --cut --write out";
+    scratch.run(0, arguments).fails(1, &["--against-encoding"]);
+    let outcome = scratch.run(0, &format!("{arguments} --against-encoding windows-1252"));
+    assert!(outcome.stderr.contains("dropped whole: 1"), "{}", outcome.stderr);
+    assert_eq!(files_in(&scratch, "out"), files_in(&scratch, "c")[1..]);
 }

@@ -5,7 +5,7 @@ use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
 use clap::{Args, value_parser};
-use dptrie::{DecontaminateOptions, Error, Format, Result};
+use dptrie::{DecontaminateOptions, Error, Format, Quotes, Result};
 
 use super::reading::Parsing;
 use super::values::one_of;
@@ -34,6 +34,13 @@ pub struct Cleaning {
     #[arg(long, value_name = "FORMAT", default_value = "auto")]
     #[arg(value_parser = one_of(Format::ALL, Format::name))]
     against_format: Format,
+    /// Their encoding, where they have no byte-order mark, such as windows-1252
+    #[arg(long, value_name = "NAME")]
+    against_encoding: Option<String>,
+    /// How those that are CSV or TSV escape a quote in a cell
+    #[arg(long, value_name = "HOW", default_value = "auto")]
+    #[arg(value_parser = one_of(Quotes::ALL, Quotes::name))]
+    against_quotes: Quotes,
     /// The words in a row that a document must share with a test set
     #[arg(long, value_name = "N", default_value_t = 13)]
     words: usize,
@@ -62,8 +69,10 @@ impl Cleaning {
     pub fn options(&self) -> DecontaminateOptions {
         let mut options = DecontaminateOptions::new()
             .test_format(self.against_format)
+            .test_quotes(self.against_quotes)
             .words(self.words)
             .cut(self.cut);
+        options = self.against_encoding.iter().fold(options, DecontaminateOptions::test_encoding);
         options = self.min_words.into_iter().fold(options, DecontaminateOptions::min_words);
         options = self.max_docs.into_iter().fold(options, DecontaminateOptions::max_documents);
         options = self.write.iter().fold(options, DecontaminateOptions::write);

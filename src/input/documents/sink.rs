@@ -383,8 +383,17 @@ impl<'a> Sink<'a> {
                 self.writer.abandon();
                 self.reading = None;
                 let message = placed(&self.label, self.spot, &fault);
-                if self.label.origin.is_named() && !self.rules.settings.skip_broken {
+                let settings = &self.rules.settings;
+                if self.label.origin.is_named() && !settings.skip_broken {
                     return Err(Error::Input(message).into());
+                }
+                if settings.is_strict
+                    && self.label.origin != Origin::Fixture
+                    && !settings.skip_broken
+                {
+                    return Err(
+                        Error::Input(format!("{message}; or leave it out with --exclude")).into()
+                    );
                 }
                 self.findings.cannot_read(kind, message);
                 self.note_skipped(Skipped::UnreadableFile);

@@ -212,7 +212,7 @@ fn without_text_field(kind: Kind, fields: Vec<String>, text: &Evidence<'_>) -> V
     let is_jsonl = text.stated == Format::Jsonl;
     let settings = &text.rules.settings;
     let is_asked_for = settings.are_queries && !text.rules.paths.guesses;
-    let must_be_data = settings.needs_text_field && text.origin != Origin::Fixture;
+    let must_be_data = settings.is_strict && text.origin != Origin::Fixture;
     if must_be_data || (text.origin.is_named() && (is_jsonl || is_asked_for)) {
         return Verdict::of(kind);
     }

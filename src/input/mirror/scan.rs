@@ -58,6 +58,11 @@ impl ReadDocument<'_> {
         matches!(self.location.kind, Some(Kind::Jsonl | Kind::Json | Kind::Table | Kind::Parquet))
     }
 
+    /// Whether it is a whole file of JSON, as that is written.
+    pub fn is_raw_json(&self) -> bool {
+        self.location.kind == Some(Kind::JsonText)
+    }
+
     /// Whether it is a whole file.
     pub fn is_file(&self) -> bool {
         self.location.kind.is_some_and(Kind::is_whole)
@@ -97,8 +102,8 @@ pub(super) trait Follower: Send {
 pub(crate) struct Told {
     pub warnings: Vec<String>,
     pub account: Vec<String>,
-    /// The first file of a kind that cannot be read, and why.
-    pub unreadable: Option<String>,
+    /// The records, rests of files and files that were left out, since they cannot be read.
+    pub broken: u64,
     /// The fields of the files' first records.
     pub fields: Vec<String>,
 }
@@ -192,7 +197,8 @@ impl<'a> Scan<'a> {
         Ok(Told {
             warnings: report::warnings(&findings, rules).into_iter().chain(warning).collect(),
             account: report::account(&findings, rules),
-            unreadable: findings.unreadable.into_values().next().map(|cases| cases.first),
+            broken: findings.unreadable.values().map(|cases| cases.count).sum::<u64>()
+                + findings.skipped_records(),
             fields: findings.fields,
         })
     }

@@ -152,9 +152,10 @@ pub(crate) struct Settings {
     /// Set if each document is wanted with its location.
     #[serde(skip)]
     pub locates: bool,
-    /// Set if records without the text field are broken, and never plain text.
+    /// Set if a file in a folder is broken where a named one is: if it cannot be read, or if its records
+    /// lack the text field.
     #[serde(skip)]
-    pub needs_text_field: bool,
+    pub is_strict: bool,
     /// Set if no file is shared by several ranks.
     #[serde(skip)]
     pub needs_whole_files: bool,

@@ -140,6 +140,7 @@ fn warning(remark: Remark, cases: &Cases, rules: &Rules) -> Option<String> {
         false if rules.settings.locates => "it is one document",
         false => "it is indexed as plain text",
     };
+    let taken = if rules.settings.locates { "read" } else { "indexed" };
     let skipped = |what: &str| format!("skipped {what}: {count}, such as {first}");
     Some(match remark {
         Remark::IndexFolder => skipped("index folders inside the input"),
@@ -166,7 +167,7 @@ fn warning(remark: Remark, cases: &Cases, rules: &Rules) -> Option<String> {
             with_others(cases)
         ),
         Remark::Misnamed => format!(
-            "{} does not start as its name suggests, so it is indexed as plain text; name its \
+            "{} does not start as its name suggests, so it is {taken} as plain text; name its \
              --format to learn why, or pass --format raw to say that this is meant",
             with_others(cases)
         ),
@@ -176,7 +177,7 @@ fn warning(remark: Remark, cases: &Cases, rules: &Rules) -> Option<String> {
             with_others(cases)
         ),
         Remark::Legacy => format!(
-            "{first} is not UTF-8, and it and any like it are indexed as the bytes that they have; \
+            "{first} is not UTF-8, and it and any like it are {taken} as the bytes that they have; \
              if they are text in another encoding, name it with --encoding"
         ),
         Remark::Decomposed => format!(
@@ -188,7 +189,7 @@ fn warning(remark: Remark, cases: &Cases, rules: &Rules) -> Option<String> {
              that made the tokens, and that --token-type is their width"
         ),
         Remark::NamedBinary => format!(
-            "{} is binary, and is indexed as its bytes; pass --token-type if it holds tokens, or \
+            "{} is binary, and is {taken} as its bytes; pass --token-type if it holds tokens, or \
              --format raw to say that this is meant",
             with_others(cases)
         ),
