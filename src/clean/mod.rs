@@ -57,7 +57,7 @@ pub(crate) fn decontaminate(
     let mirror = folder.as_ref().map(|it| Mirror::new(comm, &scan, it.folder())).transpose()?;
     let mut logs = Logs::create(comm, options)?;
     let grams = agree(comm, comm.compute(|| Grams::new(&tests, options)))?;
-    tests.tell(&grams, options, monitor);
+    tests.tell(&grams.are_too_short, options, monitor);
 
     let are_common = match options.max_documents {
         Some(most) => find_common(comm, monitor, &scan, &grams, most)?,

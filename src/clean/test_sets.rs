@@ -6,7 +6,6 @@ use std::path::Path;
 use dptrie_rma::Comm;
 use serde::{Deserialize, Serialize};
 
-use super::grams::Grams;
 use super::options::DecontaminateOptions;
 use crate::error::shown;
 use crate::input::{Input, ReadDocument, Scan, Settings, Sources, Verdict, strings_in};
@@ -181,13 +180,18 @@ impl TestSets {
         Ok(())
     }
 
-    /// Tells what is in doubt, before the corpus is read. Local.
-    pub fn tell(&self, grams: &Grams, options: &DecontaminateOptions, monitor: &Monitor<'_>) {
+    /// Tells what is in doubt, before the corpus is read. `are_too_short` has an entry for each text. Local.
+    pub fn tell(
+        &self,
+        are_too_short: &[bool],
+        options: &DecontaminateOptions,
+        monitor: &Monitor<'_>,
+    ) {
         for warning in &self.warnings {
             monitor.warn(warning);
         }
         let mut is_sought = vec![false; self.names.len()];
-        for (text, is_short) in self.texts.iter().zip(&grams.are_too_short) {
+        for (text, is_short) in self.texts.iter().zip(are_too_short) {
             is_sought[self.records[text.record].set] |= !is_short;
         }
         for (name, _) in self.names.iter().zip(is_sought).filter(|(_, is_sought)| !is_sought) {

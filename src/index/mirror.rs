@@ -1,8 +1,8 @@
 //! Has `dedup` write the files that an index was built from.
 //!
 //! The ledger tells which documents came of which file. Each rank reads some files again, beside what
-//! becomes of their documents. A record that is not the next of those has been removed from the index, and
-//! so goes too. That is safe only while the files look as they did.
+//! becomes of their documents. A record that has none has been removed from the index, and so goes too.
+//! That is safe only while the files look as they did.
 
 use std::collections::HashMap;
 use std::ops::Range;
@@ -12,7 +12,7 @@ use std::path::{Path, PathBuf};
 use dptrie_rma::Comm;
 
 use super::Index;
-use super::pairing::Pairing;
+use super::pairing::{Pairing, WITHOUT};
 use crate::error::{agree, on_root, shown};
 use crate::input::{Input, Mirror, Scan, Settings, Sources};
 use crate::ledger::{Entry, Key, Ledger, key_of};
@@ -22,8 +22,6 @@ use crate::query::Cuts;
 use crate::snapshot::Pass;
 use crate::store::{self, Listing};
 use crate::{DedupSummary, Error, Result};
-
-pub(super) const WITHOUT: &str = "leave out --mirror to write what the index holds";
 
 /// The inputs of an index, as its ledger has them.
 pub(super) struct Inputs<'a> {

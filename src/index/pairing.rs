@@ -7,11 +7,13 @@ use std::collections::HashSet;
 use std::ops::Range;
 use std::path::Path;
 
-use super::mirror::WITHOUT;
 use crate::error::shown;
 use crate::input::{ReadDocument, Verdict};
 use crate::query::{Cut, CutReader, digest};
 use crate::{Error, Result};
+
+/// The remedy that every refusal offers.
+pub(super) const WITHOUT: &str = "leave out --mirror to write what the index holds";
 
 /// What is known of the file that is read.
 #[derive(Default)]
