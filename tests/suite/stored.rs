@@ -181,7 +181,7 @@ fn a_segment_that_needs_a_later_release_is_refused_and_unknown_keys_are_not() {
         scratch.write("idx/dptrie.json", format!("{{\"checksum\":\"{checksum:016x}\",{rest}"));
         Index::open(&Comm::solo(), scratch.path("idx")).and_then(|index| index.count("ban"))
     };
-    assert_eq!(open_with(r#""version":3,"columns":["url"]"#), Ok(2));
+    assert_eq!(open_with(r#""version":3,"sketches":["url"]"#), Ok(2));
     for (keys, word) in
         [(r#""version":4"#, "version 4"), (r#""version":3,"requires":["removed","fm"]"#, "fm")]
     {

@@ -26,6 +26,8 @@ pub(in crate::query) fn maximal(
     min_len: usize,
     scope: Scope,
 ) -> Result<Vec<Vec<Span>>> {
+    // A sweep skips as far as a match falls short of a span, so a mere bound must fall well short.
+    let scope = scope.exact_from((min_len / 2).next_multiple_of(snapshot.width()));
     let mut spans = vec![Vec::new(); texts.len()];
     let whole = |(number, &text)| Sweep::new(number, text, min_len, 0..text.bytes.len());
     let mut waiting = texts.iter().enumerate().map(whole).filter(|sweep| sweep.next.is_some());
@@ -39,7 +41,7 @@ pub(in crate::query) fn maximal(
         if sweeps.is_empty() {
             break;
         }
-        advance(snapshot, &mut sweeps, scope.exact_from(min_len))?;
+        advance(snapshot, &mut sweeps, scope)?;
         let room = SWEEPS.saturating_sub(sweeps.len());
         let halves: Vec<Sweep<'_>> =
             sweeps.iter_mut().filter_map(Sweep::split).take(room).collect();
