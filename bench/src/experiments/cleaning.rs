@@ -136,6 +136,8 @@ fn survey(lab: &Lab, section: &mut Section) -> Result<()> {
     let text = fs::read(lab.corpus("english")?.text)?;
     let records = lab.path("records.jsonl");
     write_records(&records, &text, text.len(), &[])?;
+    // The generated words of the quick mode are not English.
+    let word = lab.size("the", "t");
     let output: PathBuf = lab.path("answers");
     for (kind, flags) in [("bytes", ""), ("words", "--starts words"), ("loose", "--loose")] {
         let index = lab.path("surveyed");
@@ -157,10 +159,10 @@ fn survey(lab: &Lab, section: &mut Section) -> Result<()> {
         );
         let length = if kind == "words" { "--length 10" } else { "--length 100" };
         for (verb, flags) in [
-            ("count", "the"),
-            ("count", "the --where source=s1"),
-            ("count", "the --by source"),
-            ("locate", "the --sample 100"),
+            ("count", word),
+            ("count", &format!("{word} --where source=s1")),
+            ("count", &format!("{word} --by source")),
+            ("locate", &format!("{word} --sample 100")),
             ("top", "--length 2"),
             ("top", length),
         ] {
