@@ -25,21 +25,6 @@ struct Gram {
     text: u32,
 }
 
-/// A gram in a document. Of equal ones it has the first.
-#[derive(Clone)]
-pub(super) struct Found {
-    pub gram: usize,
-    pub bytes: Range<usize>,
-}
-
-/// The grams of some finds, each once.
-pub(super) fn distinct(found: &[Found]) -> Vec<usize> {
-    let mut grams: Vec<usize> = found.iter().map(|found| found.gram).collect();
-    grams.sort_unstable();
-    grams.dedup();
-    grams
-}
-
 /// A Bloom filter with three bits of one word for each hash.
 struct Bloom(Vec<u64>);
 
@@ -163,11 +148,10 @@ impl Grams {
         equal.map(|other| other.text as usize)
     }
 
-    /// All grams in a text, by their ends.
-    pub fn find(&self, text: &[u8]) -> Vec<Found> {
-        let mut found = Vec::new();
+    /// Shows `visit` each gram in a text with its bytes, by their ends. Of equal grams it gets the first.
+    pub fn find(&self, text: &[u8], mut visit: impl FnMut(usize, Range<usize>)) {
         let (Some(&shortest), Some(&(longest, _))) = (self.lens.first(), self.lens.last()) else {
-            return found;
+            return;
         };
         // The last words, each at its number modulo the length.
         let mut ring = vec![Seen::default(); longest.next_power_of_two()];
@@ -188,11 +172,10 @@ impl Grams {
             for &(len, power) in self.lens.iter().take_while(|(len, _)| *len <= count) {
                 let words = (count - len..count).map(|at| ring[at & mask].hash);
                 if let Some(gram) = self.gram_of(of_last((len, power)), words) {
-                    found.push(Found { gram, bytes: ring[(count - len) & mask].start..place.end });
+                    visit(gram, ring[(count - len) & mask].start..place.end);
                 }
             }
         });
-        found
     }
 
     #[inline]

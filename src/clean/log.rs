@@ -133,6 +133,11 @@ impl Logs {
     }
 
     /// Local.
+    pub fn are_wanted(&self) -> bool {
+        self.json.is_some() || self.html.is_some()
+    }
+
+    /// Local.
     pub fn write(&mut self, removal: &Removal<'_>, tests: &TestSets) -> Result<()> {
         if let Some(log) = &mut self.json {
             log.write(&removal.json(tests))?;

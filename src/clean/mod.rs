@@ -13,6 +13,7 @@ mod report;
 mod summary;
 mod test_sets;
 
+use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 
 use dptrie_rma::{Comm, Reduce};
@@ -100,9 +101,8 @@ fn find_common(
     }
     let mut holders = vec![0; grams.len()];
     scan.read(comm, monitor, &mut |document| {
-        for gram in grams::distinct(&grams.find(&searched(document))) {
-            holders[gram] += 1;
-        }
+        let mut held = HashSet::new();
+        grams.find(&searched(document), |gram, _| holders[gram] += u64::from(held.insert(gram)));
         Ok(Verdict::Keep)
     })?;
     comm.reduce(&mut holders, Reduce::Sum);

@@ -126,6 +126,15 @@ pub(crate) fn for_each_word(text: &[u8], mut visit: impl FnMut(&[u8], Range<usiz
     word.end(&mut visit);
 }
 
+pub(crate) fn has_words(text: &[u8]) -> bool {
+    let mut at = 0;
+    while at < text.len() {
+        let (Class::Spacing | Class::Punctuation, len) = class_at(text, at) else { return true };
+        at += len;
+    }
+    false
+}
+
 /// Whether a word is a letter of a script that is written without spaces.
 pub(crate) fn stands_alone(word: &[u8]) -> bool {
     class_at(word, 0).0 == Class::Alone

@@ -8,7 +8,7 @@ use std::ops::Range;
 use std::path::Path;
 
 use crate::error::shown;
-use crate::input::{ReadDocument, Verdict};
+use crate::input::{ReadDocument, Verdict, without};
 use crate::query::{Cut, CutReader, digest};
 use crate::{Error, Result};
 
@@ -59,10 +59,11 @@ impl<'a> Pairing<'a> {
         };
         self.file.paired.insert(digest);
         self.next = self.cuts.next()?;
+        let in_memory = |range: &Range<u64>| range.start as usize..range.end as usize;
         Ok(match &cut.ranges[..] {
             _ if cut.is_dropped => Verdict::Drop,
             [] => Verdict::Keep,
-            ranges => Verdict::Cut(without(record.text, ranges)),
+            ranges => Verdict::Cut(without(record.text, ranges.iter().map(in_memory))),
         })
     }
 
@@ -88,15 +89,4 @@ impl<'a> Pairing<'a> {
             shown(index)
         )))
     }
-}
-
-fn without(text: &[u8], ranges: &[Range<u64>]) -> Vec<u8> {
-    let mut remains = Vec::new();
-    let mut from = 0;
-    for range in ranges {
-        remains.extend_from_slice(&text[from..range.start as usize]);
-        from = range.end as usize;
-    }
-    remains.extend_from_slice(&text[from..]);
-    remains
 }

@@ -24,7 +24,7 @@ mod sources;
 
 pub(crate) use self::documents::location::Spot;
 pub(crate) use self::formats::json_record::strings::strings_in;
-pub(crate) use self::mirror::{Mirror, ReadDocument, Scan, Verdict};
+pub(crate) use self::mirror::{Mirror, ReadDocument, Scan, Verdict, without};
 pub use self::options::settings::{Content, InputDocument, Supplied};
 pub(crate) use self::options::settings::{Input, Memory, Prefix, Settings, StoredPart};
 pub use self::patterns::PatternLines;

@@ -7,15 +7,17 @@ use super::names::without_links;
 use crate::error::shown;
 use crate::{Error, Result};
 
+/// What all names of a regular file have in common.
+pub(crate) fn identity(path: &Path) -> Option<(u64, u64)> {
+    let found = path.metadata().ok().filter(|found| found.is_file())?;
+    Some((found.dev(), found.ino()))
+}
+
 /// Fails if one of the `files` is one of the `inputs`.
 pub(crate) fn refuse_inputs<'p>(
     files: &[&Path],
     inputs: impl Iterator<Item = &'p Path>,
 ) -> Result<()> {
-    let identity = |path: &Path| {
-        let found = path.metadata().ok().filter(|found| found.is_file())?;
-        Some((found.dev(), found.ino()))
-    };
     let existing: Vec<_> = files.iter().filter_map(|file| Some((identity(file)?, file))).collect();
     if existing.is_empty() {
         return Ok(());

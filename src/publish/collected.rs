@@ -1,18 +1,16 @@
 //! A file for which each rank writes rows as it works, and which rank 0 puts together at the end.
 
 use std::fs::File;
-use std::io::{BufWriter, Read, Seek, Write};
+use std::io::{BufWriter, Seek, Write};
 use std::path::{Path, PathBuf};
 
 use dptrie_rma::{Comm, wait_outside};
 
 use super::file::OutputFile;
+use super::parts::send_in_order;
 use super::staged::Staged;
 use crate::error::{WithPath, agree};
 use crate::{Error, Result};
-
-/// The bytes that travel at a time.
-const SENT_TOGETHER: u64 = 8 << 20;
 
 pub(crate) struct Collected {
     given: PathBuf,
@@ -51,21 +49,14 @@ impl Collected {
     pub fn finish(mut self, comm: &Comm, start: &[u8], end: &[u8]) -> Result<Option<Staged>> {
         let given = &self.given;
         let mut append = |bytes: &[u8]| match &mut self.file {
-            Some(file) => wait_outside(|| file.write_all(bytes)).doing("write", given),
+            Some(file) => wait_outside(|| file.write_all(bytes)),
             None => Ok(()),
         };
         let len = self.rows.stream_position().and_then(|len| self.rows.rewind().map(|()| len));
-        let len = agree(comm, append(start).and(len.map_err(no_room)))?;
-        for (sender, len) in comm.ranks().zip(comm.all_gather_one(len)) {
-            for _ in 0..len.div_ceil(SENT_TOGETHER) {
-                let wanted = if sender == comm.rank() { SENT_TOGETHER } else { 0 };
-                let mut bytes = Vec::new();
-                let read = self.rows.get_ref().take(wanted).read_to_end(&mut bytes);
-                let written = append(comm.gather_at_root(&bytes).items());
-                agree(comm, read.map_err(no_room).and(written))?;
-            }
-        }
-        agree(comm, append(end))?;
+        let len = agree(comm, append(start).doing("write", given).and(len.map_err(no_room)))?;
+        let lens = comm.all_gather_one(len);
+        send_in_order(comm, Some(self.rows.get_ref()), &lens, given, &mut append)?;
+        agree(comm, append(end).doing("write", given))?;
         let finish = || self.file.map(OutputFile::finish).transpose().doing("write", given);
         Ok(agree(comm, comm.compute(finish))?.flatten())
     }

@@ -22,7 +22,7 @@ mod staged;
 mod staging;
 mod unlocked;
 
-pub(crate) use self::apart::{refuse_inputs, refuse_overlaps};
+pub(crate) use self::apart::{identity, refuse_inputs, refuse_overlaps};
 pub(crate) use self::collected::Collected;
 pub(crate) use self::file::OutputFile;
 pub(crate) use self::lock::Lock;

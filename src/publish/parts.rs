@@ -154,22 +154,37 @@ fn rank_at(lens: &[u64], byte: u64) -> usize {
 /// For hosts that have folders of the same name, and do not share them. Collective.
 fn send_to_root(
     comm: &Comm,
-    mut part: Option<File>,
+    part: Option<File>,
     content: Option<&Path>,
     lens: &[u64],
     given: &Path,
 ) -> Result<()> {
     let file = content.map(|path| File::options().append(true).open(path)).transpose();
     let mut file = agree(comm, file.doing("write", given))?;
-    for (sender, len) in comm.ranks().zip(lens).skip(1) {
+    let append = |bytes: &[u8]| file.as_mut().map_or(Ok(()), |file| file.write_all(bytes));
+    let mut lens = lens.to_vec();
+    // Rank 0's own bytes are in the file already.
+    lens[0] = 0;
+    send_in_order(comm, part.as_ref(), &lens, given, append)?;
+    agree(comm, comm.compute(|| file.map_or(Ok(()), |file| file.sync_data())).doing("write", given))
+}
+
+/// Gives rank 0's `append` so many bytes of each rank's file, in the order of the ranks. Collective.
+pub(super) fn send_in_order(
+    comm: &Comm,
+    file: Option<&File>,
+    lens: &[u64],
+    given: &Path,
+    mut append: impl FnMut(&[u8]) -> io::Result<()>,
+) -> Result<()> {
+    for (sender, len) in comm.ranks().zip(lens) {
         for _ in 0..len.div_ceil(SENT_TOGETHER) {
             let mut bytes = Vec::new();
-            let own = part.as_mut().filter(|_| sender == comm.rank());
-            let read = own.map_or(Ok(0), |part| part.take(SENT_TOGETHER).read_to_end(&mut bytes));
-            let arrived = comm.gather_at_root(&bytes);
-            let written = file.as_mut().map_or(Ok(()), |file| file.write_all(arrived.items()));
+            let own = file.filter(|_| sender == comm.rank());
+            let read = own.map_or(Ok(0), |own| own.take(SENT_TOGETHER).read_to_end(&mut bytes));
+            let written = append(comm.gather_at_root(&bytes).items());
             agree(comm, read.and(written).doing("write", given))?;
         }
     }
-    agree(comm, comm.compute(|| file.map_or(Ok(()), |file| file.sync_data())).doing("write", given))
+    Ok(())
 }

@@ -3,13 +3,12 @@
 use std::collections::HashSet;
 use std::ffi::{OsStr, OsString};
 use std::fs;
-use std::os::unix::fs::MetadataExt;
 use std::path::Path;
 
 use super::files::*;
 use super::manifest::{self, Manifest};
 use crate::error::{WithPath, shown};
-use crate::publish::{Lock, is_staging, names_in, without_links};
+use crate::publish::{Lock, identity, is_staging, names_in, without_links};
 use crate::{Error, Result};
 
 /// For the name of a segment's file: the name without the segment's number, and that number.
@@ -39,7 +38,6 @@ pub(crate) fn refuse_file_of_index(output: &Path) -> Result<()> {
 
 /// The same for a file that a folder, if it is an index, holds through a hard or a symbolic link.
 pub(crate) fn refuse_link_into(index: &Path, output: &Path) -> Result<()> {
-    let identity = |path: &Path| path.metadata().ok().map(|found| (found.dev(), found.ino()));
     let Some(own) = identity(output) else { return Ok(()) };
     let is_linked =
         |name: &OsString| is_index_file_name(name) && identity(&index.join(name)) == Some(own);

@@ -274,6 +274,19 @@ fn a_passage_that_a_cut_makes_is_cut_and_logged() {
 }
 
 #[test]
+fn a_document_that_repeats_a_passage_takes_no_memory_for_that() {
+    let scratch = Scratch::new();
+    scratch.write("t.txt", (1..=13).map(|words| "a ".repeat(words) + "\n").collect::<String>());
+    scratch.write("c.txt", format!("start {}end", "a ".repeat(1_000_000)));
+    let flags =
+        "--against t.txt --against-format lines --min-words 1 --max-docs 5 --cut --write out";
+    scratch
+        .shell(&format!("ulimit -d 200000; $DPTRIE decontaminate c.txt {flags} --threads 1"))
+        .ok();
+    assert_eq!(scratch.read("out/c.txt"), b"start  end");
+}
+
+#[test]
 fn escapes_and_encodings_hide_no_leak() {
     let scratch = Scratch::new();
     scratch.write("t.csv", b"id,question\n1,\"caf\xe9 \xe0 la it's \xa9 \"\"x\"\"\"\n");

@@ -24,6 +24,18 @@ pub(crate) enum Verdict {
     Cut(Vec<u8>),
 }
 
+/// A text without some ranges, which are in order and apart.
+pub(crate) fn without(text: &[u8], ranges: impl Iterator<Item = Range<usize>>) -> Vec<u8> {
+    let mut remains = Vec::new();
+    let mut from = 0;
+    for range in ranges {
+        remains.extend_from_slice(&text[from..range.start]);
+        from = range.end;
+    }
+    remains.extend_from_slice(&text[from..]);
+    remains
+}
+
 /// What becomes of a file, or of a split of one.
 #[derive(Default)]
 pub(super) struct Edits {

@@ -13,6 +13,6 @@ mod targets;
 mod watch;
 mod write;
 
-pub(crate) use self::editor::Verdict;
+pub(crate) use self::editor::{Verdict, without};
 pub(crate) use self::scan::{ReadDocument, Scan};
 pub(crate) use self::write::Mirror;

@@ -28,6 +28,7 @@ use crate::input::documents::location::{Bounds, Escape, Spelling};
 use crate::input::documents::sink::{Record, Sink, Spot};
 use crate::input::options::rules::FieldPaths;
 use crate::input::sources::findings::{Remark, listed};
+use crate::print::figures::counted;
 
 /// A window is larger only where a row is.
 const WINDOW_BYTES: usize = 1 << 20;
@@ -118,7 +119,11 @@ impl Columns {
         }
         let Some(text) = self.cell(row, self.text).filter(|_| used <= names.len()) else {
             let others = if has_header { "the header has" } else { "the first rows have" };
-            let cause = format!("the row has {} cells, but {others} {}", row.len(), names.len());
+            let cause = format!(
+                "the row has {}, but {others} {}",
+                counted(row.len() as u64, "cell"),
+                names.len()
+            );
             return Err(Fault::Record(cause));
         };
         if std::str::from_utf8(&row.bytes).is_err() {
