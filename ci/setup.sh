@@ -9,7 +9,7 @@ case "${1:-}" in
 all) packages+=(libmpich-dev mpich slurm-wlm munge valgrind) ;&
 test)
     packages+=(libfabric-dev iproute2 bzip2 xz-utils zstd shellcheck chromium chromium-driver jq)
-    packages+=(python3-venv python3-dev ripgrep seqkit bwa lz4 zip)
+    packages+=(python3-venv python3-dev ripgrep seqkit bwa bowtie lz4 zip)
     ;;
 esac
 

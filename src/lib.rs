@@ -35,6 +35,7 @@ mod index;
 mod input;
 mod ledger;
 mod lookup;
+mod matcher;
 mod monitor;
 mod options;
 mod print;

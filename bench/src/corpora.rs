@@ -89,6 +89,15 @@ pub fn fetch(name: &str) -> Result<PathBuf> {
         "linux" => {
             cached(name, r#"mkdir "$1"; tar -xf "$2" -C "$1" --strip-components=1"#, archive)
         }
+        // Whole folders of it, in which people search.
+        "linux-130" => {
+            cached(name, r#"mkdir "$1"; for it in $3; do cp -r "$2/$it" "$1"; done"#, || {
+                Ok(vec![
+                    fetch("linux")?,
+                    "block crypto fs include/linux ipc kernel lib mm net security".into(),
+                ])
+            })
+        }
         _ => bail!(
             "there is no corpus {name:?}; choose english, dna, code, code-1g, devices or linux"
         ),

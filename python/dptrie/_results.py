@@ -60,7 +60,10 @@ class Line(_Result):
 
 @dataclass(repr=False, slots=True)
 class Hit(_Result):
-    """One occurrence. `offset` and `length` count the document's bytes or tokens."""
+    """One occurrence. `offset` and `length` count the document's bytes or tokens.
+
+    `match` is its text, on its own strand, if the pattern is an expression or has codes or mismatches.
+    """
 
     doc: int
     name: str
@@ -70,12 +73,14 @@ class Hit(_Result):
     context: Context | None
     line: Line | None
     meta: dict[str, Any]
+    match: str | None = None
+    mismatches: int | None = None
 
     @staticmethod
     def _of(row: _Row) -> Hit:
-        doc, name, offset, length, strand, context, line, meta = row
+        doc, name, offset, length, strand, context, line, meta, match, mismatches = row
         context, line = context and Context(*context), line and Line(*line)
-        return Hit(doc, name, offset, length, strand, context, line, _meta(meta))
+        return Hit(doc, name, offset, length, strand, context, line, _meta(meta), match, mismatches)
 
 
 @dataclass(repr=False, slots=True)

@@ -99,3 +99,7 @@ class Cleaning(Parsing, total=False):
     threads: int
     progress: bool
     quiet: bool
+
+
+#: How the patterns of a call are meant, as the native module takes it.
+Way: TypeAlias = tuple[bool, bool, bool, list[tuple[str, str]] | None, bool, bool, int | None]

@@ -64,7 +64,20 @@ impl Answer for Hit {
             line.map(|line| Ok::<_, PyErr>((line.number, line.column, text(py, &line.text)?)));
         let (name, context, line) =
             (text(py, &self.name)?, context.transpose()?, line.transpose()?);
-        (self.doc.0, name, self.offset, self.len, strand, context, line, self.meta.as_deref())
+        let matched = self.matched.as_ref().map(|matched| text(py, matched)).transpose()?;
+        let meta = self.meta.as_deref();
+        (
+            self.doc.0,
+            name,
+            self.offset,
+            self.len,
+            strand,
+            context,
+            line,
+            meta,
+            matched,
+            self.mismatches,
+        )
             .into_bound_py_any(py)
     }
 }

@@ -7,8 +7,8 @@ use std::sync::{Arc, Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
 use dptrie::{
-    Comm, DocId, Filter, Found, NextOptions, OpenOptions, OverlapOptions, Pattern, Queries,
-    SharedIndex, Wanted,
+    Comm, DocId, Found, NextOptions, OpenOptions, OverlapOptions, Pattern, Queries, SharedIndex,
+    Wanted,
 };
 use pyo3::IntoPyObjectExt;
 use pyo3::exceptions::PyValueError;
@@ -19,6 +19,7 @@ use crate::answers::{Answer, Object, buffer};
 use crate::errors::{Whole, choice, raised, with};
 use crate::patterns::{Batch, Patterns};
 use crate::warnings::Warnings;
+use crate::way::Way;
 use crate::world::{OnThread, World};
 
 /// A batch is asked in parts that take about this long, and Ctrl-C is noticed between them.
@@ -45,13 +46,6 @@ enum Open {
     OnRanks(Box<OnThread<(RefCell<Option<dptrie::Index>>, Comm)>>),
 }
 
-/// Whether a call is collective if the index has ranks, whether it searches both strands, whether text
-/// stands only for its exact tokens, and the fields and values of any filter.
-#[derive(FromPyObject)]
-struct Way(bool, bool, bool, Option<Vec<(String, String)>>);
-
-const ALONE: &Way = &Way(false, false, false, None);
-
 /// The lock is held only with the GIL, so a forked process never finds it taken.
 #[pyclass(frozen, module = "dptrie._native")]
 pub struct Index(Mutex<Option<Arc<Open>>>);
@@ -59,18 +53,15 @@ pub struct Index(Mutex<Option<Arc<Open>>>);
 impl Open {
     fn ask<T>(
         &self,
-        &Way(is_collective, both_strands, exact_tokens, ref fields): &Way,
+        way: &Way,
         work: impl FnOnce(Queries<'_>) -> dptrie::Result<T>,
     ) -> dptrie::Result<T> {
-        let filter: Filter = fields.iter().flatten().cloned().collect();
-        let as_meant = |queries: Queries<'_>| {
-            let queries = queries.only(&filter);
-            let queries = if both_strands { queries.both_strands() } else { queries };
-            work(if exact_tokens { queries.exact_tokens() } else { queries })
-        };
+        let as_meant = |queries: Queries<'_>| way.ask(queries, work);
         match self {
             Self::Shared(index) => as_meant(index.queries()),
-            Self::OnRanks(_) if is_collective => self.on_ranks(|index| as_meant(index.routed()))?,
+            Self::OnRanks(_) if way.is_collective => {
+                self.on_ranks(|index| as_meant(index.routed()))?
+            }
             Self::OnRanks(_) => self.on_ranks(|index| as_meant(index.pulled()))?,
         }
     }
@@ -84,7 +75,7 @@ impl Open {
     /// The ranks that make a call of this way together.
     fn partners(&self, way: &Way) -> PyResult<Option<&Comm>> {
         match self {
-            Self::OnRanks(ranks) if way.0 => Ok(Some(&ranks.get().map_err(raised)?.1)),
+            Self::OnRanks(ranks) if way.is_collective => Ok(Some(&ranks.get().map_err(raised)?.1)),
             _ => Ok(None),
         }
     }
@@ -101,11 +92,10 @@ fn agree<T>(comm: &Comm, converted: PyResult<T>) -> PyResult<T> {
     }
 }
 
-/// Collects a streamed answer: each pattern's total and its entries. Ctrl-C ends it early, and leaves
-/// its exception in `interrupt`.
+/// Collects a streamed answer: each pattern's total and its entries. Ctrl-C ends it early.
 fn listed<T>(
     ask: impl FnOnce(&mut dyn FnMut(Found<T>) -> ControlFlow<()>) -> dptrie::Result<()>,
-    interrupt: &Mutex<Option<PyErr>>,
+    way: &Way,
 ) -> dptrie::Result<Vec<(u64, Vec<T>)>> {
     let (mut all, mut steps) = (Vec::<(u64, Vec<T>)>::new(), 0u64);
     ask(&mut |found| {
@@ -114,10 +104,10 @@ fn listed<T>(
             Found::Item(item) => all.last_mut().expect("a pattern comes first").1.push(item),
         }
         steps += 1;
-        let checked = (steps % (1 << 16) == 0).then(|| Python::attach(|py| py.check_signals()));
-        let Some(Err(error)) = checked else { return ControlFlow::Continue(()) };
-        *interrupt.lock().unwrap_or_else(PoisonError::into_inner) = Some(error);
-        ControlFlow::Break(())
+        match steps % (1 << 16) == 0 && way.is_interrupted() {
+            true => ControlFlow::Break(()),
+            false => ControlFlow::Continue(()),
+        }
     })?;
     Ok(all)
 }
@@ -138,7 +128,7 @@ impl Index {
         work: impl FnOnce(Queries<'_>) -> dptrie::Result<T> + Send,
     ) -> PyResult<T> {
         let open = self.open()?;
-        py.detach(|| open.ask(way, work)).map_err(raised)
+        way.outcome(py.detach(|| open.ask(way, work)))
     }
 
     /// The same for a few patterns, which may get a warning.
@@ -157,16 +147,16 @@ impl Index {
         warnings.tell(py).map(|()| answer)
     }
 
-    /// Answers a batch in parts of at most `longest` patterns. `work` may leave an interrupt.
+    /// Answers a batch in parts of at most `longest` patterns.
     fn in_parts<T: Send>(
         &self,
         patterns: &Bound<'_, PyAny>,
         way: &Way,
         Parts { longest, symbols, may_warn }: Parts,
-        work: impl Fn(Queries<'_>, &[Pattern<'_>], &Mutex<Option<PyErr>>) -> dptrie::Result<Vec<T>>
-        + Sync,
+        work: impl Fn(Queries<'_>, &[Pattern<'_>]) -> dptrie::Result<Vec<T>> + Sync,
     ) -> PyResult<Vec<T>> {
-        let (py, open, interrupt) = (patterns.py(), self.open()?, Mutex::new(None));
+        let py = patterns.py();
+        let open = self.open()?;
         let mut warnings = Warnings::default();
         let mut ask = |part: &Patterns, first: usize| {
             let work = |index: Queries<'_>| {
@@ -174,11 +164,9 @@ impl Index {
                 if may_warn {
                     warnings.watch(index, &views, Some(first));
                 }
-                work(index.indexed_from(first), &views, &interrupt)
+                work(index.indexed_from(first), &views)
             };
-            let asked = py.detach(|| open.ask(way, work));
-            let interrupt = interrupt.lock().unwrap_or_else(PoisonError::into_inner).take();
-            let answers = interrupt.map_or_else(|| asked.map_err(raised), Err)?;
+            let answers = way.outcome(py.detach(|| open.ask(way, work)))?;
             warnings.tell(py).map(|()| answers)
         };
         if let Some(comm) = open.partners(way)? {
@@ -278,28 +266,28 @@ impl Index {
     }
 
     fn count_batch<'py>(&self, patterns: &Bound<'py, PyAny>, way: Way) -> Object<'py> {
-        let counts = self.in_parts(patterns, &way, SEARCHES, |index, part, _| index.count(part))?;
+        let counts = self.in_parts(patterns, &way, SEARCHES, |index, part| index.count(part))?;
         buffer(patterns.py(), &counts)
     }
 
     fn count_by<'py>(&self, patterns: &Bound<'py, PyAny>, way: Way, field: &str) -> Object<'py> {
-        self.in_parts(patterns, &way, LISTS, |index, part, _| index.count_by(part, field))?
+        self.in_parts(patterns, &way, LISTS, |index, part| index.count_by(part, field))?
             .into_bound_py_any(patterns.py())
     }
 
     fn exists_batch<'py>(&self, patterns: &Bound<'py, PyAny>, way: Way) -> Object<'py> {
-        let found = self.in_parts(patterns, &way, SEARCHES, |index, part, _| index.exists(part))?;
+        let found = self.in_parts(patterns, &way, SEARCHES, |index, part| index.exists(part))?;
         buffer(patterns.py(), &found)
     }
 
     fn longest_prefix<'py>(&self, patterns: &Bound<'py, PyAny>, way: Way) -> Object<'py> {
         let lens =
-            self.in_parts(patterns, &way, PREFIXES, |index, part, _| index.longest_prefix(part))?;
+            self.in_parts(patterns, &way, PREFIXES, |index, part| index.longest_prefix(part))?;
         buffer(patterns.py(), &lens)
     }
 
     fn longest_matches<'py>(&self, texts: &Bound<'py, PyAny>, way: Way) -> Object<'py> {
-        self.in_parts(texts, &way, TEXTS, |index, part, _| index.longest_matches(part))?
+        self.in_parts(texts, &way, TEXTS, |index, part| index.longest_matches(part))?
             .to_python(texts.py())
     }
 
@@ -315,8 +303,8 @@ impl Index {
         let wanted = with(with(Wanted::all(), limit, Wanted::limit), context, Wanted::context);
         let wanted = sample.map_or(wanted, |(hits, seed)| wanted.sample(hits.0, seed.0));
         let wanted = if lines { wanted.lines() } else { wanted };
-        self.in_parts(patterns, &way, LISTS, |index, part, interrupt| {
-            listed(|sink| index.locate_each(part, wanted, sink), interrupt)
+        self.in_parts(patterns, &way, LISTS, |index, part| {
+            listed(|sink| index.locate_each(part, wanted, sink), &way)
         })?
         .to_python(patterns.py())
     }
@@ -328,8 +316,8 @@ impl Index {
         limit: Option<Whole>,
     ) -> Object<'py> {
         let wanted = with(Wanted::all(), limit, Wanted::limit);
-        self.in_parts(patterns, &way, LISTS, |index, part, interrupt| {
-            listed(|sink| index.docs_each(part, wanted, sink), interrupt)
+        self.in_parts(patterns, &way, LISTS, |index, part| {
+            listed(|sink| index.docs_each(part, wanted, sink), &way)
         })?
         .to_python(patterns.py())
     }
@@ -360,7 +348,7 @@ impl Index {
         backoff: bool,
     ) -> Object<'py> {
         let options = with(NextOptions::new(), limit, NextOptions::limit).backoff(backoff);
-        self.in_parts(patterns, &way, LISTS, |index, part, _| index.next(part, options))?
+        self.in_parts(patterns, &way, LISTS, |index, part| index.next(part, options))?
             .to_python(patterns.py())
     }
 
@@ -377,7 +365,7 @@ impl Index {
         let options = with(options.sources(sources.0), max_count, OverlapOptions::max_count);
         let options = with(options, context, OverlapOptions::context);
         let overlaps =
-            self.in_parts(texts, &way, TEXTS, |index, part, _| index.overlap(part, options))?;
+            self.in_parts(texts, &way, TEXTS, |index, part| index.overlap(part, options))?;
         Warnings::of_texts(&overlaps).tell(texts.py())?;
         overlaps.to_python(texts.py())
     }
@@ -389,7 +377,8 @@ impl Index {
         offset: Whole,
         length: Whole,
     ) -> Object<'py> {
-        let bytes = self.ask(py, ALONE, |index| index.extract(DocId(doc.0), offset.0, length.0))?;
+        let bytes =
+            self.ask(py, &Way::default(), |index| index.extract(DocId(doc.0), offset.0, length.0))?;
         Ok(PyBytes::new(py, &bytes).into_any())
     }
 
@@ -401,15 +390,15 @@ impl Index {
         length: Whole,
     ) -> Object<'py> {
         let extract = |index: Queries<'_>| index.extract_tokens(DocId(doc.0), offset.0, length.0);
-        buffer(py, &self.ask(py, ALONE, extract)?)
+        buffer(py, &self.ask(py, &Way::default(), extract)?)
     }
 
     fn document<'py>(&self, py: Python<'py>, doc: Whole) -> Object<'py> {
-        self.ask(py, ALONE, |index| index.documents(&[DocId(doc.0)]))?[0].to_python(py)
+        self.ask(py, &Way::default(), |index| index.documents(&[DocId(doc.0)]))?[0].to_python(py)
     }
 
     fn documents_named(&self, py: Python<'_>, name: &[u8]) -> PyResult<Vec<u64>> {
-        let docs = self.ask(py, ALONE, |index| index.documents_named(name))?;
+        let docs = self.ask(py, &Way::default(), |index| index.documents_named(name))?;
         Ok(docs.into_iter().map(|doc| doc.0).collect())
     }
 }

@@ -9,6 +9,7 @@ mod jobs;
 mod making;
 mod patterns;
 mod warnings;
+mod way;
 mod world;
 
 use std::ffi::OsString;

@@ -22,7 +22,7 @@ def docstrings():
     owners = [
         dptrie,
         *(getattr(dptrie, name) for name in dptrie.__all__),
-        *vars(dptrie.Index).values(),
+        *(member for part in dptrie.Index.__mro__[:-1] for member in vars(part).values()),
     ]
     return {owner.__name__: owner.__doc__ for owner in owners if ">>>" in (owner.__doc__ or "")}
 

@@ -14,6 +14,9 @@ use super::Array;
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Turn {
     End,
+    /// To send all ranks text to scan, and then to get back what they have found.
+    Scan,
+    Report,
     /// To send marks to their owners.
     Mark,
     Search,
@@ -23,7 +26,8 @@ pub(crate) enum Turn {
 }
 
 impl Turn {
-    const BELOW_READS: [Self; 4] = [Self::End, Self::Mark, Self::Search, Self::SearchToList];
+    const BELOW_READS: [Self; 6] =
+        [Self::End, Self::Scan, Self::Report, Self::Mark, Self::Search, Self::SearchToList];
     /// The code of a read of the first window.
     const FIRST_READ: u64 = Self::BELOW_READS.len() as u64;
 
@@ -69,7 +73,7 @@ impl Turns {
             return Turn::Fail;
         };
         let turn = Turn::BELOW_READS[code as usize];
-        if turn == Turn::SearchToList {
+        if matches!(turn, Turn::SearchToList | Turn::Scan | Turn::Report) {
             self.be_patient();
         }
         turn

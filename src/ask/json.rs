@@ -38,6 +38,9 @@ impl Printer for JsonLines {
                     output.push(b',');
                     text_field(output, "warning", format!("the pattern {warning}").as_bytes());
                 }
+                if meaning.is_some_and(|meaning| meaning.is_scanned) {
+                    output.extend_from_slice(b",\"scanned\":true");
+                }
                 open_answer(output, self.kind, total, next);
                 self.has_entries = false;
             }
@@ -81,6 +84,13 @@ pub fn hit(output: &mut Vec<u8>, hit: &Hit) {
     append(output, format_args!(",\"offset\":{}", hit.offset));
     if let Some(strand) = hit.strand {
         append(output, format_args!(",\"strand\":\"{}\"", strand_sign(strand)));
+    }
+    if let Some(mismatches) = hit.mismatches {
+        append(output, format_args!(",\"mismatches\":{mismatches}"));
+    }
+    if let Some(matched) = &hit.matched {
+        append(output, format_args!(",\"length\":{},", hit.len));
+        text_field(output, "match", matched);
     }
     if let Some(Line { number, column, text, .. }) = &hit.line {
         append(output, format_args!(",\"line\":{number},\"column\":{column},"));

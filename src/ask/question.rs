@@ -1,5 +1,6 @@
 //! The questions that take patterns, and their answers as one kind of stream.
 
+use std::cell::RefCell;
 use std::ops::ControlFlow;
 use std::time::{Duration, Instant};
 
@@ -45,6 +46,9 @@ pub struct Question {
     pub lines: bool,
     pub both_strands: bool,
     pub exact_tokens: bool,
+    pub regex: bool,
+    pub degenerate: bool,
+    pub mismatches: Option<u32>,
     pub backoff: bool,
     pub filter: Filter,
     /// The field of `CountBy`.
@@ -72,6 +76,8 @@ pub enum Step<'a> {
 pub struct Meaning<'a> {
     pub queries: &'a Queries<'a>,
     pub pattern: Pattern<'a>,
+    /// Whether all text was scanned for it.
+    pub is_scanned: bool,
 }
 
 impl Meaning<'_> {
@@ -119,10 +125,18 @@ impl Question {
             lines: false,
             both_strands: false,
             exact_tokens: false,
+            regex: false,
+            degenerate: false,
+            mismatches: None,
             backoff: false,
             filter: Filter::new(),
             by: String::new(),
         }
+    }
+
+    /// Whether patterns stand for themselves alone.
+    pub fn is_literal(&self) -> bool {
+        !self.regex && !self.degenerate && self.mismatches.is_none()
     }
 
     pub(super) fn wanted(&self) -> Wanted {
@@ -144,6 +158,9 @@ impl Question {
     pub fn apply<'a>(&'a self, queries: Queries<'a>) -> Queries<'a> {
         let queries = queries.only(&self.filter);
         let queries = if self.both_strands { queries.both_strands() } else { queries };
+        let queries = if self.regex { queries.regex() } else { queries };
+        let queries = if self.degenerate { queries.degenerate() } else { queries };
+        let queries = self.mismatches.map_or(queries, |most| queries.mismatches(most));
         if self.exact_tokens { queries.exact_tokens() } else { queries }
     }
 
@@ -181,10 +198,18 @@ impl Question {
         when_decoded: impl FnOnce(),
         mut sink: impl FnMut(Step<'_>) -> ControlFlow<()>,
     ) -> Result<Times> {
-        let queries = self.apply(queries);
+        let scanned = &RefCell::new(Vec::new());
+        let note_scan = |index: usize| scanned.borrow_mut().push(index);
+        let queries = self.apply(queries).on_scan(&note_scan);
         with_patterns(written, |patterns| {
-            let mut steps =
-                Steps { written, patterns, queries: &queries, sink: &mut sink, is_open: false };
+            let mut steps = Steps {
+                written,
+                patterns,
+                queries: &queries,
+                scanned,
+                sink: &mut sink,
+                is_open: false,
+            };
             when_decoded();
             let started = Instant::now();
             let mut printing = Duration::ZERO;
@@ -236,6 +261,8 @@ struct Steps<'a> {
     written: &'a [Written<'a>],
     patterns: &'a [Pattern<'a>],
     queries: &'a Queries<'a>,
+    /// The places of the patterns for which the text is scanned, in order.
+    scanned: &'a RefCell<Vec<usize>>,
     sink: Sink<'a>,
     /// Whether a pattern has started, and the sink still waits for its end.
     is_open: bool,
@@ -254,7 +281,9 @@ impl Steps<'_> {
 
     fn start(&mut self, index: usize, total: u64, next: Option<&Next>) -> ControlFlow<()> {
         self.end()?;
-        let meaning = Some(Meaning { queries: self.queries, pattern: self.patterns[index] });
+        let is_scanned = self.scanned.borrow().binary_search(&index).is_ok();
+        let meaning =
+            Some(Meaning { queries: self.queries, pattern: self.patterns[index], is_scanned });
         self.send(Step::Start { pattern: self.written[index], meaning, total, next })
     }
 

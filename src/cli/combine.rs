@@ -1,5 +1,6 @@
 //! `dptrie docs` with `--all`, `--any` or `--without`: one list of documents for all patterns.
 
+use std::cell::Cell;
 use std::ops::ControlFlow;
 
 use dptrie::{DocHit, Error, Result};
@@ -9,7 +10,7 @@ use super::asking::Asker;
 use super::feed::{Feed, pack_arguments};
 use super::job::Job;
 use super::print::{Rows, Stream};
-use super::warnings::PatternWarnings;
+use super::warnings::{PatternWarnings, SCANNED};
 use crate::ask::{
     Combination, Entry, Kind, Notation, Packet, Printer, Question, Step, Written, unpack, warnings,
 };
@@ -26,9 +27,13 @@ pub fn docs_matching(job: &Job<'_>, args: &Docs) -> Result<()> {
     let patterns = unpack(packet.bytes());
     let searches = Some(packet.records() as u64);
     let (asker, mut output) = Asker::open(job, &query.index, &query.answering, searches)?;
+    let first_scanned = Cell::new(None);
+    let note_scan = |at: usize| first_scanned.set(first_scanned.get().or(Some(at)));
     let ask = |question: &Question, sink: &mut dyn FnMut(DocHit) -> ControlFlow<()>| {
         job.timed("query", || {
-            asker.ask(|queries| combination.answer(question, queries, &patterns, sink))
+            asker.ask(|queries| {
+                combination.answer(question, queries.on_scan(&note_scan), &patterns, sink)
+            })
         })
     };
 
@@ -51,6 +56,9 @@ pub fn docs_matching(job: &Job<'_>, args: &Docs) -> Result<()> {
     let mut warned = PatternWarnings::new(&query.patterns);
     for (pattern, cause) in warnings(question.apply(asker.index.pulled()), &patterns) {
         warned.add(&pattern, cause);
+    }
+    if let Some(at) = first_scanned.get() {
+        warned.add(&patterns[at], SCANNED);
     }
     warned.tell(job);
 

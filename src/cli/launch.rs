@@ -7,13 +7,11 @@ use clap::Parser;
 use dptrie::{Error, Result};
 use dptrie_rma::Launcher;
 
-use super::args::{Cli, Transport};
+use super::Status;
+use super::args::{Cli, Command, Transport};
 use super::terminal::tell;
 
 type Parsed = Result<Cli, clap::Error>;
-
-/// An exit status.
-type Status = u8;
 
 /// Runs the command with the arguments after its name.
 pub fn main(arguments: &[OsString]) -> Status {
@@ -28,7 +26,8 @@ pub fn main(arguments: &[OsString]) -> Status {
         Ok(cli) => {
             let cores = || std::thread::available_parallelism().map_or(1, usize::from);
             let ranks = cli.everywhere.threads.map_or_else(cores, usize::from);
-            report(dptrie::threads(ranks, |world| super::run(&cli, world)).map(drop), true)
+            let outcome = dptrie::threads(ranks, |world| super::run(&cli, world));
+            outcome.map_or_else(|error| report(error, Some(&cli), true), |statuses| statuses[0])
         }
     }
 }
@@ -69,7 +68,7 @@ fn is_echo(launcher: Option<Launcher>) -> bool {
 fn under_mpi(parsed: Parsed, launcher: Option<Launcher>, arguments: &[OsString]) -> Status {
     let session = match join(&parsed, launcher, names_standard_input(arguments)) {
         Ok(session) => session,
-        Err(error) => return report_alone(error, launcher),
+        Err(error) => return report_alone(error, parsed.as_ref().ok(), launcher),
     };
     let world = session.world();
     let status = match parsed {
@@ -77,7 +76,7 @@ fn under_mpi(parsed: Parsed, launcher: Option<Launcher>, arguments: &[OsString])
             let message = format!(
                 "the ranks were started with different arguments; start them all with the same; {FARM}"
             );
-            report(Err(Error::Usage(message)), world.is_root())
+            report(Error::Usage(message), None, world.is_root())
         }
         Err(usage) => report_usage(&usage, world.is_root()),
         Ok(cli) => {
@@ -88,7 +87,7 @@ fn under_mpi(parsed: Parsed, launcher: Option<Launcher>, arguments: &[OsString])
                 Transport::Fabric => on_fabric(world).and_then(|world| super::run(&cli, &world)),
                 _ => super::run(&cli, world),
             };
-            report(outcome, world.is_root())
+            outcome.unwrap_or_else(|error| report(error, Some(&cli), world.is_root()))
         }
     };
     // This waits for rank 0, so that no launcher ends it before it has spoken.
@@ -163,18 +162,18 @@ fn under_mpi(parsed: Parsed, launcher: Option<Launcher>, _: &[OsString]) -> Stat
          feature mpi; {FARM}"
     );
     match parsed {
-        Ok(_) => report_alone(Error::Transport(message), launcher),
+        Ok(cli) => report_alone(Error::Transport(message), Some(&cli), launcher),
         Err(usage) => report_usage(&usage, !is_echo(launcher)),
     }
 }
 
 /// For processes that cannot reach each other. All but the first hold back, because a launcher may
 /// end all as soon as one fails.
-fn report_alone(error: Error, launcher: Option<Launcher>) -> Status {
+fn report_alone(error: Error, cli: Option<&Cli>, launcher: Option<Launcher>) -> Status {
     if launcher.is_some_and(|launcher| launcher.rank > 0) {
         std::thread::sleep(std::time::Duration::from_secs(2));
     }
-    report(Err(error), !is_echo(launcher))
+    report(error, cli, !is_echo(launcher))
 }
 
 fn report_usage(usage: &clap::Error, speaks: bool) -> Status {
@@ -184,10 +183,11 @@ fn report_usage(usage: &clap::Error, speaks: bool) -> Status {
     usage.exit_code() as u8
 }
 
-fn report(outcome: Result<()>, speaks: bool) -> Status {
-    let Err(error) = outcome else { return 0 };
+fn report(error: Error, cli: Option<&Cli>, speaks: bool) -> Status {
     if speaks {
         tell(&format!("error: {error}"));
     }
-    if matches!(error, Error::Usage(_)) { 2 } else { 1 }
+    // The status 1 of `grep` says that nothing matched.
+    let is_grep = cli.is_some_and(|cli| matches!(cli.command, Command::Grep(_)));
+    if is_grep || matches!(error, Error::Usage(_)) { 2 } else { 1 }
 }

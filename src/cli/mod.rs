@@ -9,6 +9,7 @@ mod decontaminate;
 mod dedup;
 mod extract;
 mod feed;
+mod grep;
 mod inspect;
 mod job;
 mod launch;
@@ -36,7 +37,10 @@ pub use self::launch::main;
 use self::stats::Stats;
 use crate::ask::Kind;
 
-fn run(cli: &Cli, world: &Comm) -> Result<()> {
+/// An exit status.
+type Status = u8;
+
+fn run(cli: &Cli, world: &Comm) -> Result<Status> {
     process::report_failed_mappings();
     let options = &cli.everywhere;
     let world = world.with_shared_memory(!options.no_shared_memory);
@@ -45,17 +49,17 @@ fn run(cli: &Cli, world: &Comm) -> Result<()> {
         .map_or(world.clone(), |limit| world.with_transfer_limit(limit as usize));
     let job = Job { world, options, stats: Stats::default() };
     job.on_root(|| outputs::check(cli))?;
-    run_command(&job, &cli.command)?;
-    let Some(path) = &options.stats else { return Ok(()) };
+    let status = run_command(&job, &cli.command)?;
+    let Some(path) = &options.stats else { return Ok(status) };
     // The command's outputs are published, and a script must not take it for failed and repeat it.
     if let Err(error) = job.stats.write(&job.world, path) {
         job.warn(&error.to_string());
     }
-    Ok(())
+    Ok(status)
 }
 
-fn run_command(job: &Job<'_>, command: &Command) -> Result<()> {
-    match command {
+fn run_command(job: &Job<'_>, command: &Command) -> Result<Status> {
+    let outcome = match command {
         Command::Build(args) => build::build(job, args),
         Command::Add(args) => build::add(job, args),
         Command::Remove(args) => change::remove(job, args),
@@ -69,6 +73,7 @@ fn run_command(job: &Job<'_>, command: &Command) -> Result<()> {
             query::query(job, query, Kind::Docs)
         }
         Command::Docs(args) => combine::docs_matching(job, args),
+        Command::Grep(args) => return grep::grep(job, args).map(|is_found| u8::from(!is_found)),
         Command::Next(args) => query::next(job, args),
         Command::Overlap(args) => overlap::overlap(job, args),
         Command::Dedup(args) => dedup::dedup(job, args),
@@ -81,5 +86,6 @@ fn run_command(job: &Job<'_>, command: &Command) -> Result<()> {
         #[cfg(feature = "serve")]
         Command::Serve(args) => serve::serve(job, args),
         Command::Completions { shell } => inspect::completions(job, *shell),
-    }
+    };
+    outcome.map(|()| 0)
 }

@@ -66,6 +66,7 @@ fn indexes_of(command: &Command) -> Vec<&PathBuf> {
         Command::Locate(args) => vec![&args.query.index],
         Command::Docs(args) => vec![&args.query.index],
         Command::Next(args) => vec![&args.query.index],
+        Command::Grep(args) => vec![&args.index],
         Command::Extract(args) => vec![&args.index],
         Command::Overlap(args) => args.inputs.iter().chain([&args.index]).collect(),
         Command::Dedup(args) => vec![&args.index],

@@ -7,6 +7,10 @@ use super::job::Job;
 use crate::ask::{Step, Written};
 use crate::error::{from_json, shown, to_json};
 
+/// It is only a note, since the answer is as exact as any.
+pub const SCANNED: &str =
+    "has no rare part that this index can look up, so all text is scanned for it";
+
 pub struct PatternWarnings<'a> {
     /// Set if all patterns come from there.
     file: Option<&'a Path>,
@@ -26,10 +30,12 @@ impl<'a> PatternWarnings<'a> {
 
     #[inline]
     pub fn watch(&mut self, step: &Step<'_>) {
-        if let Step::Start { pattern, meaning: Some(meaning), .. } = step
-            && let Some(cause) = meaning.warning()
-        {
+        let Step::Start { pattern, meaning: Some(meaning), .. } = step else { return };
+        if let Some(cause) = meaning.warning() {
             self.add(pattern, cause);
+        }
+        if meaning.is_scanned {
+            self.add(pattern, SCANNED);
         }
     }
 
@@ -55,9 +61,13 @@ impl<'a> PatternWarnings<'a> {
         for (cause, name) in lists.flat_map(from_json::<Vec<(String, String)>>) {
             if !self.told.contains(&cause) {
                 let file = self.file.map_or(String::new(), |file| format!("{}: ", shown(file)));
-                job.warn(&format!(
-                    "{file}the pattern {name:?}, like any later one of its kind, {cause}"
-                ));
+                let message =
+                    format!("{file}the pattern {name:?}, like any later one of its kind, {cause}");
+                if cause == SCANNED {
+                    job.note(&message)
+                } else {
+                    job.warn(&message)
+                }
                 self.told.push(cause);
             }
         }

@@ -139,6 +139,11 @@ impl<'a> Lookup<'a> {
         Workspace { reading: self.reader.into_buffers(), searching: self.buffers }
     }
 
+    /// The ranks that make this call together, if there are several.
+    pub fn callers(&self) -> Option<&'a Comm> {
+        self.team.map(|team| &team.comm).filter(|comm| comm.size() > 1)
+    }
+
     /// The ranks that may wait for this one during the call, if there are any.
     fn partners(&self) -> Option<&'a Comm> {
         let team = self.team.or(self.route.office().map(Office::team));

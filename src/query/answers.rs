@@ -66,6 +66,11 @@ pub struct Hit {
     pub len: u64,
     /// Its strand, if both were searched.
     pub strand: Option<Strand>,
+    /// In how many symbols it differs from the pattern, if mismatches were allowed.
+    pub mismatches: Option<u32>,
+    /// Its text, if the pattern is an expression or has codes or mismatches. It is read on its own strand,
+    /// and tokens are decoded.
+    pub matched: Option<Box<[u8]>>,
     /// What stands around it, if that was wanted.
     pub context: Option<Context>,
     /// Its line, if that was wanted.

@@ -10,7 +10,8 @@ impl Queries<'_> {
         self.for_each_pattern(patterns, |snapshot, needles| snapshot.exists(needles))
     }
 
-    /// How often each pattern occurs. The time does not depend on that number.
+    /// How often each pattern occurs. The time does not depend on that number, unless the patterns are
+    /// expressions, or have codes or mismatches.
     pub fn count(self, patterns: &[impl AsPattern]) -> Result<Vec<u64>> {
         self.for_each_pattern(patterns, |snapshot, needles| snapshot.count(needles))
     }

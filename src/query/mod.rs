@@ -11,6 +11,7 @@
 //! | `submitted` | A batch that is collected later |
 //! | `lists/` | `locate` and `docs`, whose answers are streamed |
 //! | `texts/` | Longest matches and `overlap` |
+//! | `whole_documents` | The documents that `grep` reads |
 //! | `dedup/` | The repeats of the corpus itself |
 //! | `top/` | Its most frequent strings |
 //! | `patterns/` | What can be asked for, and how it becomes a needle |
@@ -28,6 +29,7 @@ mod queries;
 mod submitted;
 mod texts;
 mod top;
+mod whole_documents;
 
 pub use self::answers::{
     Context, DocHit, Document, Found, Hit, Line, Listed, Located, Strand, Wanted,
@@ -41,3 +43,4 @@ pub use self::submitted::Submitted;
 pub use self::texts::{Overlap, OverlapOptions, OverlapStep, Span};
 pub use self::top::Frequent;
 pub(crate) use self::top::top;
+pub(crate) use self::whole_documents::{Candidate, Text};

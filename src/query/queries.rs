@@ -3,7 +3,7 @@
 use std::ops::ControlFlow;
 
 use super::patterns::{AsPattern, Numbering, Symbols};
-use crate::snapshot::{Budget, Handle, Needles, Snapshot};
+use crate::snapshot::{Budget, Handle, Matchers, Needles, Snapshot};
 use crate::{Error, Filter, Result};
 
 /// Asks an index: [`Index::routed`](crate::Index::routed), [`Index::mailed`](crate::Index::mailed),
@@ -14,6 +14,7 @@ use crate::{Error, Filter, Result};
 #[derive(Clone, Copy)]
 pub struct Queries<'a> {
     symbols: Symbols<'a>,
+    on_scan: Option<&'a dyn Fn(usize)>,
 }
 
 /// Some patterns of a batch that are searched together.
@@ -30,7 +31,7 @@ pub(super) const GO_ON: Flow = Ok(ControlFlow::Continue(()));
 
 impl<'a> Queries<'a> {
     pub(crate) fn new(handle: Handle<'a>) -> Self {
-        Self { symbols: Symbols::new(handle) }
+        Self { symbols: Symbols::new(handle), on_scan: None }
     }
 
     /// Also searches each pattern's reverse complement. A hit then tells its strand, and has its
@@ -45,6 +46,33 @@ impl<'a> Queries<'a> {
     pub fn exact_tokens(mut self) -> Self {
         self.symbols.has_exact_tokens = true;
         self
+    }
+
+    /// Takes patterns as regular expressions, in the syntax of the `regex` crate for bytes. Matches are
+    /// leftmost-first, do not overlap, and lie inside one document. An index that ignores case does so
+    /// here too, unless an expression says `(?-i)`.
+    pub fn regex(mut self) -> Self {
+        self.symbols.is_regex = true;
+        self
+    }
+
+    /// Takes the letters of patterns as IUPAC codes, so that R matches A and G. T and U are then one
+    /// base. An N or another code in the text matches nothing.
+    pub fn degenerate(mut self) -> Self {
+        self.symbols.is_degenerate = true;
+        self
+    }
+
+    /// Also finds the places at which up to this many bytes or tokens of a pattern are replaced by others.
+    pub fn mismatches(mut self, most: u32) -> Self {
+        self.symbols.mismatches = Some(most);
+        self
+    }
+
+    /// Tells `observer` the place in its batch of each such pattern for which the index has no better way
+    /// than to scan all text, before that begins. In a routed call, all ranks share the scan.
+    pub fn on_scan(self, observer: &'a dyn Fn(usize)) -> Self {
+        Self { on_scan: Some(observer), ..self }
     }
 
     /// Answers as if the index had only the documents that pass a filter. A count then takes time for
@@ -72,7 +100,11 @@ impl<'a> Queries<'a> {
     /// The error that a question would give for this pattern, if any. Local.
     pub fn check(self, pattern: impl AsPattern) -> Result<()> {
         self.check_strands()?;
-        let checked = self.symbols().append_needle(pattern.as_pattern(), &mut Vec::new());
+        self.symbols.check_matchers()?;
+        let checked = match self.symbols.makes_matchers() {
+            true => self.symbols.matcher(pattern.as_pattern()).map(drop),
+            false => self.symbols.append_needle(pattern.as_pattern(), &mut Vec::new()),
+        };
         checked.map_err(|cause| Error::Usage(format!("the pattern {cause}")))
     }
 
@@ -120,11 +152,21 @@ impl<'a> Queries<'a> {
         Ok(())
     }
 
-    /// For a question that has no answer on two strands at once.
+    /// For a question that has no answer on two strands at once, and so none for a matcher.
     pub(super) fn check_one_strand(self, question: &str) -> Result<()> {
         if self.symbols.has_both_strands {
             let message = format!("{question} is found on one strand; ask for each by itself");
             return Err(Error::Usage(message));
+        }
+        self.check_literal(question)
+    }
+
+    /// For a question that takes no expressions, codes or mismatches.
+    pub(super) fn check_literal(self, question: &str) -> Result<()> {
+        if self.symbols.makes_matchers() {
+            return Err(Error::Usage(format!(
+                "{question} is found for plain text; leave out --regex, --degenerate and --mismatches"
+            )));
         }
         Ok(())
     }
@@ -143,6 +185,9 @@ impl<'a> Queries<'a> {
         answer: &mut dyn FnMut(&mut Snapshot<'_>, Round<'_>) -> Flow,
     ) -> Result<()> {
         self.check_strands()?;
+        if self.symbols.makes_matchers() {
+            return self.with_matchers(snapshot, patterns, true, answer);
+        }
         let meanings = self.symbols.meanings(patterns)?;
         snapshot.expect_searches(patterns.len());
         let mut first = 0;
@@ -154,6 +199,45 @@ impl<'a> Queries<'a> {
                 break;
             }
             first = end;
+        }
+        Ok(())
+    }
+
+    /// The same with one round for all patterns, of which there are some.
+    pub(super) fn in_one_round(
+        self,
+        snapshot: &mut Snapshot<'_>,
+        patterns: &[impl AsPattern],
+        answer: &mut dyn FnMut(&mut Snapshot<'_>, Round<'_>) -> Flow,
+    ) -> Result<()> {
+        self.check_strands()?;
+        if self.symbols.makes_matchers() {
+            return self.with_matchers(snapshot, patterns, false, answer);
+        }
+        let meanings = self.symbols.meanings(patterns)?;
+        let needles = &meanings.of(patterns, 0..patterns.len());
+        answer(snapshot, Round { first: 0, needles }).map(drop)
+    }
+
+    fn with_matchers(
+        self,
+        snapshot: &mut Snapshot<'_>,
+        patterns: &[impl AsPattern],
+        has_rounds: bool,
+        answer: &mut dyn FnMut(&mut Snapshot<'_>, Round<'_>) -> Flow,
+    ) -> Result<()> {
+        self.symbols.check_matchers()?;
+        self.symbols.check_recipes(patterns, || snapshot.go_on())?;
+        let mut first = 0;
+        while first < patterns.len() {
+            let charge = |bytes| snapshot.charge(bytes).and_then(|()| snapshot.go_on());
+            let list = &self.symbols.matchers(patterns, first, has_rounds, charge)?;
+            let on_scan = &|at: usize| self.on_scan.map_or((), |observer| observer(first + at));
+            let needles = &Needles::of_matchers(Matchers { list, on_scan });
+            if answer(snapshot, Round { first, needles })?.is_break() {
+                break;
+            }
+            first += list.len();
         }
         Ok(())
     }

@@ -33,9 +33,13 @@ impl<'a> Queries<'a> {
     /// ```
     ///
     /// Where searches do not go by [mail](crate::Index::mailed), all work is left to the collecting.
+    /// So it is for expressions, codes and mismatches.
     pub fn submit<P: AsPattern>(self, patterns: &'a [P]) -> Result<Submitted<'a, P>> {
         let queries = self.alone();
         let mut submitted = Submitted { queries, patterns, batches: Vec::new() };
+        if self.symbols().makes_matchers() {
+            return Ok(submitted);
+        }
         queries.run(|snapshot| {
             queries.in_rounds(snapshot, patterns, &mut |snapshot, round| {
                 submitted.batches.extend(snapshot.submit(round.needles));

@@ -196,10 +196,11 @@ impl<'a> Size<'a> {
                 hit.context.as_ref().map(|context| context.text.len()),
                 hit.line.as_ref().map(|line| line.text.len()),
                 hit.meta.as_deref().map(str::len),
+                hit.matched.as_ref().map(|matched| matched.len()),
             ],
-            Entry::Doc(doc) => [doc.meta.as_deref().map(str::len), None, None],
-            Entry::Continuation(_) => [None; 3],
-            Entry::Value(value, _) => [Some(value.len()), None, None],
+            Entry::Doc(doc) => [doc.meta.as_deref().map(str::len), None, None, None],
+            Entry::Continuation(_) => [None; 4],
+            Entry::Value(value, _) => [Some(value.len()), None, None, None],
         };
         self.text_bytes += lens.into_iter().flatten().sum::<usize>() as u64;
     }
@@ -210,7 +211,7 @@ impl<'a> Size<'a> {
             format!("the answer would list more than {} entries", limits::ENTRIES)
         } else if self.text_bytes > limits::TEXT_BYTES {
             format!(
-                "the contexts, lines and fields would take more than {} bytes",
+                "the matches, contexts, lines and fields would take more than {} bytes",
                 limits::TEXT_BYTES
             )
         } else {

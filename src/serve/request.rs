@@ -72,6 +72,9 @@ impl Request {
             lines: kind == Kind::Locate && given.flag("lines")?,
             both_strands: given.flag("both_strands")?,
             exact_tokens: given.flag("exact_tokens")?,
+            regex: given.flag("regex")?,
+            degenerate: given.flag("degenerate")?,
+            mismatches: given.number("mismatches")?,
             backoff: kind == Kind::Next && given.flag("backoff")?,
             filter: filter(given)?,
             by: by.map(|by| String::from_utf8_lossy(&by.bytes).into()).unwrap_or_default(),
@@ -133,9 +136,10 @@ impl Request {
         Ok(Self { task, patterns: Packet::default(), is_list: false })
     }
 
-    /// Whether both can be answered by one query. Lists are kept apart, since one may take long.
+    /// Whether both can be answered by one query. Lists, expressions, codes and mismatches are kept apart,
+    /// since one may take long.
     pub fn batches_with(&self, other: &Self) -> bool {
-        matches!(&self.task, Task::Ask(question) if !question.kind.lists())
+        matches!(&self.task, Task::Ask(question) if !question.kind.lists() && question.is_literal())
             && self.task == other.task
     }
 }

@@ -2,13 +2,16 @@
 
 use super::matches::{Matches, Part};
 use super::occurrences::{each_occurrence, witnesses};
-use super::{Needles, Snapshot};
+use super::{Needles, Snapshot, verified};
 use crate::Result;
 use crate::ids::Position;
 
 impl Snapshot<'_> {
     /// Whether each pattern occurs.
     pub fn exists(&mut self, needles: &Needles<'_>) -> Result<Vec<bool>> {
+        if let Some(matchers) = needles.matchers {
+            return verified::exist(&mut self.lookup, matchers);
+        }
         let matches = Matches::find(&mut self.lookup, needles, false)?;
         if let Some(counts) = matches.sure_counts() {
             return Ok(counts.into_iter().map(|count| count > 0).collect());

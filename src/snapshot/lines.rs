@@ -3,14 +3,14 @@
 use std::ops::Range;
 
 use super::Snapshot;
+use super::edges::narrow;
 use super::occurrences::Occurrence;
 use crate::Result;
+use crate::corpus::CELL;
 use crate::corpus::lines::line_feeds;
-use crate::corpus::{CELL, Place};
 use crate::ids::{Position, unpack};
 use crate::lookup::Lookup;
 
-const FIRST_READ: u64 = 128;
 /// The bytes that are read together.
 const ROUND_BYTES: u64 = 8 << 20;
 
@@ -114,60 +114,14 @@ fn line_feeds_in(lookup: &mut Lookup<'_>, ranges: Vec<Range<u64>>) -> Result<Vec
     Ok(counts)
 }
 
-/// One end of a line that is looked for.
-struct Edge {
-    line: usize,
-    is_start: bool,
-    /// The bytes of the document on that side that have not been looked at.
-    unseen: Range<u64>,
-}
-
-impl Edge {
-    /// The next `len` bytes to look at.
-    fn nearest(&self, len: u64) -> Range<u64> {
-        let Range { start, end } = self.unseen;
-        if self.is_start {
-            end.saturating_sub(len).max(start)..end
-        } else {
-            start..end.min(start + len)
-        }
-    }
-
-    /// Takes the `text` of the nearest bytes, and moves its end of the `line` if that has a line feed.
-    fn look_at(&mut self, seen: Range<u64>, text: &[u8], line: &mut Range<u64>) {
-        let feed =
-            if self.is_start { memchr::memrchr(b'\n', text) } else { memchr::memchr(b'\n', text) };
-        match (feed.map(|at| seen.start + at as u64), self.is_start) {
-            (Some(feed), true) => line.start = feed + 1,
-            (Some(feed), false) => line.end = feed,
-            (None, true) => self.unseen.end = seen.start,
-            (None, false) => self.unseen.start = seen.end,
-        }
-        if feed.is_some() {
-            self.unseen = 0..0;
-        }
-    }
-}
-
 /// The line that each occurrence starts in, without its line feed.
 fn line_spans(lookup: &mut Lookup<'_>, occurrences: &[&Occurrence]) -> Result<Vec<Range<u64>>> {
-    let mut spans = Vec::new();
-    let mut open = Vec::new();
-    for (line, &&Occurrence { position, place: Place { start, end, .. }, .. }) in
-        occurrences.iter().enumerate()
-    {
-        spans.push(start..end);
-        open.push(Edge { line, is_start: true, unseen: start..position.0 });
-        open.push(Edge { line, is_start: false, unseen: position.0..end });
-    }
-    let mut len = FIRST_READ;
-    while !open.is_empty() {
-        let texts = lookup.shown_text(open.iter().map(|edge| edge.nearest(len)))?;
-        for (edge, text) in open.iter_mut().zip(texts.iter()) {
-            edge.look_at(edge.nearest(len), text, &mut spans[edge.line]);
-        }
-        open.retain(|edge| !edge.unseen.is_empty());
-        len = (8 * len).min(ROUND_BYTES / open.len().max(1) as u64).max(FIRST_READ);
-    }
+    let starts: Vec<Range<u64>> = occurrences.iter().map(|it| it.position.span(0)).collect();
+    let mut spans: Vec<Range<u64>> =
+        occurrences.iter().map(|it| it.place.start..it.place.end).collect();
+    narrow(lookup, &mut spans, &starts, |_, text, is_last| match is_last {
+        true => memchr::memrchr(b'\n', text),
+        false => memchr::memchr(b'\n', text),
+    })?;
     Ok(spans)
 }

@@ -4,6 +4,7 @@ use std::borrow::Cow;
 use std::ops::Range;
 use std::slice::Chunks;
 
+use super::verified::Verified;
 use super::{Needles, Snapshot};
 use crate::Result;
 use crate::ids::Interval;
@@ -38,6 +39,8 @@ pub(crate) struct Matches<'a> {
     /// The removed suffixes of each interval, if the index has any.
     removed: Vec<u64>,
     is_filtered: bool,
+    /// Set if the patterns are matchers. They have no parts then.
+    pub(super) verified: Option<Verified<'a>>,
 }
 
 impl<'s> Snapshot<'s> {
@@ -123,6 +126,7 @@ impl<'a> Matches<'a> {
             intervals,
             removed,
             is_filtered: lookup.filter.is_some(),
+            verified: needles.matchers.map(|it| Verified::find(lookup, it)).transpose()?,
         })
     }
 
@@ -169,7 +173,10 @@ impl<'a> Matches<'a> {
 
     /// The number of live suffixes that were found for some patterns. They have no more occurrences.
     pub fn suffixes(&self, patterns: Range<usize>) -> u64 {
-        self.parts_of(patterns).map(|part| part.live).sum()
+        match &self.verified {
+            Some(verified) => verified.totals[patterns].iter().sum(),
+            None => self.parts_of(patterns).map(|part| part.live).sum(),
+        }
     }
 
     /// The needles of some patterns that have live suffixes.
@@ -215,6 +222,9 @@ impl<'a> Matches<'a> {
 
     /// For each pattern the number of its live suffixes, if all parts of the round are sure.
     pub(super) fn sure_counts(&self) -> Option<Vec<u64>> {
+        if let Some(verified) = &self.verified {
+            return Some(verified.totals.clone());
+        }
         let is_sure = !self.is_filtered
             && !self.segments.any_uses_its_separator()
             && self.leads.iter().all(|&lead| lead == 0);

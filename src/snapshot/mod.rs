@@ -10,6 +10,7 @@
 //! | Longest match, extend | [`Snapshot::longest`], [`Snapshot::extend_left`] |
 //! | Occurrences | The cursor [`Occurrences`], and [`Snapshot::first_occurrences`] |
 //! | Documents that hold them | The cursor [`Holders`], and [`Snapshot::counts_in`] |
+//! | Documents in which an expression may match | [`Snapshot::each_seeded_document`] |
 //! | Text | [`Snapshot::text`], [`Snapshot::shown`], [`Snapshot::original`], [`Snapshot::lines`] |
 //! | Documents | [`Snapshot::places_of`], [`Snapshot::labels`], [`Snapshot::documents_named`] |
 //! | Where answers show them | [`Snapshot::show_places`], [`Snapshot::show_ranges`], [`Snapshot::show_occurrences`] |
@@ -29,6 +30,7 @@
 mod arrays;
 mod count;
 mod documents;
+mod edges;
 mod engine;
 mod extend;
 mod fields;
@@ -43,7 +45,10 @@ mod needles;
 mod neighbours;
 mod occurrences;
 mod scanner;
+mod seeded;
 mod shown;
+mod sorted;
+mod verified;
 
 use std::ops::Range;
 
@@ -56,7 +61,7 @@ pub(crate) use self::lines::{LineCounter, LineSpan};
 pub(crate) use self::longest::Scope;
 pub(crate) use self::marks::{Marker, Marks};
 pub(crate) use self::matches::Matches;
-pub(crate) use self::needles::Needles;
+pub(crate) use self::needles::{Matchers, Needles};
 pub(crate) use self::neighbours::{Neighbour, Neighbourhood, Neighbours};
 pub(crate) use self::occurrences::{ListEntry, Occurrence, Occurrences};
 use crate::Result;
@@ -97,6 +102,11 @@ impl<'a> Snapshot<'a> {
     /// Says that the call will make about this many searches.
     pub fn expect_searches(&self, searches: usize) {
         self.lookup.segments.expect_batch(searches);
+    }
+
+    /// Says that this rank may now take any length of time, so that the others do not take it for stalled.
+    pub fn begin_listing(&mut self) -> Result<()> {
+        self.lookup.begin_listing()
     }
 
     /// Fails if the call is to end. A long loop that calls nothing else calls this now and then.
@@ -148,12 +158,10 @@ impl<'a> Snapshot<'a> {
     /// Joins in what the other ranks do, until this rank's turn has come.
     fn wait_for(&mut self, wanted: Turn) -> Result<()> {
         loop {
-            self.lookup.reader.check()?;
-            match self.lookup.reader.next_turn(wanted) {
+            match self.lookup.next_turn(wanted)? {
                 turn if turn == wanted => return Ok(()),
-                Turn::Search | Turn::SearchToList => self.lookup.serve_search()?,
-                Turn::Mark => self.marker.as_mut().expect("all ranks mark").flush(),
-                Turn::End | Turn::Fail => {}
+                Turn::Scan => verified::help_to_scan(&mut self.lookup)?,
+                _ => self.marker.as_mut().expect("all ranks mark").flush(),
             }
         }
     }

@@ -2,6 +2,8 @@
 
 use std::ops::{Deref, Range};
 
+use crate::matcher::Matcher;
+
 /// A pattern has two *sides*, such as its two strands or its two tokenisations, and any number of
 /// needles on each. Those of one side are equally long. No occurrence belongs to two needles, so a
 /// pattern's count is the sum of theirs.
@@ -9,6 +11,15 @@ pub(crate) struct Needles<'a> {
     all: Vec<&'a [u8]>,
     /// `None` if each pattern is one needle.
     sides: Option<Sides>,
+    /// Set if the patterns stand for too many needles to list. They have none then.
+    pub(super) matchers: Option<Matchers<'a>>,
+}
+
+#[derive(Clone, Copy)]
+pub(crate) struct Matchers<'a> {
+    pub list: &'a [Matcher],
+    /// Is told the place in the list of each for which the whole text is scanned.
+    pub on_scan: &'a dyn Fn(usize),
 }
 
 /// Pattern *p* has the sides 2*p* and 2*p* + 1.
@@ -20,7 +31,12 @@ struct Sides {
 
 impl<'a> Needles<'a> {
     pub fn one_each(all: Vec<&'a [u8]>) -> Self {
-        Self { all, sides: None }
+        Self { all, sides: None, matchers: None }
+    }
+
+    pub fn of_matchers(matchers: Matchers<'a>) -> Self {
+        let sides = Sides { firsts: vec![0; 2 * matchers.list.len() + 1], of_needle: Vec::new() };
+        Self { all: Vec::new(), sides: Some(sides), matchers: Some(matchers) }
     }
 
     /// For patterns that are given a [side](Self::add_side) at a time.
@@ -28,7 +44,7 @@ impl<'a> Needles<'a> {
         let mut firsts = Vec::with_capacity(2 * patterns + 1);
         firsts.push(0);
         let sides = Sides { firsts, of_needle: Vec::with_capacity(2 * patterns) };
-        Self { all: Vec::with_capacity(2 * patterns), sides: Some(sides) }
+        Self { all: Vec::with_capacity(2 * patterns), sides: Some(sides), matchers: None }
     }
 
     #[inline]

@@ -1,5 +1,6 @@
 //! The kinds of index, and the check of every question on each against the naive answers.
 
+mod matchers;
 mod survey;
 
 use std::ops::{ControlFlow, Range};
@@ -250,6 +251,7 @@ impl<'a> Subject<'a> {
         let ways = ways.map(|queries| self.filter.iter().fold(queries, Queries::only));
         self.check_lists(ways, &patterns);
         self.check_samples(ways, &patterns);
+        self.check_matchers(ways, &patterns);
         self.check_next(ways, &patterns);
         self.check_texts(ways, texts, min_length);
         if self.filter.is_some() {

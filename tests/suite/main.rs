@@ -13,6 +13,7 @@ mod errors;
 #[cfg(feature = "mpi")]
 mod faults;
 mod formats;
+mod grep;
 mod grow;
 #[cfg(feature = "mpi")]
 mod hosts;
@@ -22,6 +23,7 @@ mod kinds;
 mod launchers;
 mod loose;
 mod mail;
+mod matchers;
 mod meanings;
 mod naive;
 mod oracle;

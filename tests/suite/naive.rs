@@ -52,6 +52,29 @@ pub fn word_starts(text: &[u8]) -> Vec<bool> {
     starts
 }
 
+/// The document, offset and length of each match of an expression.
+pub fn matches(docs: &[Vec<u8>], expression: &str) -> Vec<(u64, u64, u64)> {
+    let regex = regex::bytes::Regex::new(expression).unwrap();
+    let mut places = Vec::new();
+    for (doc, text) in (0..).zip(docs) {
+        places.extend(regex.find_iter(text).map(|it| (doc, it.start() as u64, it.len() as u64)));
+    }
+    places
+}
+
+/// The same for each place that differs from a pattern in `most` bytes at most.
+pub fn within(docs: &[Vec<u8>], pattern: &[u8], most: usize) -> Vec<(u64, u64, u64)> {
+    let mut places = Vec::new();
+    for (doc, text) in (0..).zip(docs) {
+        for (offset, window) in (0..).zip(text.windows(pattern.len())) {
+            if window.iter().zip(pattern).filter(|(a, b)| a != b).nth(most).is_none() {
+                places.push((doc, offset, pattern.len() as u64));
+            }
+        }
+    }
+    places
+}
+
 pub fn reverse_complement(bases: &[u8]) -> Vec<u8> {
     let complement =
         |base: &u8| b"ACGT".iter().position(|it| it == base).map_or(*base, |at| b"TGCA"[at]);

@@ -8,6 +8,7 @@ mod construction;
 mod documents;
 mod funnel;
 mod hosts;
+mod matching;
 mod model;
 mod networks;
 mod processes;
@@ -74,6 +75,7 @@ pub fn all() -> impl Iterator<Item = &'static Experiment> + Clone {
         building::EXPERIMENTS,
         changes::EXPERIMENTS,
         cleaning::EXPERIMENTS,
+        matching::EXPERIMENTS,
         asking::EXPERIMENTS,
         safeguards::EXPERIMENTS,
         texts::EXPERIMENTS,

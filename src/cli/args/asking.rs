@@ -27,6 +27,15 @@ pub struct Query {
     /// Also search for each pattern's reverse complement
     #[arg(long)]
     pub both_strands: bool,
+    /// The patterns are regular expressions
+    #[arg(long, conflicts_with_all = ["both_strands", "degenerate", "mismatches", "hex", "ids"])]
+    pub regex: bool,
+    /// The patterns have IUPAC codes, such as R for A or G, and N for any base
+    #[arg(long)]
+    pub degenerate: bool,
+    /// Also find the places where up to this many bytes or tokens are replaced by others
+    #[arg(long, value_name = "K")]
+    pub mismatches: Option<u32>,
     /// On an index of tokens, search text only as it is, and not also with a blank before it
     #[arg(long)]
     pub exact_tokens: bool,
@@ -41,9 +50,17 @@ pub struct Query {
 
 impl Query {
     pub fn question(&self, kind: Kind) -> Question {
-        let Self { limit, context, both_strands, exact_tokens, .. } = *self;
-        let filter = self.only.filter();
-        Question { limit, context, both_strands, exact_tokens, filter, ..Question::new(kind) }
+        Question {
+            limit: self.limit,
+            context: self.context,
+            both_strands: self.both_strands,
+            exact_tokens: self.exact_tokens,
+            regex: self.regex,
+            degenerate: self.degenerate,
+            mismatches: self.mismatches,
+            filter: self.only.filter(),
+            ..Question::new(kind)
+        }
     }
 }
 
@@ -98,7 +115,8 @@ pub struct Next {
 }
 
 fn hide_flags_for_hits(flag: Arg) -> Arg {
-    let is_for_hits = ["context", "color", "both_strands"].contains(&flag.get_id().as_str());
+    let for_hits = ["context", "color", "both_strands", "regex", "degenerate", "mismatches"];
+    let is_for_hits = for_hits.contains(&flag.get_id().as_str());
     if is_for_hits { flag.hide(true) } else { flag }
 }
 

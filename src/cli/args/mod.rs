@@ -6,6 +6,7 @@ mod change;
 mod decontaminate;
 mod documents;
 mod everywhere;
+mod grep;
 mod reading;
 mod task;
 mod values;
@@ -24,6 +25,7 @@ pub use self::change::{Compact, Remove, Update};
 pub use self::decontaminate::{Decontaminate, test_set};
 pub use self::documents::{Dedup, Overlap, Top};
 pub use self::everywhere::{Everywhere, Transport};
+pub use self::grep::{Choosing, Grep, Matching, Printing};
 pub use self::task::Task;
 use self::values::one_of;
 
@@ -59,6 +61,8 @@ pub enum Command {
     Locate(Locate),
     /// List the documents that hold patterns
     Docs(Docs),
+    /// Print the lines that match an expression, as ripgrep does
+    Grep(Box<Grep>),
     /// Tell which bytes or tokens follow patterns, and how often
     Next(Next),
     /// Find the parts of documents that the index holds

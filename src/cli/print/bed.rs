@@ -1,4 +1,4 @@
-//! Hits as BED6, in the form of `seqkit locate --bed`.
+//! Hits as BED6, in the form of `seqkit locate --bed`. The score is the number of mismatches.
 
 use dptrie::{Hit, Strand};
 
@@ -24,7 +24,7 @@ impl Bed {
         append(output, format_args!("\t{}\t{}\t", hit.offset, hit.offset + hit.len));
         output.extend_from_slice(&self.label);
         let sign = strand_sign(hit.strand.unwrap_or(Strand::Forward));
-        append(output, format_args!("\t0\t{sign}\n"));
+        append(output, format_args!("\t{}\t{sign}\n", hit.mismatches.unwrap_or(0)));
     }
 
     fn release(&mut self, output: &mut Vec<u8>) {

@@ -52,6 +52,13 @@ impl Rows {
                 if let Some(strand) = hit.strand {
                     append(output, format_args!("\t{}", strand_sign(strand)));
                 }
+                if let Some(mismatches) = hit.mismatches {
+                    append(output, format_args!("\t{mismatches}"));
+                }
+                if let Some(matched) = &hit.matched {
+                    output.push(b'\t');
+                    escape(matched, &[], output);
+                }
                 if let Some(context) = &hit.context {
                     output.push(b'\t');
                     let coloured = self.in_colour.then(|| context.matched.clone());

@@ -39,11 +39,11 @@ impl Lookup<'_> {
     /// its end, and must not take that for a stall.
     pub(super) fn begin_alone(&mut self) -> Result<()> {
         self.reader.check()?;
-        let Some(team) = self.team.filter(|team| team.comm.size() > 1) else { return Ok(()) };
+        let Some(comm) = self.callers() else { return Ok(()) };
         if self.is_listing && !self.reader.is_patient() {
             self.reader.next_turn(Turn::SearchToList);
         }
-        team.comm.show_life();
+        comm.show_life();
         self.reader.check()
     }
 
@@ -55,8 +55,33 @@ impl Lookup<'_> {
         self.exchange_tasks(team, tasks)
     }
 
+    /// Says that this rank may now take any length of time, whether it has searched or not.
+    pub fn begin_listing(&mut self) -> Result<()> {
+        if self.callers().is_some() && !self.reader.is_patient() {
+            self.reader.check()?;
+            self.reader.next_turn(Turn::SearchToList);
+            self.reader.check()?;
+            self.serve_search()?;
+        }
+        Ok(())
+    }
+
+    /// Joins in the other ranks' searches, and returns the first turn that is none. `wanted` is none
+    /// either. Collective.
+    #[inline]
+    pub fn next_turn(&mut self, wanted: Turn) -> Result<Turn> {
+        loop {
+            self.reader.check()?;
+            match self.reader.next_turn(wanted) {
+                Turn::Search | Turn::SearchToList => self.serve_search()?,
+                Turn::Fail => {}
+                turn => return Ok(turn),
+            }
+        }
+    }
+
     /// Answers the other ranks' tasks in a turn that they have asked for. Collective.
-    pub fn serve_search(&mut self) -> Result<()> {
+    fn serve_search(&mut self) -> Result<()> {
         match self.route {
             Route::Exchanges(team) => self.exchange_tasks(team, &[]).map(drop),
             Route::Here | Route::Mail(_) => Ok(()),

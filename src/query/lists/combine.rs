@@ -10,7 +10,7 @@ use super::docs::label_first;
 use crate::corpus::Place;
 use crate::query::answers::{DocHit, Listed, Wanted};
 use crate::query::patterns::AsPattern;
-use crate::query::queries::Queries;
+use crate::query::queries::{GO_ON, Queries};
 use crate::snapshot::{Holder, Holders, Matches, Snapshot};
 use crate::{Error, Result};
 
@@ -66,11 +66,14 @@ impl Queries<'_> {
             if patterns.is_empty() {
                 return Ok(0);
             }
-            let meanings = self.symbols().meanings(&patterns)?;
-            let needles = meanings.of(&patterns, 0..patterns.len());
-            let matches = snapshot.search(&needles)?;
-            let conditions = conditions(&matches, all.len(), any.len());
-            list(snapshot, &matches, &conditions, wanted.documents()?, &mut sink)
+            let mut total = 0;
+            self.in_one_round(snapshot, &patterns, &mut |snapshot, round| {
+                let matches = snapshot.search(round.needles)?;
+                let conditions = conditions(&matches, all.len(), any.len());
+                total = list(snapshot, &matches, &conditions, wanted.documents()?, &mut sink)?;
+                GO_ON
+            })?;
+            Ok(total)
         })
     }
 }

@@ -8,7 +8,7 @@ use super::stream::Batches;
 use crate::Result;
 use crate::corpus::words::{LONGEST_CHARACTER, character_around};
 use crate::query::answers::{Context, Hit, Line, Strand, Wanted};
-use crate::query::patterns::Symbols;
+use crate::query::patterns::{Spelling, Symbols};
 use crate::query::queries::Queries;
 use crate::simd::shared_len;
 use crate::snapshot::{
@@ -87,6 +87,7 @@ impl<'a> Hits<'a> {
                 return at;
             }
             bytes += self.surroundings(occurrence).map_or(0, |text| text.end - text.start);
+            bytes += if self.symbols.makes_matchers() { occurrence.len as u64 } else { 0 };
             let line = self.waiting_lines.get(at).map(|line| &line.bytes);
             if line != last_line {
                 bytes += line.map_or(0, |line| line.end - line.start);
@@ -114,6 +115,32 @@ impl<'a> Hits<'a> {
             }
         };
         Ok(occurrences.iter().zip(&spans).zip(snapshot.shown(&spans)?).map(cut).collect())
+    }
+
+    /// The text of each occurrence, or no texts if the patterns tell it.
+    fn matched(
+        &self,
+        snapshot: &mut Snapshot<'_>,
+        occurrences: &[Occurrence],
+    ) -> Result<Vec<Box<[u8]>>> {
+        if !self.symbols.makes_matchers() {
+            return Ok(Vec::new());
+        }
+        let spans: Vec<Range<u64>> =
+            occurrences.iter().map(|it| it.position.span(it.len)).collect();
+        let read = |(occurrence, text): (&Occurrence, Vec<u8>)| {
+            if self.symbols.has_both_strands && occurrence.is_on_second_side {
+                let mut reversed = Vec::with_capacity(text.len());
+                Spelling::of_text(&text, self.symbols.bases()).append(&text, true, &mut reversed);
+                return reversed.into();
+            }
+            if self.symbols.are_tokens() {
+                self.symbols.readable(&text).into()
+            } else {
+                text.into()
+            }
+        };
+        Ok(occurrences.iter().zip(snapshot.shown(&spans)?).map(read).collect())
     }
 
     /// The line of each occurrence, or no lines if none is wanted.
@@ -159,6 +186,7 @@ impl Batches for Hits<'_> {
         let labels = snapshot.labels(docs, true)?;
         let occurrences: Vec<Occurrence> = self.waiting.drain(..labels.len()).collect();
         let mut contexts = self.contexts(snapshot, &occurrences)?.into_iter();
+        let mut matched = self.matched(snapshot, &occurrences)?.into_iter();
         let mut lines = self.lines(snapshot, &occurrences)?.into_iter();
 
         let width_bits = snapshot.width().ilog2();
@@ -171,6 +199,8 @@ impl Batches for Hits<'_> {
                 offset: (position.0 - place.start) >> width_bits,
                 len: occurrence.len as u64 >> width_bits,
                 strand: self.symbols.has_both_strands.then_some(strand),
+                mismatches: self.symbols.mismatches.map(|_| occurrence.mismatches),
+                matched: matched.next(),
                 context: contexts.next(),
                 line: lines.next(),
                 meta,

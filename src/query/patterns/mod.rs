@@ -1,6 +1,7 @@
 //! What can be asked for, and how does it become needles?
 
 mod barriers;
+mod matchers;
 mod meanings;
 mod pattern;
 mod strands;

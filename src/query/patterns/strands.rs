@@ -41,6 +41,11 @@ impl Spelling {
         if is_reverse { output.extend(translated.rev()) } else { output.extend(translated) }
     }
 
+    /// That of a part of an index's text, which may have neither T nor U itself.
+    pub fn of_text(text: &[u8], bases: Bases) -> Self {
+        Self::all_for(text, bases)[0]
+    }
+
     /// A sequence with U and no T is RNA, in which A pairs with U.
     fn of(sequence: &[u8]) -> Self {
         let letters = Letters::of(sequence);

@@ -25,6 +25,12 @@ pub(in crate::query) struct Symbols<'a> {
     pub has_exact_tokens: bool,
     /// Whether spacing at the end of a pattern stays a blank in a loose index.
     pub keeps_last_blank: bool,
+    /// Whether patterns are regular expressions.
+    pub is_regex: bool,
+    /// Whether their letters are IUPAC codes.
+    pub is_degenerate: bool,
+    /// The symbols in which a match may differ, if that was given.
+    pub mismatches: Option<u32>,
 }
 
 /// How errors name the patterns of a batch.
@@ -51,6 +57,9 @@ impl<'a> Symbols<'a> {
             has_both_strands: false,
             has_exact_tokens: false,
             keeps_last_blank: false,
+            is_regex: false,
+            is_degenerate: false,
+            mismatches: None,
         }
     }
 

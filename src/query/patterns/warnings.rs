@@ -10,7 +10,7 @@ const LAST_BLANK: &str = "ends with a blank, which the index's tokenizer mostly 
                           word, so it misses most occurrences; leave the blank out, or pass \
                           --exact-tokens to say that it is meant";
 const CODES: &str = "has an IUPAC code such as N or R, which matches only that letter, and not the \
-                     bases that it stands for; ask for each of those";
+                     bases that it stands for; pass --degenerate";
 const NO_SEQUENCE: &str = "has characters that are no bases, and so cannot occur in this index of \
                            sequences; give only the bases, or name the --pattern-format";
 const U_IN_DNA: &str = "has U where the index has T; write T, or pass --both-strands, which takes \
@@ -22,7 +22,9 @@ impl Symbols<'_> {
     /// It is worded to follow the pattern's name.
     #[inline]
     pub fn warning(self, pattern: Pattern<'_>) -> Option<&'static str> {
-        if self.is_tokenised(pattern) {
+        if self.is_regex || self.is_degenerate {
+            None
+        } else if self.is_tokenised(pattern) {
             self.warning_of_text(bytes_of(pattern))
         } else if self.has_both_strands || self.bases().may_be_sequences {
             self.warning_of_sequence(bytes_of(pattern))

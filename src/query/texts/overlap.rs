@@ -54,6 +54,7 @@ impl Queries<'_> {
         let texts: Vec<Pattern<'_>> = texts.iter().map(AsPattern::as_pattern).collect();
         self.run(|snapshot| {
             self.check_strands()?;
+            self.check_literal("an overlap")?;
             let symbols = self.symbols();
             let min_len = options.min_bytes(snapshot.width())?;
             let converted = symbols.texts(&texts)?.into_iter();

@@ -3,11 +3,12 @@
 //! There are three ways to find them, and each entry takes the cheapest. With
 //! [`DocCounts`](crate::doc_counts::DocCounts) they are counted and *picked* without a look at the other
 //! occurrences. Else the occurrences are *walked* in the order of the text, or, for a pattern so
-//! frequent that this would take longer, the text is *scanned*.
+//! frequent that this would take longer, the text is *scanned*. Matchers have their own way.
 
 mod scan;
 mod streams;
 mod tallies;
+mod verified;
 mod within;
 
 use std::collections::VecDeque;
@@ -50,7 +51,16 @@ pub(crate) struct Holders<'a>(Vec<Buffered<'a>>);
 impl<'a> Holders<'a> {
     /// The documents that hold any of some patterns.
     pub fn of_any(matches: &'a Matches<'a>, patterns: std::ops::Range<usize>) -> Self {
-        Self::walked_or_scanned(matches, vec![ListEntry { number: 0, patterns }], u64::MAX)
+        let Some(found) = &matches.verified else {
+            return Self::walked_or_scanned(
+                matches,
+                vec![ListEntry { number: 0, patterns }],
+                u64::MAX,
+            );
+        };
+        let mut holders = Self(Vec::new());
+        holders.add(verified::Any::new(found, patterns));
+        holders
     }
 
     /// All documents of each pattern.
@@ -109,12 +119,21 @@ impl<'a> Holders<'a> {
 
     fn walked_or_scanned(matches: &'a Matches<'a>, entries: Vec<ListEntry>, limit: u64) -> Self {
         let mut holders = Self(Vec::new());
-        if limit > 0 {
-            let (scanned, walked) =
-                entries.into_iter().partition(|entry| Scanned::pays(matches, entry));
-            holders.add(Scanned::new(matches, scanned, limit));
-            holders.add(Walked::new(matches, walked, limit));
+        if limit == 0 {
+            return holders;
         }
+        if let Some(found) = &matches.verified {
+            holders.add(verified::Each::new(
+                found,
+                entries.iter().map(|it| it.number).collect(),
+                limit,
+            ));
+            return holders;
+        }
+        let (scanned, walked) =
+            entries.into_iter().partition(|entry| Scanned::pays(matches, entry));
+        holders.add(Scanned::new(matches, scanned, limit));
+        holders.add(Walked::new(matches, walked, limit));
         holders
     }
 
@@ -152,7 +171,9 @@ fn way_to_count(lookup: &Lookup<'_>, matches: &Matches<'_>, pattern: usize) -> C
         part.is_sure && (part.live == 1 || documents == 1)
     };
     let first_needle = matches.parts(pattern).next().map(|part| part.needle);
-    if matches.parts(pattern).any(|part| Some(part.needle) != first_needle) {
+    if matches.verified.is_some() {
+        Counting::OneByOne
+    } else if matches.parts(pattern).any(|part| Some(part.needle) != first_needle) {
         // The documents of two needles cannot be added up, since they may be the same.
         Counting::OneByOne
     } else if matches.parts(pattern).all(is_in_one_document) {

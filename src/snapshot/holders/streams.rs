@@ -54,28 +54,54 @@ impl Stream for Picked<'_> {
     }
 }
 
-pub(super) struct Walked<'a> {
-    occurrences: Occurrences<'a>,
+/// Adds up the counts of a document that come one after the other, and keeps each entry to a limit.
+pub(super) struct Runs {
     limit: u64,
-    /// The last document of a step may go on in the next.
+    /// The last document so far, which may go on.
     open: Option<Holder>,
     /// The documents of its entry before it.
     earlier: u64,
 }
 
-impl<'a> Walked<'a> {
-    pub fn new(matches: &'a Matches<'a>, entries: Vec<ListEntry>, limit: u64) -> Self {
-        Self {
-            occurrences: Occurrences::new(matches, entries, u64::MAX),
-            limit,
-            open: None,
-            earlier: 0,
+impl Runs {
+    pub fn new(limit: u64) -> Self {
+        Self { limit, open: None, earlier: 0 }
+    }
+
+    /// Returns the document that this ends, if it is within the limit.
+    #[inline]
+    pub fn add(&mut self, holder: Holder) -> Option<Holder> {
+        let open = self.open.as_mut().filter(|open| open.entry == holder.entry);
+        let is_same_entry = open.is_some();
+        if let Some(open) = open.filter(|open| open.place.doc == holder.place.doc) {
+            open.count += holder.count;
+            return None;
         }
+        let closed = self.close();
+        self.earlier = if is_same_entry { self.earlier + 1 } else { 0 };
+        self.open = Some(holder);
+        closed
     }
 
     /// Ends the open document, and returns it if it is within the limit.
-    fn close(&mut self) -> Option<Holder> {
+    pub fn close(&mut self) -> Option<Holder> {
         self.open.take().filter(|_| self.earlier < self.limit)
+    }
+
+    /// The present entry, if no more of it is wanted.
+    pub fn full_entry(&self) -> Option<usize> {
+        self.open.filter(|_| self.earlier >= self.limit).map(|open| open.entry)
+    }
+}
+
+pub(super) struct Walked<'a> {
+    occurrences: Occurrences<'a>,
+    runs: Runs,
+}
+
+impl<'a> Walked<'a> {
+    pub fn new(matches: &'a Matches<'a>, entries: Vec<ListEntry>, limit: u64) -> Self {
+        Self { occurrences: Occurrences::new(matches, entries, u64::MAX), runs: Runs::new(limit) }
     }
 }
 
@@ -85,23 +111,13 @@ impl Stream for Walked<'_> {
         while complete.is_empty() {
             let occurrences = self.occurrences.next_in(lookup, STEP)?;
             if occurrences.is_empty() {
-                return Ok(self.close().into_iter().collect());
+                return Ok(self.runs.close().into_iter().collect());
             }
             for Occurrence { entry, place, .. } in occurrences {
-                match &mut self.open {
-                    Some(open) if (open.entry, open.place.doc) == (entry, place.doc) => {
-                        open.count += 1
-                    }
-                    open => {
-                        let is_same_entry = open.is_some_and(|open| open.entry == entry);
-                        complete.extend(self.close());
-                        self.earlier = if is_same_entry { self.earlier + 1 } else { 0 };
-                        self.open = Some(Holder { entry, place, count: 1 });
-                    }
-                }
+                complete.extend(self.runs.add(Holder { entry, place, count: 1 }));
             }
-            if let Some(open) = self.open.filter(|_| self.earlier >= self.limit) {
-                self.occurrences.skip(open.entry);
+            if let Some(entry) = self.runs.full_entry() {
+                self.occurrences.skip(entry);
             }
         }
         Ok(complete)

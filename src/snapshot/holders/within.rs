@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::{scan, tallies};
+use super::{scan, tallies, verified};
 use crate::Result;
 use crate::corpus::Place;
 use crate::doc_counts::DocCounts;
@@ -26,6 +26,9 @@ impl Snapshot<'_> {
         places: &[Place],
     ) -> Result<Vec<u64>> {
         let lookup = &mut self.lookup;
+        if let Some(found) = &matches.verified {
+            return verified::counts_in(lookup, found, patterns, places);
+        }
         let bytes: u64 = places.iter().map(|place| place.len()).sum();
         let documents = places.len() as u64;
         let mut walked = Vec::new();

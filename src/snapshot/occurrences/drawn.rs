@@ -17,7 +17,7 @@ const ROUND: u64 = if cfg!(test) { 20 } else { 1 << 16 };
 
 /// An order of the numbers below some length, which takes no memory: a Feistel network over a power of
 /// four, whose outputs past the length go through it again.
-struct Shuffle {
+pub(super) struct Shuffle {
     len: u64,
     half_bits: u32,
     seed: u64,
@@ -28,12 +28,12 @@ impl Shuffle {
     const FEWEST_HALF_BITS: u32 = 4;
     const ROUNDS: u64 = 8;
 
-    fn new(len: u64, seed: u64) -> Self {
+    pub fn new(len: u64, seed: u64) -> Self {
         let bits = len.next_power_of_two().ilog2();
         Self { len, half_bits: bits.div_ceil(2).max(Self::FEWEST_HALF_BITS), seed }
     }
 
-    fn get(&self, mut number: u64) -> u64 {
+    pub fn get(&self, mut number: u64) -> u64 {
         let mask = (1 << self.half_bits) - 1;
         loop {
             for round in 0..Self::ROUNDS {

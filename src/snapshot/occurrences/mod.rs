@@ -3,26 +3,26 @@
 mod candidate;
 mod drawn;
 mod scanned;
-mod sorted;
 mod unread;
+mod verified;
 
 use std::collections::VecDeque;
 use std::ops::Range;
 
 use self::candidate::Candidate;
+pub(crate) use self::candidate::Occurrence;
 use self::drawn::{Draw, each_drawn};
-use self::sorted::{HELD, KeySorter, SortedKeys};
 pub(super) use self::unread::{Unconfirmed, each_occurrence, witnesses};
+use self::verified::Finds;
 use super::Snapshot;
 use super::matches::{Matches, Part};
-use crate::corpus::Place;
+use super::sorted::{HELD, KeySorter, POSITION_BITS, SortedKeys, no_room};
+use crate::Result;
 use crate::ids::Position;
 use crate::lookup::Lookup;
-use crate::{Error, Result};
 
-/// An occurrence is sorted as one number: its entry's place in the group, its position in this
-/// many bits, and one bit for its side.
-const POSITION_BITS: u32 = 50;
+/// An occurrence is sorted as one number: its entry's place in the group, its position, and one bit
+/// for its side.
 const GROUP_ENTRIES: usize = 1 << (63 - POSITION_BITS);
 
 /// One list that a cursor gives: that of a pattern, or of several together.
@@ -40,17 +40,6 @@ impl ListEntry {
     }
 }
 
-#[derive(Clone, Copy)]
-pub(crate) struct Occurrence {
-    /// The number of its entry.
-    pub entry: usize,
-    /// The bytes of that entry's first pattern.
-    pub len: usize,
-    pub is_on_second_side: bool,
-    pub position: Position,
-    pub place: Place,
-}
-
 /// A cursor over occurrences, by entry, position and side.
 pub(crate) struct Occurrences<'a> {
     matches: &'a Matches<'a>,
@@ -64,12 +53,17 @@ pub(crate) struct Occurrences<'a> {
     /// The place in the group of the last key that was taken, and how many it has had.
     last_slot: usize,
     taken: u64,
+    /// It takes the place of all that if the patterns are matchers.
+    finds: Option<Finds<'a>>,
 }
 
 impl<'a> Occurrences<'a> {
-    /// Gives at most `limit` for each entry. Which ones depends on the index alone.
+    /// Gives at most `limit` for each entry. Which ones depends on the index alone. Each entry of
+    /// matchers is [that of one](ListEntry::of).
     pub fn new(matches: &'a Matches<'a>, entries: Vec<ListEntry>, limit: u64) -> Self {
-        let waiting = if limit > 0 { entries.into() } else { VecDeque::new() };
+        let waiting = if limit > 0 { entries.into() } else { VecDeque::<ListEntry>::new() };
+        let patterns = waiting.iter().map(|entry| entry.number);
+        let finds = matches.verified.as_ref().map(|it| Finds::new(it, patterns.collect(), limit));
         let sorted = SortedKeys::default();
         Self {
             matches,
@@ -80,6 +74,7 @@ impl<'a> Occurrences<'a> {
             sorted,
             last_slot: 0,
             taken: 0,
+            finds,
         }
     }
 
@@ -98,6 +93,9 @@ impl<'a> Occurrences<'a> {
         lookup: &mut Lookup<'_>,
         most: usize,
     ) -> Result<Vec<Occurrence>> {
+        if let Some(finds) = &mut self.finds {
+            return finds.next(lookup, self.seed, most);
+        }
         let mut found = Vec::new();
         while found.is_empty() {
             if !self.sorted.is_empty() {
@@ -192,6 +190,7 @@ impl<'a> Occurrences<'a> {
                 entry: *number,
                 len: self.matches.needles.len_on(patterns.start, is_on_second_side),
                 is_on_second_side,
+                mismatches: 0,
                 position,
                 place,
             });
@@ -214,21 +213,6 @@ fn limited(parts: impl Iterator<Item = Part>, mut room: u64) -> impl Iterator<It
         }
         has_room.then_some(part)
     })
-}
-
-fn no_room(cause: std::io::Error) -> Error {
-    if cause.kind() == std::io::ErrorKind::NotFound {
-        return Error::io(
-            "sort the hits of a frequent pattern in TMPDIR,",
-            &std::env::temp_dir(),
-            &cause,
-        );
-    }
-    Error::Io(format!(
-        "cannot sort the hits of a frequent pattern in {}: {cause}; set TMPDIR to a folder with \
-         room, or set a limit",
-        crate::error::shown(&std::env::temp_dir())
-    ))
 }
 
 #[cfg(test)]

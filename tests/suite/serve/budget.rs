@@ -94,3 +94,25 @@ fn many_large_requests_at_once_do_not_end_a_server_with_little_memory() {
         }
     });
 }
+
+#[test]
+fn expressions_and_mismatches_are_answered_within_the_budget() {
+    let scratch = heavy_index();
+    for ranks in [0, RANKS[2]] {
+        let server = serve(&scratch, ranks, "--request-memory 1M");
+        let get = |target: &str| server.request(&format!("GET /v1/{target}"), "", "");
+        let hit = get("locate?q=ne%2Bdle&regex=true").1["hits"][0].clone();
+        assert_eq!((&hit["match"], &hit["length"]), (&json!("needle"), &json!(6)));
+        assert_eq!(
+            get("count?q=noodle&mismatches=2").1,
+            json!({"pattern": "noodle", "scanned": true, "count": 1})
+        );
+        let (status, answer) = get("count?q=a(&regex=true");
+        assert!(status == 400 && answer["error"].as_str().unwrap().contains("unclosed group"));
+        assert_eq!(get("count?q=x%2B&regex=true").0, 422);
+
+        let server = serve(&scratch, ranks, "--request-seconds 0.2");
+        let slow = json!({"patterns": vec!["."; 10_000], "regex": true}).to_string();
+        assert_eq!(server.request("POST /v1/count", "", &slow).0, 422);
+    }
+}

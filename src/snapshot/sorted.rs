@@ -11,6 +11,10 @@ use std::io;
 use std::ops::Range;
 use std::os::unix::fs::FileExt;
 
+use crate::Error;
+
+/// A key has a position of the text in this many bits.
+pub(super) const POSITION_BITS: u32 = 50;
 /// The keys that are sorted in memory.
 pub(super) const HELD: usize = if cfg!(test) { 50 } else { 4 << 20 };
 /// The buffers of all runs together, unless each would be smaller than [`SMALLEST_BUFFER`].
@@ -157,4 +161,19 @@ impl SortedKeys {
         }
         Ok(keys)
     }
+}
+
+pub(super) fn no_room(cause: std::io::Error) -> Error {
+    if cause.kind() == std::io::ErrorKind::NotFound {
+        return Error::io(
+            "sort the hits of a frequent pattern in TMPDIR,",
+            &std::env::temp_dir(),
+            &cause,
+        );
+    }
+    Error::Io(format!(
+        "cannot sort the hits of a frequent pattern in {}: {cause}; set TMPDIR to a folder with \
+         room, or set a limit",
+        crate::error::shown(&std::env::temp_dir())
+    ))
 }

@@ -1,0 +1,141 @@
+//! Finds the matches of expressions, and of sequences with codes or mismatches.
+//!
+//! | Step | File | Gives |
+//! |---|---|---|
+//! | Follow a pattern's seeds through the index | `walk` | A *plan*: the suffixes of its rarest seeds, or to scan |
+//! | Read those suffixes | `anchors` | Positions, of which each match holds one |
+//! | Widen them as far as a match can reach | `regions` | Parts of documents that no match crosses. In a scan, the documents |
+//! | Run the matcher on them | `scan`, and on all ranks `shared` | The matches of each |
+
+mod anchors;
+mod regions;
+mod scan;
+mod search;
+mod shared;
+#[cfg(test)]
+mod tests;
+mod walk;
+
+use std::collections::VecDeque;
+
+pub(super) use self::anchors::Anchors;
+pub(super) use self::regions::Region;
+pub(super) use self::scan::Scan;
+use self::search::Search;
+pub(super) use self::search::Tally;
+pub(super) use self::shared::help_to_scan;
+pub(super) use self::walk::{Plan, text_of, walk};
+use super::needles::Matchers;
+use crate::Result;
+use crate::lookup::Lookup;
+use crate::matcher::Matcher;
+
+/// The regions with matches that are kept while they are counted, so that they need not be found twice.
+const MOST_KEPT: usize = if cfg!(test) { 20 } else { 1 << 18 };
+
+/// Matchers whose matches have been counted.
+pub(super) struct Verified<'a> {
+    pub matchers: &'a [Matcher],
+    pub totals: Vec<u64>,
+    plans: Vec<Plan>,
+    /// For each, its regions with matches, unless there was no room for them.
+    kept: Vec<Option<Vec<Tally>>>,
+}
+
+fn plans_of(lookup: &mut Lookup<'_>, matchers: Matchers<'_>) -> Result<Vec<Plan>> {
+    let text = text_of(lookup);
+    let plans = walk(lookup, matchers.list.iter().map(|matcher| matcher.seeds(&text)))?;
+    for (pattern, plan) in plans.iter().enumerate() {
+        if matches!(plan, Plan::Scan) {
+            (matchers.on_scan)(pattern);
+        }
+    }
+    Ok(plans)
+}
+
+/// Whether each matches. It stops at the first match.
+pub(super) fn exist(lookup: &mut Lookup<'_>, matchers: Matchers<'_>) -> Result<Vec<bool>> {
+    let plans = plans_of(lookup, matchers)?;
+    let mut search = Search::new(matchers.list, &plans, 0..plans.len()).counting_up_to(1);
+    let mut found = vec![false; plans.len()];
+    while let tallies = search.next(lookup)?
+        && !tallies.is_empty()
+    {
+        for Tally { region, .. } in tallies {
+            found[region.pattern] = true;
+            search.leave(region.pattern);
+        }
+    }
+    Ok(found)
+}
+
+impl<'a> Verified<'a> {
+    pub fn find(lookup: &mut Lookup<'_>, matchers: Matchers<'a>) -> Result<Self> {
+        let plans = plans_of(lookup, matchers)?;
+        let mut totals = vec![0; plans.len()];
+        let mut kept = vec![Some(Vec::new()); plans.len()];
+        let mut room = MOST_KEPT;
+        let mut search = Search::new(matchers.list, &plans, 0..plans.len());
+        while let tallies = search.next(lookup)?
+            && !tallies.is_empty()
+        {
+            for tally in tallies {
+                let pattern = tally.region.pattern;
+                totals[pattern] += tally.count;
+                match &mut kept[pattern] {
+                    Some(own) if room > 0 => {
+                        own.push(tally);
+                        room -= 1;
+                    }
+                    own => room += own.take().map_or(0, |own| own.len()),
+                }
+            }
+        }
+        Ok(Self { matchers: matchers.list, totals, plans, kept })
+    }
+}
+
+/// A cursor over the regions with matches, by pattern and position.
+pub(super) struct Tallies<'a> {
+    verified: &'a Verified<'a>,
+    waiting: VecDeque<usize>,
+    /// Set during a pattern whose regions were not kept.
+    again: Option<Search<'a>>,
+}
+
+impl<'a> Tallies<'a> {
+    pub fn new(verified: &'a Verified<'a>, patterns: VecDeque<usize>) -> Self {
+        Self { verified, waiting: patterns, again: None }
+    }
+
+    /// The next ones. There are none only at the end.
+    pub fn next(&mut self, lookup: &mut Lookup<'_>) -> Result<Vec<Tally>> {
+        let Verified { matchers, plans, kept, .. } = self.verified;
+        loop {
+            let mut tallies = match &mut self.again {
+                Some(search) => search.next(lookup)?,
+                None => Vec::new(),
+            };
+            if !tallies.is_empty() {
+                return Ok(tallies);
+            }
+            self.again = None;
+            while let Some(own) = self.waiting.front().and_then(|&it| kept[it].as_ref()) {
+                tallies.extend(own);
+                self.waiting.pop_front();
+            }
+            if !tallies.is_empty() {
+                return Ok(tallies);
+            }
+            let Some(pattern) = self.waiting.pop_front() else { return Ok(tallies) };
+            self.again = Some(Search::new(matchers, plans, pattern..pattern + 1));
+        }
+    }
+
+    /// Says that no more of a pattern is wanted. The cursor may still give some.
+    pub fn leave(&mut self, pattern: usize) {
+        if let Some(search) = &mut self.again {
+            search.leave(pattern);
+        }
+    }
+}
