@@ -9,7 +9,7 @@ use crate::{Error, Result};
 
 /// A round ends with so many expressions, each of which may grow a cache of megabytes, or so many
 /// sequences, or once its matchers take so many bytes.
-const ROUND_EXPRESSIONS: usize = 64;
+const ROUND_EXPRESSIONS: usize = 16;
 const ROUND_SEQUENCES: usize = 1024;
 const ROUND_BYTES: usize = 32 << 20;
 

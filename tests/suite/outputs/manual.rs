@@ -34,6 +34,11 @@ fn the_examples_of_the_commands_are_true() {
 }
 
 #[test]
+fn the_examples_of_matching_are_true() {
+    run_page("matching.md");
+}
+
+#[test]
 fn the_examples_of_cleaning_are_true() {
     run_page("cleaning.md");
 }
