@@ -8,7 +8,7 @@ use dptrie::{Error, Result};
 use dptrie_rma::Launcher;
 
 use super::Status;
-use super::args::{Cli, Command, Transport};
+use super::args::{Cli, Transport};
 use super::terminal::tell;
 
 type Parsed = Result<Cli, clap::Error>;
@@ -187,7 +187,8 @@ fn report(error: Error, cli: Option<&Cli>, speaks: bool) -> Status {
     if speaks {
         tell(&format!("error: {error}"));
     }
-    // The status 1 of `grep` says that nothing matched.
-    let is_grep = cli.is_some_and(|cli| matches!(cli.command, Command::Grep(_)));
-    if is_grep || matches!(error, Error::Usage(_)) { 2 } else { 1 }
+    match error {
+        Error::Usage(_) => 2,
+        _ => cli.map_or(1, |cli| cli.command.status_of_failure()),
+    }
 }

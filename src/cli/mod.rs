@@ -41,7 +41,7 @@ use crate::ask::Kind;
 type Status = u8;
 
 fn run(cli: &Cli, world: &Comm) -> Result<Status> {
-    process::report_failed_mappings();
+    process::report_failed_mappings(cli.command.status_of_failure());
     let options = &cli.everywhere;
     let world = world.with_shared_memory(!options.no_shared_memory);
     let world = options

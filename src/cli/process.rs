@@ -1,7 +1,7 @@
 //! What the command sets for its whole process, and a library must not: signals and the allocator.
 
 use std::ffi::c_int;
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicU8, Ordering};
 
 fn handle(signal: c_int, handler: extern "C" fn(c_int)) {
     // SAFETY: a zeroed action is valid, and this module's handlers make only calls that a signal
@@ -14,11 +14,12 @@ fn handle(signal: c_int, handler: extern "C" fn(c_int)) {
     }
 }
 
-/// Makes a mapped file that can no longer be read end the process with a message and status 1.
-pub fn report_failed_mappings() {
+/// Makes a mapped file that can no longer be read end the process with a message and this status.
+pub fn report_failed_mappings(status: u8) {
     const MESSAGE: &str = "error: cannot read a file of the index: it was cut short while in use, \
                            or its disk failed; check the index with dptrie verify\n";
     static IS_REPORTED: AtomicBool = AtomicBool::new(false);
+    static STATUS: AtomicU8 = AtomicU8::new(0);
 
     extern "C" fn report(_: c_int) {
         // SAFETY: the message is static, and all three calls may be made in a signal handler.
@@ -28,9 +29,10 @@ pub fn report_failed_mappings() {
                 libc::pause();
             }
             libc::write(libc::STDERR_FILENO, MESSAGE.as_ptr().cast(), MESSAGE.len());
-            libc::_exit(1)
+            libc::_exit(STATUS.load(Ordering::Relaxed).into())
         }
     }
+    STATUS.store(status, Ordering::Relaxed);
     handle(libc::SIGBUS, report);
 }
 

@@ -44,3 +44,4 @@ pub use self::texts::{Overlap, OverlapOptions, OverlapStep, Span};
 pub use self::top::Frequent;
 pub(crate) use self::top::top;
 pub(crate) use self::whole_documents::{Candidate, Text};
+pub(crate) use crate::snapshot::LineSearch;

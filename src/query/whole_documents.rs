@@ -4,11 +4,9 @@ use std::io::{self, Read};
 use std::ops::{ControlFlow, Range};
 use std::sync::Arc;
 
-use regex_syntax::hir::Hir;
-
 use super::queries::Queries;
 use crate::corpus::Case;
-use crate::snapshot::Snapshot;
+use crate::snapshot::{LineSearch, Snapshot};
 use crate::{DocId, Error, Result};
 
 /// The bytes that are read together. They stay in the cache until they are searched.
@@ -30,11 +28,11 @@ pub(crate) enum Text<'a> {
 type Visit<'a> = &'a mut dyn FnMut(usize, Text<'_>) -> ControlFlow<()>;
 
 impl Queries<'_> {
-    /// Shows `sink` each document in which an expression may match, or each at all without one. Tells
+    /// Shows `sink` each document in which a search may find a line, or each at all without one. Tells
     /// whether the index has ruled any out.
     pub(crate) fn each_candidate(
         self,
-        expression: Option<&Hir>,
+        search: Option<LineSearch<'_>>,
         sink: &mut dyn FnMut(Candidate),
     ) -> Result<bool> {
         let mut visit = |snapshot: &mut Snapshot<'_>, mut docs: &[DocId]| {
@@ -53,11 +51,11 @@ impl Queries<'_> {
             }
             Ok(())
         };
-        self.run(|snapshot| match expression {
+        self.run(|snapshot| match search {
             _ if self.symbols().are_tokens() => Err(Error::Usage(
                 "an index of tokens has no lines to search; build one without --tokenizer".into(),
             )),
-            Some(expression) => snapshot.each_seeded_document(expression, &mut visit),
+            Some(search) => snapshot.each_seeded_document(search, &mut visit),
             None => snapshot.each_document(&mut visit).map(|()| false),
         })
     }

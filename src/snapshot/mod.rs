@@ -64,6 +64,7 @@ pub(crate) use self::matches::Matches;
 pub(crate) use self::needles::{Matchers, Needles};
 pub(crate) use self::neighbours::{Neighbour, Neighbourhood, Neighbours};
 pub(crate) use self::occurrences::{ListEntry, Occurrence, Occurrences};
+pub(crate) use self::seeded::LineSearch;
 use crate::Result;
 use crate::array::Turn;
 use crate::corpus::{Case, Scheme};

@@ -17,6 +17,10 @@ fn tree(build_flags: &str) -> Scratch {
             cases::prose(150_000 * (number as usize % 5), number),
         );
     }
+    let padding = "0123456789\n".repeat(9000);
+    scratch.write("c/long/crlf", format!("{padding}if x {{\r\n{padding}"));
+    scratch.write("c/long/near", format!("{padding}remains\n{padding}{} Main", "-".repeat(500)));
+    scratch.write("c/long/nul", format!("x\n\0main\0\n{padding}"));
     scratch.write("c/prose/last.txt", "the main end\n");
     scratch.run(0, &format!("build c -o idx --format raw {build_flags}")).ok();
     scratch

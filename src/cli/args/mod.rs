@@ -101,6 +101,13 @@ pub enum Command {
     Completions { shell: clap_complete::Shell },
 }
 
+impl Command {
+    /// The exit status after a failure that is not wrong usage. The 1 of `grep` says that nothing matched.
+    pub fn status_of_failure(&self) -> u8 {
+        if matches!(self, Self::Grep(_)) { 2 } else { 1 }
+    }
+}
+
 #[derive(Args)]
 pub struct Export {
     pub index: PathBuf,

@@ -4,10 +4,9 @@ use std::cmp::Ordering;
 use std::ops::Range;
 
 use dptrie::{Comm, DocId, Queries, Result};
-use regex_syntax::hir::Hir;
 
 use super::chosen::Chooser;
-use crate::query::Candidate;
+use crate::query::{Candidate, LineSearch};
 
 /// The names that are sorted together. With more files, the index is asked again for the next.
 const MOST_SORTED: usize = if cfg!(test) { 3 } else { 1 << 20 };
@@ -80,16 +79,17 @@ impl Files {
         Self { chooser, last: None, has_more: true, is_narrowed: true }
     }
 
-    /// The next ones in which an expression may match. Collective.
+    /// The next ones in which a search may find a line. Collective.
     pub fn next(
         &mut self,
         world: &Comm,
         queries: Queries<'_>,
-        expression: Option<&Hir>,
+        search: Option<LineSearch<'_>>,
     ) -> Result<Vec<File>> {
-        let ask = |expression: Option<&Hir>, sink: &mut dyn FnMut(Candidate)| match world.is_root()
+        let ask = |search: Option<LineSearch<'_>>, sink: &mut dyn FnMut(Candidate)| match world
+            .is_root()
         {
-            true => queries.each_candidate(expression, sink),
+            true => queries.each_candidate(search, sink),
             false => queries.exists(&[""; 0]).map(|_| true),
         };
         let mut kept: Vec<Ranked> = Vec::new();
@@ -101,7 +101,7 @@ impl Files {
                 is_cut = true;
             }
         };
-        self.is_narrowed = ask(expression, &mut |candidate| {
+        self.is_narrowed = ask(search, &mut |candidate| {
             let Candidate { doc, name, bytes } = candidate;
             self.chooser.choose(&name, |root, name| {
                 let ranked = Ranked { root, file: File { name, bytes: bytes.clone() }, doc };

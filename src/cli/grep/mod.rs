@@ -21,6 +21,7 @@ use super::args::Grep;
 use super::job::Job;
 use super::terminal;
 use crate::corpus::MAX_RECORD_BYTES;
+use crate::query::LineSearch;
 
 /// What a rank searches in a round, in bytes.
 const SHARE: u64 = 8 << 20;
@@ -37,7 +38,9 @@ pub fn grep(job: &Job<'_>, args: &Grep) -> Result<bool> {
     let index = job.open(&args.index, &job.open_options(&args.opening).expected_patterns(1))?;
     let filter = args.choosing.only.filter();
     let queries = index.routed().only(&filter);
-    let mut list = files.next(&job.world, queries, patterns.tree.as_ref())?;
+    let may_want = &|line: &[u8]| patterns.may_match(line);
+    let lines = patterns.tree.as_ref().map(|expression| LineSearch { expression, may_want });
+    let mut list = files.next(&job.world, queries, lines)?;
     if !files.is_narrowed && terminal::stderr_is_seen() {
         job.note("the index cannot rule out files for this search, so all are read");
     }
@@ -52,7 +55,7 @@ pub fn grep(job: &Job<'_>, args: &Grep) -> Result<bool> {
     let mut search = Search { job, index: &index, printer, totals: Totals::default() };
 
     while job.timed("query", || search.all(&list))? && files.has_more {
-        list = files.next(&job.world, queries, patterns.tree.as_ref())?;
+        list = files.next(&job.world, queries, lines)?;
     }
     let is_read = job.on_root(|| {
         search.printer.sum_up(search.totals, started.elapsed());

@@ -3,6 +3,7 @@
 use std::convert::Infallible;
 
 use dptrie::{Error, Result};
+use grep_matcher::Matcher;
 use grep_regex::{RegexMatcher, RegexMatcherBuilder};
 use regex_syntax::ast::{self, Ast, ClassSetItem};
 use regex_syntax::hir::Hir;
@@ -51,6 +52,12 @@ impl Patterns {
             Error::Usage(format!("cannot search for {:?}: {cause}{remedy}", given.join("|")))
         })?;
         Ok(Self { matcher, tree: (!flags.invert_match).then(|| Hir::alternation(trees)) })
+    }
+
+    /// Whether a line without its line feed may match. In a binary file, a NUL ends a line too.
+    pub fn may_match(&self, line: &[u8]) -> bool {
+        let matches = |line: &[u8]| self.matcher.is_match(line) != Ok(false);
+        matches(line) || line.strip_suffix(b"\r").is_some_and(matches) || line.contains(&0)
     }
 }
 

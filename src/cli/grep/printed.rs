@@ -1,6 +1,7 @@
 //! Where a rank's output of `grep` goes: rank 0 writes it as it comes, and the others hold theirs.
 
 use std::io::{self, Write};
+use std::rc::Rc;
 
 use dptrie::Result;
 use termcolor::{Ansi, ColorSpec, WriteColor};
@@ -17,13 +18,29 @@ pub struct Printed {
     in_colour: bool,
     /// What the printers put before each file's lines. It is dropped at the start of the output.
     pub unwanted_start: Vec<u8>,
+    /// The present file's name, with a NUL that is not printed.
+    name: Rc<[u8]>,
     /// Whether anybody still reads.
     pub is_read: Result<bool>,
 }
 
 impl Printed {
     pub fn new(is_root: bool, in_colour: bool) -> Self {
-        Self { held: Vec::new(), is_root, in_colour, unwanted_start: Vec::new(), is_read: Ok(true) }
+        Self {
+            held: Vec::new(),
+            is_root,
+            in_colour,
+            unwanted_start: Vec::new(),
+            name: Rc::default(),
+            is_read: Ok(true),
+        }
+    }
+
+    /// A printer of lines or counts resolves each file's path on this host, for a hyperlink that is never
+    /// wanted. That takes longer than most searches, and a NUL after the name prevents it.
+    pub fn unresolvable(&mut self, name: &[u8]) -> Rc<[u8]> {
+        self.name = [name, b"\0"].concat().into();
+        self.name.clone()
     }
 
     /// Whether more would be in vain. A rank that holds too much leaves its files to rank 0.
@@ -47,7 +64,8 @@ impl Write for Printed {
         if self.is_stopped() {
             return Err(io::ErrorKind::BrokenPipe.into());
         }
-        self.held.extend_from_slice(bytes);
+        let is_name = !bytes.is_empty() && std::ptr::eq(bytes, &*self.name);
+        self.held.extend_from_slice(&bytes[..bytes.len() - usize::from(is_name)]);
         if self.held.len() >= HELD_BYTES {
             self.release();
         }

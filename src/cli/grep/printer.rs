@@ -164,8 +164,12 @@ impl<'a> Printer<'a> {
     }
 
     pub fn search(&mut self, name: &[u8], text: Text<'_>) -> io::Result<Totals> {
+        let name = match self.form {
+            Form::Json(_) => name.into(),
+            _ => self.printed().unresolvable(name),
+        };
+        let path = Path::new(OsStr::from_bytes(&name));
         let Self { matcher, searcher, form } = self;
-        let path = Path::new(OsStr::from_bytes(name));
         let has_match = match form {
             Form::Lines(printer) => {
                 search(searcher, matcher, text, printer.sink_with_path(*matcher, path))?.has_match()

@@ -18,7 +18,7 @@ mod walk;
 
 use std::collections::VecDeque;
 
-pub(super) use self::anchors::Anchors;
+pub(super) use self::anchors::{Anchor, Anchors};
 pub(super) use self::regions::Region;
 pub(super) use self::scan::Scan;
 use self::search::Search;
@@ -46,8 +46,12 @@ fn plans_of(lookup: &mut Lookup<'_>, matchers: Matchers<'_>) -> Result<Vec<Plan>
     let text = text_of(lookup);
     let plans = walk(lookup, matchers.list.iter().map(|matcher| matcher.seeds(&text)))?;
     for (pattern, plan) in plans.iter().enumerate() {
-        if matches!(plan, Plan::Scan) {
-            (matchers.on_scan)(pattern);
+        match plan {
+            Plan::Scan => (matchers.on_scan)(pattern),
+            Plan::Seeds(seeds) => {
+                let bytes = seeds.iter().map(|it| size_of_val(&it.suffixes[..]) as u64).sum();
+                lookup.allowance.charge(bytes)?
+            }
         }
     }
     Ok(plans)
