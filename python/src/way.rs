@@ -85,7 +85,11 @@ impl Way {
                 }));
             }
         };
-        work(queries.within(Budget { take: &|_| Ok(()), go_on: &go_on }).on_scan(&on_scan))
+        work(
+            queries
+                .within(Budget { take: &|_| Ok(()), go_on: &go_on, time: None })
+                .on_scan(&on_scan),
+        )
     }
 
     /// Looks for Ctrl-C, and keeps its exception.

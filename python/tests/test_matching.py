@@ -56,4 +56,4 @@ def test_ctrl_c_ends_a_scan():
     index = dptrie.build(["ab" * 1_000_000], "a.idx")
     threading.Timer(0.1, os.kill, [os.getpid(), signal.SIGINT]).start()
     with pytest.raises(KeyboardInterrupt):
-        index.docs(any=["."] * 10_000, regex=True)
+        index.count("a.*c|a", regex=True)

@@ -49,7 +49,7 @@ impl Share<'_> {
             world.show_life();
             alarm.check()
         };
-        let queries = queries.within(Budget { take: &|_| Ok(()), go_on: &go_on });
+        let queries = queries.within(Budget { take: &|_| Ok(()), go_on: &go_on, time: None });
         let mut answer_all = || loop {
             go_on()?;
             let packet = self.next_packet()?;

@@ -61,12 +61,11 @@ impl<'a> PatternWarnings<'a> {
         for (cause, name) in lists.flat_map(from_json::<Vec<(String, String)>>) {
             if !self.told.contains(&cause) {
                 let file = self.file.map_or(String::new(), |file| format!("{}: ", shown(file)));
-                let message =
-                    format!("{file}the pattern {name:?}, like any later one of its kind, {cause}");
-                if cause == SCANNED {
-                    job.note(&message)
-                } else {
-                    job.warn(&message)
+                match cause == SCANNED {
+                    true => job.note(&format!("{file}the pattern {name:?} {cause}")),
+                    false => job.warn(&format!(
+                        "{file}the pattern {name:?}, like any later one of its kind, {cause}"
+                    )),
                 }
                 self.told.push(cause);
             }

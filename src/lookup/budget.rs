@@ -1,5 +1,7 @@
 //! What one call may take.
 
+use std::time::Duration;
+
 use crate::Result;
 
 /// The limits of a call of a question, which ends with the first error of either. It is no part of
@@ -10,6 +12,8 @@ pub struct Budget<'a> {
     pub take: &'a dyn Fn(u64) -> Result<()>,
     /// Is asked between the steps of the call.
     pub go_on: &'a dyn Fn() -> Result<()>,
+    /// The time of the call, if that is limited. A step that may take longer is not begun.
+    pub time: Option<Duration>,
 }
 
 /// A call's budget, if it has one.
@@ -20,6 +24,10 @@ impl Allowance<'_> {
     #[inline]
     pub fn go_on(self) -> Result<()> {
         self.0.map_or(Ok(()), |budget| (budget.go_on)())
+    }
+
+    pub fn time(self) -> Option<Duration> {
+        self.0?.time
     }
 
     /// Fails if the budget does not cover this many more bytes.

@@ -4,14 +4,17 @@ use regex_automata::nfa::thompson::WhichCaptures;
 use regex_automata::{Input, meta};
 use regex_syntax::hir::{Class, Hir, HirKind};
 
-use super::window::{Find, Window};
+use super::range::{Find, SearchRange};
+use super::syntax::{TOO_LARGE, parse};
 
 /// The bytes of an expression's automaton, as in the `regex` crate.
 const LARGEST_AUTOMATON: usize = 10 << 20;
-/// A class such as `\w` takes kilobytes once it is parsed. No automaton has room for this many.
-const MOST_LARGE_CLASSES: usize = 2048;
-const TOO_LARGE: &str = "is an expression whose automaton would take more than 10 MiB; repeat less, \
-                         or begin it with (?-u) so that its classes are ASCII";
+/// What a search may cache of it in each direction. Repeated Unicode classes thrash a smaller cache.
+const CACHE_BYTES: usize = 16 << 20;
+
+/// What searches learn of one expression's automaton.
+#[derive(Default)]
+pub(crate) struct Cache(Option<Box<meta::Cache>>);
 
 pub(crate) struct Expression {
     pub(super) source: String,
@@ -20,25 +23,8 @@ pub(crate) struct Expression {
     regex: meta::Regex,
     /// Set for the bytes that no match holds, in either case.
     is_border: [bool; 256],
-}
-
-/// A refusal is worded to follow the pattern's name.
-pub(crate) fn parse(source: &str, ignores_case: bool) -> Result<Hir, String> {
-    let is_large_class = |pair: &&[u8]| pair[0] == b'\\' && b"wWpP".contains(&pair[1]);
-    if source.as_bytes().windows(2).filter(is_large_class).count() > MOST_LARGE_CLASSES {
-        return Err(TOO_LARGE.into());
-    }
-    let mut parser =
-        regex_syntax::ParserBuilder::new().utf8(false).case_insensitive(ignores_case).build();
-    parser.parse(source).map_err(|error| {
-        let (message, place) = match &error {
-            regex_syntax::Error::Parse(error) => (error.kind().to_string(), error.span().start),
-            regex_syntax::Error::Translate(error) => (error.kind().to_string(), error.span().start),
-            other => return format!("is a bad expression: {other}"),
-        };
-        let character = source[..place.offset].chars().count() + 1;
-        format!("is a bad expression at character {character}: {message}")
-    })
+    /// The most places in it that a search can be at together.
+    pub(super) breadth: u64,
 }
 
 /// Sets the bytes that a match may hold.
@@ -80,19 +66,43 @@ fn borders_of(tree: &Hir) -> [bool; 256] {
     })
 }
 
+fn breadth_of(tree: &Hir) -> u64 {
+    let parts = tree.kind().subs().iter();
+    match tree.kind() {
+        HirKind::Literal(literal) => literal.0.len() as u64,
+        HirKind::Class(_) => 1,
+        HirKind::Repetition(it) => {
+            breadth_of(&it.sub).saturating_mul(it.max.unwrap_or(it.min).max(1).into())
+        }
+        // They become a trie.
+        HirKind::Alternation(_) if tree.properties().is_alternation_literal() => {
+            parts.map(breadth_of).max().unwrap_or(0)
+        }
+        _ => parts.map(breadth_of).fold(0, u64::saturating_add),
+    }
+}
+
 impl Expression {
     pub(super) fn new(source: String, ignores_case: bool) -> Result<Self, String> {
         let tree = parse(&source, ignores_case)?;
         let config = meta::Config::new()
             .utf8_empty(false)
             .which_captures(WhichCaptures::Implicit)
+            .hybrid_cache_capacity(CACHE_BYTES)
             .nfa_size_limit(Some(LARGEST_AUTOMATON));
         let built = meta::Builder::new().configure(config).build_from_hir(&tree);
         let regex = built.map_err(|error| match error.size_limit() {
             Some(_) => TOO_LARGE.into(),
             None => format!("is a bad expression: {error}"),
         })?;
-        Ok(Self { is_border: borders_of(&tree), source, ignores_case, tree, regex })
+        Ok(Self {
+            is_border: borders_of(&tree),
+            breadth: breadth_of(&tree),
+            source,
+            ignores_case,
+            tree,
+            regex,
+        })
     }
 
     pub(super) fn memory(&self) -> usize {
@@ -119,25 +129,28 @@ impl Expression {
     pub(super) fn find(
         &self,
         text: &[u8],
-        window: &mut Window,
+        within: &mut SearchRange,
         most: usize,
         finds: &mut Vec<Find>,
+        cache: &mut Cache,
     ) {
-        while !window.is_done() && finds.len() < most {
-            let found = self.regex.search(&Input::new(text).range(window.from..window.end));
-            let Some(found) = found.filter(|found| found.start() < window.cut) else {
-                window.from = window.cut;
-                window.follows_match = false;
+        let cache = cache.0.get_or_insert_with(|| Box::new(self.regex.create_cache()));
+        while !within.is_done() && finds.len() < most {
+            let found =
+                self.regex.search_with(cache, &Input::new(text).range(within.from..within.end));
+            let Some(found) = found.filter(|found| found.start() < within.cut) else {
+                within.from = within.cut;
+                within.follows_match = false;
                 return;
             };
-            if found.end() == window.from && window.follows_match {
-                window.from += 1;
-                window.follows_match = false;
+            if found.end() == within.from && within.follows_match {
+                within.from += 1;
+                within.follows_match = false;
                 continue;
             }
             finds.push(Find { bytes: found.range(), is_on_second_side: false, mismatches: 0 });
-            window.from = found.end();
-            window.follows_match = true;
+            within.from = found.end();
+            within.follows_match = true;
         }
     }
 }

@@ -4,23 +4,26 @@
 //! matches in bytes that it is given, and tells which strings an index should look for: its *seeds*.
 //! Nothing here reads an index.
 
-pub(crate) mod expression;
+mod expression;
 mod likeness;
 mod pieces;
 mod prefixes;
+mod range;
 mod seeds;
 mod sequence;
-mod window;
+pub(crate) mod syntax;
+
+use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
-pub(crate) use self::expression::Expression;
+pub(crate) use self::expression::{Cache, Expression};
 pub(crate) use self::likeness::Likeness;
 pub(crate) use self::pieces::seeds_of_sequence;
 pub(crate) use self::prefixes::seeds_of_expression;
-pub(crate) use self::seeds::{Paths, SEARCH_COST, Seeds, Start, State, Text};
+pub(crate) use self::range::{Find, SearchRange};
+pub(crate) use self::seeds::{Paths, SEARCH_COST, Seeds, Start, State, TextTraits};
 pub(crate) use self::sequence::Sequence;
-pub(crate) use self::window::{Find, Window};
 
 /// The most bytes of an expression or a sequence.
 pub(crate) const LONGEST: usize = 64 << 10;
@@ -65,11 +68,27 @@ impl Matcher {
         }
     }
 
-    pub fn seeds<'a>(&'a self, text: &'a Text) -> Seeds<'a> {
+    pub fn seeds<'a>(&'a self, text: &'a TextTraits) -> Seeds<'a> {
         match self {
             Self::Expression(expression) => seeds_of_expression(&expression.tree, text),
             Self::Sequence(sequence) => seeds_of_sequence(sequence, text),
         }
+    }
+
+    /// The bytes of its longest match, if there is such a bound.
+    pub fn longest(&self) -> Option<usize> {
+        match self {
+            Self::Expression(expression) => expression.longest(),
+            Self::Sequence(sequence) => Some(sequence.longest()),
+        }
+    }
+
+    /// About the most that each byte at which a match may start can take.
+    pub fn time_for_a_byte(&self) -> Duration {
+        Duration::from_nanos(match self {
+            Self::Expression(expression) => expression.breadth.max(1).saturating_mul(8),
+            Self::Sequence(sequence) => sequence.longest() as u64 + 8,
+        })
     }
 
     /// A place in `text` such that every match that starts before it lies in `text`, whatever follows.
@@ -80,11 +99,18 @@ impl Matcher {
         }
     }
 
-    /// Appends the next matches of a window, until there are `most` finds or the window is done.
-    pub fn find(&self, text: &[u8], window: &mut Window, most: usize, finds: &mut Vec<Find>) {
+    /// Appends the next matches in a range, until there are `most` finds or the range is done.
+    pub fn find(
+        &self,
+        text: &[u8],
+        within: &mut SearchRange,
+        most: usize,
+        finds: &mut Vec<Find>,
+        cache: &mut Cache,
+    ) {
         match self {
-            Self::Expression(expression) => expression.find(text, window, most, finds),
-            Self::Sequence(sequence) => sequence.find(text, window, most, finds),
+            Self::Expression(expression) => expression.find(text, within, most, finds, cache),
+            Self::Sequence(sequence) => sequence.find(text, within, most, finds),
         }
     }
 }

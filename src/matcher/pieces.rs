@@ -7,7 +7,7 @@
 use std::ops::Range;
 
 use super::likeness::Likeness;
-use super::seeds::{Choice, Paths, SEARCH_COST, Seeds, Start, State, Text};
+use super::seeds::{Choice, Paths, SEARCH_COST, Seeds, Start, State, TextTraits};
 use super::sequence::Sequence;
 use crate::corpus::bases::Letters;
 use crate::corpus::symbol_of;
@@ -48,7 +48,7 @@ fn weights_of(sequence: &Sequence, side: &[u8]) -> Vec<f64> {
 }
 
 /// The number of pieces that costs least for so many bases.
-fn piece_count(sequence: &Sequence, bases: f64, text: &Text) -> u32 {
+fn piece_count(sequence: &Sequence, bases: f64, text: &TextTraits) -> u32 {
     let exact_pieces = sequence.most_mismatches + 1;
     if sequence.width > 1 || !Letters::of(&text.alphabet).may_be_nucleotides() {
         return exact_pieces;
@@ -87,7 +87,7 @@ fn cut(weights: &[f64], pieces: u32) -> Vec<Range<usize>> {
     ranges
 }
 
-pub(crate) fn seeds_of_sequence<'a>(sequence: &'a Sequence, text: &'a Text) -> Seeds<'a> {
+pub(crate) fn seeds_of_sequence<'a>(sequence: &'a Sequence, text: &'a TextTraits) -> Seeds<'a> {
     let mut paths = Pieces { sequence, alphabet: &text.alphabet, of_starts: Vec::new() };
     let mut starts = Vec::new();
     let mut of_pieces = Vec::new();

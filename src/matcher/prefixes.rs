@@ -8,7 +8,7 @@ use std::ops::RangeInclusive;
 
 use regex_syntax::hir::{Class, Hir, HirKind, Repetition};
 
-use super::seeds::{Choice, Paths, Seeds, Start, State, Text};
+use super::seeds::{Choice, Paths, Seeds, Start, State, TextTraits};
 use crate::corpus::{Case, case};
 
 /// A class of up to this many members is as good as a literal. So is a letter in any case.
@@ -18,6 +18,12 @@ const SPELLED: usize = 32;
 /// The copies of a repetition after which a path ends.
 const MOST_COPIES: u32 = 64;
 const MOST_STARTS_IN_A_ROW: usize = 16;
+/// Past so many nodes in all, or in one state, paths end where they are.
+const MOST_NODES: usize = 1 << 18;
+const MOST_NODES_OF_A_STATE: usize = 1 << 12;
+
+/// No character has a greater byte.
+const LAST_FIRST_BYTE: u8 = 0xf4;
 
 enum Node {
     End,
@@ -29,7 +35,7 @@ enum Node {
 const END: usize = 0;
 
 struct Automaton<'a> {
-    text: &'a Text,
+    text: &'a TextTraits,
     nodes: Vec<Node>,
     /// For each state, its nodes with bytes.
     states: Vec<Vec<usize>>,
@@ -70,7 +76,9 @@ impl Automaton<'_> {
             Case::Folded => bytes.make_ascii_uppercase(),
             Case::Ignored => {
                 // What folding makes of a part of a character depends on the rest of it.
-                if let Err(error) = str::from_utf8(literal) {
+                if let Err(error) = str::from_utf8(literal)
+                    && !literal.iter().all(|&byte| byte > LAST_FIRST_BYTE)
+                {
                     bytes.truncate(error.valid_up_to());
                     next = END;
                 }
@@ -99,7 +107,7 @@ impl Automaton<'_> {
                 }
                 let wide = characters.iter().filter(|it| !is_spelled && !it.end().is_ascii());
                 let first_bytes = wide.map(|range| match self.text.case {
-                    Case::Ignored => 0xc2..=0xf4,
+                    Case::Ignored => 0xc2..=LAST_FIRST_BYTE,
                     _ => first_byte(range.start()).max(0xc2)..=first_byte(range.end()),
                 });
                 let mut first_bytes: Vec<RangeInclusive<u8>> = first_bytes.collect();
@@ -118,6 +126,7 @@ impl Automaton<'_> {
         mut next: usize,
         starts: bool,
     ) -> (usize, Choice) {
+        let mut copies = it.min.min(MOST_COPIES);
         if it.min > MOST_COPIES {
             next = END;
         } else if it.max == Some(it.min + 1) {
@@ -125,12 +134,20 @@ impl Automaton<'_> {
             next = self.add(Node::Fork(vec![once, next]));
         } else if it.max != Some(it.min) {
             let fork = self.add(Node::End);
-            let again = self.add_tree(&it.sub, fork, false).0;
+            let (again, choice) = self.add_tree(&it.sub, fork, starts && it.min == 1);
             self.nodes[fork] = Node::Fork(vec![again, next]);
-            next = fork;
+            // The loop is the last of the copies that must be there.
+            match it.min {
+                0 => next = fork,
+                1 => return (again, choice),
+                _ => {
+                    next = again;
+                    copies -= 1;
+                }
+            }
         }
         let mut first = (next, Choice::Any(Vec::new()));
-        for copy in (0..it.min.min(MOST_COPIES)).rev() {
+        for copy in (0..copies).rev() {
             first = self.add_tree(&it.sub, first.0, starts && copy == 0);
         }
         first
@@ -140,6 +157,7 @@ impl Automaton<'_> {
     /// are wanted, those that find all matches through it.
     fn add_tree(&mut self, tree: &Hir, mut next: usize, starts: bool) -> (usize, Choice) {
         let first = match tree.kind() {
+            _ if self.nodes.len() > MOST_NODES => return (END, Choice::Any(Vec::new())),
             HirKind::Empty | HirKind::Look(_) => return (next, Choice::Any(Vec::new())),
             HirKind::Literal(literal) => self.add_literal(&literal.0, next),
             HirKind::Class(class) => self.add_class(class, next),
@@ -161,7 +179,9 @@ impl Automaton<'_> {
                         && !is_worse
                         && choices.len() < MOST_STARTS_IN_A_ROW;
                     let (first, choice) = self.add_tree(part, next, starts);
-                    choices.extend(starts.then_some(choice));
+                    if starts {
+                        choices.push(choice);
+                    }
                     next = first;
                 }
                 return (next, Choice::Any(choices));
@@ -181,6 +201,7 @@ impl Automaton<'_> {
         while let Some(node) = open.pop() {
             match &self.nodes[node] {
                 Node::End => return None,
+                _ if seen.len() > MOST_NODES_OF_A_STATE => return None,
                 _ if !seen.insert(node) => {}
                 Node::Bytes { .. } => with_bytes.push(node),
                 Node::Fork(forks) => open.extend(forks),
@@ -221,7 +242,7 @@ impl Paths for Automaton<'_> {
     }
 }
 
-pub(crate) fn seeds_of_expression<'a>(tree: &Hir, text: &'a Text) -> Seeds<'a> {
+pub(crate) fn seeds_of_expression<'a>(tree: &Hir, text: &'a TextTraits) -> Seeds<'a> {
     let mut automaton =
         Automaton { text, nodes: vec![Node::End], states: Vec::new(), starts: Vec::new() };
     let (_, choice) = automaton.add_tree(tree, END, true);

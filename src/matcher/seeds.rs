@@ -9,7 +9,7 @@ use crate::corpus::Case;
 pub(crate) const SEARCH_COST: u64 = 4;
 
 /// What seeds must know of the text that they are looked for in.
-pub(crate) struct Text {
+pub(crate) struct TextTraits {
     /// Its byte values, in order.
     pub alphabet: Vec<u8>,
     pub case: Case,

@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::likeness::Likeness;
-use super::window::{Find, Window};
+use super::range::{Find, SearchRange};
 
 /// The bytes that are compared before the mismatches are looked at.
 const STEP: usize = 16;
@@ -68,14 +68,14 @@ impl Sequence {
     pub(super) fn find(
         &self,
         text: &[u8],
-        window: &mut Window,
+        within: &mut SearchRange,
         most: usize,
         finds: &mut Vec<Find>,
     ) {
-        while !window.is_done() && finds.len() < most {
-            let start = window.from;
-            window.from += self.width;
-            let rest = &text[start..window.end];
+        while !within.is_done() && finds.len() < most {
+            let start = within.from;
+            within.from += self.width;
+            let rest = &text[start..within.end];
             let of_sides = match [self.mismatches(0, rest), self.mismatches(1, rest)] {
                 [None, None] => continue,
                 both if self.counts_both_sides => both,

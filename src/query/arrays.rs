@@ -29,7 +29,7 @@ impl Queries<'_> {
     pub fn intervals(self, patterns: &[impl AsPattern]) -> Result<Vec<Range<u64>>> {
         let mut all = Vec::with_capacity(patterns.len());
         self.run(|snapshot| {
-            self.check_one_strand("an interval")?;
+            self.check_plain_strand("an interval")?;
             snapshot.suffix_count()?;
             self.exact_tokens().in_rounds(snapshot, patterns, &mut |snapshot, round| {
                 for interval in snapshot.intervals(round.needles)? {

@@ -43,5 +43,5 @@ pub use self::submitted::Submitted;
 pub use self::texts::{Overlap, OverlapOptions, OverlapStep, Span};
 pub use self::top::Frequent;
 pub(crate) use self::top::top;
-pub(crate) use self::whole_documents::{Candidate, Text};
+pub(crate) use self::whole_documents::{CandidateDocument, DocumentText};
 pub(crate) use crate::snapshot::LineSearch;

@@ -152,8 +152,8 @@ impl<'a> Queries<'a> {
         Ok(())
     }
 
-    /// For a question that has no answer on two strands at once, and so none for a matcher.
-    pub(super) fn check_one_strand(self, question: &str) -> Result<()> {
+    /// For a question that takes only plain patterns, on one strand.
+    pub(super) fn check_plain_strand(self, question: &str) -> Result<()> {
         if self.symbols.has_both_strands {
             let message = format!("{question} is found on one strand; ask for each by itself");
             return Err(Error::Usage(message));

@@ -12,7 +12,7 @@ use crate::{DocId, Error, Result};
 /// The bytes that are read together. They stay in the cache until they are searched.
 const READ: u64 = if cfg!(test) { 20 } else { 512 << 10 };
 
-pub(crate) struct Candidate {
+pub(crate) struct CandidateDocument {
     pub doc: DocId,
     pub name: Arc<[u8]>,
     /// Where its text is.
@@ -20,12 +20,12 @@ pub(crate) struct Candidate {
 }
 
 /// A document in its original spelling.
-pub(crate) enum Text<'a> {
+pub(crate) enum DocumentText<'a> {
     Whole(&'a [u8]),
     Long(&'a mut dyn Read),
 }
 
-type Visit<'a> = &'a mut dyn FnMut(usize, Text<'_>) -> ControlFlow<()>;
+type Visit<'a> = &'a mut dyn FnMut(usize, DocumentText<'_>) -> ControlFlow<()>;
 
 impl Queries<'_> {
     /// Shows `sink` each document in which a search may find a line, or each at all without one. Tells
@@ -33,7 +33,7 @@ impl Queries<'_> {
     pub(crate) fn each_candidate(
         self,
         search: Option<LineSearch<'_>>,
-        sink: &mut dyn FnMut(Candidate),
+        sink: &mut dyn FnMut(CandidateDocument),
     ) -> Result<bool> {
         let mut visit = |snapshot: &mut Snapshot<'_>, mut docs: &[DocId]| {
             while !docs.is_empty() {
@@ -42,7 +42,7 @@ impl Queries<'_> {
                 let mut places = snapshot.places_of(labelled)?;
                 snapshot.show_places(places.iter_mut())?;
                 for (place, label) in places.into_iter().zip(labels) {
-                    sink(Candidate {
+                    sink(CandidateDocument {
                         doc: place.doc,
                         name: label.name,
                         bytes: place.start..place.end,
@@ -74,7 +74,7 @@ impl Queries<'_> {
                     bytes += len(&texts[end]);
                     end += 1;
                 }
-                let visit = &mut |at: usize, text: Text<'_>| visit(first + at, text);
+                let visit = &mut |at: usize, text: DocumentText<'_>| visit(first + at, text);
                 let flow = match bytes <= READ {
                     true => visit_short(snapshot, &texts[first..end], visit)?,
                     false => visit_long(snapshot, texts[first].clone(), visit)?,
@@ -94,7 +94,7 @@ fn visit_short(
     texts: &[Range<u64>],
     visit: Visit<'_>,
 ) -> Result<ControlFlow<()>> {
-    let visit = |(at, text): (usize, &[u8])| visit(at, Text::Whole(text));
+    let visit = |(at, text): (usize, &[u8])| visit(at, DocumentText::Whole(text));
     if snapshot.scheme().case == Case::Exact {
         return Ok(snapshot.shown_text(texts.iter().cloned())?.enumerate().try_for_each(visit));
     }
@@ -107,7 +107,7 @@ fn visit_long(
     visit: Visit<'_>,
 ) -> Result<ControlFlow<()>> {
     let mut text = LongText { snapshot, unread, held: io::Cursor::default(), outcome: Ok(()) };
-    let flow = visit(0, Text::Long(&mut text));
+    let flow = visit(0, DocumentText::Long(&mut text));
     text.outcome.map(|()| flow)
 }
 

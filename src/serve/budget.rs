@@ -110,7 +110,7 @@ impl Terms {
             true => Err(Error::Cancelled("the client has gone".into())),
             false => self.check_time(started.elapsed(), &has_warned),
         };
-        let outcome = work(Budget { take: &take, go_on: &go_on });
+        let outcome = work(Budget { take: &take, go_on: &go_on, time: self.time });
         outcome.map_err(|refusal| if is_crowded.get() { crowded() } else { refusal })
     }
 

@@ -162,7 +162,8 @@ impl<'a> Snapshot<'a> {
             match self.lookup.next_turn(wanted)? {
                 turn if turn == wanted => return Ok(()),
                 Turn::Scan => verified::help_to_scan(&mut self.lookup)?,
-                _ => self.marker.as_mut().expect("all ranks mark").flush(),
+                Turn::Mark => self.marker.as_mut().expect("all ranks mark").flush(),
+                turn => unreachable!("no rank is in the midst of {turn:?}"),
             }
         }
     }

@@ -21,7 +21,7 @@ const LINE_COST: u64 = if cfg!(test) { 1 } else { 12 << 10 };
 /// What is looked for in the lines of documents.
 #[derive(Clone, Copy)]
 pub(crate) struct LineSearch<'a> {
-    /// It matches in every line that is wanted.
+    /// It matches in every line that is wanted, or else at the start of its document.
     pub expression: &'a Hir,
     /// Is true at least of those.
     pub may_want: &'a dyn Fn(&[u8]) -> bool,

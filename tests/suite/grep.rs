@@ -17,6 +17,8 @@ fn tree(build_flags: &str) -> Scratch {
             cases::prose(150_000 * (number as usize % 5), number),
         );
     }
+    scratch.write("c/marked/8", "\u{feff}main\n");
+    scratch.write("c/marked/16", b"\xff\xfem\0a\0i\0n\0\n\0");
     let padding = "0123456789\n".repeat(9000);
     scratch.write("c/long/crlf", format!("{padding}if x {{\r\n{padding}"));
     scratch.write("c/long/near", format!("{padding}remains\n{padding}{} Main", "-".repeat(500)));
@@ -38,7 +40,11 @@ fn same(scratch: &Scratch, launcher: &str, ours: &str, flags: &str) {
     assert!(found.bytes == expected.bytes, "{flags}: {differing:?} {}", found.stderr);
 }
 
-const FLAGS: [&str; 44] = [
+const FLAGS: [&str; 48] = [
+    "-c -m1 -A9 main",
+    "^main",
+    "--trim --max-filesize 1K main",
+    "-L --engine=auto -j1 --color ansi main",
     "main",
     "-n main",
     "-i MAIN",
@@ -152,4 +158,14 @@ fn any_failure_has_the_status_2() {
     scratch.run(0, "grep idx main -g a[").fails(2, &["a["]);
     scratch.shell("$DPTRIE grep idx main >/dev/full").fails(2, &["No space"]);
     assert_eq!(scratch.run(0, "grep idx remain c/prose").status, 1);
+    assert!(scratch.shell("cd c/a; $DPTRIE grep ../../idx main .").stderr.contains("not here"));
+}
+
+#[test]
+fn a_pattern_is_normalised_as_the_text_was() {
+    let scratch = Scratch::new();
+    scratch.write("c/a", "cafe\u{301}\n");
+    scratch.run(0, "build c -o idx --normalize nfc").ok();
+    assert_eq!(scratch.run(0, "grep idx cafe\u{301}").ok(), "c/a:caf\u{e9}\n");
+    assert_eq!(scratch.run(0, "exists idx --regex fe\u{301}+").ok(), "fe\u{301}+\ttrue\n");
 }

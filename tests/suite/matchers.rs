@@ -76,8 +76,12 @@ fn places_with_mismatches_are_those_of_bowtie_and_those_over_an_n() {
 #[test]
 fn a_hit_shows_its_text_and_its_mismatches() {
     let scratch = Scratch::new();
-    scratch.write("g.fa", ">s\nGATTNCATGTAATC\n");
+    scratch.write("g.fa", ">s\nGATTNCAtgtAATC\n");
     scratch.run(0, "build g.fa -o idx").ok();
+    assert_eq!(
+        scratch.run(0, "count idx --regex t (?-i)t (?-i)T").ok(),
+        "t\t5\n(?-i)t\t2\n(?-i)T\t3\n"
+    );
     let ask = |flags: &str| scratch.run(0, &format!("locate idx {flags}")).ok();
     assert_eq!(
         ask("gattaca --mismatches 1 --both-strands"),
@@ -106,11 +110,20 @@ fn a_scan_is_noted_and_what_would_explode_is_answered_or_refused() {
         assert_eq!(answers, [(json!(1), false), (json!(4), true), (json!(4), true)]);
     }
     assert_eq!(scratch.run(0, "count idx --regex .* --quiet").stderr, "");
+    let nested = format!("{}o{}", "(".repeat(40), ")+".repeat(40));
+    for (expression, count) in [(&nested[..], 2), ("(?s-u)((.{64}){64}){30}", 0)] {
+        let script =
+            format!("ulimit -d 100000; $DPTRIE count idx --threads 1 --regex '{expression}'");
+        assert_eq!(scratch.shell(&script).ok(), format!("{expression}\t{count}\n"));
+    }
     assert_eq!(scratch.run(0, "count idx --mismatches 4000000000 xyz --quiet").ok(), "xyz\t804\n");
     scratch
         .run(RANKS[2], "count idx --regex a é(b")
         .fails(2, &["é(b", "character 2", "unclosed group"]);
     scratch.run(0, r"docs idx --regex ((\w{99}){99}){99}").fails(2, &["10 MiB"]);
+    scratch
+        .run(0, &format!("count idx --regex (?i){}", r"[\S]".repeat(999)))
+        .fails(2, &["ignores case"]);
     scratch.run(0, "count idx --degenerate ACXT").fails(2, &["ACXT", "'X'", "IUPAC"]);
     scratch.run(0, "next idx a --mismatches 1").fails(2, &["plain text"]);
 }

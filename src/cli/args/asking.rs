@@ -226,6 +226,7 @@ pub enum Mode {
 #[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
 pub enum Colour {
     Auto,
+    #[value(alias = "ansi")]
     Always,
     Never,
 }

@@ -5,6 +5,7 @@ use std::path::PathBuf;
 use clap::{ArgAction, Args};
 
 use super::asking::{Colour, Only, Opening};
+use super::values::size;
 
 #[derive(Args)]
 #[command(args_override_self = true)]
@@ -82,6 +83,9 @@ pub struct Choosing {
     /// No files of this type
     #[arg(short = 'T', long, value_name = "TYPE")]
     pub type_not: Vec<String>,
+    /// No files that are larger than this, such as 500K
+    #[arg(long, value_name = "SIZE", value_parser = size)]
+    pub max_filesize: Option<u64>,
     #[command(flatten)]
     pub only: Only,
 }
@@ -143,6 +147,9 @@ pub struct Printing {
     /// Leave out lines of more bytes than this
     #[arg(short = 'M', long, value_name = "N")]
     pub max_columns: Option<u64>,
+    /// Leave out the blanks that start a line
+    #[arg(long)]
+    pub trim: bool,
     /// When to use colours
     #[arg(long, value_name = "WHEN", value_enum, default_value_t = Colour::Auto)]
     pub color: Colour,
@@ -157,8 +164,14 @@ struct Idle {
     hidden: bool,
     #[arg(long, hide = true, aliases = ["no-ignore-parent", "no-ignore-global", "no-ignore-vcs", "no-require-git"])]
     no_ignore: bool,
-    #[arg(long, hide = true, alias = "no-messages")]
+    #[arg(long, hide = true, aliases = ["no-messages", "line-buffered"])]
     no_config: bool,
-    #[arg(long, hide = true, value_parser = ["path"])]
+    #[arg(short = 'L', long, hide = true)]
+    follow: bool,
+    #[arg(short = 'j', hide = true)]
+    jobs: Option<u16>,
+    #[arg(long, hide = true, value_parser = ["path", "none"])]
     sort: Option<String>,
+    #[arg(long, hide = true, value_parser = ["default", "auto"])]
+    engine: Option<String>,
 }

@@ -6,7 +6,7 @@ use std::ops::Range;
 use dptrie::{Comm, DocId, Queries, Result};
 
 use super::chosen::Chooser;
-use crate::query::{Candidate, LineSearch};
+use crate::query::{CandidateDocument, LineSearch};
 
 /// The names that are sorted together. With more files, the index is asked again for the next.
 const MOST_SORTED: usize = if cfg!(test) { 3 } else { 1 << 20 };
@@ -67,6 +67,8 @@ fn order(a: &Ranked, b: &Ranked) -> Ordering {
 /// Only rank 0 gets any.
 pub struct Files {
     pub chooser: Chooser,
+    /// Longer files are left out.
+    most_bytes: u64,
     /// The last that has been given.
     last: Option<Ranked>,
     pub has_more: bool,
@@ -75,8 +77,14 @@ pub struct Files {
 }
 
 impl Files {
-    pub fn new(chooser: Chooser) -> Self {
-        Self { chooser, last: None, has_more: true, is_narrowed: true }
+    pub fn new(chooser: Chooser, most_bytes: Option<u64>) -> Self {
+        Self {
+            chooser,
+            most_bytes: most_bytes.unwrap_or(u64::MAX),
+            last: None,
+            has_more: true,
+            is_narrowed: true,
+        }
     }
 
     /// The next ones in which a search may find a line. Collective.
@@ -86,12 +94,13 @@ impl Files {
         queries: Queries<'_>,
         search: Option<LineSearch<'_>>,
     ) -> Result<Vec<File>> {
-        let ask = |search: Option<LineSearch<'_>>, sink: &mut dyn FnMut(Candidate)| match world
-            .is_root()
-        {
-            true => queries.each_candidate(search, sink),
-            false => queries.exists(&[""; 0]).map(|_| true),
-        };
+        let ask =
+            |search: Option<LineSearch<'_>>, sink: &mut dyn FnMut(CandidateDocument)| match world
+                .is_root()
+            {
+                true => queries.each_candidate(search, sink),
+                false => queries.exists(&[""; 0]).map(|_| true),
+            };
         let mut kept: Vec<Ranked> = Vec::new();
         let mut is_cut = false;
         let mut cut = |kept: &mut Vec<Ranked>| {
@@ -102,10 +111,11 @@ impl Files {
             }
         };
         self.is_narrowed = ask(search, &mut |candidate| {
-            let Candidate { doc, name, bytes } = candidate;
+            let CandidateDocument { doc, name, bytes } = candidate;
             self.chooser.choose(&name, |root, name| {
                 let ranked = Ranked { root, file: File { name, bytes: bytes.clone() }, doc };
-                if self.last.as_ref().is_none_or(|last| order(last, &ranked).is_lt()) {
+                let is_later = self.last.as_ref().is_none_or(|last| order(last, &ranked).is_lt());
+                if is_later && bytes.end - bytes.start <= self.most_bytes {
                     kept.push(ranked);
                 }
             });

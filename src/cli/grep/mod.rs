@@ -6,10 +6,13 @@ mod patterns;
 mod printed;
 mod printer;
 
+use std::ffi::OsStr;
 use std::ops::{ControlFlow, Range};
-use std::path::PathBuf;
+use std::os::unix::ffi::OsStrExt;
+use std::path::{Path, PathBuf};
 use std::time::Instant;
 
+use dptrie::internal::free_memory;
 use dptrie::{Error, Index, Result};
 use dptrie_rma::Rank;
 
@@ -21,6 +24,7 @@ use super::args::Grep;
 use super::job::Job;
 use super::terminal;
 use crate::corpus::MAX_RECORD_BYTES;
+use crate::error::shown;
 use crate::query::LineSearch;
 
 /// What a rank searches in a round, in bytes.
@@ -33,9 +37,9 @@ pub fn grep(job: &Job<'_>, args: &Grep) -> Result<bool> {
     let started = Instant::now();
     super::process::keep_freed_memory();
     let (given, paths) = patterns_and_paths(args);
-    let patterns = Patterns::new(&given, &args.matching)?;
-    let mut files = Files::new(Chooser::new(&paths, &args.choosing)?);
+    let mut files = Files::new(Chooser::new(&paths, &args.choosing)?, args.choosing.max_filesize);
     let index = job.open(&args.index, &job.open_options(&args.opening).expected_patterns(1))?;
+    let patterns = Patterns::new(&given, &args.matching, index.segments().scheme().nfc)?;
     let filter = args.choosing.only.filter();
     let queries = index.routed().only(&filter);
     let may_want = &|line: &[u8]| patterns.may_match(line);
@@ -44,15 +48,26 @@ pub fn grep(job: &Job<'_>, args: &Grep) -> Result<bool> {
     if !files.is_narrowed && terminal::stderr_is_seen() {
         job.note("the index cannot rule out files for this search, so all are read");
     }
+    if let Some(first) = list.first().map(|file| Path::new(OsStr::from_bytes(&file.name)))
+        && !paths.is_empty()
+        && first.symlink_metadata().is_err()
+    {
+        job.warn(&format!(
+            "the index has {}, which is not here; paths count from the folder that build was run in",
+            shown(first)
+        ));
+    }
     let of_root = [terminal::stdout_is_seen(), files.chooser.is_one_file()].map(u8::from);
     let of_root = job.world.broadcast(Rank::ROOT, &of_root);
     let setting = Setting {
         is_seen: of_root[0] == 1,
         is_one_file: of_root[1] == 1,
         is_quiet: job.options.quiet,
+        // Its buffer grows, and is printed.
+        longest_line: MAX_RECORD_BYTES.min(free_memory() as usize / 4 / job.world.ranks_on_host()),
     };
     let printer = Printer::new(args, setting, &patterns.matcher, job.world.is_root());
-    let mut search = Search { job, index: &index, printer, totals: Totals::default() };
+    let mut search = FileSearch { job, index: &index, printer, totals: Totals::default() };
 
     while job.timed("query", || search.all(&list))? && files.has_more {
         list = files.next(&job.world, queries, lines)?;
@@ -97,7 +112,7 @@ fn next_shares<'a>(files: &mut &'a [File], ranks: usize) -> Vec<&'a [File]> {
     shares
 }
 
-struct Search<'a> {
+struct FileSearch<'a> {
     job: &'a Job<'a>,
     index: &'a Index,
     printer: Printer<'a>,
@@ -105,7 +120,7 @@ struct Search<'a> {
     totals: Totals,
 }
 
-impl Search<'_> {
+impl FileSearch<'_> {
     /// Searches rank 0's files, and tells whether more are wanted. Collective.
     fn all(&mut self, mut files: &[File]) -> Result<bool> {
         let world = &self.job.world;
@@ -158,7 +173,7 @@ impl Search<'_> {
                 Err(_) if self.printer.printed().is_stopped() => return ControlFlow::Break(()),
                 Err(_) => {
                     outcome = Err(Error::Input(format!(
-                        "cannot search {:?}, where a line with its context has more than {} MiB; use \
+                        "cannot search {:?}, where a line with its context has more than {} MiB or than fits in memory; use \
                          dptrie locate --regex, or leave the file out with -g",
                         String::from_utf8_lossy(&files[at].name),
                         MAX_RECORD_BYTES >> 20

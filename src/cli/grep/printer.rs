@@ -16,15 +16,16 @@ use serde_json::json;
 
 use super::printed::Printed;
 use crate::cli::args::{Grep, Printing};
-use crate::corpus::MAX_RECORD_BYTES;
-use crate::query::Text;
+use crate::query::DocumentText;
 
-/// What all ranks must know to print alike.
+/// What a printer must know besides the flags.
 #[derive(Clone, Copy)]
 pub struct Setting {
     pub is_seen: bool,
     pub is_one_file: bool,
     pub is_quiet: bool,
+    /// In bytes, with its context.
+    pub longest_line: usize,
 }
 
 /// Of the files with a match, as ripgrep's JSON sums them up.
@@ -67,15 +68,18 @@ fn context_of(flags: &Printing) -> [usize; 2] {
     [flags.before_context, flags.after_context].map(|lines| lines.or(flags.context).unwrap_or(0))
 }
 
-fn searcher_of(Grep { matching, printing, .. }: &Grep, setting: Setting) -> Searcher {
+fn searcher_of(args: &Grep, setting: Setting) -> Searcher {
+    let Grep { matching, printing, .. } = args;
     let is_implied = printing.column || printing.vimgrep || setting.is_seen;
     let has_numbers = printing.line_number || printing.json || is_implied;
-    let [before, after] = context_of(printing);
+    // A match in the context of the last that -m allows would be counted.
+    let [before, after] =
+        if summary_of(args, setting).is_some() { [0; 2] } else { context_of(printing) };
     let mut builder = SearcherBuilder::new();
     builder.line_number(has_numbers && !printing.no_line_number);
     builder.before_context(before).after_context(after);
     builder.invert_match(matching.invert_match).max_matches(matching.max_count);
-    builder.bom_sniffing(false).heap_limit(Some(MAX_RECORD_BYTES));
+    builder.heap_limit(Some(setting.longest_line));
     if !matching.text {
         builder.binary_detection(BinaryDetection::convert(0));
     }
@@ -129,7 +133,7 @@ impl<'a> Printer<'a> {
             .per_match(flags.vimgrep)
             .per_match_one_line(true)
             .column(flags.column || flags.vimgrep);
-        builder.max_columns(flags.max_columns.filter(|&bytes| bytes > 0));
+        builder.trim_ascii(flags.trim).max_columns(flags.max_columns.filter(|&bytes| bytes > 0));
         builder.separator_search(between_files.map(Vec::from));
         let mut printer = Self { matcher, searcher, form: Form::Lines(builder.build(printed)) };
         if between_files.is_some() {
@@ -163,7 +167,7 @@ impl<'a> Printer<'a> {
         }
     }
 
-    pub fn search(&mut self, name: &[u8], text: Text<'_>) -> io::Result<Totals> {
+    pub fn search(&mut self, name: &[u8], text: DocumentText<'_>) -> io::Result<Totals> {
         let name = match self.form {
             Form::Json(_) => name.into(),
             _ => self.printed().unresolvable(name),
@@ -222,16 +226,16 @@ impl<'a> Printer<'a> {
 fn search<S: Sink<Error = io::Error>>(
     searcher: &mut Searcher,
     matcher: &RegexMatcher,
-    text: Text<'_>,
+    text: DocumentText<'_>,
     mut sink: S,
 ) -> io::Result<S> {
     match text {
-        Text::Whole(text) if memchr::memchr(0, text).is_none() => {
+        DocumentText::Whole(text) if memchr::memchr(0, text).is_none() => {
             searcher.search_slice(matcher, text, &mut sink)
         }
         // A binary file is told from text as ripgrep does for one that it reads.
-        Text::Whole(text) => searcher.search_reader(matcher, text, &mut sink),
-        Text::Long(text) => searcher.search_reader(matcher, text, &mut sink),
+        DocumentText::Whole(text) => searcher.search_reader(matcher, text, &mut sink),
+        DocumentText::Long(text) => searcher.search_reader(matcher, text, &mut sink),
     }?;
     Ok(sink)
 }

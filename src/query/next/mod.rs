@@ -93,7 +93,7 @@ impl Queries<'_> {
         mut sink: impl FnMut(Next) -> ControlFlow<()>,
     ) -> Result<()> {
         self.run(|snapshot| {
-            self.check_one_strand("what follows a pattern")?;
+            self.check_plain_strand("what follows a pattern")?;
             self.keeping_last_blank().in_rounds(snapshot, patterns, &mut |snapshot, round| {
                 let needles_of = |at: usize| &round.needles[round.needles.of(at..at + 1)];
                 for first in round.needles.patterns().step_by(ROUND) {

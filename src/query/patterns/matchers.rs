@@ -4,14 +4,12 @@ use super::pattern::{AsPattern, Pattern};
 use super::strands::Spelling;
 use super::symbols::{Refusal, Symbols, bytes_of};
 use crate::corpus::{Case, normal};
-use crate::matcher::{LONGEST, Likeness, Matcher, Recipe, Sequence, expression};
+use crate::matcher::{LONGEST, Likeness, Matcher, Recipe, Sequence, syntax};
 use crate::{Error, Result};
 
-/// A round ends with so many expressions, each of which may grow a cache of megabytes, or so many
-/// sequences, or once its matchers take so many bytes.
-const ROUND_EXPRESSIONS: usize = 16;
-const ROUND_SEQUENCES: usize = 1024;
-const ROUND_BYTES: usize = 32 << 20;
+/// A round ends with so many patterns, or once its matchers take so many bytes.
+const ROUND_PATTERNS: usize = 1024;
+const ROUND_BYTES: usize = 8 << 20;
 
 impl Symbols<'_> {
     /// Whether patterns become matchers, and not needles.
@@ -50,7 +48,7 @@ impl Symbols<'_> {
             go_on()?;
             let checked = match self.recipe(pattern.as_pattern()) {
                 Ok(Recipe::Expression { source, ignores_case }) => {
-                    expression::parse(&source, ignores_case).map(drop)
+                    syntax::parse(&source, ignores_case).map(drop)
                 }
                 other => other.map(drop),
             };
@@ -59,19 +57,18 @@ impl Symbols<'_> {
         Ok(())
     }
 
-    /// Those of the patterns from `first` on: of one round, or else of all. `charge` is told their bytes.
+    /// Those of the patterns from `first` on: of the next round if there are rounds, and else of all. `charge` is told their bytes.
     pub fn matchers(
         self,
         patterns: &[impl AsPattern],
         first: usize,
-        is_one_round: bool,
+        has_rounds: bool,
         charge: impl Fn(usize) -> Result<()>,
     ) -> Result<Vec<Matcher>> {
-        let most = if self.is_regex { ROUND_EXPRESSIONS } else { ROUND_SEQUENCES };
         let mut matchers = Vec::new();
         let mut bytes = 0;
         for (at, pattern) in patterns.iter().enumerate().skip(first) {
-            if is_one_round && (matchers.len() == most || bytes >= ROUND_BYTES) {
+            if has_rounds && (matchers.len() == ROUND_PATTERNS || bytes >= ROUND_BYTES) {
                 break;
             }
             let made = self.matcher(pattern.as_pattern());

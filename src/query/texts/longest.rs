@@ -15,7 +15,7 @@ impl Queries<'_> {
         let symbols = self.symbols();
         let mut lens = Vec::with_capacity(patterns.len());
         self.run(|snapshot| {
-            self.check_one_strand("a longest match")?;
+            self.check_plain_strand("a longest match")?;
             if symbols.are_words() {
                 begin_with_words(symbols, patterns)?;
             }
@@ -44,7 +44,7 @@ impl Queries<'_> {
     pub fn longest_matches(self, texts: &[impl AsPattern]) -> Result<Vec<Vec<u64>>> {
         let symbols = self.symbols();
         let mut all = self.run(|snapshot| {
-            self.check_one_strand("a longest match")?;
+            self.check_plain_strand("a longest match")?;
             let converted = symbols.texts(texts)?;
             let texts: Vec<Text<'_>> =
                 converted.iter().map(|bytes| Text::new(symbols.scheme, bytes)).collect();

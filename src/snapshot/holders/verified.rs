@@ -8,17 +8,17 @@ use super::streams::{Runs, Stream};
 use crate::Result;
 use crate::corpus::Place;
 use crate::lookup::Lookup;
-use crate::snapshot::verified::{Tallies, Tally, Verified};
+use crate::snapshot::verified::{RegionCount, RegionCounts, Verified};
 
 /// Those of each of some patterns, which is its own entry.
 pub(super) struct Each<'a> {
-    tallies: Tallies<'a>,
+    cursor: RegionCounts<'a>,
     runs: Runs,
 }
 
 impl<'a> Each<'a> {
     pub fn new(verified: &'a Verified<'a>, patterns: VecDeque<usize>, limit: u64) -> Self {
-        Self { tallies: Tallies::new(verified, patterns), runs: Runs::new(limit) }
+        Self { cursor: RegionCounts::new(verified, patterns), runs: Runs::new(limit) }
     }
 }
 
@@ -26,16 +26,16 @@ impl Stream for Each<'_> {
     fn next(&mut self, lookup: &mut Lookup<'_>) -> Result<Vec<Holder>> {
         let mut complete = Vec::new();
         while complete.is_empty() {
-            let tallies = self.tallies.next(lookup)?;
-            if tallies.is_empty() {
+            let batch = self.cursor.next(lookup)?;
+            if batch.is_empty() {
                 return Ok(self.runs.close().into_iter().collect());
             }
-            for Tally { region, count } in tallies {
+            for RegionCount { region, count } in batch {
                 let holder = Holder { entry: region.pattern, place: region.place, count };
                 complete.extend(self.runs.add(holder));
             }
             if let Some(pattern) = self.runs.full_entry() {
-                self.tallies.leave(pattern);
+                self.cursor.leave(pattern);
             }
         }
         Ok(complete)
@@ -83,11 +83,11 @@ pub(super) fn counts_in(
     places: &[Place],
 ) -> Result<Vec<u64>> {
     let mut counts = vec![0; places.len()];
-    let mut all = Tallies::new(verified, patterns.collect());
-    while let tallies = all.next(lookup)?
-        && !tallies.is_empty()
+    let mut all = RegionCounts::new(verified, patterns.collect());
+    while let batch = all.next(lookup)?
+        && !batch.is_empty()
     {
-        for Tally { region, count } in tallies {
+        for RegionCount { region, count } in batch {
             match places.binary_search_by_key(&region.place.doc, |place| place.doc) {
                 Ok(at) => counts[at] += count,
                 Err(at) if at == places.len() => all.leave(region.pattern),

@@ -10,16 +10,16 @@ use crate::Result;
 use crate::error::to_json;
 use crate::ids::Position;
 use crate::lookup::Lookup;
-use crate::snapshot::verified::{Region, Scan, Tallies, Tally, Verified};
+use crate::snapshot::verified::{Region, RegionCount, RegionCounts, Scan, Verified};
 
 /// Which occurrences of a pattern are wanted, by their numbers in the order of the text.
-enum Wanted {
+enum WantedFinds {
     First(u64),
     /// In order.
     Drawn(Vec<u64>),
 }
 
-impl Wanted {
+impl WantedFinds {
     /// The first that is at least this one.
     fn first_from(&self, number: u64) -> Option<u64> {
         match self {
@@ -32,7 +32,7 @@ impl Wanted {
 /// The pattern whose regions are being passed.
 struct Passing {
     pattern: usize,
-    wanted: Wanted,
+    wanted: WantedFinds,
     /// The occurrences in its regions so far.
     passed: u64,
 }
@@ -40,14 +40,14 @@ struct Passing {
 /// A region that is being searched, with the wanted ones of its own occurrences.
 struct Searched {
     region: Region,
-    wanted: Wanted,
+    wanted: WantedFinds,
     found: u64,
 }
 
 pub(super) struct Finds<'a> {
     verified: &'a Verified<'a>,
     limit: u64,
-    tallies: Tallies<'a>,
+    cursor: RegionCounts<'a>,
     passing: Option<Passing>,
     searched: Vec<Searched>,
     scan: Scan<'a>,
@@ -55,9 +55,9 @@ pub(super) struct Finds<'a> {
 
 impl<'a> Finds<'a> {
     pub fn new(verified: &'a Verified<'a>, patterns: VecDeque<usize>, limit: u64) -> Self {
-        let tallies = Tallies::new(verified, patterns);
+        let cursor = RegionCounts::new(verified, patterns);
         let scan = Scan::new(verified.matchers, &[]);
-        Self { verified, limit, tallies, passing: None, searched: Vec::new(), scan }
+        Self { verified, limit, cursor, passing: None, searched: Vec::new(), scan }
     }
 
     /// The next ones, about `most` at most. There are none only at the end.
@@ -99,10 +99,10 @@ impl<'a> Finds<'a> {
     /// Starts to search those of the next regions that have a wanted occurrence. Tells whether there
     /// were regions.
     fn take_regions(&mut self, lookup: &mut Lookup<'_>, seed: Option<u64>) -> Result<bool> {
-        let tallies = self.tallies.next(lookup)?;
-        let has_more = !tallies.is_empty();
+        let batch = self.cursor.next(lookup)?;
+        let has_more = !batch.is_empty();
         self.searched.clear();
-        for Tally { region, count } in tallies {
+        for RegionCount { region, count } in batch {
             if self.passing.as_ref().is_none_or(|it| it.pattern != region.pattern) {
                 let wanted = self.wanted_of(lookup, region.pattern, seed)?;
                 self.passing = Some(Passing { pattern: region.pattern, wanted, passed: 0 });
@@ -111,13 +111,13 @@ impl<'a> Finds<'a> {
             let numbers = *passed..*passed + count;
             *passed = numbers.end;
             let own = match wanted {
-                Wanted::First(limit) => {
-                    Wanted::First(count.min(limit.saturating_sub(numbers.start)))
+                WantedFinds::First(limit) => {
+                    WantedFinds::First(count.min(limit.saturating_sub(numbers.start)))
                 }
-                Wanted::Drawn(all) => {
+                WantedFinds::Drawn(all) => {
                     let later = all[all.partition_point(|&it| it < numbers.start)..].iter();
                     let own = later.take_while(|&&it| it < numbers.end);
-                    Wanted::Drawn(own.map(|it| it - numbers.start).collect())
+                    WantedFinds::Drawn(own.map(|it| it - numbers.start).collect())
                 }
             };
             if own.first_from(0).is_some() {
@@ -127,17 +127,22 @@ impl<'a> Finds<'a> {
         if let Some(passing) = &self.passing
             && passing.wanted.first_from(passing.passed).is_none()
         {
-            self.tallies.leave(passing.pattern);
+            self.cursor.leave(passing.pattern);
         }
         let regions: Vec<Region> = self.searched.iter().map(|it| it.region).collect();
         self.scan = Scan::new(self.verified.matchers, &regions);
         Ok(has_more)
     }
 
-    fn wanted_of(&self, lookup: &Lookup<'_>, pattern: usize, seed: Option<u64>) -> Result<Wanted> {
+    fn wanted_of(
+        &self,
+        lookup: &Lookup<'_>,
+        pattern: usize,
+        seed: Option<u64>,
+    ) -> Result<WantedFinds> {
         let total = self.verified.totals[pattern];
         let Some(seed) = seed.filter(|_| total > self.limit) else {
-            return Ok(Wanted::First(self.limit));
+            return Ok(WantedFinds::First(self.limit));
         };
         lookup.allowance.charge(self.limit.saturating_mul(size_of::<u64>() as u64))?;
         // So that the samples of two patterns have nothing to do with each other.
@@ -145,6 +150,6 @@ impl<'a> Finds<'a> {
         let shuffle = Shuffle::new(total, seed);
         let mut drawn: Vec<u64> = (0..self.limit).map(|at| shuffle.get(at)).collect();
         drawn.sort_unstable();
-        Ok(Wanted::Drawn(drawn))
+        Ok(WantedFinds::Drawn(drawn))
     }
 }

@@ -21,11 +21,12 @@ use std::collections::VecDeque;
 pub(super) use self::anchors::{Anchor, Anchors};
 pub(super) use self::regions::Region;
 pub(super) use self::scan::Scan;
-use self::search::Search;
-pub(super) use self::search::Tally;
+pub(super) use self::search::RegionCount;
+use self::search::RegionSearch;
 pub(super) use self::shared::help_to_scan;
 pub(super) use self::walk::{Plan, text_of, walk};
 use super::needles::Matchers;
+use super::sorted::HELD;
 use crate::Result;
 use crate::lookup::Lookup;
 use crate::matcher::Matcher;
@@ -39,7 +40,7 @@ pub(super) struct Verified<'a> {
     pub totals: Vec<u64>,
     plans: Vec<Plan>,
     /// For each, its regions with matches, unless there was no room for them.
-    kept: Vec<Option<Vec<Tally>>>,
+    kept: Vec<Option<Vec<RegionCount>>>,
 }
 
 fn plans_of(lookup: &mut Lookup<'_>, matchers: Matchers<'_>) -> Result<Vec<Plan>> {
@@ -60,12 +61,12 @@ fn plans_of(lookup: &mut Lookup<'_>, matchers: Matchers<'_>) -> Result<Vec<Plan>
 /// Whether each matches. It stops at the first match.
 pub(super) fn exist(lookup: &mut Lookup<'_>, matchers: Matchers<'_>) -> Result<Vec<bool>> {
     let plans = plans_of(lookup, matchers)?;
-    let mut search = Search::new(matchers.list, &plans, 0..plans.len()).counting_up_to(1);
+    let mut search = RegionSearch::new(matchers.list, &plans, 0..plans.len()).for_first_matches();
     let mut found = vec![false; plans.len()];
-    while let tallies = search.next(lookup)?
-        && !tallies.is_empty()
+    while let batch = search.next(lookup)?
+        && !batch.is_empty()
     {
-        for Tally { region, .. } in tallies {
+        for RegionCount { region, .. } in batch {
             found[region.pattern] = true;
             search.leave(region.pattern);
         }
@@ -79,16 +80,16 @@ impl<'a> Verified<'a> {
         let mut totals = vec![0; plans.len()];
         let mut kept = vec![Some(Vec::new()); plans.len()];
         let mut room = MOST_KEPT;
-        let mut search = Search::new(matchers.list, &plans, 0..plans.len());
-        while let tallies = search.next(lookup)?
-            && !tallies.is_empty()
+        let mut search = RegionSearch::new(matchers.list, &plans, 0..plans.len());
+        while let batch = search.next(lookup)?
+            && !batch.is_empty()
         {
-            for tally in tallies {
-                let pattern = tally.region.pattern;
-                totals[pattern] += tally.count;
+            for counted in batch {
+                let pattern = counted.region.pattern;
+                totals[pattern] += counted.count;
                 match &mut kept[pattern] {
                     Some(own) if room > 0 => {
-                        own.push(tally);
+                        own.push(counted);
                         room -= 1;
                     }
                     own => room += own.take().map_or(0, |own| own.len()),
@@ -100,39 +101,43 @@ impl<'a> Verified<'a> {
 }
 
 /// A cursor over the regions with matches, by pattern and position.
-pub(super) struct Tallies<'a> {
+pub(super) struct RegionCounts<'a> {
     verified: &'a Verified<'a>,
     waiting: VecDeque<usize>,
     /// Set during a pattern whose regions were not kept.
-    again: Option<Search<'a>>,
+    again: Option<RegionSearch<'a>>,
 }
 
-impl<'a> Tallies<'a> {
+impl<'a> RegionCounts<'a> {
     pub fn new(verified: &'a Verified<'a>, patterns: VecDeque<usize>) -> Self {
         Self { verified, waiting: patterns, again: None }
     }
 
     /// The next ones. There are none only at the end.
-    pub fn next(&mut self, lookup: &mut Lookup<'_>) -> Result<Vec<Tally>> {
+    pub fn next(&mut self, lookup: &mut Lookup<'_>) -> Result<Vec<RegionCount>> {
         let Verified { matchers, plans, kept, .. } = self.verified;
         loop {
-            let mut tallies = match &mut self.again {
+            let mut batch = match &mut self.again {
                 Some(search) => search.next(lookup)?,
                 None => Vec::new(),
             };
-            if !tallies.is_empty() {
-                return Ok(tallies);
+            if !batch.is_empty() {
+                return Ok(batch);
             }
             self.again = None;
             while let Some(own) = self.waiting.front().and_then(|&it| kept[it].as_ref()) {
-                tallies.extend(own);
+                batch.extend(own);
                 self.waiting.pop_front();
             }
-            if !tallies.is_empty() {
-                return Ok(tallies);
+            if !batch.is_empty() {
+                return Ok(batch);
             }
-            let Some(pattern) = self.waiting.pop_front() else { return Ok(tallies) };
-            self.again = Some(Search::new(matchers, plans, pattern..pattern + 1));
+            let Some(pattern) = self.waiting.pop_front() else { return Ok(batch) };
+            // Its anchors are held, and many cursors may be open.
+            lookup
+                .allowance
+                .charge(plans[pattern].places().min(HELD as u64) * size_of::<u64>() as u64)?;
+            self.again = Some(RegionSearch::new(matchers, plans, pattern..pattern + 1));
         }
     }
 

@@ -23,12 +23,12 @@ const SCANNED_BYTES: u64 = 64 << 20;
 
 /// A region with its number of matches.
 #[derive(Clone, Copy)]
-pub(in crate::snapshot) struct Tally {
+pub(in crate::snapshot) struct RegionCount {
     pub region: Region,
     pub count: u64,
 }
 
-enum Source {
+enum RegionSource {
     /// Of these patterns.
     Anchors(Anchors, Range<usize>),
     /// The documents from `next` on, after those that are `waiting`.
@@ -36,22 +36,22 @@ enum Source {
 }
 
 /// A cursor over the regions with matches, by pattern and position.
-pub(super) struct Search<'a> {
+pub(super) struct RegionSearch<'a> {
     matchers: &'a [Matcher],
     plans: &'a [Plan],
     /// The patterns after those of the source.
     unstarted: Range<usize>,
-    source: Option<Source>,
+    source: Option<RegionSource>,
     /// The last region of a step may go on in the next.
     open: Option<Region>,
     /// No more is wanted of the patterns before this.
     first_wanted: usize,
     step: usize,
-    /// Counting may stop once a region has this many matches.
-    enough: u64,
+    /// Whether counting may stop at a pattern's first match.
+    is_one_enough: bool,
 }
 
-impl<'a> Search<'a> {
+impl<'a> RegionSearch<'a> {
     pub fn new(matchers: &'a [Matcher], plans: &'a [Plan], patterns: Range<usize>) -> Self {
         Self {
             matchers,
@@ -61,12 +61,12 @@ impl<'a> Search<'a> {
             open: None,
             first_wanted: 0,
             step: FIRST_STEP,
-            enough: u64::MAX,
+            is_one_enough: false,
         }
     }
 
-    pub fn counting_up_to(self, enough: u64) -> Self {
-        Self { enough, ..self }
+    pub fn for_first_matches(self) -> Self {
+        Self { is_one_enough: true, ..self }
     }
 
     /// Says that no more is wanted of a pattern that the cursor has reached.
@@ -75,19 +75,22 @@ impl<'a> Search<'a> {
     }
 
     /// The next ones. There are none only at the end.
-    pub fn next(&mut self, lookup: &mut Lookup<'_>) -> Result<Vec<Tally>> {
-        let mut tallies = Vec::new();
-        while tallies.is_empty() {
+    pub fn next(&mut self, lookup: &mut Lookup<'_>) -> Result<Vec<RegionCount>> {
+        let mut batch = Vec::new();
+        while batch.is_empty() {
             let (regions, counts) = match self.source.take() {
-                Some(Source::Anchors(anchors, patterns)) => {
+                Some(RegionSource::Anchors(anchors, patterns)) => {
                     let regions = self.around_anchors(lookup, anchors, patterns)?;
-                    let counts = count(lookup, self.matchers, &regions, self.enough)?;
+                    let counts = count(lookup, self.matchers, &regions, self.is_one_enough)?;
                     (regions, counts)
                 }
-                Some(Source::Documents { pattern, .. }) if pattern < self.first_wanted => continue,
-                Some(Source::Documents { pattern, next, waiting }) => {
+                Some(RegionSource::Documents { pattern, .. }) if pattern < self.first_wanted => {
+                    continue;
+                }
+                Some(RegionSource::Documents { pattern, next, waiting }) => {
                     let regions = self.documents(lookup, pattern, next, waiting)?;
-                    let counts = count_on_all_ranks(lookup, self.matchers, &regions, self.enough)?;
+                    let counts =
+                        count_on_all_ranks(lookup, self.matchers, &regions, self.is_one_enough)?;
                     (regions, counts)
                 }
                 None if self.unstarted.is_empty() => break,
@@ -97,21 +100,23 @@ impl<'a> Search<'a> {
                 }
             };
             self.step = (4 * self.step).min(LONGEST_STEP);
-            let all =
-                regions.into_iter().zip(counts).map(|(region, count)| Tally { region, count });
-            tallies.extend(all.filter(|tally| tally.count > 0));
+            let all = regions
+                .into_iter()
+                .zip(counts)
+                .map(|(region, count)| RegionCount { region, count });
+            batch.extend(all.filter(|counted| counted.count > 0));
         }
-        Ok(tallies)
+        Ok(batch)
     }
 
     /// That of the next pattern, and of as many more as can be sorted in memory with it.
-    fn next_source(&mut self, lookup: &mut Lookup<'_>) -> Result<Source> {
+    fn next_source(&mut self, lookup: &mut Lookup<'_>) -> Result<RegionSource> {
         let first = self.unstarted.start;
         let mut group = Vec::new();
         let mut places = 0;
         for pattern in self.unstarted.clone().take(Anchors::MOST_SLOTS) {
             let Plan::Seeds(seeds) = &self.plans[pattern] else { break };
-            places += seeds.iter().flat_map(|it| &it.suffixes).map(|it| it.len()).sum::<u64>();
+            places += self.plans[pattern].places();
             if pattern > first && places > HELD as u64 {
                 break;
             }
@@ -123,9 +128,16 @@ impl<'a> Search<'a> {
         self.unstarted.start += group.len().max(1);
         if group.is_empty() {
             self.step = FIRST_STEP;
-            return Ok(Source::Documents { pattern: first, next: 0, waiting: VecDeque::new() });
+            return Ok(RegionSource::Documents {
+                pattern: first,
+                next: 0,
+                waiting: VecDeque::new(),
+            });
         }
-        Ok(Source::Anchors(Anchors::sort(lookup, group.into_iter())?, first..self.unstarted.start))
+        Ok(RegionSource::Anchors(
+            Anchors::sort(lookup, group.into_iter())?,
+            first..self.unstarted.start,
+        ))
     }
 
     /// Takes a step of a source, and puts the source back unless that was its last.
@@ -144,7 +156,7 @@ impl<'a> Search<'a> {
         joined.retain(|region| region.pattern >= self.first_wanted);
         if !anchors.is_empty() && patterns.end > self.first_wanted {
             self.open = joined.pop();
-            self.source = Some(Source::Anchors(anchors, patterns));
+            self.source = Some(RegionSource::Anchors(anchors, patterns));
         }
         Ok(joined)
     }
@@ -175,7 +187,7 @@ impl<'a> Search<'a> {
             regions.push(region);
         }
         if next < documents || !waiting.is_empty() {
-            self.source = Some(Source::Documents { pattern, next, waiting });
+            self.source = Some(RegionSource::Documents { pattern, next, waiting });
         }
         Ok(regions)
     }

@@ -19,11 +19,11 @@ use crate::{DocId, Error, Result};
 const DOCUMENT_COST: u64 = 128;
 
 #[derive(Serialize, Deserialize)]
-struct Task {
+struct ScanTask {
     recipe: Recipe,
     /// The number, start and end of each.
     documents: Vec<[u64; 3]>,
-    enough: u64,
+    is_one_enough: bool,
 }
 
 /// [`count`] for whole documents and one pattern.
@@ -31,15 +31,15 @@ pub(super) fn count_on_all_ranks(
     lookup: &mut Lookup<'_>,
     matchers: &[Matcher],
     regions: &[Region],
-    enough: u64,
+    is_one_enough: bool,
 ) -> Result<Vec<u64>> {
     let Some(comm) = lookup.callers().filter(|_| regions.len() > 1) else {
-        return count(lookup, matchers, regions, enough);
+        return count(lookup, matchers, regions, is_one_enough);
     };
     let matcher = &matchers[regions[0].pattern];
     let task = |documents: Vec<[u64; 3]>| match documents.is_empty() {
         true => Vec::new(),
-        false => to_json(&Task { recipe: matcher.recipe(), documents, enough }),
+        false => to_json(&ScanTask { recipe: matcher.recipe(), documents, is_one_enough }),
     };
     let tasks: Vec<Vec<u8>> = shares(regions, comm.size()).into_iter().map(task).collect();
     lookup.next_turn(Turn::Scan)?;
@@ -74,12 +74,12 @@ fn scan_together(lookup: &mut Lookup<'_>, comm: &Comm, tasks: &[Vec<u8>]) -> Res
             replies.push(Vec::new());
             continue;
         }
-        let Task { recipe, documents, enough } = from_json(task);
+        let ScanTask { recipe, documents, is_one_enough } = from_json(task);
         let region =
             |[doc, start, end]: [u64; 3]| Region::whole(0, Place { doc: DocId(doc), start, end });
         let regions: Vec<Region> = documents.into_iter().map(region).collect();
         let matcher = Matcher::new(recipe).map_err(Error::Usage)?;
-        replies.push(count(lookup, &[matcher], &regions, enough)?);
+        replies.push(count(lookup, &[matcher], &regions, is_one_enough)?);
     }
     lookup.next_turn(Turn::Report)?;
     Ok(comm.exchange(&replies).items().to_vec())

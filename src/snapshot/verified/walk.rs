@@ -8,7 +8,7 @@ use smallvec::SmallVec;
 use crate::Result;
 use crate::ids::Interval;
 use crate::lookup::Lookup;
-use crate::matcher::{Paths, SEARCH_COST, Seeds, Start, State, Text};
+use crate::matcher::{Paths, SEARCH_COST, Seeds, Start, State, TextTraits};
 
 const MOST_ROUNDS: usize = 12;
 /// The bytes after which a seed is not lengthened.
@@ -25,6 +25,14 @@ pub(in crate::snapshot) enum Plan {
     Scan,
     /// Each match holds a suffix of one of these.
     Seeds(Vec<Seeded>),
+}
+
+impl Plan {
+    /// The suffixes of its seeds.
+    pub fn places(&self) -> u64 {
+        let Self::Seeds(seeds) = self else { return 0 };
+        seeds.iter().map(|seeded| total_of(&seeded.suffixes)).sum()
+    }
 }
 
 /// The suffixes of the seeds from one start.
@@ -70,12 +78,12 @@ fn total_of(suffixes: &[Interval]) -> u64 {
     suffixes.iter().map(|interval| interval.len()).sum()
 }
 
-pub(in crate::snapshot) fn text_of(lookup: &Lookup<'_>) -> Text {
+pub(in crate::snapshot) fn text_of(lookup: &Lookup<'_>) -> TextTraits {
     let segments = lookup.segments;
     let mut alphabet: Vec<u8> = segments.iter().flat_map(|segment| segment.letters()).collect();
     alphabet.sort_unstable();
     alphabet.dedup();
-    Text { alphabet, case: segments.scheme().case, symbols: segments.end().suffix }
+    TextTraits { alphabet, case: segments.scheme().case, symbols: segments.end().suffix }
 }
 
 /// The plan of each pattern. It depends on the index alone.

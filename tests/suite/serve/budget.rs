@@ -114,5 +114,8 @@ fn expressions_and_mismatches_are_answered_within_the_budget() {
         let server = serve(&scratch, ranks, "--request-seconds 0.2");
         let slow = json!({"patterns": vec!["."; 10_000], "regex": true}).to_string();
         assert_eq!(server.request("POST /v1/count", "", &slow).0, 422);
+        let (status, answer) =
+            server.request("GET /v1/count?regex=1&q=[xy]*x[xy]%7B3000%7Dy", "", "");
+        assert_eq!(status, 422, "{answer}");
     }
 }

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 /// The text around it only tells whether a word, a line or a document ends.
-pub(crate) struct Window {
+pub(crate) struct SearchRange {
     /// Where the next match may start. It moves on with each.
     pub from: usize,
     /// Matches start before this. It lies past `end` if an empty one may stand there.
@@ -14,7 +14,7 @@ pub(crate) struct Window {
     pub follows_match: bool,
 }
 
-impl Window {
+impl SearchRange {
     pub fn is_done(&self) -> bool {
         self.from >= self.cut
     }
