@@ -116,7 +116,7 @@ fn grep_in(lab: &Lab, section: &mut Section, name: &str, tree: &Path, target: f6
     let least = |ratios: &[f64]| ratios.iter().copied().fold(f64::INFINITY, f64::min);
     for (peer, ratios) in [("rg --sort path", of_sorted), ("rg on all cores", of_parallel)] {
         section.target(
-            &format!("Times as fast as {peer}: median"),
+            &format!("Times as fast as {peer} in {name}: median"),
             name,
             median(&ratios),
             AtLeast(target),
