@@ -9,15 +9,15 @@ case "${1:-}" in
 all) packages+=(libmpich-dev mpich slurm-wlm munge valgrind) ;&
 test)
     packages+=(libfabric-dev iproute2 bzip2 xz-utils zstd shellcheck chromium chromium-driver jq)
-    packages+=(python3-venv python3-dev ripgrep seqkit bwa bowtie lz4 zip)
+    packages+=(python3-venv python3-dev ripgrep seqkit bwa bowtie lz4 zip nginx openssl)
     ;;
 esac
 
-# Debian starts the daemons of Slurm and munge as it installs them, and at every boot. The tests
+# Debian starts the daemons of Slurm, munge and nginx as it installs them, and at every boot. The tests
 # start their own, so neither may happen. Daemons that were installed before are left alone.
 install_without_daemons() {
     local policy=/usr/sbin/policy-rc.d is_ours='' daemon status=0 new_daemons=()
-    for daemon in munge slurmctld slurmd; do
+    for daemon in munge slurmctld slurmd nginx; do
         is_installed "$daemon" || new_daemons+=("$daemon")
     done
     if [ ! -e $policy ]; then
@@ -71,7 +71,8 @@ if [ "${1:-}" = all ]; then
     python_packages openmpi5 'openmpi>=5,<6'
 fi
 if [[ ${1:-} =~ ^(test|all)$ ]]; then
-    python_packages python pyarrow numpy ruff mypy types-tqdm tqdm pytest datasets mpi4py
+    python_packages python pyarrow numpy ruff mypy types-tqdm tqdm pytest datasets mpi4py \
+        'moto[s3]' flask flask-cors
     export PATH=${XDG_CACHE_HOME:-$HOME/.cache}/dptrie/python/bin:$PATH
 fi
 

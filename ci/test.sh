@@ -30,6 +30,7 @@ export CARGO_TARGET_DIR=$target CARGO_INCREMENTAL=0 CARGO_PROFILE_DEV_DEBUG=0
 results=$(mktemp -d)
 trap 'rm -rf "$results"' EXIT
 
+export NO_PROXY=127.0.0.1 no_proxy=127.0.0.1
 on_loopback=(env OMPI_MCA_btl_tcp_if_include=lo OMPI_MCA_oob_tcp_if_include=lo)
 
 step() {

@@ -5,6 +5,8 @@ use std::path::Path;
 use dptrie_rma::Comm;
 use serde::{Deserialize, Serialize};
 
+use crate::url;
+
 /// The result of a call of this crate.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
@@ -64,6 +66,9 @@ impl Error {
     /// A missing file must be reported through this, or [`is_not_found`](Self::is_not_found) fails.
     pub(crate) fn io(action: &str, path: &Path, cause: &std::io::Error) -> Self {
         use std::io::ErrorKind::*;
+        if let Some(complete) = cause.get_ref().and_then(|inner| inner.downcast_ref::<Self>()) {
+            return complete.clone();
+        }
         let remedy = match cause.kind() {
             NotFound => NOT_FOUND_REMEDY,
             PermissionDenied | ReadOnlyFilesystem => "check its permissions",
@@ -80,11 +85,22 @@ impl Error {
     }
 }
 
-/// A path as a message shows it: on one line, and harmless on a terminal.
+/// A path as a message shows it: on one line, harmless on a terminal, and without the secrets of a URL.
 pub(crate) fn shown(path: &Path) -> String {
     let escape =
         |c: char| if c.is_control() { c.escape_default().collect() } else { c.to_string() };
-    path.to_string_lossy().chars().map(escape).collect()
+    url::without_secrets(path).chars().map(escape).collect()
+}
+
+/// Fails if a path that would be written to is a URL.
+pub(crate) fn refuse_url(output: &Path) -> Result<()> {
+    if !url::is_url(output) {
+        return Ok(());
+    }
+    Err(Error::Usage(format!(
+        "cannot write {}, since dptrie only reads URLs; work in a local folder, and upload that",
+        shown(output)
+    )))
 }
 
 /// Names the file in the error of a file operation.

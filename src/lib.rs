@@ -41,6 +41,7 @@ mod options;
 mod print;
 mod publish;
 mod query;
+mod remote;
 mod segment;
 #[cfg(feature = "serve")]
 mod serve;
@@ -51,6 +52,7 @@ mod source;
 mod store;
 mod suffix;
 mod trie;
+mod url;
 
 pub use dptrie_rma::{Comm, threads};
 #[cfg(feature = "mpi")]
@@ -83,6 +85,11 @@ pub mod internal {
     pub fn fields_of(index: &std::path::Path) -> crate::Result<Vec<u8>> {
         let listing = crate::store::Listing::open(&crate::Comm::solo(), index)?;
         Ok(crate::error::to_json(&listing.manifest.fields))
+    }
+
+    /// Whether a path is a URL.
+    pub fn is_url(path: &std::path::Path) -> bool {
+        crate::url::is_url(path)
     }
 
     /// The bytes that this process may still take.

@@ -70,6 +70,16 @@ def add(
     return Index(index, comm=comm, variant=options.get("variant", "auto"))
 
 
+class _ExactPath(os.PathLike[str]):
+    """A path as it was given. `pathlib` would drop one of the two slashes of a URL."""
+
+    def __init__(self, path: Path) -> None:
+        self._path = os.fspath(path)
+
+    def __fspath__(self) -> str:
+        return self._path
+
+
 def merge(
     indexes: Path | Iterable[Path],
     output: Path,
@@ -83,10 +93,8 @@ def merge(
     >>> dptrie.merge(["fruit.idx", dptrie.build(["banana"], "b.idx")], "all.idx").count("banana")
     3
     """
-    import pathlib
-
     several = [indexes] if isinstance(indexes, (str, os.PathLike)) else indexes
-    paths = [pathlib.Path(index) for index in several]
+    paths = [_ExactPath(index) for index in several]
     if not paths:
         raise ValueError("there is no index to merge")
     _jobs.run("merge", paths, output, force, comm, options)

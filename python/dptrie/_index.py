@@ -62,8 +62,9 @@ class Index(Searches, Texts):
         comm: Comm | None = None,
         variant: Variant = "auto",
     ) -> None:
-        #: The index's folder, as an absolute path.
-        self.path = os.path.join(os.getcwd(), os.fsdecode(path))
+        given = os.fsdecode(path)
+        #: The index's folder, as an absolute path or a URL.
+        self.path = given if _native.is_url(given) else os.path.join(os.getcwd(), given)
         self._storage, self._comm, self._variant = storage, comm, variant
         self._open()
 

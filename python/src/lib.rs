@@ -22,6 +22,11 @@ fn main(py: Python<'_>, arguments: Vec<OsString>) -> u8 {
     py.detach(|| dptrie::command::main(&arguments))
 }
 
+#[pyfunction]
+fn is_url(path: std::path::PathBuf) -> bool {
+    dptrie::internal::is_url(&path)
+}
+
 #[pymodule(gil_used = true)]
 fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add("VERSION", env!("CARGO_PKG_VERSION"))?;
@@ -30,6 +35,7 @@ fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_class::<documents::Reader>()?;
     module.add_class::<index::Index>()?;
     module.add_class::<world::World>()?;
+    module.add_function(wrap_pyfunction!(is_url, module)?)?;
     module.add_function(wrap_pyfunction!(main, module)?)?;
     module.add_function(wrap_pyfunction!(making::build, module)?)?;
     module.add_function(wrap_pyfunction!(making::change, module)?)?;

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use dptrie::{Continuation, DocHit, DocId, Hit, Info, Line, Next, Starts, Strand};
+use dptrie::{Context, Continuation, DocHit, DocId, Hit, Info, Line, Next, Starts, Strand};
 use serde_json::ser::Formatter;
 
 use super::question::{Entry, Kind, Meaning, Printer, Step};
@@ -13,11 +13,13 @@ pub use crate::print::json::{append, string, text_field};
 pub struct JsonLines {
     kind: Kind,
     has_entries: bool,
+    /// Whether every hit tells its length.
+    pub has_lengths: bool,
 }
 
 impl JsonLines {
     pub fn new(kind: Kind) -> Self {
-        Self { kind, has_entries: false }
+        Self { kind, has_entries: false, has_lengths: false }
     }
 }
 
@@ -48,7 +50,7 @@ impl Printer for JsonLines {
                 output.extend(self.has_entries.then_some(b','));
                 self.has_entries = true;
                 match entry {
-                    Entry::Hit(entry) => hit(output, entry),
+                    Entry::Hit(entry) => hit(output, entry, self.has_lengths),
                     Entry::Doc(entry) => doc(output, entry),
                     Entry::Continuation(entry) => continuation(output, entry),
                     Entry::Value(value, count) => {
@@ -79,7 +81,7 @@ fn open_answer(output: &mut Vec<u8>, kind: Kind, total: u64, next: Option<&Next>
     }
 }
 
-pub fn hit(output: &mut Vec<u8>, hit: &Hit) {
+pub fn hit(output: &mut Vec<u8>, hit: &Hit, has_length: bool) {
     open_document(output, hit.doc, &hit.name);
     append(output, format_args!(",\"offset\":{}", hit.offset));
     if let Some(strand) = hit.strand {
@@ -88,8 +90,11 @@ pub fn hit(output: &mut Vec<u8>, hit: &Hit) {
     if let Some(mismatches) = hit.mismatches {
         append(output, format_args!(",\"mismatches\":{mismatches}"));
     }
+    if has_length || hit.matched.is_some() {
+        append(output, format_args!(",\"length\":{}", hit.len));
+    }
     if let Some(matched) = &hit.matched {
-        append(output, format_args!(",\"length\":{},", hit.len));
+        output.push(b',');
         text_field(output, "match", matched);
     }
     if let Some(Line { number, column, text, .. }) = &hit.line {
@@ -97,12 +102,17 @@ pub fn hit(output: &mut Vec<u8>, hit: &Hit) {
         text_field(output, "text", text);
     }
     if let Some(context) = &hit.context {
-        output.push(b',');
-        text_field(output, "context", &context.text);
-        let [start, end] = Highlighter::new(&context.text).code_points(&context.matched);
-        append(output, format_args!(",\"highlight\":[{start},{end}]"));
+        highlighted(output, "context", context);
     }
     close_document(output, hit.meta.as_deref());
+}
+
+/// Writes a comma, a text under some key, and the code points of its match.
+pub fn highlighted(output: &mut Vec<u8>, key: &str, context: &Context) {
+    output.push(b',');
+    text_field(output, key, &context.text);
+    let [start, end] = Highlighter::new(&context.text).code_points(&context.matched);
+    append(output, format_args!(",\"highlight\":[{start},{end}]"));
 }
 
 pub fn doc(output: &mut Vec<u8>, doc: &DocHit) {

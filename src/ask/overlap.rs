@@ -18,6 +18,10 @@ pub struct OverlapQuestion {
     pub context: Option<usize>,
     pub both_strands: bool,
     pub filter: Filter,
+    /// Whether spans end at whole characters and words.
+    pub whole: bool,
+    /// Set if the sources are a page: how many those before it have.
+    pub earlier: Option<u64>,
 }
 
 /// One step of the answers to some texts. Each text starts, has its sources, and ends.
@@ -39,6 +43,8 @@ pub enum TextStep<'a> {
 impl OverlapQuestion {
     fn options(&self) -> OverlapOptions {
         let mut options = OverlapOptions::new().sources(self.sources);
+        options.are_whole = self.whole;
+        options.earlier = self.earlier;
         options = self.min_length.into_iter().fold(options, OverlapOptions::min_length);
         options = self.max_count.into_iter().fold(options, OverlapOptions::max_count);
         self.context.into_iter().fold(options, OverlapOptions::context)
@@ -106,6 +112,7 @@ impl OverlapQuestion {
 pub struct OverlapJson {
     has_sources: bool,
     has_highlights: bool,
+    has_lengths: bool,
     /// The start, the end and the count of each span that has not been printed, and its highlight.
     unprinted: VecDeque<([u64; 3], [usize; 2])>,
     /// How many have been. The last of them is still open.
@@ -118,6 +125,7 @@ impl OverlapJson {
         Self {
             has_sources: question.sources > 0,
             has_highlights: question.context.is_some(),
+            has_lengths: question.earlier.is_some(),
             unprinted: VecDeque::new(),
             printed: 0,
             has_source: false,
@@ -134,7 +142,7 @@ impl OverlapJson {
                 if std::mem::replace(&mut self.has_source, true) {
                     output.push(b',');
                 }
-                json::hit(output, hit);
+                json::hit(output, hit, self.has_lengths);
             }
             TextStep::End => {
                 while !self.unprinted.is_empty() {

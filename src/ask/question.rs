@@ -42,6 +42,8 @@ pub struct Question {
     pub limit: Option<u64>,
     /// Set if the hits within the limit are drawn at random.
     pub seed: Option<u64>,
+    /// Set if they are a page: how many those before it have.
+    pub earlier: Option<u64>,
     pub context: Option<usize>,
     pub lines: bool,
     pub both_strands: bool,
@@ -50,6 +52,8 @@ pub struct Question {
     pub degenerate: bool,
     pub mismatches: Option<u32>,
     pub backoff: bool,
+    /// Whether what comes next is whole characters or words, and not bytes.
+    pub whole: bool,
     pub filter: Filter,
     /// The field of `CountBy`.
     pub by: String,
@@ -121,6 +125,7 @@ impl Question {
             kind,
             limit: None,
             seed: None,
+            earlier: None,
             context: None,
             lines: false,
             both_strands: false,
@@ -129,6 +134,7 @@ impl Question {
             degenerate: false,
             mismatches: None,
             backoff: false,
+            whole: false,
             filter: Filter::new(),
             by: String::new(),
         }
@@ -145,12 +151,13 @@ impl Question {
             (Some(limit), None) => Wanted::all().limit(limit),
             (None, _) => Wanted::all(),
         };
+        let wanted = self.earlier.map_or(wanted, |earlier| wanted.page(earlier));
         let wanted = self.context.map_or(wanted, |context| wanted.context(context));
         if self.lines && self.kind == Kind::Locate { wanted.lines() } else { wanted }
     }
 
     fn next_options(&self) -> NextOptions {
-        let options = NextOptions::new().backoff(self.backoff);
+        let options = NextOptions::new().backoff(self.backoff).whole(self.whole);
         self.limit.map_or(options, |limit| options.limit(limit))
     }
 

@@ -215,7 +215,11 @@ impl PatternFile {
         let notation = if self.lines.is_tokens() { Notation::Ids } else { self.notation };
         let pattern = Written { text: &self.text, notation, id: self.lines.id() };
         pattern.check().map_err(|cause| {
-            Error::Input(format!("{}, line {}: {cause}", self.path.display(), self.lines.line()))
+            Error::Input(format!(
+                "{}, line {}: {cause}",
+                crate::error::shown(&self.path),
+                self.lines.line()
+            ))
         })?;
         packet.push(pattern);
         Ok(true)

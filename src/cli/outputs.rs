@@ -14,6 +14,7 @@ use crate::store::{Shards, is_index_file_name, refuse_file_of_index, refuse_link
 pub fn check(cli: &Cli) -> Result<()> {
     let files = files_of(&cli.command);
     for file in files.iter().copied().chain(cli.everywhere.stats.as_deref()) {
+        crate::error::refuse_url(file)?;
         refuse_file_of_index(file)?;
         for index in indexes_of(&cli.command) {
             refuse_link_into(index, file)?;
@@ -47,6 +48,8 @@ fn files_of(command: &Command) -> Vec<&Path> {
         Command::Decontaminate(args) => vec![&args.cleaning.log, &args.cleaning.html],
         Command::Top(args) => vec![&args.output],
         Command::Export(args) => vec![&args.sa, &args.lcp],
+        #[cfg(feature = "serve")]
+        Command::Serve(args) => vec![&args.log_requests],
         _ => Vec::new(),
     };
     files.into_iter().flatten().map(PathBuf::as_path).collect()

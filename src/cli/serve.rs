@@ -1,6 +1,9 @@
 //! `dptrie serve`.
 
+use std::fs::File;
+use std::io::Write;
 use std::net::{TcpListener, ToSocketAddrs};
+use std::path::Path;
 
 use dptrie::{Error, Result, Variant};
 
@@ -8,7 +11,8 @@ use super::args::Serve;
 use super::job::Job;
 use super::process::catch_requests_to_stop;
 use super::terminal::tell;
-use crate::serve::{Files, Guard, Ranks, Server, Terms};
+use crate::error::WithPath;
+use crate::serve::{Files, Front, Guard, Log, Ranks, Server, Terms};
 
 /// Collective.
 pub fn serve(job: &Job<'_>, args: &Serve) -> Result<()> {
@@ -31,12 +35,12 @@ pub fn serve(job: &Job<'_>, args: &Serve) -> Result<()> {
         is_signalled: catch_requests_to_stop(),
     };
     let start = || {
-        let ((listener, guard), files) = listening.zip(files).expect("rank 0 has both");
+        let ((listener, front), files) = listening.zip(files).expect("rank 0 has both");
         let failed = |cause| Error::Io(format!("cannot serve on {}: {cause}", args.listen));
         let address = listener.local_addr().map_err(failed)?;
         let terms = Terms::new(args.request_memory, args.request_seconds, tell);
-        let server = Server::start(listener, guard, terms, files, &ranks).map_err(failed)?;
-        tell(&format!("listening on http://{address}"));
+        let server = Server::start(listener, front, terms, files, &ranks).map_err(failed)?;
+        tell(&format!("listening on http://{address}{}", args.prefix));
         Ok(server)
     };
     match job.on_root(start)? {
@@ -48,7 +52,7 @@ pub fn serve(job: &Job<'_>, args: &Serve) -> Result<()> {
 }
 
 /// Binds the address, before the index is opened so that a mistake shows at once.
-fn listen(args: &Serve) -> Result<(TcpListener, Guard)> {
+fn listen(args: &Serve) -> Result<(TcpListener, Front)> {
     let address = &args.listen;
     let unusable = |cause| {
         Error::Usage(format!(
@@ -77,5 +81,17 @@ fn listen(args: &Serve) -> Result<(TcpListener, Guard)> {
             "cannot listen on {address}: {cause}; choose another address with --listen"
         ))
     };
-    Ok((TcpListener::bind(&addresses[..]).map_err(failed)?, guard))
+    let listener = TcpListener::bind(&addresses[..]).map_err(failed)?;
+    let log = args.log_requests.as_deref().map(open_log).transpose()?;
+    Ok((listener, Front { guard, prefix: args.prefix.clone(), log }))
+}
+
+fn open_log(path: &Path) -> Result<Log> {
+    let file: Box<dyn Write + Send> = match path == "-" {
+        true => Box::new(std::io::stdout()),
+        false => {
+            Box::new(File::options().append(true).create(true).open(path).doing("write", path)?)
+        }
+    };
+    Log::new(file, tell).doing("write", path)
 }

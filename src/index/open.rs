@@ -6,10 +6,10 @@ use dptrie_rma::Comm;
 
 use super::{Index, Provenance, SharedIndex};
 use crate::array::Team;
-use crate::error::same_on_all_ranks;
+use crate::error::{same_on_all_ranks, shown};
 use crate::segment::Segments;
 use crate::snapshot::Engine;
-use crate::store::{self, Listing, Opened, Placement};
+use crate::store::{self, Listing, Opened, Placement, SegmentEntry};
 use crate::{Error, Result, Storage, Variant, host};
 
 /// A share of this size is read in less time than a launcher takes to start.
@@ -75,13 +75,13 @@ impl OpenOptions {
         Self { cache_bytes: Some(bytes), ..self }
     }
 
-    /// Opens the index in a folder. Collective.
+    /// Opens the index in a folder, or at a URL of S3 or HTTP. Collective.
     pub fn open(&self, world: &Comm, path: impl AsRef<Path>) -> Result<Index> {
         let path = path.as_ref();
         same_on_all_ranks(world, &(self, path, world.shared_memory()))?;
-        let (storage, team) =
-            (self.chosen_storage()?, Team::new(world, self.variant, self.balance));
+        let (chosen, team) = (self.chosen_storage()?, Team::new(world, self.variant, self.balance));
         let listing = Listing::open(world, path)?;
+        let storage = storage_for(world, &listing, chosen)?;
         let load = |placement| store::load_listed(&team, &listing, placement);
         let is_one_process = world.transport_name() == "threads"
             && world.shared_memory()
@@ -105,10 +105,10 @@ impl OpenOptions {
     /// Opens the index in a folder for this process alone, to be asked from any of its threads.
     /// With [`Storage::Memory`] the process holds the whole index: a single-host path. Local.
     pub fn open_shared(&self, path: impl AsRef<Path>) -> Result<SharedIndex> {
-        let (storage, team) =
+        let (chosen, team) =
             (self.chosen_storage()?, Team::new(&Comm::solo(), Variant::OneSided, true));
         let listing = Listing::open(&team.comm, path.as_ref())?;
-        let placement = match storage {
+        let placement = match storage_for(&team.comm, &listing, chosen)? {
             Storage::Memory => Placement::Loaded,
             Storage::Auto if fits_in_memory(&team.comm, &listing) => Placement::Promoted,
             Storage::Auto | Storage::Disk => Placement::Disk,
@@ -139,9 +139,27 @@ impl OpenOptions {
 
     fn assemble(&self, listing: &Listing, opened: Opened) -> (Engine, Provenance) {
         let segments = Segments::new(opened.segments, opened.promotion);
-        let engine = Engine::new(segments, self.cache_bytes);
-        let watched = std::path::absolute(&listing.path).unwrap_or_else(|_| listing.path.clone());
+        let mut engine = Engine::new(segments, self.cache_bytes);
+        engine.stamp = listing.stamp;
+        let absolute = std::path::absolute(&listing.path).ok().filter(|_| !listing.is_remote());
+        let watched = absolute.unwrap_or_else(|| listing.path.clone());
         (engine, Provenance { manifest: opened.manifest, watched: Some((watched, listing.stamp)) })
+    }
+}
+
+/// An index on a server stays there unless memory is chosen. Nothing would tell if a file without
+/// checksums in its pages were replaced, so one with such files is read whole. Collective.
+fn storage_for(world: &Comm, listing: &Listing, chosen: Storage) -> Result<Storage> {
+    let is_paged = listing.manifest.segments.iter().all(SegmentEntry::is_paged);
+    match chosen {
+        _ if !listing.is_remote() || chosen == Storage::Memory => Ok(chosen),
+        _ if is_paged => Ok(Storage::Disk),
+        _ if fits_in_memory(world, listing) => Ok(Storage::Memory),
+        _ => Err(Error::Memory(format!(
+            "{} has files of format 1 or 2, which are read whole from a URL, and do not fit in memory; \
+             rewrite it with dptrie merge, or copy it here",
+            shown(&listing.path)
+        ))),
     }
 }
 

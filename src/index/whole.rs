@@ -9,7 +9,7 @@ use dptrie_rma::Comm;
 
 use super::{Index, Info};
 use crate::array::{Array, ArrayMut, Team};
-use crate::error::{WithPath, agree, on_root, same_on_all_ranks};
+use crate::error::{agree, same_on_all_ranks};
 use crate::monitor::Monitor;
 use crate::segment::{Segment, Segments};
 use crate::store::files::{
@@ -67,7 +67,8 @@ impl Index {
         listing.read_ledger(world)?;
         let opened = store::load_listed(&team, &listing, Placement::Disk)?;
         for (segment, entry) in opened.segments.iter().zip(&opened.manifest.segments) {
-            on_root(world, || check_tokenizer(path, entry))?;
+            // Opening reads only the first segment's copy.
+            agree(world, listing.read_whole(entry, TOKENIZER))?;
             if !is_in_order(&team, segment).inspect_err(|_| world.free_dropped())? {
                 let suffixes = path.join(entry.file_name(SUFFIXES));
                 return Err(Error::damaged(&suffixes, "the suffix array is not in order"));
@@ -125,18 +126,6 @@ fn is_in_order(team: &Team, segment: &Segment) -> Result<bool> {
     };
     text.free();
     Ok(is_right)
-}
-
-/// Opening reads only the first segment's copy.
-fn check_tokenizer(folder: &Path, entry: &SegmentEntry) -> Result<()> {
-    let Some(stored) = entry.files.get(TOKENIZER) else { return Ok(()) };
-    let path = folder.join(entry.file_name(TOKENIZER));
-    match Proof::Checksum(block_checksum(0, &std::fs::read(&path).doing("read", &path)?))
-        == stored.proof
-    {
-        true => Ok(()),
-        false => Err(Error::damaged(&path, "its checksum does not match")),
-    }
 }
 
 /// A copy of an array in windows, and its checksum. Collective.

@@ -48,6 +48,7 @@ impl Staged {
     /// Fails at once unless `given` is new or an empty folder. The caller creates the
     /// [`content`](Self::content).
     pub fn folder(given: &Path) -> Result<Self> {
+        crate::error::refuse_url(given)?;
         let target =
             given.canonicalize().or_else(|_| std::path::absolute(given)).doing("create", given)?;
         unlocked::sweep_shards_in(folder_of(&target));

@@ -10,6 +10,8 @@ use crate::{DocId, Error, Result};
 pub struct Wanted {
     pub(super) limit: Option<u64>,
     pub(super) seed: Option<u64>,
+    /// Set if the hits are a page: how many those before it have.
+    pub(super) earlier: Option<u64>,
     pub(super) context: Option<usize>,
     pub(super) lines: bool,
 }
@@ -30,6 +32,11 @@ impl Wanted {
     /// their number. Which ones depends on the seed and the index, never on the ranks.
     pub fn sample(self, hits: u64, seed: u64) -> Self {
         Self { limit: Some(hits), seed: Some(seed), ..self }
+    }
+
+    /// Makes the hits within the limit a page, which follows pages with `earlier` hits. No hit is on two.
+    pub(crate) fn page(self, earlier: u64) -> Self {
+        Self { earlier: Some(earlier), ..self }
     }
 
     /// The most documents of a list.

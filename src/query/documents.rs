@@ -1,5 +1,13 @@
 //! Questions about a document, and not about a pattern.
 
+#[cfg(feature = "serve")]
+use {
+    super::answers::Context,
+    super::contexts::{decoded, in_whole_characters},
+    crate::corpus::words::LONGEST_CHARACTER,
+    std::ops::Range,
+};
+
 use super::answers::Document;
 use super::queries::Queries;
 use crate::snapshot::{Label, Snapshot};
@@ -20,6 +28,32 @@ impl Queries<'_> {
     /// The same symbols as numbers.
     pub fn extract_tokens(self, doc: DocId, offset: u64, length: u64) -> Result<Vec<u32>> {
         Ok(self.symbols().values(&self.run(|snapshot| stored(snapshot, doc, offset, length))?))
+    }
+
+    /// The same as the context of the symbols that are `marked`. It has only whole characters at its ends.
+    #[cfg(feature = "serve")]
+    pub(crate) fn excerpt(
+        self,
+        doc: DocId,
+        shown: Range<u64>,
+        marked: Range<u64>,
+    ) -> Result<Context> {
+        let symbols = self.symbols();
+        let slack = if symbols.are_tokens() { 0 } else { LONGEST_CHARACTER as u64 - 1 };
+        let first = shown.start.saturating_sub(slack);
+        let text = self.run(|snapshot| stored(snapshot, doc, first, shown.end + slack - first))?;
+        let within = |range: &Range<u64>| {
+            let [start, end] =
+                [range.start, range.end].map(|at| at.clamp(shown.start, shown.end) - first);
+            let [start, end] =
+                [start, end].map(|at| text.len().min(at as usize * symbols.scheme.width()));
+            start..end
+        };
+        let (kept, matched) = (within(&shown), within(&marked));
+        Ok(match symbols.are_tokens() {
+            true => decoded(symbols, &text, matched),
+            false => in_whole_characters(text, kept, matched),
+        })
     }
 
     /// The names, kept fields and lengths of documents.

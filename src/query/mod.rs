@@ -18,6 +18,7 @@
 
 mod answers;
 mod arrays;
+mod contexts;
 mod count;
 mod count_by;
 mod dedup;

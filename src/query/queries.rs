@@ -108,6 +108,25 @@ impl<'a> Queries<'a> {
         checked.map_err(|cause| Error::Usage(format!("the pattern {cause}")))
     }
 
+    /// Whether the index holds nucleotides and nothing else, in whichever case. Local.
+    #[cfg(feature = "serve")]
+    pub(crate) fn holds_bases(self) -> bool {
+        let bases = crate::corpus::bases::Bases { may_be_sequences: true, ..self.symbols.bases() };
+        bases.are_all() && !self.symbols.are_tokens()
+    }
+
+    /// The kept fields that have columns. Local.
+    #[cfg(feature = "serve")]
+    pub(crate) fn fields(self) -> Vec<&'a str> {
+        self.symbols.handle.fields()
+    }
+
+    /// It tells this state of a stored index from all others. Local.
+    #[cfg(feature = "serve")]
+    pub(crate) fn stamp(self) -> u64 {
+        self.symbols.handle.stamp()
+    }
+
     /// Why a question about whole texts would refuse this one, worded to follow its name. Local.
     pub(crate) fn refusal_of_text(self, text: impl AsPattern) -> Option<String> {
         self.symbols.append(text.as_pattern(), &mut Vec::new()).err()

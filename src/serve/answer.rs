@@ -1,11 +1,12 @@
 //! From checked requests to the JSON of their answers, within the limits of a server.
 
-use std::ops::ControlFlow;
+use std::ops::{ControlFlow, Range};
 
 use axum::http::StatusCode;
-use dptrie::Queries;
 use dptrie::internal::Budget;
+use dptrie::{Queries, SharedIndex};
 
+use super::cursor::{Cursor, outdated, version_of};
 use super::limits;
 use super::refusal::Refusal;
 use super::request::{Named, Request, Task};
@@ -26,6 +27,9 @@ pub type Answer = Result<Vec<u8>, Refusal>;
 pub type Prepare<'a> = &'a dyn Fn(Option<&Question>) -> Queries<'a>;
 
 pub fn answer(request: &Request, budget: Budget<'_>, prepare: Prepare<'_>) -> Answer {
+    if request.stamp.is_some_and(|stamp| stamp != prepare(None).stamp()) {
+        return Err(outdated());
+    }
     let patterns = unpack(request.patterns.bytes());
     match &request.task {
         Task::Ask(question) => answer_patterns(question, &patterns, budget, prepare),
@@ -33,10 +37,27 @@ pub fn answer(request: &Request, budget: Budget<'_>, prepare: Prepare<'_>) -> An
             combine(question, combination, &patterns, budget, prepare(None))
         }
         Task::Overlap(question) => overlap(question, &patterns, budget, prepare(None)),
-        Task::Extract { document, offset, length, as_ids } => {
-            extract(prepare(None).within(budget), document, *offset, *length, *as_ids)
-        }
+        Task::Extract { document, offset, length, as_ids, marked } => extract(
+            prepare(None).within(budget),
+            document,
+            *offset,
+            *length,
+            *as_ids,
+            marked.clone(),
+        ),
     }
+}
+
+/// What a client needs to know besides the index's `info`.
+pub fn about(index: &SharedIndex) -> Vec<u8> {
+    let queries = index.queries();
+    let about = serde_json::json!({
+        "version": version_of(queries.stamp()),
+        "fields": queries.fields(),
+        "nucleotides": queries.holds_bases(),
+        "info": json::info(&index.info()),
+    });
+    format!("{about}\n").into()
 }
 
 /// One entry more than is allowed shows that there are too many.
@@ -84,9 +105,11 @@ fn overlap(
     let mut printer = OverlapJson::new(question);
     let mut size = Size::new(budget);
     let mut lines = Vec::new();
+    let mut most_sources = 0;
     question.answer_each(queries.within(budget), texts, |step| {
         // The spans tell how much their sources will take, before any is read.
         if let TextStep::Start { overlap, .. } = step {
+            most_sources = overlap.spans.iter().map(|span| span.count).max().unwrap_or(0);
             for span in &overlap.spans {
                 let sources = span.count.min(question.sources);
                 let each = question
@@ -98,6 +121,14 @@ fn overlap(
             }
         }
         printer.print(step, &mut lines);
+        if let (TextStep::End, Some(earlier)) = (step, question.earlier) {
+            Cursor::append(
+                queries.stamp(),
+                earlier.saturating_add(question.sources),
+                most_sources,
+                &mut lines,
+            );
+        }
         size.note_printed(&lines);
         size.flow()
     })?;
@@ -111,6 +142,7 @@ fn extract(
     offset: u64,
     length: Option<u64>,
     as_ids: bool,
+    marked: Option<Range<u64>>,
 ) -> Answer {
     let doc = match document {
         Named::ByNumber(doc) => *doc,
@@ -125,11 +157,20 @@ fn extract(
     }
     let mut line = Vec::new();
     json::open_document(&mut line, doc, &document.name);
-    json::append(&mut line, format_args!(",\"length\":{},\"offset\":{offset},", document.length));
-    if as_ids {
+    json::append(&mut line, format_args!(",\"length\":{},\"offset\":{offset}", document.length));
+    if let Some(marked) = marked {
+        // An offset past the end is refused as it is without a mark.
+        queries.extract(doc, offset, 0)?;
+        json::highlighted(
+            &mut line,
+            "text",
+            &queries.excerpt(doc, offset..offset + length, marked)?,
+        );
+    } else if as_ids {
         let ids = serde_json::json!(queries.extract_tokens(doc, offset, length)?);
-        json::append(&mut line, format_args!("\"ids\":{ids}"));
+        json::append(&mut line, format_args!(",\"ids\":{ids}"));
     } else {
+        line.push(b',');
         json::text_field(&mut line, "text", &queries.extract(doc, offset, length)?);
     }
     json::close_document(&mut line, document.meta.as_deref());
@@ -145,14 +186,21 @@ pub fn answer_patterns(
 ) -> Answer {
     let question = bounded(question);
     let mut printer = JsonLines::new(question.kind);
+    printer.has_lengths = question.earlier.is_some();
+    let mut all_hits = 0;
     let mut size = Size::new(budget);
     let mut lines = Vec::new();
     let queries = prepare(Some(&question)).within(budget);
     let answered = question.answer(queries, patterns, |step| {
-        if let Step::Entry(entry) = step {
-            size.add(entry);
-        }
         printer.print(step, &mut lines);
+        match (step, question.earlier.zip(question.limit)) {
+            (Step::Start { total, .. }, _) => all_hits = total,
+            (Step::Entry(entry), _) => size.add(entry),
+            (Step::End, Some((earlier, limit))) => {
+                Cursor::append(queries.stamp(), earlier.saturating_add(limit), all_hits, &mut lines)
+            }
+            (Step::End, None) => {}
+        }
         size.note_printed(&lines);
         size.flow()
     });

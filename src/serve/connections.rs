@@ -117,7 +117,7 @@ impl Connections {
                 continue;
             }
             match timeout(SWEEP / 4, listener.accept()).await {
-                Ok(Ok((stream, _))) => self.add(stream),
+                Ok(Ok((stream, client))) => self.add(stream, client.ip()),
                 // Most likely something else has used up the files.
                 Ok(Err(_)) => self.make_room().await,
                 Err(_no_client) => {}
@@ -127,7 +127,7 @@ impl Connections {
         let _ = timeout(limits::LAST_ANSWERS, self.last_answers()).await;
     }
 
-    fn add(&mut self, stream: TcpStream) {
+    fn add(&mut self, stream: TcpStream, client: std::net::IpAddr) {
         let _ = stream.set_nodelay(true);
         let awaited = Rc::new(Cell::new(Awaited::Request(Instant::now())));
         let has_asked = Rc::new(Cell::new(false));
@@ -137,7 +137,7 @@ impl Connections {
             let (routes, state) = (routes.clone(), state.clone());
             async move {
                 state.set(Awaited::Answer);
-                let response = routes.respond(request.map(axum::body::Body::new)).await;
+                let response = routes.respond(request.map(axum::body::Body::new), client).await;
                 state.set(Awaited::Reader(Instant::now()));
                 Ok::<_, Infallible>(response)
             }

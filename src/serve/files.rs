@@ -2,8 +2,12 @@
 
 use std::path::{Path, PathBuf};
 use std::sync::{Mutex, MutexGuard};
+use std::time::Instant;
 
+use dptrie::internal::is_url;
 use dptrie::{Error, OpenOptions, Result, SharedIndex, Storage};
+
+use super::limits;
 
 /// An opened index, and how many changes on disk had been picked up when it was opened.
 #[derive(Clone)]
@@ -19,6 +23,8 @@ pub struct Files {
     version: Mutex<Version>,
     /// Held to replace the version. It keeps the last failure, so that each is told once.
     reopening: Mutex<Option<Error>>,
+    /// For an index at a URL, when it was last looked at.
+    looked: Option<Mutex<Instant>>,
     tell: fn(&str),
 }
 
@@ -35,7 +41,8 @@ impl Files {
     /// Opens the index on disk. `tell` gets warnings.
     pub fn open(path: &Path, options: OpenOptions, tell: fn(&str)) -> Result<Self> {
         let version = Mutex::new(Version { number: 0, index: open_on_disk(&options, path)? });
-        Ok(Self { path: path.into(), options, version, reopening: Mutex::default(), tell })
+        let looked = is_url(path).then(|| Mutex::new(Instant::now()));
+        Ok(Self { path: path.into(), looked, options, version, reopening: Mutex::default(), tell })
     }
 
     /// The index as it was last opened.
@@ -46,7 +53,7 @@ impl Files {
     /// The index as it is on disk now, or the last one if that cannot be opened.
     pub(super) fn current(&self) -> Version {
         let last = self.last();
-        if !last.index.is_outdated() {
+        if !self.sees_change(&last) {
             return last;
         }
         let mut last_failure = lock(&self.reopening);
@@ -63,6 +70,19 @@ impl Files {
             *last_failure = failure;
         }
         self.last()
+    }
+
+    /// On a server each look is a request, so some time passes between the end of one and the next.
+    fn sees_change(&self, last: &Version) -> bool {
+        let Some(looked) = &self.looked else { return last.index.is_outdated() };
+        // If it is locked, another thread is looking.
+        let Ok(mut looked) = looked.try_lock() else { return false };
+        if looked.elapsed() < limits::BETWEEN_REMOTE_LOOKS {
+            return false;
+        }
+        let is_outdated = last.index.is_outdated();
+        *looked = Instant::now();
+        is_outdated
     }
 
     /// Opens the index with the storage that the user chose, which may take long. It is dropped if

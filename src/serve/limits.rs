@@ -27,6 +27,8 @@ pub const OWN_BYTES: u64 = 1 << 20;
 pub const SLOW: Duration = Duration::from_secs(30);
 /// How long a request waits for the ranks to take it, before it is answered from the files.
 pub const PATIENCE: Duration = Duration::from_millis(20);
+/// How often the server looks whether an index at a URL has changed.
+pub const BETWEEN_REMOTE_LOOKS: Duration = Duration::from_secs(5);
 
 /// Open connections, if the process may have that many files.
 pub const CONNECTIONS: usize = 4096;

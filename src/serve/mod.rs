@@ -8,9 +8,13 @@
 mod answer;
 mod budget;
 mod connections;
+mod cursor;
 mod files;
 mod guard;
 mod limits;
+mod log;
+mod metrics;
+mod page;
 mod parameters;
 mod queue;
 mod ranks;
@@ -18,6 +22,7 @@ mod refusal;
 mod request;
 mod routes;
 mod socket;
+mod visit;
 
 use std::io;
 use std::net::TcpListener;
@@ -28,8 +33,10 @@ use self::connections::HttpThread;
 pub use self::files::Files;
 use self::files::Version;
 pub use self::guard::Guard;
+pub use self::log::Log;
 use self::queue::Queue;
 pub use self::ranks::Ranks;
+pub use self::routes::Front;
 use self::routes::Routes;
 
 /// Rank 0's side of a server.
@@ -46,14 +53,14 @@ impl Server {
     /// `files` must have been opened before the index of `ranks`.
     pub fn start(
         listener: TcpListener,
-        guard: Guard,
+        front: Front,
         terms: Terms,
         files: Files,
         ranks: &Ranks<'_>,
     ) -> io::Result<Self> {
         let (version, files, queue) = (files.last(), Arc::new(files), Arc::<Queue>::default());
         let routes = Routes::new(
-            guard,
+            front,
             terms.clone(),
             files.clone(),
             ranks.index.is_some().then(|| queue.clone()),

@@ -1,8 +1,11 @@
 //! From a route and its parameters to a checked request.
 
+use std::ops::Range;
+
 use axum::http::StatusCode;
 use dptrie::{DocId, Filter};
 
+use super::cursor::{Cursor, wanted_stamp};
 use super::limits;
 use super::parameters::{Parameters, Text};
 use super::refusal::Refusal;
@@ -15,6 +18,8 @@ pub struct Request {
     pub patterns: Packet,
     /// Whether the client sent a list, and so gets an array of answers instead of one.
     pub is_list: bool,
+    /// Set if only the version of the index with this stamp may answer.
+    pub stamp: Option<u64>,
 }
 
 #[derive(PartialEq)]
@@ -30,6 +35,8 @@ pub enum Task {
         offset: u64,
         length: Option<u64>,
         as_ids: bool,
+        /// The symbols that are to be highlighted.
+        marked: Option<Range<u64>>,
     },
 }
 
@@ -52,22 +59,31 @@ impl Request {
             "overlap" => Self::overlap,
             "extract" => Self::extract,
             _ => {
-                let message = "no such route; use /v1/exists, count, locate, docs, next, overlap, extract or info";
+                let message = "no such route; use /v1/exists, count, locate, docs, next, overlap, extract, info or about";
                 return Err(Refusal::new(StatusCode::NOT_FOUND, message));
             }
         };
         let mut given = Parameters::parse(query, body)?;
-        let request = read(&mut given)?;
+        let mut request = read(&mut given)?;
+        request.stamp = request.stamp.or(wanted_stamp(&mut given)?);
         given.refuse_the_rest().map(|()| request)
     }
 
     fn ask(kind: Kind, given: &mut Parameters) -> Result<Self, Refusal> {
         let by = if kind == Kind::Count { given.text("by")? } else { None };
         let (limit, seed) = limit_and_seed(kind, given)?;
+        let cursor = if kind == Kind::Locate { Cursor::given(given)? } else { None };
+        if cursor.is_some() && limit.is_none_or(|limit| limit == 0) {
+            return Err(Refusal::bad_request(
+                "with a cursor, give the hits of a page as limit or sample",
+            ));
+        }
         let question = Question {
             kind: if by.is_some() { Kind::CountBy } else { kind },
             limit,
             seed,
+            earlier: cursor.map(|cursor| cursor.earlier),
+            whole: kind == Kind::Next && given.flag("whole")?,
             context: context(given)?,
             lines: kind == Kind::Locate && given.flag("lines")?,
             both_strands: given.flag("both_strands")?,
@@ -79,6 +95,9 @@ impl Request {
             filter: filter(given)?,
             by: by.map(|by| String::from_utf8_lossy(&by.bytes).into()).unwrap_or_default(),
         };
+        if question.whole && question.backoff {
+            return Err(Refusal::bad_request("give either whole or backoff"));
+        }
         if kind == Kind::Docs
             && let Some(request) = Self::combine(&question, given)?
         {
@@ -88,7 +107,12 @@ impl Request {
         let (texts, is_list) = one_or_many(given.text("q")?, given.texts("patterns")?)
             .ok_or_else(|| Refusal::bad_request(usage))?;
         let patterns = pack(&texts, notation(given)?, false)?;
-        Ok(Self { task: Task::Ask(question), patterns, is_list })
+        Ok(Self {
+            task: Task::Ask(question),
+            patterns,
+            is_list,
+            stamp: cursor.and_then(|it| it.stamp),
+        })
     }
 
     /// It is `None` unless one of `all`, `any` and `without` is given.
@@ -107,11 +131,15 @@ impl Request {
             task: Task::Combine(question.clone(), combination),
             patterns,
             is_list: false,
+            stamp: None,
         }))
     }
 
     fn overlap(given: &mut Parameters) -> Result<Self, Refusal> {
+        let cursor = Cursor::given(given)?;
         let question = OverlapQuestion {
+            whole: given.flag("whole")?,
+            earlier: cursor.map(|cursor| cursor.earlier),
             min_length: given.number("min_length")?,
             sources: given.number("sources")?.unwrap_or(0),
             max_count: given.number("max_count")?,
@@ -119,10 +147,20 @@ impl Request {
             both_strands: given.flag("both_strands")?,
             filter: filter(given)?,
         };
+        if cursor.is_some() && question.sources == 0 {
+            return Err(Refusal::bad_request(
+                "with a cursor, give the sources of a page as sources",
+            ));
+        }
         let (texts, is_list) = one_or_many(given.text("text")?, given.texts("texts")?)
             .ok_or_else(|| Refusal::bad_request(r#"POST {"text": "..."} or {"texts": [...]}"#))?;
         let notation = if given.flag("ids")? { Notation::Ids } else { Notation::Text };
-        Ok(Self { task: Task::Overlap(question), patterns: pack(&texts, notation, true)?, is_list })
+        Ok(Self {
+            task: Task::Overlap(question),
+            patterns: pack(&texts, notation, true)?,
+            is_list,
+            stamp: cursor.and_then(|it| it.stamp),
+        })
     }
 
     fn extract(given: &mut Parameters) -> Result<Self, Refusal> {
@@ -132,8 +170,18 @@ impl Request {
             _ => return Err(Refusal::bad_request("give a document as ?doc=NUMBER or ?name=NAME")),
         };
         let (offset, length) = (given.number("offset")?.unwrap_or(0), given.number("length")?);
-        let task = Task::Extract { document, offset, length, as_ids: given.flag("ids")? };
-        Ok(Self { task, patterns: Packet::default(), is_list: false })
+        let as_ids = given.flag("ids")?;
+        let marked = match (given.number::<u64>("mark_offset")?, given.number("mark_length")?) {
+            (None, None) => None,
+            (Some(offset), Some(length)) if !as_ids => Some(offset..offset.saturating_add(length)),
+            _ => {
+                return Err(Refusal::bad_request(
+                    "give both mark_offset and mark_length, and not with ids",
+                ));
+            }
+        };
+        let task = Task::Extract { document, offset, length, as_ids, marked };
+        Ok(Self { task, patterns: Packet::default(), is_list: false, stamp: None })
     }
 
     /// Whether both can be answered by one query. Lists, expressions, codes and mismatches are kept apart,
@@ -141,6 +189,7 @@ impl Request {
     pub fn batches_with(&self, other: &Self) -> bool {
         matches!(&self.task, Task::Ask(question) if !question.kind.lists() && question.is_literal())
             && self.task == other.task
+            && (self.stamp, other.stamp) == (None, None)
     }
 }
 

@@ -1,5 +1,7 @@
 //! From an HTTP request to its response.
 
+use std::cell::RefCell;
+use std::net::IpAddr;
 use std::sync::Arc;
 
 use axum::body::{Body, Bytes};
@@ -9,42 +11,47 @@ use dptrie::SharedIndex;
 use dptrie::internal::Budget;
 use tokio::sync::{OwnedSemaphorePermit, Semaphore, oneshot};
 
-use super::answer::{Answer, answer};
+use super::answer::{Answer, about, answer};
 use super::budget::Terms;
 use super::files::Files;
 use super::guard::Guard;
-use super::limits;
+use super::log::Log;
+use super::metrics::{self, Metrics};
 use super::queue::Queue;
 use super::refusal::Refusal;
 use super::request::Request;
+use super::visit::Visit;
+use super::{limits, page};
 use crate::ask::json;
 
-const SCRIPT: &str = "text/javascript; charset=utf-8";
-
-/// The path, the type and the content of each file of the page.
-const PAGE: [(&str, &str, &str); 7] = [
-    ("/", "text/html; charset=utf-8", include_str!("page/index.html")),
-    (
-        "/style.css",
-        "text/css; charset=utf-8",
-        concat!(include_str!("../print/colours.css"), include_str!("page/style.css")),
-    ),
-    ("/hits.js", SCRIPT, include_str!("page/hits.js")),
-    ("/overlap.js", SCRIPT, include_str!("page/overlap.js")),
-    ("/page.js", SCRIPT, include_str!("page/page.js")),
-    ("/search.js", SCRIPT, include_str!("page/search.js")),
-    ("/shared.js", SCRIPT, include_str!("page/shared.js")),
+/// What the metrics and the log call the routes that are not the page's.
+const ROUTES: [&str; 11] = [
+    "/health",
+    "/metrics",
+    "/v1/about",
+    "/v1/count",
+    "/v1/docs",
+    "/v1/exists",
+    "/v1/extract",
+    "/v1/info",
+    "/v1/locate",
+    "/v1/next",
+    "/v1/overlap",
 ];
-
-/// The page loads nothing from anywhere else, and only its own script and style run.
-const POLICY: &str = "default-src 'none'; script-src 'self'; style-src 'self'; \
-                      connect-src 'self'; img-src data:; base-uri 'none'; form-action 'none'; \
-                      frame-ancestors 'none'; require-trusted-types-for 'script'";
 
 const JSON: &str = "application/json";
 
+/// How clients reach the server.
+pub struct Front {
+    pub guard: Guard,
+    /// What all paths start with. It is empty, or has a slash at its start and none at its end.
+    pub prefix: String,
+    pub log: Option<Log>,
+}
+
 pub struct Routes {
-    guard: Guard,
+    front: Front,
+    metrics: RefCell<Metrics>,
     terms: Terms,
     files: Arc<Files>,
     /// It is `None` if the ranks do not hold the index.
@@ -54,12 +61,26 @@ pub struct Routes {
 }
 
 impl Routes {
-    pub fn new(guard: Guard, terms: Terms, files: Arc<Files>, queue: Option<Arc<Queue>>) -> Self {
-        Self { guard, terms, files, queue, places: Arc::new(Semaphore::new(limits::QUEUE)) }
+    pub fn new(front: Front, terms: Terms, files: Arc<Files>, queue: Option<Arc<Queue>>) -> Self {
+        Self {
+            front,
+            metrics: RefCell::default(),
+            terms,
+            files,
+            queue,
+            places: Arc::new(Semaphore::new(limits::QUEUE)),
+        }
     }
 
-    pub async fn respond(&self, request: http::Request<Body>) -> Response {
-        self.try_respond(request).await.unwrap_or_else(refuse)
+    pub async fn respond(&self, request: http::Request<Body>, client: IpAddr) -> Response {
+        let path = request.uri().path().strip_prefix(&self.front.prefix).unwrap_or("?");
+        let other = if page::file(path).is_some() { "page" } else { "other" };
+        let route = ROUTES.into_iter().find(|&known| known == path).unwrap_or(other);
+        let visit =
+            Visit::begin(&self.metrics, self.front.log.as_ref(), client, request.method(), route);
+        let response = self.try_respond(request).await.unwrap_or_else(refuse);
+        visit.end(&response);
+        response
     }
 
     async fn try_respond(&self, request: http::Request<Body>) -> Result<Response, Refusal> {
@@ -67,12 +88,32 @@ impl Routes {
         if ![Method::GET, Method::HEAD, Method::POST].contains(&head.method) {
             return Err(Refusal::new(StatusCode::METHOD_NOT_ALLOWED, "use GET or POST"));
         }
-        // The page holds nothing of the corpus, and asks for the token itself.
-        if let Some(&(_, kind, content)) = PAGE.iter().find(|file| file.0 == head.uri.path()) {
+        let prefix = &self.front.prefix;
+        let path = head.uri.path().strip_prefix(prefix).ok_or_else(|| {
+            Refusal::new(
+                StatusCode::NOT_FOUND,
+                format!("all paths of this server start with {prefix}/"),
+            )
+        })?;
+        if path.is_empty() {
+            // The page names its files from its own folder on.
+            let folder = [(header::LOCATION, format!("{prefix}/"))];
+            return Ok((StatusCode::TEMPORARY_REDIRECT, folder).into_response());
+        }
+        // These hold nothing of the corpus. The page asks for the token itself.
+        if let Some((kind, content)) = page::file(path) {
             return Ok(response(StatusCode::OK, kind, content));
         }
-        self.guard.check(&head.headers)?;
-        let route = head.uri.path().strip_prefix("/v1/").unwrap_or_default();
+        if path == "/health" {
+            return Ok(response(StatusCode::OK, JSON, "{\"status\":\"ok\"}\n"));
+        }
+        self.front.guard.check(&head.headers)?;
+        if path == "/metrics" {
+            let open = limits::QUEUE - self.places.available_permits();
+            let text = self.metrics.borrow().to_text(open, &self.files.last().index.info());
+            return Ok(response(StatusCode::OK, metrics::CONTENT_TYPE, text));
+        }
+        let route = path.strip_prefix("/v1/").unwrap_or_default();
         let place = self.places.clone().try_acquire_owned().map_err(|_| {
             let message = format!("{} requests are waiting already; try again", limits::QUEUE);
             Refusal::new(StatusCode::SERVICE_UNAVAILABLE, message)
@@ -82,6 +123,10 @@ impl Routes {
                 Ok(format!("{}\n", json::info(&index.info())).into())
             };
             return Ok(response(StatusCode::OK, JSON, self.on_files(place, info).await?));
+        }
+        if route == "about" {
+            let about = |index: SharedIndex, _: Budget<'_>| Ok(about(&index));
+            return Ok(response(StatusCode::OK, JSON, self.on_files(place, about).await?));
         }
 
         let body = read_body(body).await?;
@@ -157,8 +202,9 @@ fn response(status: StatusCode, content_type: &'static str, body: impl IntoRespo
     let headers = [
         (header::CONTENT_TYPE, content_type),
         (header::X_CONTENT_TYPE_OPTIONS, "nosniff"),
-        (header::CONTENT_SECURITY_POLICY, POLICY),
+        (header::CONTENT_SECURITY_POLICY, page::POLICY),
         (header::CACHE_CONTROL, "no-store"),
+        (header::REFERRER_POLICY, "no-referrer"),
     ];
     (status, headers, body).into_response()
 }

@@ -20,6 +20,8 @@ pub(crate) struct Engine {
     pub lack_of_mail: Option<Error>,
     /// Set if each rank of the team can load the whole index, or has no other to ask.
     pub is_one_memory: bool,
+    /// It tells this state of a stored index from all others. It is 0 for one that was not opened.
+    pub stamp: u64,
     /// That of the team, which also holds for calls that are not collective.
     pub(super) balance: bool,
     pub(super) bases: Bases,
@@ -43,6 +45,7 @@ impl Engine {
             office: None,
             lack_of_mail: None,
             is_one_memory: true,
+            stamp: 0,
             balance: true,
             cache_bytes: cache_bytes.unwrap_or((tries / 100).min(256 << 20) as usize),
             tokenizer: OnceLock::new(),

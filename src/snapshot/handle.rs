@@ -71,6 +71,21 @@ impl<'a> Handle<'a> {
         Self { filter: Some(filter).filter(|filter| !filter.fields.is_empty()), ..self }
     }
 
+    #[cfg(feature = "serve")]
+    pub fn stamp(self) -> u64 {
+        self.engine.stamp
+    }
+
+    /// The kept fields that have columns, in order.
+    #[cfg(feature = "serve")]
+    pub fn fields(self) -> Vec<&'a str> {
+        let columns = self.engine.segments.iter().filter_map(|it| it.corpus.columns.as_ref());
+        let mut fields: Vec<&str> = columns.flat_map(|it| &it.fields).map(String::as_str).collect();
+        fields.sort_unstable();
+        fields.dedup();
+        fields
+    }
+
     pub fn scheme(self) -> &'a Scheme {
         self.engine.segments.scheme()
     }

@@ -1,6 +1,6 @@
 //! Where do the bytes of a stored file come from?
 //!
-//! A [`Source`] is an open file, a mapped one or a copy in memory. [`Checked`] wraps any of them, and
+//! A [`Source`] is an open file, a mapped one, one on a server, or a copy in memory. [`Checked`] wraps any of them, and
 //! hands out only the bytes of pages that match their checksums.
 
 mod batch;
@@ -9,6 +9,7 @@ mod file;
 mod mapped;
 mod memory;
 pub(crate) mod pages;
+mod remote;
 mod view;
 
 use std::ops::Range;
@@ -19,6 +20,7 @@ pub(crate) use self::checked::Checked;
 pub(crate) use self::file::{OpenFile, open_without_blocking};
 pub(crate) use self::mapped::{MappedFile, Promotion};
 pub(crate) use self::memory::InMemory;
+pub(crate) use self::remote::RemoteFile;
 pub(crate) use self::view::View;
 use crate::Result;
 

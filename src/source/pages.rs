@@ -40,6 +40,12 @@ pub(crate) fn append(file: &mut Vec<u8>, seed: u64, number: usize, content: &[u8
     file.extend(checksum(seed, number, content));
 }
 
+/// Whether a page matches its checksum.
+pub(super) fn is_whole(seed: u64, number: usize, page: &[u8]) -> bool {
+    page.split_last_chunk()
+        .is_some_and(|(content, stored)| checksum(seed, number, content) == *stored)
+}
+
 /// Checks the pages of one file, each once.
 pub(super) struct Checker {
     seed: u64,

@@ -21,7 +21,9 @@ pub(super) enum Cuts {
 
 /// An open file of the right size, whose blocks are dealt to the ranks.
 pub(super) struct Blocks {
-    pub file: OpenFile,
+    pub file: Arc<dyn Source>,
+    /// The same, unless it is on a server.
+    pub local: Option<OpenFile>,
     pub cuts: Cuts,
     pub stored: Stored,
 }
@@ -60,7 +62,7 @@ impl Blocks {
 
     /// Reads some blocks, and returns their share of what [`check`](Self::check) takes.
     pub fn read(&self, blocks: &[usize], room: &mut impl Room) -> Result<u64> {
-        let content = self.content(Arc::new(self.file.clone()));
+        let content = self.content(self.file.clone());
         let mut announced = 0;
         let mut share = 0u64;
         for (at, &block) in blocks.iter().enumerate() {

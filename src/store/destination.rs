@@ -27,6 +27,7 @@ pub(crate) struct Destination {
 impl Destination {
     /// Fails at once if the index could not be put there. Collective.
     pub fn reserve(comm: &Comm, given: &Path, existing: Existing) -> Result<Self> {
+        crate::error::refuse_url(given)?;
         let is_root = comm.is_root();
         let claim = comm.compute(|| is_root.then(|| Claim::new(given, existing)).transpose());
         let claim = agree(comm, claim)?;

@@ -1,7 +1,8 @@
 //! The manifest of a stored index and all of its files, opened together.
 //!
 //! A build may change the folder at any time. So the manifest is read again after the files have
-//! been opened, and if it has changed, all starts over. Open files outlive their names.
+//! been opened, and if it has changed, all starts over. Open files outlive their names. Those
+//! on a server do not, and there the checksums of their pages tell if they are replaced.
 
 use std::collections::BTreeMap;
 use std::io::{self, Read};
@@ -13,15 +14,17 @@ use dptrie_rma::Comm;
 use super::blocks::{Blocks, Cuts};
 use super::files::*;
 use super::folder::is_index;
-use super::manifest::{Manifest, SegmentEntry, Stored};
+use super::manifest::{Manifest, Proof, SegmentEntry, Stored};
 use crate::array::{Blobs, Shape};
 use crate::corpus::{Case, Columns, Corpus, Documents, Original, Strings, name_order};
 use crate::doc_counts::DocCounts;
 use crate::error::{WithPath, agree, shown};
+use crate::remote::{self, Part};
 use crate::segment::Removed;
-use crate::source::{OpenFile, Source, open_without_blocking};
+use crate::source::{OpenFile, RemoteFile, Source, open_without_blocking};
 use crate::suffix::position_width;
 use crate::trie::PieceTable;
+use crate::url::is_url;
 use crate::{Error, Layout, Result};
 
 /// How often opening starts over because the index has changed meanwhile.
@@ -48,7 +51,7 @@ impl Listing {
         for _ in 0..ATTEMPTS {
             let bytes = agree(comm, read_manifest(path))?;
             let (stamp, listing) = (block_checksum(0, &bytes), Self::of(path, &bytes));
-            let has_changed = comm.any(stamp_of(path) != Some(stamp));
+            let has_changed = comm.any(!is_url(path) && stamp_of(path) != Some(stamp));
             if comm.all_equal(stamp) && !has_changed {
                 return agree(comm, listing);
             }
@@ -64,12 +67,23 @@ impl Listing {
         arrays.map(Blocks::len).sum()
     }
 
+    pub fn is_remote(&self) -> bool {
+        is_url(&self.path)
+    }
+
+    /// Reads and checks a file of a segment that is one block, if the segment has it. Local.
+    pub fn read_whole(&self, entry: &SegmentEntry, name: &str) -> Result<Option<Vec<u8>>> {
+        let opener = Opener { folder: &self.path, entry };
+        entry.files.contains_key(name).then(|| read_whole(&opener.whole(name)?)).transpose()
+    }
+
     /// Gives rank 0 the bytes of the [`LEDGER`], if the index has one. No question needs them, so the
     /// file is opened only now. Collective.
     pub fn read_ledger(&self, comm: &Comm) -> Result<Option<Vec<u8>>> {
         let Some(stored) = self.manifest.ledger else { return Ok(None) };
         let Self { path, stamp, .. } = self;
-        let read = || match read_whole(&path.join(stored.file_name(LEDGER, 0)), stored) {
+        let file = path.join(stored.file_name(LEDGER, 0));
+        let read = || match open_whole(&file, stored).and_then(|blocks| read_whole(&blocks)) {
             Err(_) if stamp_of(path) != Some(*stamp) => Err(changed_while_read(path)),
             outcome => outcome,
         };
@@ -80,11 +94,20 @@ impl Listing {
     fn of(path: &Path, manifest_bytes: &[u8]) -> Result<Self> {
         let mut manifest = Manifest::parse(manifest_bytes, &path.join(MANIFEST))?;
         let opener = |entry| Opener { folder: path, entry };
-        let open = |entry| opener(entry).segment(&manifest);
-        let segments = manifest.segments.iter().map(open).collect::<Result<_>>()?;
+        // All that is read now is opened first, so that a server is asked for it at once.
+        let open_table = |entry| opener(entry).whole(PIECES);
+        let tables = manifest.segments.iter().map(open_table).collect::<Result<Vec<Blocks>>>()?;
         // Every segment has the same tokenizer, so the first copy will do.
         let holder = manifest.segments.iter().find(|entry| entry.files.contains_key(TOKENIZER));
         let tokenizer = holder.map(|entry| opener(entry).whole(TOKENIZER)).transpose()?;
+        if is_url(path) {
+            for blocks in tables.iter().chain(&tokenizer) {
+                blocks.file.announce(0..blocks.file.len());
+            }
+        }
+        let open = |(entry, table)| opener(entry).segment(&manifest, &table);
+        let segments = manifest.segments.iter().zip(tables).map(open).collect::<Result<_>>()?;
+        let tokenizer = tokenizer.as_ref().map(read_whole).transpose()?;
         manifest.scheme.tokenizer = tokenizer.map(Arc::from);
         let stamp = block_checksum(0, manifest_bytes);
         Ok(Self { path: path.into(), manifest, stamp, segments })
@@ -100,7 +123,21 @@ pub(crate) fn stamp_of(path: &Path) -> Option<u64> {
     read_manifest(path).ok().map(|bytes| block_checksum(0, &bytes))
 }
 
+/// Whether a server has an index at a URL. Some answer every path with a page. Local.
+pub(crate) fn is_index_at(url: &Path) -> bool {
+    fetch_manifest(url).is_ok_and(|bytes| super::manifest::version_of(&bytes).is_some())
+}
+
+/// It is asked for as a range, so that a server which knows none is found out at once.
+fn fetch_manifest(folder: &Path) -> Result<Vec<u8>> {
+    let part = Part { url: &remote::inside(folder, MANIFEST)?, bytes: 0..LONGEST_MANIFEST };
+    Ok(remote::fetch(&[part])?.remove(0).1)
+}
+
 fn read_manifest(folder: &Path) -> Result<Vec<u8>> {
+    if is_url(folder) {
+        return fetch_manifest(folder);
+    }
     let (path, mut bytes) = (folder.join(MANIFEST), Vec::new());
     let is_folder = folder.metadata().doing("open the index", folder)?.is_dir();
     match open_without_blocking(&path) {
@@ -173,7 +210,8 @@ impl Opener<'_> {
         self.folder.join(self.entry.file_name(name))
     }
 
-    fn segment(&self, manifest: &Manifest) -> Result<SegmentFiles> {
+    /// `table` is its file of [`PIECES`].
+    fn segment(&self, manifest: &Manifest, table: &Blocks) -> Result<SegmentFiles> {
         let mut arrays = BTreeMap::new();
         for (name, shape) in shapes(manifest, self.entry) {
             arrays.insert(
@@ -181,7 +219,7 @@ impl Opener<'_> {
                 self.blocks(name, shape.len * shape.width as u64, Cuts::Even(shape))?,
             );
         }
-        let pieces = PieceTable::parse(&self.whole(PIECES)?, arrays[SUFFIXES].count())
+        let pieces = PieceTable::parse(&read_whole(table)?, arrays[SUFFIXES].count())
             .ok_or_else(|| Error::damaged(&self.path(PIECES), "it does not list the pieces"))?;
         let starts = Blobs::starts(&pieces.trie_lens);
         arrays.insert(NODES, self.blocks(NODES, starts[starts.len() - 1], Cuts::Listed(starts))?);
@@ -198,12 +236,17 @@ impl Opener<'_> {
         open_blocks(&self.path(name), self.stored(name, |stored| stored.bytes == bytes)?, cuts)
     }
 
-    fn whole(&self, name: &str) -> Result<Vec<u8>> {
-        read_whole(&self.path(name), self.stored(name, |_| true)?)
+    fn whole(&self, name: &str) -> Result<Blocks> {
+        open_whole(&self.path(name), self.stored(name, |_| true)?)
     }
 }
 
 fn open_blocks(path: &Path, stored: Stored, cuts: Cuts) -> Result<Blocks> {
+    if is_url(path) {
+        let seed = if let Proof::PageSeed(seed) = stored.proof { Some(seed) } else { None };
+        let file = Arc::new(RemoteFile::new(path, stored.file_len(), seed));
+        return Ok(Blocks { file, local: None, cuts, stored });
+    }
     let file = OpenFile::open(path).map_err(|cause| match cause.kind() {
         io::ErrorKind::NotFound => Error::damaged(path, "it is missing"),
         _ => Error::io("open", path, &cause),
@@ -215,12 +258,16 @@ fn open_blocks(path: &Path, stored: Stored, cuts: Cuts) -> Result<Blocks> {
         let what = format!("it is {how}, with {len} bytes instead of {bytes}");
         return Err(Error::damaged(path, what));
     }
-    Ok(Blocks { file, cuts, stored })
+    Ok(Blocks { file: Arc::new(file.clone()), local: Some(file), cuts, stored })
 }
 
-/// Reads and checks a file that is one block.
-fn read_whole(path: &Path, stored: Stored) -> Result<Vec<u8>> {
-    let blocks = open_blocks(path, stored, Cuts::Listed(vec![0, stored.bytes]))?;
+/// Opens a file that is one block.
+fn open_whole(path: &Path, stored: Stored) -> Result<Blocks> {
+    open_blocks(path, stored, Cuts::Listed(vec![0, stored.bytes]))
+}
+
+/// Reads and checks such a file.
+fn read_whole(blocks: &Blocks) -> Result<Vec<u8>> {
     let mut bytes = Vec::new();
     blocks.check(blocks.read(&[0], &mut bytes)?)?;
     Ok(bytes)

@@ -109,11 +109,13 @@ impl Loader<'_> {
         Ok(match self.placement {
             Placement::Loaded => Arc::new(load_whole(blocks)?),
             Placement::Promoted => {
-                let file = Arc::new(MappedFile::new(blocks.file.clone()));
+                let file = Arc::new(MappedFile::new(
+                    blocks.local.clone().expect("only a local index is mapped"),
+                ));
                 self.mapped.push(file.clone());
                 blocks.content(file)
             }
-            Placement::Disk | Placement::Windows => blocks.content(Arc::new(blocks.file.clone())),
+            Placement::Disk | Placement::Windows => blocks.content(blocks.file.clone()),
         })
     }
 

@@ -21,7 +21,7 @@ pub(crate) use self::export::write_numbers;
 pub(crate) use self::folder::{
     is_index_file_name, is_ours, refuse_file_of_index, refuse_link_into, unlisted_files,
 };
-pub(crate) use self::listing::{Listing, changed_while_read, stamp_of};
+pub(crate) use self::listing::{Listing, changed_while_read, is_index_at, stamp_of};
 pub(crate) use self::load::{Opened, Placement, check_sums, load_listed};
 pub(crate) use self::manifest::{MAX_SEGMENTS, Manifest, Proof, SegmentEntry, Stored};
 pub(crate) use self::save::{SegmentWriter, save};

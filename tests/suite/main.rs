@@ -33,9 +33,13 @@ mod questions;
 mod run;
 #[cfg(feature = "serve")]
 mod serve;
+#[cfg(any(feature = "remote", feature = "serve"))]
+mod servers;
 mod shares;
 mod small;
 mod storage;
 mod stored;
 mod survey;
 mod token_inputs;
+#[cfg(feature = "remote")]
+mod urls;

@@ -32,6 +32,11 @@ pub fn command(ranks: usize, program: impl AsRef<OsStr>) -> Command {
     if ranks > 0 {
         command.args([&mpirun(), "-n", &ranks.to_string()]);
     }
+    for (name, _) in std::env::vars_os() {
+        if name.as_encoded_bytes().starts_with(b"AWS_") {
+            command.env_remove(name);
+        }
+    }
     command.arg(program).env_remove("DPTRIE_TOKEN").envs([
         ("OMPI_ALLOW_RUN_AS_ROOT", "1"),
         ("OMPI_ALLOW_RUN_AS_ROOT_CONFIRM", "1"),
@@ -45,6 +50,13 @@ pub fn command(ranks: usize, program: impl AsRef<OsStr>) -> Command {
         ("FI_TCP_IFACE", "lo"),
         ("FI_NET_IFACE", "lo"),
         ("FI_SOCKETS_IFACE", "lo"),
+        ("NO_PROXY", "127.0.0.1"),
+        ("no_proxy", "127.0.0.1"),
+        // With these, no client of S3 looks for credentials on the network.
+        ("AWS_ACCESS_KEY_ID", "test-key"),
+        ("AWS_SECRET_ACCESS_KEY", "test-secret"),
+        // A test that starts no S3 server stays on loopback too. Nothing can listen at port 0.
+        ("AWS_ENDPOINT_URL", "http://127.0.0.1:0"),
     ]);
     command
 }

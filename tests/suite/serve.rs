@@ -2,7 +2,10 @@
 
 mod browser;
 mod budget;
+mod operation;
 mod page;
+mod pages;
+mod visits;
 
 use std::io::{BufRead, BufReader, Read, Write};
 use std::net::TcpStream;

@@ -22,6 +22,7 @@ mod server;
 mod sorting;
 mod streams;
 mod texts;
+mod urls;
 mod variants;
 
 use anyhow::Result;
@@ -77,6 +78,7 @@ pub fn all() -> impl Iterator<Item = &'static Experiment> + Clone {
         cleaning::EXPERIMENTS,
         matching::EXPERIMENTS,
         asking::EXPERIMENTS,
+        urls::EXPERIMENTS,
         safeguards::EXPERIMENTS,
         texts::EXPERIMENTS,
         variants::EXPERIMENTS,

@@ -67,6 +67,7 @@ impl<'a> Edit<'_, 'a> {
         work: impl FnOnce(Edit<'_, 'a>) -> Result<T>,
     ) -> Result<T> {
         let index = builder.options.extended().expect("the builder is one for an edit");
+        crate::error::refuse_url(index)?;
         // What is no index gets no lock file.
         Listing::open(world, index)?;
         let mut maker = Maker::new(builder, world);

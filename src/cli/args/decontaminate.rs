@@ -82,10 +82,16 @@ impl Cleaning {
 }
 
 /// The path and the fields of `PATH:FIELD,FIELD`. A colon may be a part of either, so the path is the
-/// longest that exists.
+/// longest that exists. The fields of a URL follow the last slash.
 pub fn test_set(given: &OsStr) -> Result<(OsString, Vec<String>)> {
     let bytes = given.as_bytes();
-    let colons = || memchr::memrchr_iter(b':', bytes);
+    let is_url = crate::url::is_url(Path::new(given));
+    let name = memchr::memrchr(b'/', bytes).filter(|_| is_url).unwrap_or(0);
+    let colons = || memchr::memrchr_iter(b':', bytes).filter(|&at| at >= name);
+    if is_url && crate::url::without_secrets(Path::new(given)) != given.to_string_lossy() {
+        // It is refused when it is read, and no part of it may be shown as a field.
+        return Ok((given.into(), Vec::new()));
+    }
     let path = |end: usize| OsStr::from_bytes(&bytes[..end]);
     let end = [bytes.len()].into_iter().chain(colons()).find(|&end| Path::new(path(end)).exists());
     let end = end.or(colons().next()).unwrap_or(bytes.len());

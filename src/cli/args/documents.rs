@@ -56,6 +56,8 @@ impl Overlap {
             context,
             both_strands,
             filter: self.only.filter(),
+            whole: false,
+            earlier: None,
         }
     }
 }

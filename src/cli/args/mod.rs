@@ -139,6 +139,12 @@ pub struct Serve {
     /// Answer anyone who can reach the address
     #[arg(long)]
     pub no_auth: bool,
+    /// Answer only paths that start with this, such as /search, for a proxy that passes it on
+    #[arg(long, value_name = "PATH", default_value = "", hide_default_value = true, value_parser = values::prefix)]
+    pub prefix: String,
+    /// Append a line of JSON for each request to this file; - is standard output
+    #[arg(long, value_name = "FILE")]
+    pub log_requests: Option<PathBuf>,
     /// Refuse a request whose answer takes more memory than this [default: a third of what is free]
     #[arg(long, value_name = "SIZE", value_parser = values::size)]
     pub request_memory: Option<u64>,

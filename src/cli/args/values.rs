@@ -48,6 +48,17 @@ pub fn seconds(text: &str) -> Result<std::time::Duration, String> {
         .ok_or_else(|| "give seconds above 0, such as 30 or 0.5".into())
 }
 
+/// The start of all paths of a server: empty, or with a slash at its start and none at its end.
+#[cfg(feature = "serve")]
+pub fn prefix(text: &str) -> Result<String, String> {
+    let parts = text.split('/').filter(|part| !part.is_empty());
+    let is_plain = |byte: u8| byte.is_ascii_alphanumeric() || b"-._~".contains(&byte);
+    if !parts.clone().all(|part| part.bytes().all(is_plain) && !part.trim_matches('.').is_empty()) {
+        return Err("write a path of letters, digits and - . _ ~, such as /search".into());
+    }
+    Ok(parts.map(|part| format!("/{part}")).collect())
+}
+
 #[cfg(test)]
 mod tests {
     #[test]

@@ -55,7 +55,7 @@ pub struct Totals {
     pub covered: u64,
     /// The documents with any overlap, by the tenth that their coverage lies in.
     pub tenths: [u64; 10],
-    /// The documents that are under 20% covered, from 20% to 80%, and over 80%. None is short.
+    /// The same by whether they are under 20% covered, from 20% to 80%, or over 80%. None is short.
     pub classes: [u64; 3],
     /// The documents that were only looked for whole, and those of them that were found.
     pub short: u64,
@@ -83,7 +83,8 @@ impl Totals {
             return;
         }
         let class = match 5 * covered {
-            fifths if fifths == 0 || fifths < length => 0,
+            0 => return,
+            fifths if fifths < length => 0,
             fifths if fifths <= 4 * length => 1,
             _ => 2,
         };

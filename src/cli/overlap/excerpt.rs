@@ -1,6 +1,7 @@
 //! One document of the report: its text with the spans marked, and their sources.
 
 use std::cmp::Reverse;
+use std::ops::Range;
 
 use dptrie::{Hit, Overlap, Span};
 use indicatif::HumanCount;
@@ -10,7 +11,8 @@ use super::coverage::Coverage;
 use crate::ask::json::strand_sign;
 use crate::ask::{Written, span_ranges};
 use crate::cli::print::figures::counted;
-use crate::print::html::{GAP, clipped};
+use crate::corpus::words::character_around;
+use crate::print::html::{GAP, clipped, escaped};
 
 /// The first spans of a document that are marked.
 const SPANS: usize = 30;
@@ -40,7 +42,7 @@ pub fn excerpt(text: &Written<'_>, overlap: &Overlap, coverage: &Coverage, unit:
     sourced.truncate(SPANS_WITH_SOURCES);
     sourced.sort_unstable();
 
-    let (mut marked, ranges) = (String::new(), span_ranges(text, overlap));
+    let (mut marked, ranges) = (String::new(), whole_ranges(text, overlap));
     let mut shown = 0;
     for (at, range) in ranges.iter().enumerate().take(SPANS) {
         // Where spans overlap, the later one takes over.
@@ -81,6 +83,33 @@ pub fn excerpt(text: &Written<'_>, overlap: &Overlap, coverage: &Coverage, unit:
     )
 }
 
+/// A document's row in the table of all that overlap.
+pub fn row(text: &Written<'_>, overlap: &Overlap, coverage: &Coverage, unit: &str) -> String {
+    let passage = |(span, range): (&Span, Range<usize>)| {
+        let marked = clipped(text.text, range, MARKED_BYTES);
+        format!(
+            r#"<div class="faint">{}</div><div class="passage">{marked}</div>"#,
+            describe(span, unit)
+        )
+    };
+    let passages: String =
+        overlap.spans.iter().zip(whole_ranges(text, overlap)).map(passage).collect();
+    let name = escaped(text.id.unwrap_or_default());
+    format!(
+        "<tr><td><bdi>{name}</bdi></td><td>{}</td><td>{passages}</td></tr>\n",
+        coverage.percent()
+    )
+}
+
+/// Where each span lies in a text, without the characters that it has only a part of.
+fn whole_ranges(text: &Written<'_>, overlap: &Overlap) -> Vec<Range<usize>> {
+    let whole = |range: Range<usize>| {
+        let start = character_around(text.text, range.start).end;
+        start..character_around(text.text, range.end).start.max(start)
+    };
+    span_ranges(text, overlap).into_iter().map(whole).collect()
+}
+
 fn describe(span: &Span, unit: &str) -> String {
     let times = if span.count == 1 { "once".into() } else { counted(span.count, "time") };
     let length = counted(span.end - span.start, unit);
@@ -105,8 +134,10 @@ fn source(hit: &Hit, unit: &str) -> String {
     let meta = clipped(meta.as_bytes(), 0..meta.len(), SOURCE_BYTES);
     let context = hit.context.as_ref().map_or(String::new(), |context| {
         let (text, matched) = (&context.text, &context.matched);
-        let [before, matched, after] = [0..matched.start, matched.clone(), matched.end..text.len()]
-            .map(|part| clipped(text, part, SOURCE_BYTES));
+        let start = character_around(text, matched.start).end;
+        let end = character_around(text, matched.end).start.max(start);
+        let [before, matched, after] =
+            [0..start, start..end, end..text.len()].map(|part| clipped(text, part, SOURCE_BYTES));
         format!("{before}<mark>{matched}</mark>{after}")
     });
     format!(

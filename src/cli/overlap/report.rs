@@ -1,4 +1,5 @@
-//! The page of `--html`: a histogram of coverage, and the documents that are covered most.
+//! The page of `--html`: a histogram of coverage, the documents that are covered most with their sources,
+//! and a row with all passages for each document that overlaps.
 
 use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
@@ -8,7 +9,7 @@ use indicatif::HumanCount;
 use serde::{Deserialize, Serialize};
 
 use super::coverage::{Coverage, Totals};
-use super::excerpt::excerpt;
+use super::excerpt::{excerpt, row};
 use crate::ask::{OverlapQuestion, Written};
 use crate::cli::args;
 use crate::cli::print::figures::{counted, percent, unit};
@@ -21,27 +22,39 @@ const SOURCES: std::ops::RangeInclusive<u64> = 2..=5;
 /// The inputs that are named.
 const INPUTS: usize = 5;
 
-/// Only the HTML of the worst documents so far, worst first.
+/// The HTML of the documents so far.
 #[derive(Default, Serialize, Deserialize)]
-pub struct Report(Vec<(Coverage, String)>);
+pub struct Report {
+    /// Worst first.
+    worst: Vec<(Coverage, String)>,
+    /// In the order of the input.
+    rows: String,
+}
 
 fn worst_first(a: &Coverage, b: &Coverage) -> std::cmp::Ordering {
     b.share().total_cmp(&a.share()).then(b.covered.cmp(&a.covered))
 }
 
 impl Report {
-    /// Takes in those documents of a packet that are among the worst. It calls `ask` once for them, so
-    /// that the others need no sources.
+    /// Takes in the documents of a packet. It calls `ask` twice: for the passages of all that overlap, and for
+    /// the sources of the worst.
     pub fn consider(
         &mut self,
         info: &Info,
-        ask: impl FnOnce(OverlapQuestion, &[Written<'_>]) -> Result<Vec<Overlap>>,
+        ask: impl Fn(OverlapQuestion, &[Written<'_>]) -> Result<Vec<Overlap>>,
         question: OverlapQuestion,
         texts: &[Written<'_>],
         coverages: &[Coverage],
     ) -> Result<()> {
+        let overlapping = coverages.iter().zip(texts).filter(|(coverage, _)| coverage.covered > 0);
+        let asked: Vec<Written<'_>> = overlapping.clone().map(|(_, text)| *text).collect();
+        let overlaps = ask(OverlapQuestion { sources: 0, ..question.clone() }, &asked)?;
+        for ((coverage, text), overlap) in overlapping.zip(&overlaps) {
+            self.rows += &row(text, overlap, coverage, unit(info));
+        }
+
         let gets_in = |coverage: &Coverage| {
-            let last = self.0.get(WORST - 1);
+            let last = self.worst.get(WORST - 1);
             coverage.covered > 0 && last.is_none_or(|(last, _)| worst_first(coverage, last).is_lt())
         };
         let mut worst: Vec<_> = coverages.iter().zip(texts).filter(|(it, _)| gets_in(it)).collect();
@@ -61,7 +74,7 @@ impl Report {
         let overlaps = ask(question, &shown)?;
         let mut later = Self::default();
         for (((coverage, _), text), overlap) in worst.into_iter().zip(&shown).zip(&overlaps) {
-            later.0.push((*coverage, excerpt(text, overlap, coverage, unit(info))));
+            later.worst.push((*coverage, excerpt(text, overlap, coverage, unit(info))));
         }
         self.merge(later);
         Ok(())
@@ -69,27 +82,36 @@ impl Report {
 
     /// Takes in the report of later documents.
     pub fn merge(&mut self, mut later: Self) {
-        self.0.append(&mut later.0);
-        self.0.sort_by(|a, b| worst_first(&a.0, &b.0));
-        self.0.truncate(WORST);
+        self.rows += &later.rows;
+        self.worst.append(&mut later.worst);
+        self.worst.sort_by(|a, b| worst_first(&a.0, &b.0));
+        self.worst.truncate(WORST);
     }
 
     pub fn into_html(self, args: &args::Overlap, totals: &Totals) -> String {
-        let heading = match self.0.len() as u64 {
+        let heading = match self.worst.len() as u64 {
             0 => "No document overlaps the index".into(),
             shown if shown == totals.overlapping() => {
                 "The documents that overlap, most covered first".into()
             }
             shown => format!("The {shown} documents that are covered most"),
         };
-        let documents: String = self.0.into_iter().map(|(_, html)| html).collect();
+        let documents: String = self.worst.into_iter().map(|(_, html)| html).collect();
+        let table = match self.rows.is_empty() {
+            true => String::new(),
+            false => format!(
+                "<h2>Each document that overlaps, with all its passages</h2>\n<table>\n\
+                 <tr><th>Document</th><th>Covered</th><th>Passages</th></tr>\n{}</table>\n",
+                self.rows
+            ),
+        };
         format!(
             r#"{}<p class="faint">{}</p>
 <div class="tiles">{}</div>
 <h2>Documents by the share that is covered</h2>
 <div class="histogram">{}</div>
 <h2>{heading}</h2>
-{documents}{}"#,
+{documents}{table}{}"#,
             html::start_of_report("Overlap report"),
             what_was_asked(args, totals.unit),
             tiles(totals),

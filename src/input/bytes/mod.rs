@@ -3,6 +3,7 @@
 pub(super) mod decode;
 pub(super) mod decompress;
 pub(super) mod fault;
+pub(super) mod file;
 pub(super) mod lines;
 pub(super) mod pack;
 pub(super) mod stream;

@@ -370,6 +370,9 @@ impl<'a> Sink<'a> {
 
     /// Ends a file with the outcome of reading it. Only a fault that ends all reading is left.
     pub fn settle(&mut self, outcome: Outcome) -> Outcome {
+        if let Some(failure) = crate::remote::take_failure() {
+            return Err(failure.into());
+        }
         let fault = match outcome.and_then(|()| self.writer.end()) {
             Ok(()) => return Ok(()),
             Err(fault) => fault,

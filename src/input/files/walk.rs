@@ -9,6 +9,7 @@ use std::sync::mpsc::SyncSender;
 use super::sniff::{self, Opened};
 use crate::error::{WithPath, shown};
 use crate::input::bytes::fault::{Fault, Outcome};
+use crate::input::bytes::file::InputFile;
 use crate::input::bytes::lines::Lines;
 use crate::input::bytes::stream::Stream;
 use crate::input::documents::chunk::Chunk;
@@ -29,6 +30,7 @@ use crate::input::sources::names::{
 };
 use crate::input::sources::replaced::Replaced;
 use crate::input::sources::unit::{Origin, Source, Split, Unit};
+use crate::url::is_url;
 use crate::{Error, Format, Result};
 
 /// One rank's work.
@@ -66,9 +68,13 @@ impl<R: Read> Read for Counted<'_, R> {
 }
 
 /// A file, from `start` on. It must reach to `end`.
-pub(in crate::input) fn open_range(path: &Path, start: u64, end: u64) -> Result<io::Take<File>> {
-    let mut file = File::open(path).doing("open", path)?;
-    if file.metadata().doing("read", path)?.len() < end {
+pub(in crate::input) fn open_range(
+    path: &Path,
+    start: u64,
+    end: u64,
+) -> Result<io::Take<InputFile>> {
+    let mut file = InputFile::open(path).doing("open", path)?;
+    if file.len().doing("read", path)? < end {
         let cause = "it is shorter here than where rank 0 saw it; make sure that all hosts see the same file";
         return Err(Error::Input(format!("cannot read {}: {cause}", shown(path))));
     }
@@ -87,6 +93,7 @@ impl Walk<'_> {
         let writer = Writer::new(self.rules, self.signals, Box::new(output), self.chunk_bytes);
         let mut sink = Sink::new(self.rules, writer);
         sink.replaced = self.replaced.clone();
+        crate::remote::take_failure();
         let mut bytes_read = 0;
         let mut documents = Vec::with_capacity(self.units.len());
         let walked = self.units.iter().try_for_each(|unit| {
@@ -148,7 +155,8 @@ impl Walk<'_> {
 
     /// Reads a split of a file that rank 0 has looked into.
     fn read_split(&self, path: &Path, split: Split, sink: &mut Sink<'_>) -> Outcome {
-        let open = || File::open(path).doing("open", path);
+        let open = || InputFile::open(path).doing("open", path);
+        let open_local = || File::open(path).doing("open", path);
         let bytes = |start: u64| {
             Ok::<_, Fault>(Stream::new(Counted(
                 open_range(path, start, split.end)?,
@@ -168,8 +176,8 @@ impl Walk<'_> {
             sink.read_as(split.kind, split.is_first);
         }
         match split.kind {
-            Kind::Parquet => parquet::read(open()?, Some(split), sink),
-            Kind::Zip => archive::read_zip(open()?, Some(split), sink, read_member),
+            Kind::Parquet => parquet::read(open_local()?, Some(split), sink),
+            Kind::Zip => archive::read_zip(open_local()?, Some(split), sink, read_member),
             Kind::Megatron => read_megatron(path, Some(split), sink),
             Kind::Tokens => {
                 let layout =
@@ -236,7 +244,7 @@ fn announce(opened: &Opened<'_>, is_first: bool, sink: &mut Sink<'_>) {
 
 fn read_megatron(path: &Path, split: Option<Split>, sink: &mut Sink<'_>) -> Outcome {
     let index = megatron::Index::open(path.with_extension("idx"))?;
-    megatron::read(File::open(path).doing("open", path)?, &index, split, sink)
+    megatron::read(InputFile::open(path).doing("open", path)?, &index, split, sink)
 }
 
 /// Whether a file is read with the `.idx` beside it.
@@ -255,10 +263,10 @@ fn read_whole(path: &Path, sink: &mut Sink<'_>) -> Outcome {
         sink.read_as(Kind::Megatron, true);
         return read_megatron(path, None, sink);
     }
-    let stream = Stream::new(Counted(File::open(path).doing("open", path)?, bytes_read));
+    let stream = Stream::new(Counted(InputFile::open(path).doing("open", path)?, bytes_read));
     match label.origin {
         Origin::Piped => read_file(stream, None, sink),
-        _ => read_or_take_bytes(stream, Some(path), &label, sink),
+        _ => read_or_take_bytes(stream, Some(path).filter(|path| !is_url(path)), &label, sink),
     }
 }
 

@@ -4,7 +4,6 @@
 //! `.bin`, and the first sequence of each document, followed by the number of sequences. fairseq
 //! has no third list, and GPT-NeoX's merge tool leaves it empty. Each sequence is then a document.
 
-use std::fs::File;
 use std::io::{self, BufReader, Read, Seek, SeekFrom};
 use std::path::{Path, PathBuf};
 use std::sync::atomic::Ordering;
@@ -12,6 +11,7 @@ use std::sync::atomic::Ordering;
 use super::tokens::{Integer, TokenReader};
 use crate::error::shown;
 use crate::input::bytes::fault::{Fault, Outcome};
+use crate::input::bytes::file::InputFile;
 use crate::input::documents::sink::{Sink, Spot};
 use crate::input::sources::names::extension;
 use crate::input::sources::unit::{Split, items_of};
@@ -27,7 +27,7 @@ const FAIRSEQ_HEADER_BYTES: u64 = 26;
 pub(in crate::input) fn index_beside(tokens: &Path) -> Option<PathBuf> {
     (extension(tokens) == "bin")
         .then(|| tokens.with_extension("idx"))
-        .filter(|index| index.is_file())
+        .filter(|index| InputFile::exists(index))
 }
 
 pub(in crate::input) struct Index {
@@ -44,11 +44,11 @@ pub(in crate::input) struct Index {
 }
 
 /// Numbers of `WIDTH` bytes, one after the other.
-struct List<const WIDTH: usize>(BufReader<File>);
+struct List<const WIDTH: usize>(BufReader<InputFile>);
 
 impl<const WIDTH: usize> List<WIDTH> {
     fn open(path: &Path, start: u64, first: u64) -> io::Result<Self> {
-        let mut file = File::open(path)?;
+        let mut file = InputFile::open(path)?;
         file.seek(SeekFrom::Start(start + first * WIDTH as u64))?;
         Ok(Self(BufReader::new(file)))
     }
@@ -80,15 +80,15 @@ impl Bounds {
 /// Whether the first words of a file are too small to be whole numbers in floating point.
 fn has_small_words(path: &Path) -> io::Result<bool> {
     let mut start = Vec::new();
-    File::open(path)?.take(4096).read_to_end(&mut start)?;
+    InputFile::open(path)?.take(4096).read_to_end(&mut start)?;
     Ok(start.as_chunks().0.iter().all(|&word| u32::from_le_bytes(word) < 1 << 24))
 }
 
 impl Index {
     /// Fails only for a file of another kind.
     pub fn open(path: PathBuf) -> Outcome<Self> {
-        let (file, mut header) = (File::open(&path)?, Vec::new());
-        let len = file.metadata()?.len();
+        let (file, mut header) = (InputFile::open(&path)?, Vec::new());
+        let len = file.len()?;
         file.take(HEADER_BYTES).read_to_end(&mut header)?;
         let is_cut_short = !header.is_empty() && MAGIC.starts_with(&header);
         if !(header.starts_with(MAGIC) || header.starts_with(OLD_MAGIC) || is_cut_short) {
@@ -153,7 +153,7 @@ impl Index {
     fn integer_of(&self, code: u8) -> Option<Integer> {
         let tokens = self.path.with_extension("bin");
         let has_width = |width: usize| {
-            let bytes = tokens.metadata().map(|metadata| metadata.len()).ok();
+            let bytes = InputFile::open(&tokens).and_then(|file| file.len()).ok();
             bytes.is_some() && self.end_of_first(self.sequences, width).ok() == bytes
         };
         let width = match code {
@@ -223,12 +223,12 @@ impl Index {
 }
 
 pub(in crate::input) fn read(
-    mut file: File,
+    mut file: InputFile,
     index: &Index,
     split: Option<Split>,
     sink: &mut Sink<'_>,
 ) -> Outcome {
-    let (bytes, documents) = (file.metadata()?.len(), items_of(split, index.documents));
+    let (bytes, documents) = (file.len()?, items_of(split, index.documents));
     if let Some(flaw) = &index.flaw {
         return Err(Fault::File(flaw.clone()));
     }

@@ -186,7 +186,8 @@ impl Prefix {
 
     /// Where an input is.
     pub fn before(&self, input: &Path) -> PathBuf {
-        let prefix = if input.is_absolute() { &[][..] } else { &self.0 };
+        let prefix =
+            if input.is_absolute() || crate::url::is_url(input) { &[][..] } else { &self.0 };
         OsStr::from_bytes(&[prefix, input.as_os_str().as_bytes()].concat()).into()
     }
 

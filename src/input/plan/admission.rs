@@ -1,13 +1,12 @@
 //! Refuses, before anything is read, what is sure not to fit.
 
-use std::fs::File;
-
 use dptrie_rma::{Comm, Rank};
 use serde::{Deserialize, Serialize};
 
 use crate::Result;
 use crate::corpus::Scheme;
 use crate::error::{agree, from_json, to_json};
+use crate::input::bytes::file::InputFile;
 use crate::input::bytes::stream::Stream;
 use crate::input::documents::chunk::Extent;
 use crate::input::documents::sink::{Label, shown_name};
@@ -32,7 +31,9 @@ fn certain(unit: &Unit, inputs: &[Input<'_>], rules: &Rules) -> Option<Certain> 
         Source::Memory(number) => (shown_name(&inputs[*number].memory()?.name), 0),
         Source::File(path, origin @ (Origin::Named | Origin::Found)) => {
             let label = Label { path: path.into(), origin: *origin, depth: 0 };
-            let opened = sniff::open(Stream::new(File::open(path).ok()?), &label, rules).ok()?;
+            let opened =
+                sniff::open(Stream::new(InputFile::open(path.as_ref()).ok()?), &label, rules)
+                    .ok()?;
             (shown_name(path.as_encoded_bytes()), opened.offset.filter(|_| opened.kind.is_whole())?)
         }
         _ => return None,

@@ -7,6 +7,7 @@ use super::starts::{NOWHERE, count_lines, start_of_line, start_of_read, start_of
 use crate::Result;
 use crate::corpus::normal::may_cut_before;
 use crate::error::WithPath;
+use crate::input::bytes::file::InputFile;
 use crate::input::bytes::stream::{BUFFER_BYTES, Stream};
 use crate::input::documents::encode::{CONTEXT, seam_in};
 use crate::input::documents::sink::Label;
@@ -18,6 +19,7 @@ use crate::input::options::settings::Input;
 use crate::input::sources::findings::Kind;
 use crate::input::sources::names::LARGEST_FIXTURE;
 use crate::input::sources::unit::{Origin, Source, Split, Unit};
+use crate::url::is_url;
 
 /// The splits between `start`, the `bounds` and `end`. Some may be empty.
 fn splits(
@@ -94,7 +96,11 @@ fn cut_file(
     offsets: &[u64],
     rules: &Rules,
 ) -> io::Result<Option<Vec<Split>>> {
-    let (path, open) = (&label.path, || File::open(&label.path));
+    let (path, open) = (&label.path, || InputFile::open(&label.path));
+    // An object may be replaced between the requests of two ranks, and a server need not know ranges.
+    if is_url(path) {
+        return Ok(None);
+    }
     if is_megatron(path, rules) {
         let index = megatron::Index::open(path.with_extension("idx")).ok();
         return Ok(
@@ -110,8 +116,8 @@ fn cut_file(
     Ok(match kind {
         _ if !opened.can_be_cut(rules) => None,
         _ if size <= LARGEST_FIXTURE && kind != Kind::Text && may_be_plain(label, rules) => None,
-        Kind::Parquet => by_sizes(parquet::row_group_sizes(open()?)),
-        Kind::Zip => by_sizes(archive::zip_member_sizes(open()?)),
+        Kind::Parquet => by_sizes(parquet::row_group_sizes(File::open(path)?)),
+        Kind::Zip => by_sizes(archive::zip_member_sizes(File::open(path)?)),
         Kind::Tokens => cut_tokens(opened.stream.peek(tokens::HEADER_BYTES), size, offsets, rules),
         Kind::Binary if rules.scheme.tokens.is_some() => None,
         _ => cut_bytes(

@@ -5,9 +5,11 @@ use std::ops::Range;
 use std::path::{Path, PathBuf};
 
 use super::folder::Folder;
+use super::objects::Named;
 use super::once::{REACHED_AGAIN, each_file_once};
 use crate::corpus::Scheme;
 use crate::error::{WithPath, shown};
+use crate::input::bytes::file::InputFile;
 use crate::input::bytes::stream::Stream;
 use crate::input::files::magic;
 use crate::input::formats::{megatron, stored, tokens};
@@ -18,6 +20,7 @@ use crate::input::sources::findings::{Findings, Remark};
 use crate::input::sources::look::Look;
 use crate::input::sources::names::{self, Census};
 use crate::input::sources::unit::{Origin, Source, Unit};
+use crate::url::is_url;
 use crate::{Format, Result, TokenType, store};
 
 #[derive(Default)]
@@ -37,15 +40,15 @@ pub(in crate::input) struct Listing {
 
 fn is_parquet_summary(path: &Path) -> bool {
     let is_parquet = |file| magic::is_parquet(Stream::new(file).peek(4096));
-    names::is_parquet_summary(path) && std::fs::File::open(path).is_ok_and(is_parquet)
+    names::is_parquet_summary(path) && InputFile::open(path).is_ok_and(is_parquet)
 }
 
 /// The type of the tokens that a file says it holds.
 fn stated_type(path: &Path) -> Option<TokenType> {
     let integer = match megatron::index_beside(path) {
         Some(index) => megatron::Index::open(index).ok()?.integer,
-        None if names::is_token_file(&names::extension(path)) && path.is_file() => {
-            let mut stream = Stream::new(std::fs::File::open(path).ok()?);
+        None if names::is_token_file(&names::extension(path)) && InputFile::exists(path) => {
+            let mut stream = Stream::new(InputFile::open(path).ok()?);
             tokens::stated_layout(stream.peek(tokens::HEADER_BYTES)).ok()??.integer
         }
         None => return None,
@@ -76,8 +79,13 @@ impl Listing {
             listing.have_files.push(is_stored.then_some(!own.is_empty()));
         }
         if settings.format != Format::Raw {
+            crate::remote::take_failure();
             listing.drop_parquet_summaries();
             listing.drop_companions(settings, inputs);
+            // They take a file that cannot be read for one that says nothing.
+            crate::remote::take_failure()
+                .filter(|error| !error.is_not_found())
+                .map_or(Ok(()), Err)?;
         }
         if inputs.len() > 1 || listing.has_links {
             listing.units = each_file_once(listing.units, &mut listing.findings);
@@ -100,6 +108,14 @@ impl Listing {
     ) -> Result<()> {
         if path == Path::new("-") {
             self.units.push(Unit::file(path, Origin::Piped, Look::default()));
+            return Ok(());
+        }
+        if is_url(path) {
+            match Named::at(path, filter, settings, &mut self.findings)? {
+                Named::File(look) => self.units.push(Unit::file(path, Origin::Named, look)),
+                Named::Index => self.add_index(input, path, None, settings)?,
+                Named::Folder(files) => self.add_found(files, settings),
+            }
             return Ok(());
         }
         let metadata = path.metadata().doing("read", path)?;
@@ -142,7 +158,9 @@ impl Listing {
     }
 
     fn has_index(&self, path: &Path) -> bool {
-        let Ok(target) = path.canonicalize() else { return false };
+        let Ok(target) = path.canonicalize() else {
+            return self.indexes.iter().any(|(index, _)| index == path);
+        };
         self.indexes.iter().any(|(index, _)| index.canonicalize().is_ok_and(|own| own == target))
     }
 
@@ -151,6 +169,11 @@ impl Listing {
             Folder::list(root, filter, settings.gitignore, &mut self.findings)?;
         self.has_links |= has_links;
         self.mounts.extend(mounts);
+        self.add_found(files, settings);
+        Ok(())
+    }
+
+    fn add_found(&mut self, files: Vec<(PathBuf, Look)>, settings: &Settings) {
         let mut census = Census::default();
         for (path, _) in &files {
             census.count(path);
@@ -160,7 +183,6 @@ impl Listing {
             let origin = if is_fixture { Origin::Fixture } else { Origin::Found };
             Unit::file(path, origin, look)
         }));
-        Ok(())
     }
 
     /// Drops `_metadata` and `_common_metadata`, also where a shell's `*` has named them. Only one
@@ -195,7 +217,7 @@ impl Listing {
         let tokens_of = |unit: &Unit| {
             let tokens =
                 unit.path().filter(|path| names::extension(path) == "idx")?.with_extension("bin");
-            Some((Look::of(&tokens.metadata().ok()?), tokens))
+            Some((Look::at(&tokens)?, tokens))
         };
         let is_card = |unit: &&Unit| matches!(&unit.source, Source::File(path, origin) if !origin.is_named() && names::is_card(path.as_ref()));
         let types = units.iter().filter(|unit| !is_card(unit)).map(|unit| match &unit.source {

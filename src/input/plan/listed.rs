@@ -71,8 +71,8 @@ fn revisitable(unit: &Unit) -> Option<Revisitable<'_>> {
             let path = Path::new(path);
             // Both decide what the file is read as.
             let own = unit.look.hash((*origin == Origin::Fixture).into());
-            let companion = megatron::index_beside(path).and_then(|index| index.metadata().ok());
-            let look = companion.map_or(own, |companion| Look::of(&companion).hash(own));
+            let companion = megatron::index_beside(path).and_then(|index| Look::at(&index));
+            let look = companion.map_or(own, |companion| companion.hash(own));
             Some(Revisitable { path, look })
         }
     }

@@ -6,6 +6,7 @@ mod cut;
 mod folder;
 pub(super) mod list;
 pub(super) mod listed;
+mod objects;
 mod once;
 mod share;
 pub(super) mod starts;

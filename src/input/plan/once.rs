@@ -24,7 +24,9 @@ struct Met {
 impl Met {
     /// The place of the file at `path`, which is `next` if it is new.
     fn place_of(&mut self, path: &Path, next: usize) -> usize {
-        let Ok(metadata) = path.metadata() else { return next };
+        let Ok(metadata) = path.metadata() else {
+            return *self.resolved.entry(path.into()).or_insert(next);
+        };
         let first = match self.inodes.entry((metadata.dev(), metadata.ino())) {
             Entry::Occupied(mut entry) => entry.get_mut().take(),
             Entry::Vacant(entry) => {

@@ -2,7 +2,11 @@
 
 use std::fs::Metadata;
 use std::os::unix::fs::MetadataExt;
+use std::path::Path;
 use std::time::{Duration, SystemTime};
+
+use crate::remote::{self, Object};
+use crate::url::is_url;
 
 const SECOND: i64 = 1_000_000_000;
 
@@ -28,6 +32,18 @@ impl Look {
             inode: file.ino(),
             modified: nanoseconds(file.mtime(), file.mtime_nsec()),
             changed: nanoseconds(file.ctime(), file.ctime_nsec()),
+        }
+    }
+
+    pub fn of_object(object: Object) -> Self {
+        Self { size: object.len, inode: object.version, ..Self::default() }
+    }
+
+    /// That of a file or an object, if it can be had.
+    pub fn at(path: &Path) -> Option<Self> {
+        match is_url(path) {
+            true => remote::describe(path).ok().map(Self::of_object),
+            false => path.metadata().ok().map(|file| Self::of(&file)),
         }
     }
 

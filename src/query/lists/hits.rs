@@ -6,11 +6,11 @@ use std::sync::Arc;
 
 use super::stream::Batches;
 use crate::Result;
-use crate::corpus::words::{LONGEST_CHARACTER, character_around};
+use crate::corpus::words::LONGEST_CHARACTER;
 use crate::query::answers::{Context, Hit, Line, Strand, Wanted};
+use crate::query::contexts::{decoded, in_whole_characters};
 use crate::query::patterns::{Spelling, Symbols};
 use crate::query::queries::Queries;
-use crate::simd::shared_len;
 use crate::snapshot::{
     Label, LineCounter, LineSpan, ListEntry, Matches, Occurrence, Occurrences, Snapshot,
 };
@@ -48,7 +48,8 @@ impl<'a> Hits<'a> {
             context: wanted.context.map(|context| context.saturating_mul(symbols.scheme.width())),
             line_counter: wanted.lines.then(LineCounter::default),
             occurrences: Occurrences::new(matches, entries, wanted.limit.unwrap_or(u64::MAX))
-                .drawn_with(wanted.seed),
+                .drawn_with(wanted.seed)
+                .after(wanted.earlier),
             waiting: VecDeque::new(),
             waiting_lines: VecDeque::new(),
             last_line: None,
@@ -111,7 +112,11 @@ impl<'a> Hits<'a> {
             let matched = start..text.len().min(start + occurrence.len);
             match self.symbols.are_tokens() {
                 true => decoded(self.symbols, &text, matched),
-                false => in_whole_characters(text, matched, context),
+                false => {
+                    let kept =
+                        matched.start.saturating_sub(context)..matched.end.saturating_add(context);
+                    in_whole_characters(text, kept, matched)
+                }
             }
         };
         Ok(occurrences.iter().zip(&spans).zip(snapshot.shown(&spans)?).map(cut).collect())
@@ -209,23 +214,4 @@ impl Batches for Hits<'_> {
         };
         Ok(occurrences.into_iter().zip(labels).map(hit).collect())
     }
-}
-
-/// Keeps `context` bytes on either side of a match, and the rest of a character that this cuts.
-fn in_whole_characters(mut text: Vec<u8>, matched: Range<usize>, context: usize) -> Context {
-    let from = character_around(&text, matched.start.saturating_sub(context)).start;
-    let to = character_around(&text, matched.end.saturating_add(context).min(text.len())).end;
-    text.truncate(to);
-    text.drain(..from);
-    Context { text, matched: matched.start - from..matched.end - from }
-}
-
-/// Tokens are decoded together, since a character may take several. The match lies between where
-/// the decoded tokens before it leave that text and where those up to its end do.
-fn decoded(symbols: Symbols<'_>, tokens: &[u8], matched: Range<usize>) -> Context {
-    let text = symbols.readable(tokens);
-    let bound =
-        |end: usize| character_around(&text, shared_len(&text, &symbols.readable(&tokens[..end])));
-    let (start, end) = (bound(matched.start).start, bound(matched.end).end);
-    Context { matched: start.min(end)..end, text }
 }

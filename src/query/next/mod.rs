@@ -2,6 +2,7 @@
 
 mod backoff;
 mod contexts;
+mod whole;
 
 use std::collections::{HashMap, HashSet};
 use std::ops::ControlFlow;
@@ -25,6 +26,7 @@ const KNOWN_BYTES: usize = 16 << 20;
 pub struct NextOptions {
     limit: Option<u64>,
     backoff: bool,
+    is_whole: bool,
 }
 
 impl NextOptions {
@@ -42,6 +44,11 @@ impl NextOptions {
     /// every symbol and at the end of every document, or in an index of words before every word.
     pub fn backoff(self, backoff: bool) -> Self {
         Self { backoff, ..self }
+    }
+
+    /// Lists whole characters, and in an index of words whole words, each with its first byte as its symbol.
+    pub(crate) fn whole(self, is_whole: bool) -> Self {
+        Self { is_whole, ..self }
     }
 }
 
@@ -69,6 +76,12 @@ pub struct Continuation {
     pub count: u64,
     /// What it stands for, if that is whole characters.
     pub text: Option<String>,
+}
+
+impl Continuation {
+    fn of_text((bytes, count): (Vec<u8>, u64)) -> Self {
+        Self { symbol: bytes[0].into(), count, text: String::from_utf8(bytes).ok() }
+    }
 }
 
 impl Queries<'_> {
@@ -147,7 +160,15 @@ fn send(
                 needles.add_side(needle);
             }
             for (&context, followers) in new.iter().zip(snapshot.followers(&needles)?) {
-                let answer = summarise(symbols, context, followers, options);
+                let mut answer = summarise(symbols, context, followers, options);
+                if options.is_whole && !symbols.are_tokens() {
+                    let limit = options.limit.map_or(usize::MAX, |limit| limit as usize);
+                    let needle = context.needles[0].expect("bytes are one needle");
+                    answer.next = whole::most_frequent(snapshot, needle, limit)?
+                        .into_iter()
+                        .map(Continuation::of_text)
+                        .collect();
+                }
                 snapshot.charge(size_of_val(&answer.next[..]))?;
                 snapshot.go_on()?;
                 known_bytes += size_of_val(&answer.next[..]);

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::overlap_answers::Overlap;
 use super::spans;
-use crate::corpus::words::character_around;
+use crate::corpus::words::{WordRule, character_around};
 use crate::query::patterns::{Pattern, Symbols};
 
 /// Where each character of a text starts, and last where the text ends.
@@ -60,17 +60,21 @@ impl Symbols<'_> {
     }
 }
 
-/// Shrinks the spans of a text to whole characters, and keeps those that are still long and maximal.
+/// Shrinks the spans of a text to whole characters, and to whole `words` if there is a rule, and keeps those that are still long and maximal.
 /// Those of a loose text also lose a blank at an end, which stands for no particular character.
 pub(super) fn keep_whole(
     text: &[u8],
     spans: &mut Vec<spans::Span>,
     min_len: usize,
     is_loose: bool,
+    words: Option<WordRule>,
 ) {
     for span in &mut *spans {
         let mut start = character_around(text, span.start).end;
         let mut end = character_around(text, span.end).start.max(start);
+        while end > start && words.is_some_and(|rule| !rule.may_cut(text, end)) {
+            end -= 1;
+        }
         if is_loose && text[start..end].starts_with(b" ") {
             start += 1;
         }

@@ -63,8 +63,10 @@ impl Queries<'_> {
             let mut found = maximal_spans(snapshot, symbols, &versions, min_len)?;
             for ((&text, versions), spans) in texts.iter().zip(&mut versions).zip(&mut found) {
                 let is_loose = symbols.scheme.loose;
-                if is_loose || (symbols.counted_apart(text).is_some() && !symbols.are_tokens()) {
-                    characters::keep_whole(versions.bytes(), spans, min_len, is_loose);
+                let are_whole = options.are_whole || symbols.counted_apart(text).is_some();
+                if is_loose || (are_whole && !symbols.are_tokens()) {
+                    let words = symbols.scheme.words().filter(|_| options.are_whole);
+                    characters::keep_whole(versions.bytes(), spans, min_len, is_loose, words);
                 }
                 if spans.is_empty() {
                     *spans = versions.as_whole(symbols, text, min_len);
@@ -96,8 +98,12 @@ impl Queries<'_> {
         let entries = with_sources
             .enumerate()
             .map(|(number, pattern)| ListEntry { number, ..ListEntry::of(pattern) });
-        let wanted =
-            Wanted { limit: Some(options.sources), context: options.context, ..Wanted::all() };
+        let wanted = Wanted {
+            limit: Some(options.sources),
+            context: options.context,
+            earlier: options.earlier,
+            ..Wanted::all()
+        };
         let mut sources = Lookahead::new(Hits::new(self, &matches, entries.collect(), wanted));
 
         let mut first_entry = 0;

@@ -12,6 +12,10 @@ pub struct OverlapOptions {
     pub(super) max_count: Option<u64>,
     pub(super) sources: u64,
     pub(super) context: Option<usize>,
+    /// Whether spans end at whole characters, and in an index of words at whole words.
+    pub(crate) are_whole: bool,
+    /// Set if the sources are a [page](crate::Wanted::page).
+    pub(crate) earlier: Option<u64>,
 }
 
 impl OverlapOptions {

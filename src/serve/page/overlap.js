@@ -1,16 +1,20 @@
 // A pasted text with the spans of it that the index holds, and the sources of one of them.
 
 import { hitRow } from "./hits.js";
-import { $, ask, counted, element, latestOnly, number, options, setStatus, unit } from "./shared.js";
+import { ask, onLatest } from "./server.js";
+import { $, counted, element, index, latestOnly, lineEndings, number, options, setStatus, unit, valueOf } from "./shared.js";
 
-/** @typedef {{start: number, end: number, count: number, highlight: number[], sources?: import("./shared.js").Hit[]}} Span */
+/** @typedef {{start: number, end: number, count: number, highlight: number[], sources: import("./shared.js").Hit[]}} Span */
 
 const FIRST_SOURCES = 3;
+const MORE_SOURCES = 10;
 
-/** The sources that are asked for each span, and the number of the span whose sources are shown. */
-let sources = FIRST_SOURCES, chosen = -1;
+/** What was asked, with the cursor of its next sources. */
+let question = {};
 /** @type {Span[]} */
 let spans = [];
+/** The number of the span whose sources are shown. */
+let chosen = -1;
 
 /** Cuts the text wherever a span starts or ends. Spans overlap, and a part then belongs to the one
  * that started last, so that each can be clicked. @param {string} text @returns {DocumentFragment} */
@@ -33,6 +37,13 @@ function marked(text) {
   return parts;
 }
 
+/** Adds the sources of the chosen span that are not shown yet. */
+function showSources() {
+  const { sources, count } = spans[chosen];
+  $("sources").append(...sources.slice($("sources").childElementCount).map((hit) => hitRow(hit, question.version)));
+  $("more-sources").hidden = sources.length >= count;
+}
+
 /** @param {number} spanNumber */
 function choose(spanNumber) {
   chosen = spanNumber;
@@ -44,36 +55,62 @@ function choose(spanNumber) {
     mark.classList.toggle("chosen", span.highlight[0] <= from && from < span.highlight[1]);
   }
   $("span-title").textContent = `This span of ${counted(span.end - span.start, unit())} occurs ${span.count === 1 ? "once" : `${number(span.count)} times`}`;
-  $("sources").replaceChildren(...span.sources.map(hitRow));
-  $("more-sources").hidden = span.sources.length >= span.count;
+  $("sources").replaceChildren();
+  $("span").scrollTop = 0;
+  setStatus("sources-status", "");
+  showSources();
 }
 
 function clear() {
-  $("marked").hidden = $("span").hidden = true;
+  $("marked").hidden = true;
+  $("span").hidden = true;
 }
 
-const compare = latestOnly(async (signal) => {
-  const text = $("pasted").value;
-  if (!text) {
-    setStatus("coverage", "");
-    return clear();
-  }
-  const answer = await ask("overlap", { text, min_length: Number($("min-length").value), sources, ...options() }, signal);
-  ({ spans } = answer);
-  const percent = Math.min(answer.covered < answer.length ? 99 : 100, Math.max(1, Math.round((100 * answer.covered) / answer.length)));
-  setStatus("coverage", spans.length === 0
-    ? answer.short ? "This text is too short for a span of this length, and is not in the index whole" : "No span of this length is in the index"
-    : `${percent}% of this text is in the index: ${number(answer.covered)} of ${counted(answer.length, unit())}, in ${counted(spans.length, "span")}`);
-  $("marked").replaceChildren(marked(text));
+/** @param {any} answer @returns {string} */
+function summary({ length, covered, short, warning }) {
+  const percent = Math.min(covered < length ? 99 : 100, Math.max(1, Math.round((100 * covered) / length)));
+  const none = short ? "This text is too short for a span of this length, and is not in the index whole" : "No span of this length is in the index";
+  const some = `${percent}% of this text is in the index: ${number(covered)} of ${counted(length, unit())}, in ${counted(spans.length, "span")}`;
+  return `${spans.length === 0 ? none : some}${warning ? `, but ${warning}` : ""}`;
+}
+
+const compare = latestOnly("spans", async (signal) => {
+  const [{ texts, ...asked }, answers] = await onLatest(signal, async () => {
+    const least = valueOf("min_length") === "" ? null : Number($("min_length").value);
+    const asked = { ...options(), texts: lineEndings($("pasted").value), min_length: least, whole: true, version: index.version };
+    return [asked, await ask("overlap", { ...asked, sources: FIRST_SOURCES, cursor: "" }, signal)];
+  });
+  const share = ({ covered, length }) => covered / Math.max(length, 1);
+  const best = answers.length > 1 && share(answers[1]) > share(answers[0]) ? 1 : 0;
+  const answer = answers[best];
+  question = { ...asked, text: texts[best], cursor: answer.cursor };
+  spans = answer.spans;
+  setStatus("coverage", summary(answer));
+  $("marked").replaceChildren(marked(question.text));
   $("marked").hidden = false;
-  choose(chosen >= 0 ? chosen : spans.findIndex((span) => span.end - span.start === answer.longest));
+  choose(spans.findIndex((span) => span.end - span.start === answer.longest));
 }, (message) => {
   setStatus("coverage", message, true);
   clear();
 });
 
+const more = latestOnly("more-sources", async (signal) => {
+  setStatus("sources-status", "");
+  const answer = await ask("overlap", { ...question, sources: MORE_SOURCES }, signal);
+  question.cursor = answer.cursor;
+  for (const [at, { sources }] of answer.spans.entries()) spans[at].sources.push(...sources);
+  showSources();
+}, (message) => setStatus("sources-status", message, true));
+
 export function overlap() {
-  [sources, chosen] = [FIRST_SOURCES, -1];
+  more.cancel();
+  $("more-sources").hidden = true;
+  if (!$("pasted").value) {
+    compare.cancel();
+    setStatus("coverage", "");
+    return clear();
+  }
+  setStatus("coverage", "Comparing…");
   compare();
 }
 
@@ -82,7 +119,4 @@ for (const kind of ["click", "keydown"]) {
     if (event.target.dataset.span && (kind === "click" || event.key === "Enter")) choose(Number(event.target.dataset.span));
   });
 }
-$("more-sources").addEventListener("click", () => {
-  sources *= 4;
-  compare();
-});
+$("more-sources").addEventListener("click", () => more());

@@ -1,67 +1,110 @@
-// Starts the page, says what kind of index this is, and switches between the two questions.
+// Starts the page, offers the options that suit the index, and follows the fields and the address.
 
+import { recall, remember, view } from "./address.js";
 import { overlap } from "./overlap.js";
 import { search } from "./search.js";
-import { $, ask, counted, index, unit } from "./shared.js";
+import { describe, useToken } from "./server.js";
+import { $, index, isOn, unit } from "./shared.js";
+import { showDocument } from "./viewer.js";
 
-/** The least length of a span on an index of tokens. That for bytes is the field's first value. */
-const MIN_TOKENS = 13;
+/** The least length of a span, unless one is given. */
+const MIN_LENGTH = { byte: 50, token: 13 };
+/** The fields that are typed in, and not chosen. */
+const TYPED = ["q", "pasted", "min_length", "mismatches", "where_value"];
 
-const KINDS = { bytes: "matches start anywhere", words: "matches start at words", tokens: "an index of tokens" };
-
-const refresh = () => ($("overlap").hidden ? search() : overlap());
-
-/** @param {boolean} isOverlap */
-function show(isOverlap) {
-  for (const id of ["q", "search"]) $(id).hidden = isOverlap;
-  for (const id of ["pasted", "length-option", "overlap"]) $(id).hidden = !isOverlap;
+/** Shows the fields that mean something for this index and this view. */
+function offer() {
+  const { isOverlap } = view;
+  const offered = {
+    q: !isOverlap,
+    search: !isOverlap,
+    pasted: isOverlap,
+    overlap: isOverlap,
+    "length-option": isOverlap,
+    "regex-option": !isOverlap && !index.tokens && !index.loose,
+    "ids-option": index.tokenizer,
+    "where-option": index.fields.length > 0 || $("where_value").value !== "",
+    "by-option": !isOverlap && index.fields.length > 0,
+    "sample-option": !isOverlap,
+    "draw-again": $("sample").checked,
+  };
+  for (const [id, isOffered] of Object.entries(offered)) $(id).hidden = !isOffered;
+  $("mismatches-option").hidden = isOverlap || isOn("regex");
+  $("strands-option").hidden = !index.nucleotides || isOn("regex");
+  $("degenerate-option").hidden = !index.nucleotides || isOverlap || isOn("regex");
   $("show-search").ariaPressed = !isOverlap;
   $("show-overlap").ariaPressed = isOverlap;
-  $(isOverlap ? "pasted" : "q").focus();
+  $("q").rows = Math.min(6, $("q").value.split("\n").length);
 }
 
-function remember() {
-  history.replaceState(null, "", $("overlap").hidden ? `#${new URLSearchParams({ q: $("q").value })}` : "#overlap");
+function refresh() {
+  offer();
+  if (view.isOverlap) overlap();
+  else search();
 }
 
-async function describe() {
+/** Asks what the index is, and then asks the question. */
+async function start() {
   try {
-    Object.assign(index, await ask("info"));
+    await describe();
   } catch (error) {
-    $("about").textContent = error.message;
-    return;
+    if (!index.version) $("about").textContent = error.status === 401 ? "" : error.message;
   }
-  $("about").textContent = [
-    counted(index.documents, "document"),
-    counted(index.symbols, unit()),
-    KINDS[index.kind],
-    index.tokenizer && "with a tokenizer",
-    (index.fold_case || index.ignore_case) && "case ignored",
-    index.segments > 1 && counted(index.segments, "segment"),
-  ].filter(Boolean).join(" · ");
-  $("unit").textContent = `${unit()}s`;
-  $("strands-option").hidden = Boolean(index.tokens) || index.starts === "words";
-  $("ids-option").hidden = !index.tokenizer;
-  if (index.tokens) $("min-length").value = MIN_TOKENS;
-  if (index.tokens && !index.tokenizer) {
-    $("ids").checked = true;
-    $("q").placeholder = "Search for token ids, such as 464 3290";
-    $("pasted").placeholder = "Paste token ids to see which runs of them are in the index";
-  }
+  refresh();
+  if (view.open) showDocument();
 }
 
-for (const id of ["q", "pasted", "min-length", "ids", "both-strands"]) $(id).addEventListener("input", refresh);
-$("q").addEventListener("input", remember);
-$("token").addEventListener("change", () => describe().then(refresh));
-for (const id of ["show-search", "show-overlap"]) {
-  $(id).addEventListener("click", () => {
-    show(id === "show-overlap");
-    remember();
+addEventListener("described", () => {
+  for (const list of [$("where"), $("by")]) {
+    const known = [...list.options].map((option) => option.value);
+    for (const field of index.fields.filter((one) => !known.includes(one))) list.add(new Option(field, field));
+  }
+  $("unit").textContent = `${unit()}s`;
+  $("min_length").placeholder = MIN_LENGTH[unit()];
+  const hasOnlyIds = index.tokens && !index.tokenizer;
+  $("q").placeholder = hasOnlyIds ? "Search for token ids, such as 464 3290" : "Search for any text";
+  $("pasted").placeholder = hasOnlyIds ? "Paste token ids to see which runs of them are in the index" : "Paste a text to see which parts of it are in the index";
+  offer();
+});
+
+addEventListener("popstate", () => {
+  if (recall()) refresh();
+  showDocument();
+});
+
+for (const field of $("fields").querySelectorAll("input, select, textarea")) {
+  field.addEventListener("input", () => {
+    remember(TYPED.includes(field.id));
     refresh();
   });
 }
+$("fields").addEventListener("keydown", (event) => {
+  if (event.key !== "Enter" || event.shiftKey || event.isComposing || event.target.id === "pasted" || !TYPED.includes(event.target.id)) return;
+  event.preventDefault();
+  remember();
+  if ($(view.isOverlap ? "pasted" : "q").value) refresh();
+  else start();
+});
+$("draw-again").addEventListener("click", () => {
+  $("seed").value = Number($("seed").value) + 1;
+  remember();
+  refresh();
+});
+$("token").addEventListener("change", () => {
+  useToken($("token").value);
+  $("token").value = "";
+  start();
+});
+for (const id of ["show-search", "show-overlap"]) {
+  $(id).addEventListener("click", () => {
+    view.isOverlap = id === "show-overlap";
+    remember();
+    refresh();
+    $(view.isOverlap ? "pasted" : "q").focus();
+  });
+}
 
-const address = new URLSearchParams(location.hash.slice(1));
-$("q").value ||= address.get("q") ?? "";
-show(address.has("overlap"));
-describe().then(refresh);
+recall();
+offer();
+$(view.isOverlap ? "pasted" : "q").focus();
+start();

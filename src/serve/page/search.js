@@ -1,62 +1,86 @@
-// The hits of a pattern, and the chart of what follows it.
+// The hits of a pattern, a page at a time.
 
+import { showNext, showTotals } from "./charts.js";
 import { hitRow } from "./hits.js";
-import { $, ask, counted, element, index, latestOnly, number, options, setStatus } from "./shared.js";
+import { ask, onLatest } from "./server.js";
+import { $, counted, index, isOn, latestOnly, lineEndings, number, options, setStatus, valueOf } from "./shared.js";
 
-const FIRST_HITS = 20, BARS = 10;
-const BLANKS = { " ": "␣", "\n": "↵", "\r": "␍", "\t": "⇥" };
+const PAGE = 20;
 
-let limit = FIRST_HITS;
+/** The search whose hits are shown. `pages` are what is left to ask for: a pattern with its cursor each. */
+let shown = { question: {}, order: {}, pages: [], total: 0, warning: undefined };
 
-/** @param {HTMLElement[]} rows @param {boolean} hasMore */
-function showHits(rows, hasMore) {
-  $("hits").replaceChildren(...rows);
-  $("more").hidden = !hasMore;
+function tellTotal() {
+  const listed = $("hits").childElementCount;
+  const total = counted(shown.total, "match", "matches");
+  const part = listed < shown.total ? `${total}, ${number(listed)} ${shown.order.sample ? "drawn at random" : "shown"}` : total;
+  setStatus("status", shown.warning ? `${part}, but ${shown.warning}` : part);
+  $("more").hidden = shown.pages.length === 0;
 }
 
-const locate = latestOnly(async (signal) => {
-  if (!$("q").value) {
-    setStatus("status", "");
-    return showHits([], false);
-  }
-  const { count, hits, warning } = await ask("locate", { q: $("q").value, limit, ...options() }, signal);
-  const total = counted(count, "match", "matches"), hasMore = hits.length < count;
-  const shown = hasMore ? `${total}, ${number(hits.length)} shown` : total;
-  setStatus("status", warning ? `${shown}, but ${warning}` : shown);
-  showHits(hits.map(hitRow), hasMore);
+function clear() {
+  $("hits").replaceChildren();
+  $("facts").textContent = "";
+  $("more").hidden = true;
+  showNext(null);
+  showTotals(null);
+}
+
+/** What the fields ask. @returns {object} */
+function asked() {
+  const mismatches = Number(valueOf("mismatches")) || null;
+  const way = { regex: isOn("regex"), degenerate: isOn("degenerate"), mismatches };
+  const patterns = way.regex || mismatches ? [$("q").value] : lineEndings($("q").value);
+  return { ...options(), ...way, patterns, version: index.version };
+}
+
+const locate = latestOnly("results", async (signal) => {
+  const order = isOn("sample") ? { sample: PAGE, seed: Number($("seed").value) } : { limit: PAGE };
+  const [question, all] = await onLatest(signal, async () => {
+    const question = asked();
+    return [question, await ask("locate", { ...question, ...order, cursor: "" }, signal)];
+  });
+  // A tokenizer may make the same of both line endings.
+  const isRepeated = all[0].tokens && JSON.stringify(all[0].tokens) === JSON.stringify(all[1]?.tokens);
+  const answers = (isRepeated ? all.slice(0, 1) : all).filter((answer) => answer.count > 0);
+  const pages = answers.filter(({ cursor }) => cursor).map(({ pattern, cursor }) => ({ patterns: [pattern], cursor }));
+  shown = { question, order, pages, total: answers.reduce((sum, { count }) => sum + count, 0), warning: all[0].warning };
+  $("hits").replaceChildren(...answers.flatMap(({ hits }) => hits.map((hit) => hitRow(hit, question.version))));
+  $("facts").textContent = [
+    all[0].tokens?.length && `Searched as the tokens ${all[0].tokens.map((ids) => ids.join(" ")).join(", and as ")}`,
+    all[0].scanned && "All text was scanned, since this has no rare part that the index can look up",
+  ].filter(Boolean).join(". ");
+  tellTotal();
+
+  const found = answers.length > 0 ? { ...question, patterns: answers.map(({ pattern }) => pattern) } : null;
+  const isPlain = !question.regex && !question.degenerate && !question.mismatches && !question.both_strands;
+  showNext(isPlain ? found : null);
+  showTotals(found && valueOf("by") ? { ...found, by: $("by").value } : null);
 }, (message) => {
   setStatus("status", message, true);
-  showHits([], false);
+  clear();
 });
 
-/** @param {{symbol: number, text?: string}} continuation @returns {string} */
-function label({ symbol, text }) {
-  const shown = text?.replace(/[ \n\r\t]/g, (blank) => BLANKS[blank]);
-  if (shown && !/[\p{Cc}\uFFFD]/u.test(shown)) return shown;
-  return index.tokens ? `#${symbol}` : `\\x${symbol.toString(16).padStart(2, "0")}`;
-}
-
-const chart = latestOnly(async (signal) => {
-  const { ids, both_strands } = options(), q = $("q").value;
-  const { count, ends, next } = q && !both_strands ? await ask("next", { q, ids, limit: BARS }, signal) : { count: 0, ends: 0, next: [] };
-  const others = next.reduce((left, continuation) => left - continuation.count, count - ends);
-  const bars = [...next.map((one) => ["symbol", label(one), one.count]), ["symbol faint", "others", others], ["symbol faint", "the end", ends]];
-  const longest = Math.max(...bars.map(([, , times]) => times));
-  $("bars").replaceChildren(...bars.filter(([, , times]) => times > 0).map(([className, text, times]) => {
-    const bar = element("div", "bar");
-    bar.style.width = `${(100 * times) / longest}%`;
-    return element("tr", "", element("td", className, element("bdi", "", text)), element("td", "track", bar), element("td", "faint", number(times)));
-  }));
-  $("next").hidden = count === 0;
-}, () => { $("next").hidden = true; });
+const more = latestOnly("more", async (signal) => {
+  setStatus("more-status", "");
+  const [{ hits, cursor }] = await ask("locate", { ...shown.question, ...shown.order, ...shown.pages[0] }, signal);
+  if (cursor) shown.pages[0].cursor = cursor;
+  else shown.pages.shift();
+  $("hits").append(...hits.map((hit) => hitRow(hit, shown.question.version)));
+  tellTotal();
+}, (message) => setStatus("more-status", message, true));
 
 export function search() {
-  limit = FIRST_HITS;
+  more.cancel();
+  $("more").hidden = true;
+  setStatus("more-status", "");
+  if (!$("q").value) {
+    locate.cancel();
+    setStatus("status", "");
+    return clear();
+  }
+  setStatus("status", "Searching…");
   locate();
-  chart();
 }
 
-$("more").addEventListener("click", () => {
-  limit *= 2;
-  locate();
-});
+$("more").addEventListener("click", () => more());

@@ -1,12 +1,12 @@
 // What all parts of the page use. Text from the index or from the user only ever becomes text nodes.
 
-/** @typedef {{doc: number, name: string, offset: number, context: string, highlight: number[], strand?: string, meta?: object}} Hit */
+/** @typedef {{doc: number, name: string, offset: number, length: number, context: string, highlight: number[], strand?: string, mismatches?: number, meta?: object}} Hit */
 
 /** The symbols on either side of a hit. A token is about four bytes. */
-const CONTEXT = { bytes: 80, tokens: 20 };
+const CONTEXT = { byte: 80, token: 20 };
 
-/** What `/v1/info` said last. */
-export const index = { tokens: null, tokenizer: false };
+/** What `/v1/about` said last, with the keys of its `info`. */
+export const index = { version: null, fields: [], nucleotides: false, tokens: null, tokenizer: false };
 
 export const $ = (/** @type {string} */ id) => document.getElementById(id);
 export const number = (/** @type {number} */ value) => value.toLocaleString("en");
@@ -17,36 +17,27 @@ export function counted(count, one, many = `${one}s`) {
   return `${number(count)} ${count === 1 ? one : many}`;
 }
 
-/** @param {string} route @param {object=} body @param {AbortSignal=} signal @returns {Promise<any>} */
-export async function ask(route, body, signal) {
-  const token = $("token").value.trim();
-  const response = await fetch(`v1/${route}`, {
-    method: body ? "POST" : "GET",
-    body: JSON.stringify(body),
-    headers: token ? { Authorization: `Bearer ${token}` } : {},
-    signal,
-  });
-  if (response.status === 401) $("login").hidden = false;
-  const answer = await response.json();
-  signal?.throwIfAborted();
-  if (!response.ok) throw new Error(answer.error);
-  return answer;
+/** Whether a box is ticked, and is offered for this index and view. @param {string} id @returns {boolean} */
+export function isOn(id) {
+  return $(id).checked && !$(id).closest("[hidden]");
 }
 
-/** The options that a search and an overlap share. */
+/** What is written in a field, if that is offered. @param {string} id @returns {string} */
+export function valueOf(id) {
+  return $(id).closest("[hidden]") ? "" : $(id).value;
+}
+
+/** The options that all questions share. @returns {object} */
 export function options() {
-  return { ids: $("ids").checked, both_strands: $("both-strands").checked, context: CONTEXT[`${unit()}s`] };
+  const where = valueOf("where_value") === "" ? [] : [`${$("where").value}=${$("where_value").value}`];
+  return { ids: isOn("ids") || Boolean(index.tokens && !index.tokenizer), both_strands: isOn("both_strands"), where, context: CONTEXT[unit()] };
 }
 
-/** Wraps `work` so that each call cancels the one before it. A failure goes to `fail`.
- * @param {(signal: AbortSignal) => Promise<void>} work @param {(message: string) => void} fail */
-export function latestOnly(work, fail) {
-  let latest = new AbortController();
-  return () => {
-    latest.abort();
-    const { signal } = (latest = new AbortController());
-    return work(signal).catch((error) => signal.aborted || fail(error.message));
-  };
+/** A field has only line feeds, whatever was pasted. This gives the text with those and with CRLF, where the
+ * index tells them apart. @param {string} text @returns {string[]} */
+export function lineEndings(text) {
+  const withReturns = text.replace(/(?<!^)\n/g, "\r\n");
+  return withReturns === text || index.loose || options().ids ? [text] : [text, withReturns];
 }
 
 /** @param {string} tag @param {string} className @param {...(string | Node)} children @returns {HTMLElement} */
@@ -62,8 +53,39 @@ export function setStatus(id, text, hasFailed = false) {
   $(id).classList.toggle("failed", hasFailed);
 }
 
+/** Wraps `work` so that each call cancels the one before it. The element `busy` is marked meanwhile, and a
+ * failure goes to `fail`.
+ * @param {string} busy @param {(signal: AbortSignal, ...rest: any[]) => Promise<void>} work @param {(message: string) => void} fail */
+export function latestOnly(busy, work, fail) {
+  let latest = new AbortController();
+  const cancel = () => {
+    latest.abort();
+    $(busy).ariaBusy = false;
+  };
+  const start = async (/** @type {any[]} */ ...rest) => {
+    cancel();
+    latest = new AbortController();
+    const { signal } = latest;
+    $(busy).ariaBusy = true;
+    try {
+      await work(signal, ...rest);
+    } catch (error) {
+      if (!signal.aborted) fail(error.message);
+    }
+    if (!signal.aborted) $(busy).ariaBusy = false;
+  };
+  return Object.assign(start, { cancel });
+}
+
+/** A link if the text is an address on the web. @param {string} text @param {string} label @returns {HTMLElement | null} */
+export function linkTo(text, label = text) {
+  if (!/^https?:\/\/\S+$/i.test(text) || !URL.canParse(text)) return null;
+  return Object.assign(element("a", "", label), { href: text, target: "_blank", rel: "noopener noreferrer" });
+}
+
 /** The fields that a build kept with a document. @param {object=} meta @returns {HTMLElement} */
 export function fields(meta) {
-  const field = ([key, value]) => element("span", "", `${key}: `, element("bdi", "", typeof value === "string" ? value : JSON.stringify(value)));
+  const shown = (/** @type {any} */ value) => (typeof value === "string" ? (linkTo(value) ?? value) : JSON.stringify(value));
+  const field = ([key, value]) => element("span", "", `${key}: `, element("bdi", "", shown(value)));
   return element("div", "meta", ...Object.entries(meta ?? {}).map(field));
 }

@@ -55,13 +55,20 @@ pub(super) struct Draw {
     ends: Vec<u64>,
     shuffle: Shuffle,
     tried: u64,
-    /// How many occurrences are still wanted.
+    /// How many occurrences are still to be drawn, and how many of those are kept: the last ones.
     wanted: u64,
+    kept: u64,
 }
 
 impl Draw {
-    /// There is one part at least, and all have the same `pattern`.
-    pub fn new(matches: &Matches<'_>, parts: Vec<Part>, wanted: u64, seed: u64) -> Self {
+    /// There is one part at least, and all have the same `pattern`. The `earlier` ones are drawn too, and dropped.
+    pub fn new(
+        matches: &Matches<'_>,
+        parts: Vec<Part>,
+        earlier: u64,
+        kept: u64,
+        seed: u64,
+    ) -> Self {
         let mut len = 0;
         let mut ends = Vec::with_capacity(parts.len());
         for part in &parts {
@@ -70,7 +77,14 @@ impl Draw {
         }
         // So that the samples of two patterns have nothing to do with each other.
         let seed = xxh3_64_with_seed(matches.needles[parts[0].needle], seed);
-        Self { parts, ends, shuffle: Shuffle::new(len, seed), tried: 0, wanted }
+        Self {
+            parts,
+            ends,
+            shuffle: Shuffle::new(len, seed),
+            tried: 0,
+            wanted: earlier.saturating_add(kept),
+            kept,
+        }
     }
 
     /// Up to `most` more suffixes, each as a part. Ever more are taken while too few are occurrences.
@@ -106,10 +120,10 @@ pub(super) fn each_drawn(
             let mut drawn = Vec::new();
             for (candidate, _) in unread.confirmed(lookup, matches, 1)? {
                 let at = draws.partition_point(|draw| draw.parts[0].pattern < candidate.pattern);
-                if draws[at].wanted > 0 {
-                    draws[at].wanted -= 1;
+                if (1..=draws[at].kept).contains(&draws[at].wanted) {
                     drawn.push(candidate);
                 }
+                draws[at].wanted = draws[at].wanted.saturating_sub(1);
             }
             visit(&drawn)?;
         }

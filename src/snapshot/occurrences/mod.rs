@@ -24,6 +24,8 @@ use crate::lookup::Lookup;
 /// An occurrence is sorted as one number: its entry's place in the group, its position, and one bit
 /// for its side.
 const GROUP_ENTRIES: usize = 1 << (63 - POSITION_BITS);
+/// An entry with more suffixes has its pages drawn.
+const MOST_PAGED_IN_ORDER: u64 = if cfg!(test) { 100 } else { 1 << 16 };
 
 /// One list that a cursor gives: that of a pattern, or of several together.
 #[derive(Clone)]
@@ -46,9 +48,13 @@ pub(crate) struct Occurrences<'a> {
     limit: u64,
     /// Set if those within the limit are drawn at random.
     seed: Option<u64>,
+    /// Set if they are a page: how many those before it have.
+    earlier: Option<u64>,
     waiting: VecDeque<ListEntry>,
     /// The entries that were sorted together, and what is left of their keys.
     group: Vec<ListEntry>,
+    /// For each of those, the keys that belong to earlier pages.
+    passed_over: Vec<u64>,
     sorted: SortedKeys,
     /// The place in the group of the last key that was taken, and how many it has had.
     last_slot: usize,
@@ -69,6 +75,8 @@ impl<'a> Occurrences<'a> {
             matches,
             limit,
             seed: None,
+            earlier: None,
+            passed_over: Vec::new(),
             waiting,
             group: Vec::new(),
             sorted,
@@ -83,6 +91,12 @@ impl<'a> Occurrences<'a> {
         Self { seed, ..self }
     }
 
+    /// Pages follow each other in the order of the text. Those of a sample, and of an entry with too
+    /// many occurrences to sort for each page, follow the order in which they are drawn.
+    pub fn after(self, earlier: Option<u64>) -> Self {
+        Self { earlier, ..self }
+    }
+
     /// The next ones, at most `most`. There are none only at the end.
     pub fn next(&mut self, snapshot: &mut Snapshot<'_>, most: usize) -> Result<Vec<Occurrence>> {
         self.next_in(&mut snapshot.lookup, most)
@@ -94,7 +108,7 @@ impl<'a> Occurrences<'a> {
         most: usize,
     ) -> Result<Vec<Occurrence>> {
         if let Some(finds) = &mut self.finds {
-            return finds.next(lookup, self.seed, most);
+            return finds.next(lookup, self.seed, self.earlier.unwrap_or(0), most);
         }
         let mut found = Vec::new();
         while found.is_empty() {
@@ -124,20 +138,34 @@ impl<'a> Occurrences<'a> {
         let mut draws = Vec::new();
         let mut suffixes = 0;
         self.group.clear();
+        self.passed_over.clear();
         while let Some(entry) = self.waiting.front() {
             let slot = self.group.len();
             let all = matches.parts_of(entry.patterns.clone());
             let all = all.map(|part| Part { pattern: slot, ..part });
-            let own = || limited(all.clone(), self.limit);
-            let seed = self.seed.filter(|_| matches.suffixes(entry.patterns.clone()) > self.limit);
-            suffixes += if seed.is_some() { self.limit } else { own().map(|part| part.live).sum() };
+            let found = matches.suffixes(entry.patterns.clone());
+            let earlier = self.earlier.unwrap_or(0);
+            let seed = match self.earlier {
+                Some(_) if found > MOST_PAGED_IN_ORDER => self.seed.or(Some(0)),
+                _ => self.seed.filter(|_| found > self.limit || earlier > 0),
+            };
+            let room = if self.earlier.is_some() { u64::MAX } else { self.limit };
+            let own = || limited(all.clone(), room);
+            suffixes += if seed.is_some() {
+                self.limit.min(found)
+            } else {
+                own().map(|part| part.live).sum()
+            };
             if slot > 0 && (suffixes > HELD as u64 || slot == GROUP_ENTRIES) {
                 break;
             }
-            match seed {
-                Some(seed) => draws.push(Draw::new(matches, all.collect(), self.limit, seed)),
+            match seed.filter(|_| found > 0) {
+                Some(seed) => {
+                    draws.push(Draw::new(matches, all.collect(), earlier, self.limit, seed))
+                }
                 None => parts.extend(own()),
             }
+            self.passed_over.push(if seed.is_some() { 0 } else { earlier });
             self.group.extend(self.waiting.pop_front());
         }
 
@@ -168,9 +196,10 @@ impl<'a> Occurrences<'a> {
                 self.taken = 0;
             }
             self.taken += 1;
-            self.taken <= self.limit
+            let on_page = self.taken.saturating_sub(self.passed_over[self.last_slot]);
+            (1..=self.limit).contains(&on_page)
         });
-        if self.taken >= self.limit {
+        if self.taken.saturating_sub(self.passed_over[self.last_slot]) >= self.limit {
             self.skip(self.group[self.last_slot].number);
         }
 

@@ -1,6 +1,7 @@
 //! The occurrences of matchers: the regions that are known to have some are searched once more.
 
 use std::collections::VecDeque;
+use std::ops::Range;
 
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
@@ -14,7 +15,7 @@ use crate::snapshot::verified::{Region, RegionCount, RegionCounts, Scan, Verifie
 
 /// Which occurrences of a pattern are wanted, by their numbers in the order of the text.
 enum WantedFinds {
-    First(u64),
+    Run(Range<u64>),
     /// In order.
     Drawn(Vec<u64>),
 }
@@ -23,7 +24,7 @@ impl WantedFinds {
     /// The first that is at least this one.
     fn first_from(&self, number: u64) -> Option<u64> {
         match self {
-            Self::First(limit) => (number < *limit).then_some(number),
+            Self::Run(run) => Some(number.max(run.start)).filter(|&first| first < run.end),
             Self::Drawn(all) => all.get(all.partition_point(|&it| it < number)).copied(),
         }
     }
@@ -65,12 +66,13 @@ impl<'a> Finds<'a> {
         &mut self,
         lookup: &mut Lookup<'_>,
         seed: Option<u64>,
+        earlier: u64,
         most: usize,
     ) -> Result<Vec<Occurrence>> {
         let mut occurrences = Vec::new();
         while occurrences.len() < most {
             let Some(found) = self.scan.next(lookup, most - occurrences.len())? else {
-                if !occurrences.is_empty() || !self.take_regions(lookup, seed)? {
+                if !occurrences.is_empty() || !self.take_regions(lookup, seed, earlier)? {
                     break;
                 }
                 continue;
@@ -98,21 +100,28 @@ impl<'a> Finds<'a> {
 
     /// Starts to search those of the next regions that have a wanted occurrence. Tells whether there
     /// were regions.
-    fn take_regions(&mut self, lookup: &mut Lookup<'_>, seed: Option<u64>) -> Result<bool> {
+    fn take_regions(
+        &mut self,
+        lookup: &mut Lookup<'_>,
+        seed: Option<u64>,
+        earlier: u64,
+    ) -> Result<bool> {
         let batch = self.cursor.next(lookup)?;
         let has_more = !batch.is_empty();
         self.searched.clear();
         for RegionCount { region, count } in batch {
             if self.passing.as_ref().is_none_or(|it| it.pattern != region.pattern) {
-                let wanted = self.wanted_of(lookup, region.pattern, seed)?;
+                let wanted = self.wanted_of(lookup, region.pattern, seed, earlier)?;
                 self.passing = Some(Passing { pattern: region.pattern, wanted, passed: 0 });
             }
             let Passing { wanted, passed, .. } = self.passing.as_mut().expect("it was just set");
             let numbers = *passed..*passed + count;
             *passed = numbers.end;
             let own = match wanted {
-                WantedFinds::First(limit) => {
-                    WantedFinds::First(count.min(limit.saturating_sub(numbers.start)))
+                WantedFinds::Run(run) => {
+                    let [start, end] =
+                        [run.start, run.end].map(|it| count.min(it.saturating_sub(numbers.start)));
+                    WantedFinds::Run(start..end)
                 }
                 WantedFinds::Drawn(all) => {
                     let later = all[all.partition_point(|&it| it < numbers.start)..].iter();
@@ -139,16 +148,18 @@ impl<'a> Finds<'a> {
         lookup: &Lookup<'_>,
         pattern: usize,
         seed: Option<u64>,
+        earlier: u64,
     ) -> Result<WantedFinds> {
         let total = self.verified.totals[pattern];
-        let Some(seed) = seed.filter(|_| total > self.limit) else {
-            return Ok(WantedFinds::First(self.limit));
+        let page = earlier.min(total)..earlier.saturating_add(self.limit).min(total);
+        let Some(seed) = seed.filter(|_| page != (0..total)) else {
+            return Ok(WantedFinds::Run(page));
         };
-        lookup.allowance.charge(self.limit.saturating_mul(size_of::<u64>() as u64))?;
+        lookup.allowance.charge((page.end - page.start).saturating_mul(size_of::<u64>() as u64))?;
         // So that the samples of two patterns have nothing to do with each other.
         let seed = xxh3_64_with_seed(&to_json(&self.verified.matchers[pattern].recipe()), seed);
         let shuffle = Shuffle::new(total, seed);
-        let mut drawn: Vec<u64> = (0..self.limit).map(|at| shuffle.get(at)).collect();
+        let mut drawn: Vec<u64> = page.map(|at| shuffle.get(at)).collect();
         drawn.sort_unstable();
         Ok(WantedFinds::Drawn(drawn))
     }

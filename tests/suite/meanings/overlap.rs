@@ -33,7 +33,7 @@ fn a_short_question_that_occurs_whole_is_covered_and_counted_apart() {
         );
         assert_eq!(
             summary,
-            "overlap in 3 of 6 documents: 2 under 20% covered, 0 from 20% to 80%, 2 over 80%; \
+            "overlap in 3 of 6 documents: 0 under 20% covered, 0 from 20% to 80%, 2 over 80%; \
              2 shorter than --min-length and so looked for only whole: 1 found, 1 not"
         );
         assert!(String::from_utf8(scratch.read("page")).unwrap().contains("1 found whole"));

@@ -117,7 +117,7 @@ fn overlap_has_rows_sources_and_a_summary() {
 }
 
 #[test]
-fn a_report_stays_small() {
+fn a_report_has_a_row_for_each_document_and_details_for_few() {
     let (scratch, mut random) = (Scratch::new(), fastrand::Rng::with_seed(9));
     let doc = bases(50_000, &mut random);
     let mut texts: Vec<String> = (0..20_000).map(|at| format!("{}+", &doc[at..at + 20])).collect();
@@ -127,6 +127,8 @@ fn a_report_stays_small() {
     scratch.run(0, "build c.jsonl -o idx").ok();
     scratch.run(RANKS[2], "overlap idx q.jsonl --min-length 10 --html report --output rows").ok();
     let report = String::from_utf8(scratch.read("report")).unwrap();
+    let (report, table) = report.split_once("<h2>Each document that overlaps").unwrap();
+    assert_eq!(table.matches("<tr><td>").count(), 20_002);
     assert!(report.len() < 100_000 && report.contains("of 20,002 documents"), "{}", report.len());
     let names: Vec<&str> =
         report.split("<h3><bdi>").skip(1).map(|rest| rest.split('<').next().unwrap()).collect();

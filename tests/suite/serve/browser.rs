@@ -69,6 +69,38 @@ impl Browser {
         self.post("execute/sync", json!({"script": script, "args": [css, text]}));
     }
 
+    /// `back` or `refresh`.
+    pub fn navigate(&self, how: &str) {
+        self.post(how, json!({}));
+    }
+
+    pub fn resize(&self, width: u32, height: u32) {
+        let size =
+            json!({"width": width, "height": height, "deviceScaleFactor": 1, "mobile": true});
+        self.post(
+            "goog/cdp/execute",
+            json!({"cmd": "Emulation.setDeviceMetricsOverride", "params": size}),
+        );
+    }
+
+    /// The value of an expression, in which `it` is the first element that matches.
+    #[track_caller]
+    pub fn value(&self, css: &str, expression: &str) -> Value {
+        let script =
+            format!("const it = document.querySelector(arguments[0]); return {expression}");
+        self.post("execute/sync", json!({"script": script, "args": [css]}))
+    }
+
+    pub fn is_shown(&self, css: &str) -> bool {
+        self.value(css, "it.checkVisibility()") == true
+    }
+
+    /// Whether its top corners are inside the window.
+    pub fn is_on_screen(&self, css: &str) -> bool {
+        let inside = "box => box.top >= 0 && box.top + 20 < innerHeight && box.left >= 0 && box.right <= innerWidth";
+        self.value(css, &format!("[it.getBoundingClientRect()].every({inside})")) == true
+    }
+
     /// The text of each element that matches, with the line breaks that a reader sees.
     pub fn texts(&self, css: &str) -> Vec<String> {
         let script = "return [...document.querySelectorAll(arguments[0])].map(it => it.innerText)";

@@ -77,5 +77,5 @@ fn overlapping(browser: &Browser, pasted: &str) {
     browser.wait_for("#span-title", &["This span of 66 bytes occurs 30 times"]);
     browser.wait_for("#sources mark", &[&second[..]; 3]);
     browser.click("#more-sources");
-    browser.wait_for("#sources mark", &[&second[..]; 12]);
+    browser.wait_for("#sources mark", &[&second[..]; 13]);
 }

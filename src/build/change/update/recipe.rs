@@ -74,7 +74,7 @@ fn vanished(index: &Path, input: &Path, how: &str) -> Error {
 pub(super) fn check_input(index: &Path, input: &Path) -> Result<()> {
     let Ok(found) = input.metadata() else {
         // Listing it tells of any other cause.
-        let is_gone = input.try_exists().is_ok_and(|exists| !exists);
+        let is_gone = !crate::url::is_url(input) && input.try_exists().is_ok_and(|exists| !exists);
         return if is_gone { Err(vanished(index, input, "is not there")) } else { Ok(()) };
     };
     if !found.is_file() && !found.is_dir() {

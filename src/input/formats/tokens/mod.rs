@@ -2,11 +2,11 @@
 
 mod width;
 
-use std::fs::File;
 use std::io::Read;
 
 use crate::TokenType;
 use crate::input::bytes::fault::{Fault, Outcome};
+use crate::input::bytes::file::InputFile;
 use crate::input::bytes::stream::Stream;
 use crate::input::documents::sink::{Sink, Spot};
 use crate::input::options::rules::Rules;
@@ -249,7 +249,7 @@ pub(in crate::input) fn read_split<'s>(
     let (width, mut reader) = (layout.integer.width, TokenReader::new(layout.integer));
     if split.is_first && layout.is_bare() {
         // The sample may reach past the split.
-        let mut file = Stream::new(File::open(&sink.label().path)?);
+        let mut file = Stream::new(InputFile::open(&sink.label().path)?);
         width::check(file.peek(width::SAMPLE_BYTES), layout.integer, sink);
     }
     // The token before the split tells whether the split starts a document.

@@ -1,0 +1,149 @@
+//! Servers that a test starts on loopback: nginx, an S3 server, and a proxy that spoils replies.
+
+use std::io::{BufRead, BufReader, Read, Write};
+use std::net::{TcpListener, TcpStream};
+use std::process::{Child, Command, Stdio};
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, Mutex};
+
+use crate::run::{self, Scratch};
+
+/// A process that we started, which listens at an address.
+pub struct Daemon {
+    process: Child,
+    pub address: String,
+}
+
+impl Daemon {
+    /// Another test may take a free port first, and the process then ends.
+    fn start(command: impl Fn(&str) -> Command) -> Self {
+        for _ in 0..5 {
+            let address =
+                TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap().to_string();
+            let mut process =
+                command(&address).stdout(Stdio::null()).stderr(Stdio::null()).spawn().unwrap();
+            for _ in 0..3000 {
+                if process.try_wait().unwrap().is_some() {
+                    break;
+                }
+                if TcpStream::connect(&address).is_ok() {
+                    return Self { process, address };
+                }
+                std::thread::sleep(std::time::Duration::from_millis(20));
+            }
+            process.wait().unwrap();
+        }
+        panic!("{:?} does not start", command(""));
+    }
+
+    /// It serves the scratch folder. `directives` follow `listen ADDRESS`.
+    pub fn nginx(scratch: &Scratch, directives: &str) -> Self {
+        Self::start(|address| {
+            let root = scratch.path("");
+            let temporary = ["client_body", "proxy", "fastcgi", "uwsgi", "scgi"]
+                .map(|it| format!("{it}_temp_path nginx;"));
+            let configuration = format!(
+                "daemon off; master_process off; pid nginx/pid; events {{}}
+                 http {{ access_log off; {} server {{ root {root:?}; listen {address} {directives} }} }}",
+                temporary.concat()
+            );
+            let file = scratch.write(format!("nginx/{address}.conf"), configuration);
+            let mut command = run::command(0, "/usr/sbin/nginx");
+            command.args(["-e", "stderr", "-p"]).arg(root).arg("-c").arg(file);
+            command
+        })
+    }
+
+    /// A page of its listings has three objects.
+    pub fn s3(variables: &[(&str, &str)]) -> Self {
+        Self::start(|address| {
+            let (host, port) = address.split_once(':').unwrap_or_default();
+            let mut command = run::command(0, "python3");
+            command.args(["-m", "moto.server", "-H", host, "-p", port]);
+            command.env("MOTO_S3_DEFAULT_MAX_KEYS", "3").envs(variables.iter().copied());
+            command
+        })
+    }
+}
+
+impl Drop for Daemon {
+    fn drop(&mut self) {
+        run::signal(self.process.id(), "TERM");
+        self.process.wait().unwrap();
+    }
+}
+
+/// Gets the head of a request and the true reply, and gives what is sent.
+type Rule = Arc<dyn Fn(&str, Vec<u8>) -> Vec<u8> + Send + Sync>;
+
+pub struct Proxy {
+    pub address: String,
+    rule: Arc<Mutex<Rule>>,
+    has_ended: Arc<AtomicBool>,
+}
+
+pub fn reply_of(status: u16, body: &str) -> Vec<u8> {
+    format!(
+        "HTTP/1.1 {status} No\r\nConnection: close\r\nContent-Length: {}\r\n\r\n{body}",
+        body.len()
+    )
+    .into()
+}
+
+fn pass_on(client: TcpStream, server: &str, rule: &Mutex<Rule>) -> std::io::Result<()> {
+    let mut reader = BufReader::new(&client);
+    let mut head = String::new();
+    let mut body = Vec::new();
+    loop {
+        let mut line = String::new();
+        if reader.read_line(&mut line)? == 0 {
+            return Ok(());
+        }
+        match line.to_lowercase().split_once(':') {
+            _ if line == "\r\n" => break,
+            Some(("connection", _)) => continue,
+            Some(("content-length", len)) => body.resize(len.trim().parse().unwrap(), 0),
+            _ => {}
+        }
+        head += &line;
+    }
+    reader.read_exact(&mut body)?;
+    let mut server = TcpStream::connect(server)?;
+    server.write_all(&[head.as_bytes(), b"Connection: close\r\n\r\n", &body].concat())?;
+    let mut reply = Vec::new();
+    server.read_to_end(&mut reply)?;
+    let rule = rule.lock().unwrap().clone();
+    (&client).write_all(&rule(&head, reply))
+}
+
+impl Proxy {
+    pub fn before(server: &str) -> Self {
+        let listener = TcpListener::bind("127.0.0.1:0").unwrap();
+        let address = listener.local_addr().unwrap().to_string();
+        let proxy = Self {
+            address,
+            rule: Arc::new(Mutex::new(Arc::new(|_, reply| reply))),
+            has_ended: Arc::default(),
+        };
+        let (server, rule, has_ended) =
+            (server.to_owned(), proxy.rule.clone(), proxy.has_ended.clone());
+        std::thread::spawn(move || {
+            for client in listener.incoming().take_while(|_| !has_ended.load(Ordering::Relaxed)) {
+                let (server, rule) = (server.clone(), rule.clone());
+                std::thread::spawn(move || pass_on(client?, &server, &rule));
+            }
+        });
+        proxy
+    }
+
+    pub fn follow(&self, rule: impl Fn(&str, Vec<u8>) -> Vec<u8> + Send + Sync + 'static) {
+        *self.rule.lock().unwrap() = Arc::new(rule);
+    }
+}
+
+impl Drop for Proxy {
+    fn drop(&mut self) {
+        self.has_ended.store(true, Ordering::Relaxed);
+        let _ = TcpStream::connect(&self.address);
+    }
+}
