@@ -47,3 +47,8 @@ fn the_examples_of_cleaning_are_true() {
 fn the_examples_of_changes_are_true() {
     run_page("changing.md");
 }
+
+#[test]
+fn the_examples_of_the_readme_are_true() {
+    run_page("../README.md");
+}
