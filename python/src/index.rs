@@ -238,11 +238,13 @@ impl Index {
         .to_python(py)
     }
 
-    fn is_outdated(&self) -> PyResult<bool> {
-        match &*self.open()? {
+    fn is_outdated(&self, py: Python<'_>) -> PyResult<bool> {
+        let open = self.open()?;
+        let look = || match &*open {
             Open::Shared(index) => Ok(index.is_outdated()),
-            open => open.on_ranks(dptrie::Index::is_outdated).map_err(raised),
-        }
+            open => open.on_ranks(dptrie::Index::is_outdated),
+        };
+        py.detach(look).map_err(raised)
     }
 
     fn count(&self, pattern: &Bound<'_, PyAny>, way: Way) -> PyResult<u64> {

@@ -34,8 +34,8 @@ pub fn option_names(command: &str) -> Vec<String> {
 }
 
 #[pyfunction]
-pub fn fields_of(index: PathBuf) -> PyResult<Vec<u8>> {
-    dptrie::internal::fields_of(&index).map_err(raised)
+pub fn fields_of(py: Python<'_>, index: PathBuf) -> PyResult<Vec<u8>> {
+    py.detach(|| dptrie::internal::fields_of(&index)).map_err(raised)
 }
 
 /// What `dptrie/_jobs.py` asks to be built.

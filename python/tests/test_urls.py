@@ -54,6 +54,8 @@ def test_an_index_opens_by_its_url_also_in_a_forked_process(fruit, url):
     assert dptrie.merge([f"{url}/fruit.idx"], "merged.idx").count("banana") == 2
     with pytest.raises(ValueError, match="only reads URLs"):
         index.add(["more"])
+    with pytest.raises(ValueError, match="only reads URLs"):
+        index.remove(docs=[0])
     with pytest.raises(FileNotFoundError):
         dptrie.open(f"{url}/gone.idx")
 
