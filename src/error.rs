@@ -69,6 +69,12 @@ impl Error {
         if let Some(complete) = cause.get_ref().and_then(|inner| inner.downcast_ref::<Self>()) {
             return complete.clone();
         }
+        if cause.raw_os_error() == Some(libc::ENOENT) && url::is_url(path) {
+            let path = shown(path);
+            return Self::Usage(format!(
+                "cannot {action} {path}: this must be a local file; copy it here"
+            ));
+        }
         let remedy = match cause.kind() {
             NotFound => NOT_FOUND_REMEDY,
             PermissionDenied | ReadOnlyFilesystem => "check its permissions",

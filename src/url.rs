@@ -39,6 +39,11 @@ pub(crate) fn without_secrets(path: &Path) -> Cow<'_, str> {
     format!("{scheme}{rest}").into()
 }
 
+/// Whether [`without_secrets`] would hide a part of it.
+pub(crate) fn has_secrets(path: &Path) -> bool {
+    without_secrets(path) != path.to_string_lossy()
+}
+
 #[cfg(test)]
 mod tests {
     #[test]

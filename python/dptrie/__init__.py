@@ -18,6 +18,7 @@ from ._cleaning import decontaminate
 from ._index import Index
 from ._jobs import InputWarning
 from ._native import HAS_MPI, VERSION, Error
+from ._url import Url
 
 if TYPE_CHECKING:
     from ._results import (
@@ -79,6 +80,7 @@ __all__ = [
     "Overlap",
     "Repeats",
     "Span",
+    "Url",
     "add",
     "build",
     "compact",

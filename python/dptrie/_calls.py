@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 from . import _jobs, _native
 from ._index import Index
+from ._url import Url
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
@@ -38,9 +39,9 @@ def build(
 ) -> Index:
     """Builds an index in the folder `output`, and opens it.
 
-    `source` is a path, several `pathlib.Path`s, or an iterable of documents, which is read once.
-    A document is a `str`, `bytes`, tokens, or a dict that is read like a record of JSONL. The
-    options are the flags of `dptrie build`, with underscores.
+    `source` is a path, several `pathlib.Path`s or `Url`s, or an iterable of documents, which is
+    read once. A document is a `str`, `bytes`, tokens, or a dict that is read like a record of
+    JSONL. The options are the flags of `dptrie build`, with underscores.
 
     >>> records = [{"id": "a", "body": "Über alles", "url": "/a"}]
     >>> index = dptrie.build(records, "a.idx", text_field="body", keep_field="url", ignore_case=True)
@@ -70,16 +71,6 @@ def add(
     return Index(index, comm=comm, variant=options.get("variant", "auto"))
 
 
-class _ExactPath(os.PathLike[str]):
-    """A path as it was given. `pathlib` would drop one of the two slashes of a URL."""
-
-    def __init__(self, path: Path) -> None:
-        self._path = os.fspath(path)
-
-    def __fspath__(self) -> str:
-        return self._path
-
-
 def merge(
     indexes: Path | Iterable[Path],
     output: Path,
@@ -94,7 +85,7 @@ def merge(
     3
     """
     several = [indexes] if isinstance(indexes, (str, os.PathLike)) else indexes
-    paths = [_ExactPath(index) for index in several]
+    paths = [Url(index) for index in several]
     if not paths:
         raise ValueError("there is no index to merge")
     _jobs.run("merge", paths, output, force, comm, options)

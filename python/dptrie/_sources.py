@@ -8,6 +8,7 @@ import os
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
+from . import _native
 from ._convert import plain
 
 _PATH_AMONG_DOCUMENTS = "a source is either paths or documents; make each path a pathlib.Path"
@@ -37,7 +38,7 @@ def open_source(source: Any, options: Mapping[str, Any]) -> Opened:
     if isinstance(source, (list, tuple)) and all(map(_names_a_file, source)):
         warning = (
             f"the text {head[0]!r} is indexed, and not the file of that name; "
-            "pass a pathlib.Path to read a file"
+            "pass a pathlib.Path to read a file, or a dptrie.Url to read a URL"
         )
     documents = (_document(item, fields) for item in items)
     return Opened([], documents, _token_type(fields.content_of(head[0])), warning)
@@ -73,7 +74,9 @@ def _path(item: Any) -> str:
 
 
 def _names_a_file(item: Any) -> bool:
-    return isinstance(item, str) and ("/" in item or "." in item[1:]) and os.path.exists(item)
+    if not isinstance(item, str) or not ("/" in item or "." in item[1:]):
+        return False
+    return os.path.exists(item) or (item.isprintable() and " " not in item and _native.is_url(item))
 
 
 def _token_type(content: Any) -> str | None:

@@ -64,3 +64,14 @@ def test_a_url_is_an_input(url):
     Path("a.txt").write_text("banana")
     index = dptrie.build(f"{url}/a.txt", "a.idx")
     assert (index.count("ana"), index.document(0).name) == (2, f"{url}/a.txt")
+
+
+def test_several_urls_are_inputs_only_if_they_say_so(url):
+    urls = []
+    for name in ["a.txt", "b.txt"]:
+        with open(name, "w") as file:
+            file.write("banana")
+        urls.append(f"{url}/{name}")
+    assert dptrie.build([dptrie.Url(it) for it in urls], "read.idx").count("banana") == 2
+    with pytest.warns(dptrie.InputWarning, match="dptrie.Url"):
+        assert dptrie.build(urls, "texts.idx").count("http:") == 2

@@ -141,6 +141,7 @@ impl Question {
     }
 
     /// Whether patterns stand for themselves alone.
+    #[cfg_attr(not(feature = "serve"), expect(dead_code))]
     pub fn is_literal(&self) -> bool {
         !self.regex && !self.degenerate && self.mismatches.is_none()
     }

@@ -87,6 +87,16 @@ pub(crate) fn character_around(text: &[u8], cut: usize) -> Range<usize> {
     starts.filter(|_| continues).find_map(character_at).unwrap_or(cut..cut)
 }
 
+/// A part of a text without the characters that its ends cut, and without a word that its end cuts.
+pub(crate) fn whole_part(text: &[u8], part: Range<usize>, words: Option<WordRule>) -> Range<usize> {
+    let start = character_around(text, part.start).end;
+    let mut end = character_around(text, part.end).start.max(start);
+    while end > start && words.is_some_and(|rule| !rule.may_cut(text, end)) {
+        end -= 1;
+    }
+    start..end
+}
+
 impl WordRule {
     /// That of a manifest which names none.
     pub fn unnamed() -> Self {

@@ -70,7 +70,7 @@ pub enum Starts {
     /// At any symbol.
     #[default]
     All,
-    /// Anywhere but inside a word. The index is about a third of the size.
+    /// Anywhere but inside a word. The index is about a quarter of the size, for English.
     Words,
 }
 

@@ -1,13 +1,11 @@
 //! A file for which each rank writes rows as it works, and which rank 0 puts together at the end.
 
-use std::fs::File;
-use std::io::{BufWriter, Seek, Write};
 use std::path::{Path, PathBuf};
 
 use dptrie_rma::{Comm, wait_outside};
 
 use super::file::OutputFile;
-use super::parts::send_in_order;
+use super::spool::Spool;
 use super::staged::Staged;
 use crate::error::{WithPath, agree};
 use crate::{Error, Result};
@@ -16,11 +14,7 @@ pub(crate) struct Collected {
     given: PathBuf,
     /// On rank 0.
     file: Option<OutputFile>,
-    rows: BufWriter<File>,
-}
-
-fn no_room(cause: std::io::Error) -> Error {
-    Error::io("keep the rows of a log or report in TMPDIR,", &std::env::temp_dir(), &cause)
+    rows: Spool,
 }
 
 impl Collected {
@@ -33,15 +27,14 @@ impl Collected {
         let create = || {
             let file =
                 is_root.then(|| OutputFile::create(given)).transpose().doing("write", given)?;
-            let rows = BufWriter::new(tempfile::tempfile().map_err(no_room)?);
-            Ok(Self { given: given.into(), file, rows })
+            Ok(Self { given: given.into(), file, rows: Spool::create()? })
         };
         agree(comm, comm.compute(create))
     }
 
     /// Local.
     pub fn write(&mut self, bytes: &[u8]) -> Result<()> {
-        self.rows.write_all(bytes).map_err(no_room)
+        self.rows.write(bytes)
     }
 
     /// Writes rank 0's `start`, the rows in the order of the ranks, and its `end`. Rank 0 gets what is
@@ -49,14 +42,12 @@ impl Collected {
     pub fn finish(mut self, comm: &Comm, start: &[u8], end: &[u8]) -> Result<Option<Staged>> {
         let given = &self.given;
         let mut append = |bytes: &[u8]| match &mut self.file {
-            Some(file) => wait_outside(|| file.write_all(bytes)),
+            Some(file) => wait_outside(|| file.write_all(bytes)).doing("write", given),
             None => Ok(()),
         };
-        let len = self.rows.stream_position().and_then(|len| self.rows.rewind().map(|()| len));
-        let len = agree(comm, append(start).doing("write", given).and(len.map_err(no_room)))?;
-        let lens = comm.all_gather_one(len);
-        send_in_order(comm, Some(self.rows.get_ref()), &lens, given, &mut append)?;
-        agree(comm, append(end).doing("write", given))?;
+        agree(comm, append(start))?;
+        self.rows.send_to_root(comm, given, &mut append)?;
+        agree(comm, append(end))?;
         let finish = || self.file.map(OutputFile::finish).transpose().doing("write", given);
         Ok(agree(comm, comm.compute(finish))?.flatten())
     }

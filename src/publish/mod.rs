@@ -18,6 +18,7 @@ mod owner;
 mod parts;
 mod ranks;
 mod renames;
+mod spool;
 mod staged;
 mod staging;
 mod unlocked;
@@ -30,6 +31,7 @@ pub(crate) use self::names::{is_incidental, is_staging, names_in, sync, without_
 pub(crate) use self::parts::{PAGE, Part};
 pub(crate) use self::ranks::{Shared, publish_on_root, share_path};
 pub(crate) use self::renames::{Rename, rename_all};
+pub(crate) use self::spool::Spool;
 pub(crate) use self::staged::{Staged, publish_together};
 pub(crate) use self::staging::{Site, Staging};
 

@@ -161,7 +161,9 @@ fn send_to_root(
 ) -> Result<()> {
     let file = content.map(|path| File::options().append(true).open(path)).transpose();
     let mut file = agree(comm, file.doing("write", given))?;
-    let append = |bytes: &[u8]| file.as_mut().map_or(Ok(()), |file| file.write_all(bytes));
+    let append = |bytes: &[u8]| {
+        file.as_mut().map_or(Ok(()), |file| file.write_all(bytes)).doing("write", given)
+    };
     let mut lens = lens.to_vec();
     // Rank 0's own bytes are in the file already.
     lens[0] = 0;
@@ -175,7 +177,7 @@ pub(super) fn send_in_order(
     file: Option<&File>,
     lens: &[u64],
     given: &Path,
-    mut append: impl FnMut(&[u8]) -> io::Result<()>,
+    mut append: impl FnMut(&[u8]) -> Result<()>,
 ) -> Result<()> {
     for (sender, len) in comm.ranks().zip(lens) {
         for _ in 0..len.div_ceil(SENT_TOGETHER) {
@@ -183,7 +185,7 @@ pub(super) fn send_in_order(
             let own = file.filter(|_| sender == comm.rank());
             let read = own.map_or(Ok(0), |own| own.take(SENT_TOGETHER).read_to_end(&mut bytes));
             let written = append(comm.gather_at_root(&bytes).items());
-            agree(comm, read.and(written).doing("write", given))?;
+            agree(comm, read.doing("write", given).and(written))?;
         }
     }
     Ok(())

@@ -3,6 +3,7 @@
 use std::ops::ControlFlow;
 
 use super::patterns::{AsPattern, Numbering, Symbols};
+use crate::corpus::words::WordRule;
 use crate::snapshot::{Budget, Handle, Matchers, Needles, Snapshot};
 use crate::{Error, Filter, Result};
 
@@ -190,6 +191,11 @@ impl<'a> Queries<'a> {
         Ok(())
     }
 
+    /// What a word is, if the index has suffixes only where words start. Local.
+    pub(crate) fn word_rule(self) -> Option<WordRule> {
+        self.symbols.scheme.words()
+    }
+
     /// Runs a question. It checks its arguments there too, so that one rank's error is everyone's.
     #[inline]
     pub(super) fn run<T>(self, question: impl FnOnce(&mut Snapshot<'_>) -> Result<T>) -> Result<T> {
@@ -203,15 +209,38 @@ impl<'a> Queries<'a> {
         patterns: &[impl AsPattern],
         answer: &mut dyn FnMut(&mut Snapshot<'_>, Round<'_>) -> Flow,
     ) -> Result<()> {
+        self.with_needles(snapshot, patterns, true, answer)
+    }
+
+    /// The same with one round for all patterns.
+    pub(super) fn in_one_round(
+        self,
+        snapshot: &mut Snapshot<'_>,
+        patterns: &[impl AsPattern],
+        answer: &mut dyn FnMut(&mut Snapshot<'_>, Round<'_>) -> Flow,
+    ) -> Result<()> {
+        self.with_needles(snapshot, patterns, false, answer)
+    }
+
+    fn with_needles(
+        self,
+        snapshot: &mut Snapshot<'_>,
+        patterns: &[impl AsPattern],
+        has_rounds: bool,
+        answer: &mut dyn FnMut(&mut Snapshot<'_>, Round<'_>) -> Flow,
+    ) -> Result<()> {
         self.check_strands()?;
         if self.symbols.makes_matchers() {
-            return self.with_matchers(snapshot, patterns, true, answer);
+            return self.with_matchers(snapshot, patterns, has_rounds, answer);
         }
         let meanings = self.symbols.meanings(patterns)?;
         snapshot.expect_searches(patterns.len());
         let mut first = 0;
         while first < patterns.len() {
-            let round_len = snapshot.batch_len(meanings.needles_of_a_pattern());
+            let round_len = match has_rounds {
+                true => snapshot.batch_len(meanings.needles_of_a_pattern()),
+                false => patterns.len(),
+            };
             let end = patterns.len().min(first + round_len);
             let needles = &meanings.of(patterns, first..end);
             if answer(snapshot, Round { first, needles })?.is_break() {
@@ -220,22 +249,6 @@ impl<'a> Queries<'a> {
             first = end;
         }
         Ok(())
-    }
-
-    /// The same with one round for all patterns, of which there are some.
-    pub(super) fn in_one_round(
-        self,
-        snapshot: &mut Snapshot<'_>,
-        patterns: &[impl AsPattern],
-        answer: &mut dyn FnMut(&mut Snapshot<'_>, Round<'_>) -> Flow,
-    ) -> Result<()> {
-        self.check_strands()?;
-        if self.symbols.makes_matchers() {
-            return self.with_matchers(snapshot, patterns, false, answer);
-        }
-        let meanings = self.symbols.meanings(patterns)?;
-        let needles = &meanings.of(patterns, 0..patterns.len());
-        answer(snapshot, Round { first: 0, needles }).map(drop)
     }
 
     fn with_matchers(

@@ -15,7 +15,7 @@ use tokio::sync::Semaphore;
 
 use super::object::NO_HOST;
 use crate::error::shown;
-use crate::url::without_secrets;
+use crate::url::has_secrets;
 use crate::{Error, Result};
 
 /// The requests for parts that a process has under way, each on a connection of its own.
@@ -104,7 +104,7 @@ fn new_store((origin, variables): &Origin) -> object_store::Result<Arc<dyn Objec
 /// The scheme with the host or bucket, and the key.
 fn parse(url: &Path) -> Result<(&str, Key), &'static str> {
     let text = url.to_str().ok_or("it is not UTF-8; write such bytes as %FF")?;
-    if without_secrets(url) != text {
+    if has_secrets(url) {
         return Err(
             "a password or a query would be stored and shown; use s3:// with credentials in \
                     the environment, or a proxy",

@@ -1,8 +1,7 @@
 //! The index as any thread of rank 0 can ask it, kept up with what is on disk.
 
 use std::path::{Path, PathBuf};
-use std::sync::{Mutex, MutexGuard};
-use std::time::Instant;
+use std::sync::{Arc, Mutex, MutexGuard, Weak};
 
 use dptrie::internal::is_url;
 use dptrie::{Error, OpenOptions, Result, SharedIndex, Storage};
@@ -23,8 +22,7 @@ pub struct Files {
     version: Mutex<Version>,
     /// Held to replace the version. It keeps the last failure, so that each is told once.
     reopening: Mutex<Option<Error>>,
-    /// For an index at a URL, when it was last looked at.
-    looked: Option<Mutex<Instant>>,
+    is_remote: bool,
     tell: fn(&str),
 }
 
@@ -41,8 +39,32 @@ impl Files {
     /// Opens the index on disk. `tell` gets warnings.
     pub fn open(path: &Path, options: OpenOptions, tell: fn(&str)) -> Result<Self> {
         let version = Mutex::new(Version { number: 0, index: open_on_disk(&options, path)? });
-        let looked = is_url(path).then(|| Mutex::new(Instant::now()));
-        Ok(Self { path: path.into(), looked, options, version, reopening: Mutex::default(), tell })
+        let is_remote = is_url(path);
+        Ok(Self {
+            path: path.into(),
+            is_remote,
+            options,
+            version,
+            reopening: Mutex::default(),
+            tell,
+        })
+    }
+
+    /// Starts a thread that looks for changes, if the index is at a URL. A look is then a request,
+    /// for which no client should wait. The thread ends after these files.
+    pub(super) fn watch(self: &Arc<Self>) -> std::io::Result<()> {
+        if !self.is_remote {
+            return Ok(());
+        }
+        let files = Arc::downgrade(self);
+        let watch = move || {
+            loop {
+                std::thread::sleep(limits::BETWEEN_REMOTE_LOOKS);
+                let Some(files) = Weak::upgrade(&files) else { return };
+                files.pick_up_change();
+            }
+        };
+        std::thread::Builder::new().name("watcher".into()).spawn(watch).map(drop)
     }
 
     /// The index as it was last opened.
@@ -50,11 +72,18 @@ impl Files {
         lock(&self.version).clone()
     }
 
-    /// The index as it is on disk now, or the last one if that cannot be opened.
+    /// The index as it is on disk now, or the last one if that cannot be opened. At a URL, it is as
+    /// the watcher last saw it.
     pub(super) fn current(&self) -> Version {
-        let last = self.last();
-        if !self.sees_change(&last) {
-            return last;
+        if !self.is_remote {
+            self.pick_up_change();
+        }
+        self.last()
+    }
+
+    fn pick_up_change(&self) {
+        if !self.last().index.is_outdated() {
+            return;
         }
         let mut last_failure = lock(&self.reopening);
         // Another thread may have been quicker.
@@ -69,20 +98,6 @@ impl Files {
             }
             *last_failure = failure;
         }
-        self.last()
-    }
-
-    /// On a server each look is a request, so some time passes between the end of one and the next.
-    fn sees_change(&self, last: &Version) -> bool {
-        let Some(looked) = &self.looked else { return last.index.is_outdated() };
-        // If it is locked, another thread is looking.
-        let Ok(mut looked) = looked.try_lock() else { return false };
-        if looked.elapsed() < limits::BETWEEN_REMOTE_LOOKS {
-            return false;
-        }
-        let is_outdated = last.index.is_outdated();
-        *looked = Instant::now();
-        is_outdated
     }
 
     /// Opens the index with the storage that the user chose, which may take long. It is dropped if

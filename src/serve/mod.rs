@@ -59,6 +59,7 @@ impl Server {
         ranks: &Ranks<'_>,
     ) -> io::Result<Self> {
         let (version, files, queue) = (files.last(), Arc::new(files), Arc::<Queue>::default());
+        files.watch()?;
         let routes = Routes::new(
             front,
             terms.clone(),

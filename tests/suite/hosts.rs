@@ -63,12 +63,40 @@ fn build_and_every_query_work_across_hosts() {
         assert_eq!(answer["count"], oracle::scan(&docs, pattern).len());
     }
     assert!(answers == scratch.shell(&ask("")).json());
-    // The other host is reached by puts, and the neighbour too only if memory is not shared.
-    let puts = |stats: &serde_json::Value, rank: usize| stats["puts"][rank].as_u64().unwrap();
-    assert!(
-        (0..4).all(|rank| (1..puts(&apart, rank)).contains(&puts(&stats, rank))),
-        "{stats} {apart}"
+    // How many puts carry the letters depends on when each rank gets to work.
+    for stats in [stats, apart] {
+        assert!((0..4).all(|rank| stats["puts"][rank].as_u64() > Some(0)), "{stats}");
+    }
+}
+
+/// The other host is reached by puts, and the neighbour too only if memory is not shared.
+#[test]
+fn only_what_shares_no_memory_takes_a_put() {
+    if std::env::var_os("DPTRIE_TEST_SCRATCH").is_some() {
+        return run::on_mpi_ranks(&[], |world, _| {
+            for (shares_memory, expected) in [(true, 2), (false, 3)] {
+                let world = world.with_shared_memory(shares_memory);
+                let mut window = world.allocate_writable(4).unwrap();
+                let before = world.traffic();
+                for rank in world.ranks() {
+                    window.put(rank, world.rank().index(), &[7]).unwrap();
+                }
+                window.wait();
+                assert_eq!((world.traffic() - before).puts, expected);
+                window.free();
+            }
+        });
+    }
+    let scratch = Scratch::new();
+    let script = format!(
+        "$MPIRUN -n 4 env DPTRIE_TEST_SCRATCH={:?} {:?} {} --exact --nocapture --test-threads=1",
+        scratch.path(""),
+        std::env::current_exe().unwrap(),
+        std::thread::current().name().unwrap(),
     );
+    let Some(outcome) = on_hosts(&scratch, 2, &script) else { return };
+    outcome.ok();
+    assert!((0..4).all(|rank| scratch.path(format!("done-{rank}")).exists()));
 }
 
 /// What the probe finds depends on the machine, so the test holds the run to whatever it found.

@@ -132,6 +132,11 @@ fn a_server_at_fault_gets_a_clear_error() {
     count(RANKS[2], "whole").fails(1, &["whole/dptrie.json", "ignores Range"]);
     count(0, "closed").fails(1, &["refused", "403"]);
     count(0, "gone").fails(1, &["gone/dptrie.json", "not there"]);
+    for flags in ["count idx -f", "build c -o new --tokenizer"] {
+        scratch
+            .run(0, &format!("{flags} http://{}/c/empty", nginx.address))
+            .fails(2, &["local file"]);
+    }
     count(0, "a//b").fails(2, &["empty part"]);
     scratch.run(0, "count s3:// a").fails(2, &["no host or bucket"]);
     for url in [
@@ -228,6 +233,53 @@ fn bad_replies_are_tried_again_up_to_a_bound() {
     let outcome = scratch.run(0, &format!("count http://{}/idx a --threads 1", proxy.address));
     assert!(!outcome.stderr.contains("hunter") && requests.load(Ordering::Relaxed) == 7);
     outcome.fails(1, &["500", "several tries"]);
+}
+
+#[test]
+fn one_rank_downloads_an_object() {
+    let scratch = Scratch::new();
+    let record = |at| format!("{{\"text\": \"{at} {}\"}}\n", "ab".repeat(500));
+    let records: String = (0..3000).map(record).collect();
+    scratch.write("r.jsonl", &records);
+    let nginx = Daemon::nginx(&scratch, ";");
+    let proxy = Proxy::before(&nginx.address);
+    let sent = Arc::new(AtomicUsize::new(0));
+    let counted = sent.clone();
+    proxy.follow(move |_, reply| {
+        counted.fetch_add(reply.len(), Ordering::Relaxed);
+        reply
+    });
+    scratch
+        .run(RANKS[3], &format!("build http://{}/r.jsonl -o idx --starts words", proxy.address))
+        .ok();
+    assert!(sent.load(Ordering::Relaxed) < records.len() + 10_000, "{sent:?}");
+    assert!(scratch.run(0, "extract idx 2999").ok().starts_with("2999 abab"));
+}
+
+#[test]
+fn a_failure_while_inputs_are_listed_is_not_a_missing_file() {
+    let scratch = Scratch::new();
+    scratch.write("notes.idx", "plain text");
+    scratch.write("notes.npy", "plain text");
+    let locations = "; location = /notes.bin { return 403; }
+        location /pages/ { error_page 404 =200 /notes.idx; alias ./; }";
+    let nginx = Daemon::nginx(&scratch, locations);
+    let build = |url: String| scratch.run(0, &format!("build http://{url} -o idx"));
+    build(format!("{}/notes.idx", nginx.address)).fails(1, &["notes.bin", "403"]);
+
+    let proxy = Proxy::before(&nginx.address);
+    let downloads = AtomicUsize::new(0);
+    proxy.follow(move |head, reply| {
+        let is_download = head.starts_with("GET /notes.npy ");
+        let is_first = is_download && downloads.fetch_add(1, Ordering::Relaxed) == 0;
+        if is_first { reply_of(403, "") } else { reply }
+    });
+    build(format!("{}/notes.npy", proxy.address)).fails(1, &["notes.npy", "403"]);
+
+    // This server answers every path, also that of a manifest.
+    scratch.write("a.txt", "banana");
+    build(format!("{}/pages/a.txt", nginx.address)).ok();
+    assert_eq!(scratch.run(0, "extract idx 0").ok(), "banana");
 }
 
 #[test]

@@ -11,7 +11,7 @@ use crate::ask::{Kind, Notation, Question, field_and_value};
 
 #[derive(Args)]
 pub struct Query {
-    /// The index's folder
+    /// The index's folder or URL
     pub index: PathBuf,
     #[command(flatten)]
     pub patterns: Patterns,
@@ -171,7 +171,7 @@ impl Patterns {
 
 #[derive(Args)]
 pub struct Extract {
-    /// The index's folder
+    /// The index's folder or URL
     pub index: PathBuf,
     /// The document's number, from 0
     #[arg(required_unless_present = "name", conflicts_with = "name")]

@@ -88,7 +88,7 @@ pub fn test_set(given: &OsStr) -> Result<(OsString, Vec<String>)> {
     let is_url = crate::url::is_url(Path::new(given));
     let name = memchr::memrchr(b'/', bytes).filter(|_| is_url).unwrap_or(0);
     let colons = || memchr::memrchr_iter(b':', bytes).filter(|&at| at >= name);
-    if is_url && crate::url::without_secrets(Path::new(given)) != given.to_string_lossy() {
+    if is_url && crate::url::has_secrets(Path::new(given)) {
         // It is refused when it is read, and no part of it may be shown as a field.
         return Ok((given.into(), Vec::new()));
     }

@@ -12,7 +12,7 @@ use crate::ask::OverlapQuestion;
 
 #[derive(Args)]
 pub struct Overlap {
-    /// The index's folder
+    /// The index's folder or URL
     pub index: PathBuf,
     /// Files, folders, or - for standard input, read as build reads them
     #[arg(required = true, value_name = "INPUT")]
@@ -64,7 +64,7 @@ impl Overlap {
 
 #[derive(Args)]
 pub struct Dedup {
-    /// The index's folder
+    /// The index's folder or URL
     pub index: PathBuf,
     /// The least length of a repeat [default: 200 bytes, or 50 tokens]
     #[arg(long, value_name = "N", value_parser = value_parser!(u64).range(1..))]
@@ -119,7 +119,7 @@ impl Dedup {
 
 #[derive(Args)]
 pub struct Top {
-    /// The index's folder
+    /// The index's folder or URL
     pub index: PathBuf,
     /// The bytes or tokens of a string, or its words on an index of words
     #[arg(long, value_name = "L", value_parser = value_parser!(u64).range(1..))]

@@ -10,7 +10,7 @@ use super::values::size;
 #[derive(Args)]
 #[command(args_override_self = true)]
 pub struct Grep {
-    /// The index's folder
+    /// The index's folder or URL
     pub index: PathBuf,
     /// A regular expression; with -e, the first path
     #[arg(required_unless_present = "regexp")]

@@ -78,7 +78,7 @@ pub struct Reading {
     /// Compose accents with their letters, in the text and in patterns
     #[arg(long, value_name = "FORM", ignore_case = true)]
     pub normalize: Option<NormalForm>,
-    /// Where occurrences may begin; words makes the index a third of the size [default: all]
+    /// Where occurrences may begin; words makes an index of English a quarter of the size [default: all]
     #[arg(long, value_name = "WHERE", value_parser = one_of(Starts::ALL, Starts::name))]
     pub starts: Option<Starts>,
     /// Index tokens, and encode text with this Hugging Face tokenizer.json

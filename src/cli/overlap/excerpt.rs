@@ -3,15 +3,15 @@
 use std::cmp::Reverse;
 use std::ops::Range;
 
-use dptrie::{Hit, Overlap, Span};
+use dptrie::{Hit, Index, Overlap, Span};
 use indicatif::HumanCount;
 use serde_json::{Map, Value};
 
 use super::coverage::Coverage;
 use crate::ask::json::strand_sign;
 use crate::ask::{Written, span_ranges};
-use crate::cli::print::figures::counted;
-use crate::corpus::words::character_around;
+use crate::cli::print::figures::{counted, unit};
+use crate::corpus::words::{WordRule, whole_part};
 use crate::print::html::{GAP, clipped, escaped};
 
 /// The first spans of a document that are marked.
@@ -22,6 +22,31 @@ const SPANS_WITH_SOURCES: usize = 3;
 const MARKED_BYTES: usize = 800;
 const UNMARKED_BYTES: usize = 300;
 const SOURCE_BYTES: usize = 200;
+
+/// What a report must know of the index.
+#[derive(Clone, Copy)]
+pub struct Marking {
+    /// What lengths count: bytes or tokens.
+    unit: &'static str,
+    words: Option<WordRule>,
+}
+
+impl Marking {
+    pub fn of(index: &Index) -> Self {
+        Self { unit: unit(&index.info()), words: index.pulled().word_rule() }
+    }
+
+    /// The symbols that are shown on each side of a source.
+    pub fn context(self) -> usize {
+        if self.unit == "token" { 15 } else { 60 }
+    }
+
+    /// Where each span is marked in a text: without a character or a word that it has only a part of.
+    fn ranges(self, text: &Written<'_>, overlap: &Overlap) -> Vec<Range<usize>> {
+        let whole = |range| whole_part(text.text, range, self.words);
+        span_ranges(text, overlap).into_iter().map(whole).collect()
+    }
+}
 
 /// The first bytes of a text that hold the spans which are marked, and whole words after them.
 pub fn needed_bytes(text: &Written<'_>, overlap: &Overlap) -> usize {
@@ -35,14 +60,21 @@ pub fn needed_bytes(text: &Written<'_>, overlap: &Overlap) -> usize {
 }
 
 /// `text` is the document's [`needed_bytes`], and `overlap` the answer for those.
-pub fn excerpt(text: &Written<'_>, overlap: &Overlap, coverage: &Coverage, unit: &str) -> String {
+pub fn excerpt(
+    text: &Written<'_>,
+    overlap: &Overlap,
+    coverage: &Coverage,
+    marking: Marking,
+) -> String {
+    let unit = marking.unit;
     let spans = &overlap.spans[..overlap.spans.len().min(SPANS)];
     let mut sourced: Vec<usize> = (0..spans.len()).collect();
     sourced.sort_by_key(|&at| Reverse(spans[at].end - spans[at].start));
     sourced.truncate(SPANS_WITH_SOURCES);
     sourced.sort_unstable();
 
-    let (mut marked, ranges) = (String::new(), whole_ranges(text, overlap));
+    let ranges = marking.ranges(text, overlap);
+    let mut marked = String::new();
     let mut shown = 0;
     for (at, range) in ranges.iter().enumerate().take(SPANS) {
         // Where spans overlap, the later one takes over.
@@ -84,30 +116,21 @@ pub fn excerpt(text: &Written<'_>, overlap: &Overlap, coverage: &Coverage, unit:
 }
 
 /// A document's row in the table of all that overlap.
-pub fn row(text: &Written<'_>, overlap: &Overlap, coverage: &Coverage, unit: &str) -> String {
+pub fn row(text: &Written<'_>, overlap: &Overlap, coverage: &Coverage, marking: Marking) -> String {
     let passage = |(span, range): (&Span, Range<usize>)| {
         let marked = clipped(text.text, range, MARKED_BYTES);
         format!(
             r#"<div class="faint">{}</div><div class="passage">{marked}</div>"#,
-            describe(span, unit)
+            describe(span, marking.unit)
         )
     };
     let passages: String =
-        overlap.spans.iter().zip(whole_ranges(text, overlap)).map(passage).collect();
+        overlap.spans.iter().zip(marking.ranges(text, overlap)).map(passage).collect();
     let name = escaped(text.id.unwrap_or_default());
     format!(
         "<tr><td><bdi>{name}</bdi></td><td>{}</td><td>{passages}</td></tr>\n",
         coverage.percent()
     )
-}
-
-/// Where each span lies in a text, without the characters that it has only a part of.
-fn whole_ranges(text: &Written<'_>, overlap: &Overlap) -> Vec<Range<usize>> {
-    let whole = |range: Range<usize>| {
-        let start = character_around(text.text, range.start).end;
-        start..character_around(text.text, range.end).start.max(start)
-    };
-    span_ranges(text, overlap).into_iter().map(whole).collect()
 }
 
 fn describe(span: &Span, unit: &str) -> String {
@@ -133,9 +156,8 @@ fn source(hit: &Hit, unit: &str) -> String {
     let meta = hit.meta.as_deref().map(fields).unwrap_or_default();
     let meta = clipped(meta.as_bytes(), 0..meta.len(), SOURCE_BYTES);
     let context = hit.context.as_ref().map_or(String::new(), |context| {
-        let (text, matched) = (&context.text, &context.matched);
-        let start = character_around(text, matched.start).end;
-        let end = character_around(text, matched.end).start.max(start);
+        let text = &context.text;
+        let Range { start, end } = whole_part(text, context.matched.clone(), None);
         let [before, matched, after] =
             [0..start, start..end, end..text.len()].map(|part| clipped(text, part, SOURCE_BYTES));
         format!("{before}<mark>{matched}</mark>{after}")

@@ -10,8 +10,8 @@ use std::ops::ControlFlow;
 
 use dptrie::{Builder, Comm, Content, Error, InputDocuments, Queries, Result};
 
-use self::coverage::{Coverage, Totals};
-use self::printer::OverlapPrinter;
+use self::coverage::Totals;
+use self::printer::{Noted, OverlapPrinter};
 use self::report::Report;
 use super::args;
 use super::asking::{Asker, PRINTED_BYTES};
@@ -40,7 +40,9 @@ pub fn overlap(job: &Job<'_>, args: &args::Overlap) -> Result<()> {
     };
     share.take_if(|_| !output.share(&job.world, args.answering.output.as_deref()));
     let totals = Totals::new(&asker.index.info());
-    let mut outcome = Outcome { totals, report: args.html.is_some().then(Report::default) };
+    let report =
+        job.world.agree(args.html.is_some().then(|| Report::new(&asker.index)).transpose())?;
+    let mut outcome = Outcome { totals, report };
 
     let documents = if let Some(mut share) = share {
         job.timed("query", || answer_own(&asker, args, &mut share, &mut output, &mut outcome))?;
@@ -57,10 +59,12 @@ pub fn overlap(job: &Job<'_>, args: &args::Overlap) -> Result<()> {
 
     let Outcome { totals, report } = outcome;
     let rows = job.timed("write", || output.stage_on(job))?;
+    let mut page = page.flatten();
+    if let Some(report) = report {
+        report.write(&job.world, args, &totals, page.as_mut())?;
+    }
     job.on_root(|| {
-        let (Some(mut page), Some(report)) = (page.flatten(), report) else { return publish(rows) };
-        page.write(report.into_html(args, &totals).as_bytes())?;
-        publish(rows.into_iter().chain(page.stage()?))
+        publish(rows.into_iter().chain(page.map(Output::stage).transpose()?.flatten()))
     })?;
     if let Some(mut documents) = documents {
         for warning in documents.take_warnings().into_iter().chain(totals.warning()) {
@@ -79,15 +83,19 @@ struct Outcome {
 }
 
 impl Outcome {
-    /// Gives rank 0 that of all shares. Collective.
+    /// Local.
+    fn add(&mut self, noted: &Noted) -> Result<()> {
+        for coverage in &noted.coverages {
+            self.totals.add(coverage);
+        }
+        self.report.as_mut().map_or(Ok(()), |report| report.add_rows(noted))
+    }
+
+    /// Gives rank 0 the totals of all shares. Collective.
     fn join_shares(&mut self, world: &Comm) {
-        let own = to_json(&(&self.totals, &self.report));
+        let own = to_json(&self.totals);
         for json in world.gather_at_root(&own).iter().skip(1).filter(|json| !json.is_empty()) {
-            let (totals, report): (Totals, Option<Report>) = from_json(json);
-            self.totals.merge(&totals);
-            if let Some((all, later)) = self.report.as_mut().zip(report) {
-                all.merge(later);
-            }
+            self.totals.merge(&from_json(json));
         }
     }
 }
@@ -100,21 +108,18 @@ fn answer_own(
     output: &mut Output,
     outcome: &mut Outcome,
 ) -> Result<()> {
-    let info = asker.index.info();
     let mut answer = |queries: Queries<'_>, packet: &Packet| {
         let texts = unpack(packet.bytes());
-        let mut printer = OverlapPrinter::new(args);
+        let mut printer = OverlapPrinter::new(args, &asker.index);
         let mut stream = Stream::new(output);
         args.question()
             .answer_each(queries, &texts, |step| stream.print(|held| printer.print(step, held)))?;
-        for coverage in &printer.coverages {
-            outcome.totals.add(coverage);
-        }
         if let Some(report) = &mut outcome.report {
             let ask =
                 |question: OverlapQuestion, texts: &[Written<'_>]| question.answer(queries, texts);
-            report.consider(&info, ask, args.question(), &texts, &printer.coverages)?;
+            report.consider(ask, args.question(), &texts, &printer.noted.coverages)?;
         }
+        outcome.add(&printer.noted)?;
         stream.finish().map(drop)
     };
     let read = &mut || read_packet(share, SHARE_BYTES);
@@ -137,12 +142,10 @@ fn answer_from_root(
     {
         // Nothing more is printed once the reader has left.
         let mut answers = Answers { asker, args, output: is_read.then_some(&mut *output) };
-        let (coverages, is_still_read) =
+        let (noted, is_still_read) =
             answers.share(&packet).map_err(|error| explain(asker, error, &packet))?;
         is_read = is_still_read;
-        for coverage in &coverages {
-            outcome.totals.add(coverage);
-        }
+        asker.job.world.agree(outcome.add(&noted))?;
         match &mut outcome.report {
             // A report is still wanted when the reader of the rows has left.
             Some(report) => {
@@ -150,7 +153,7 @@ fn answer_from_root(
                     asker.ask(|queries| question.answer(queries, texts))
                 };
                 let texts = unpack(packet.bytes());
-                report.consider(&asker.index.info(), ask, args.question(), &texts, &coverages)?;
+                report.consider(ask, args.question(), &texts, &noted.coverages)?;
             }
             None if !is_read => return Ok(false),
             None => {}
@@ -188,7 +191,7 @@ fn read_packet(documents: &mut InputDocuments, most_bytes: usize) -> Result<Pack
     Ok(packet)
 }
 
-/// Answers a packet. Both ways to do so are collective. They give rank 0 the coverage of each document,
+/// Answers a packet. Both ways to do so are collective. They give rank 0 what is noted of each document,
 /// and tell whether the output is still read.
 struct Answers<'a> {
     asker: &'a Asker<'a>,
@@ -198,9 +201,9 @@ struct Answers<'a> {
 
 impl Answers<'_> {
     /// Every rank asks for a share of rank 0's packet, and sends back the printed answers.
-    fn share(&mut self, packet: &Packet) -> Result<(Vec<Coverage>, bool)> {
+    fn share(&mut self, packet: &Packet) -> Result<(Noted, bool)> {
         let job = self.asker.job;
-        let mut printer = OverlapPrinter::new(self.args);
+        let mut printer = OverlapPrinter::new(self.args, &self.asker.index);
         let mut printed = Vec::new();
         let gathered = job.timed("query", || {
             self.asker.share_out(packet, |queries, texts| {
@@ -214,20 +217,24 @@ impl Answers<'_> {
             })?;
             let fits = !job.world.any(printed.len() > PRINTED_BYTES);
             Result::<_>::Ok(fits.then(|| {
-                (job.world.gather_at_root(&printed), job.world.gather_at_root(&printer.coverages))
+                let noted = Noted {
+                    coverages: job.world.gather_at_root(&printer.noted.coverages).items().to_vec(),
+                    rows: job.world.gather_at_root(&printer.noted.rows).items().to_vec(),
+                };
+                (job.world.gather_at_root(&printed), noted)
             }))
         })?;
-        let Some((printed, coverages)) = gathered else { return self.stream(packet) };
+        let Some((printed, noted)) = gathered else { return self.stream(packet) };
         let is_read = match &mut self.output {
             Some(output) => self.asker.is_read_after(|| output.write(printed.items()))?,
             None => false,
         };
-        Ok((coverages.items().to_vec(), is_read))
+        Ok((noted, is_read))
     }
 
     /// Rank 0 asks for its whole packet, and prints the answers as they come.
-    fn stream(&mut self, packet: &Packet) -> Result<(Vec<Coverage>, bool)> {
-        let mut printer = OverlapPrinter::new(self.args);
+    fn stream(&mut self, packet: &Packet) -> Result<(Noted, bool)> {
+        let mut printer = OverlapPrinter::new(self.args, &self.asker.index);
         let mut stream = self.output.as_deref_mut().map(Stream::new);
         let mut is_read = stream.is_some();
         let sink = |step: TextStep<'_>| {
@@ -250,6 +257,6 @@ impl Answers<'_> {
             })
         })?;
         let is_read = self.asker.is_read_after(|| stream.map_or(Ok(false), Stream::finish))?;
-        Ok((printer.coverages, is_read))
+        Ok((printer.noted, is_read))
     }
 }

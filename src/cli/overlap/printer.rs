@@ -1,7 +1,9 @@
-//! Prints a row or a line of JSON for each document, and notes its coverage.
+//! Prints a row or a line of JSON for each document, and notes what a report needs of it.
+
+use dptrie::Index;
 
 use super::coverage::Coverage;
-use super::excerpt;
+use super::excerpt::{self, Marking};
 use crate::ask::json::append;
 use crate::ask::{OverlapJson, TextStep};
 use crate::cli::args;
@@ -14,23 +16,38 @@ pub struct OverlapPrinter {
     /// A row lists the sources of its longest span only, of which this many are printed.
     longest_span: Option<usize>,
     printed_sources: usize,
+    /// Set if there is a report.
+    marking: Option<Marking>,
+    pub noted: Noted,
+}
+
+/// What is kept of the documents that are printed.
+#[derive(Default)]
+pub struct Noted {
     pub coverages: Vec<Coverage>,
+    /// Those of the report's table, in HTML.
+    pub rows: Vec<u8>,
 }
 
 impl OverlapPrinter {
-    pub fn new(args: &args::Overlap) -> Self {
+    pub fn new(args: &args::Overlap, index: &Index) -> Self {
         Self {
             json: args.json.then(|| OverlapJson::new(&args.question())),
             has_sources: args.sources > 0,
             longest_span: None,
             printed_sources: 0,
-            coverages: Vec::new(),
+            marking: args.html.is_some().then(|| Marking::of(index)),
+            noted: Noted::default(),
         }
     }
 
     pub fn print(&mut self, step: TextStep<'_>, output: &mut Vec<u8>) {
         if let TextStep::Start { text, overlap } = step {
-            self.coverages.push(Coverage::of(overlap, excerpt::needed_bytes(&text, overlap)));
+            let coverage = Coverage::of(overlap, excerpt::needed_bytes(&text, overlap));
+            if let Some(marking) = self.marking.filter(|_| coverage.covered > 0) {
+                self.noted.rows.extend(excerpt::row(&text, overlap, &coverage, marking).bytes());
+            }
+            self.noted.coverages.push(coverage);
         }
         match &mut self.json {
             Some(json) => json.print(step, output),
@@ -41,7 +58,7 @@ impl OverlapPrinter {
     fn print_row(&mut self, step: TextStep<'_>, output: &mut Vec<u8>) {
         match step {
             TextStep::Start { text, overlap } => {
-                let coverage = &self.coverages[self.coverages.len() - 1];
+                let coverage = self.noted.coverages.last().expect("it was just noted");
                 let Coverage { length, covered, longest, spans, .. } = coverage;
                 let percent = coverage.percent();
                 escape(text.id.unwrap_or_default(), &[], output);

@@ -4,16 +4,19 @@
 use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 
-use dptrie::{Info, Overlap, Result};
+use dptrie::{Comm, Index, Overlap, Result};
 use indicatif::HumanCount;
-use serde::{Deserialize, Serialize};
 
 use super::coverage::{Coverage, Totals};
-use super::excerpt::{excerpt, row};
+use super::excerpt::{Marking, excerpt};
+use super::printer::Noted;
 use crate::ask::{OverlapQuestion, Written};
 use crate::cli::args;
-use crate::cli::print::figures::{counted, percent, unit};
+use crate::cli::print::Output;
+use crate::cli::print::figures::{counted, percent};
+use crate::error::{from_json, to_json};
 use crate::print::html::{self, escaped};
+use crate::publish::Spool;
 
 /// The documents that are shown.
 const WORST: usize = 40;
@@ -22,13 +25,13 @@ const SOURCES: std::ops::RangeInclusive<u64> = 2..=5;
 /// The inputs that are named.
 const INPUTS: usize = 5;
 
-/// The HTML of the documents so far.
-#[derive(Default, Serialize, Deserialize)]
+/// The HTML of a rank's documents so far.
 pub struct Report {
+    marking: Marking,
     /// Worst first.
     worst: Vec<(Coverage, String)>,
     /// In the order of the input.
-    rows: String,
+    rows: Spool,
 }
 
 fn worst_first(a: &Coverage, b: &Coverage) -> std::cmp::Ordering {
@@ -36,23 +39,24 @@ fn worst_first(a: &Coverage, b: &Coverage) -> std::cmp::Ordering {
 }
 
 impl Report {
-    /// Takes in the documents of a packet. It calls `ask` twice: for the passages of all that overlap, and for
-    /// the sources of the worst.
+    /// Local.
+    pub fn new(index: &Index) -> Result<Self> {
+        Ok(Self { marking: Marking::of(index), worst: Vec::new(), rows: Spool::create()? })
+    }
+
+    /// Takes in the rows of a packet. Local.
+    pub fn add_rows(&mut self, noted: &Noted) -> Result<()> {
+        self.rows.write(&noted.rows)
+    }
+
+    /// Takes in the worst documents of a packet. It calls `ask` once, for their sources.
     pub fn consider(
         &mut self,
-        info: &Info,
-        ask: impl Fn(OverlapQuestion, &[Written<'_>]) -> Result<Vec<Overlap>>,
+        ask: impl FnOnce(OverlapQuestion, &[Written<'_>]) -> Result<Vec<Overlap>>,
         question: OverlapQuestion,
         texts: &[Written<'_>],
         coverages: &[Coverage],
     ) -> Result<()> {
-        let overlapping = coverages.iter().zip(texts).filter(|(coverage, _)| coverage.covered > 0);
-        let asked: Vec<Written<'_>> = overlapping.clone().map(|(_, text)| *text).collect();
-        let overlaps = ask(OverlapQuestion { sources: 0, ..question.clone() }, &asked)?;
-        for ((coverage, text), overlap) in overlapping.zip(&overlaps) {
-            self.rows += &row(text, overlap, coverage, unit(info));
-        }
-
         let gets_in = |coverage: &Coverage| {
             let last = self.worst.get(WORST - 1);
             coverage.covered > 0 && last.is_none_or(|(last, _)| worst_first(coverage, last).is_lt())
@@ -68,27 +72,54 @@ impl Report {
 
         let question = OverlapQuestion {
             sources: question.sources.clamp(*SOURCES.start(), *SOURCES.end()),
-            context: Some(if info.tokens.is_some() { 15 } else { 60 }),
+            context: Some(self.marking.context()),
             ..question
         };
         let overlaps = ask(question, &shown)?;
-        let mut later = Self::default();
+        let mut later = Vec::new();
         for (((coverage, _), text), overlap) in worst.into_iter().zip(&shown).zip(&overlaps) {
-            later.worst.push((*coverage, excerpt(text, overlap, coverage, unit(info))));
+            later.push((*coverage, excerpt(text, overlap, coverage, self.marking)));
         }
-        self.merge(later);
+        self.keep_worst(later);
         Ok(())
     }
 
-    /// Takes in the report of later documents.
-    pub fn merge(&mut self, mut later: Self) {
-        self.rows += &later.rows;
-        self.worst.append(&mut later.worst);
+    fn keep_worst(&mut self, later: Vec<(Coverage, String)>) {
+        self.worst.extend(later);
         self.worst.sort_by(|a, b| worst_first(&a.0, &b.0));
         self.worst.truncate(WORST);
     }
 
-    pub fn into_html(self, args: &args::Overlap, totals: &Totals) -> String {
+    /// Writes the documents of all ranks. Rank 0 has the `page`, and the `totals` of all. Collective.
+    pub fn write(
+        mut self,
+        world: &Comm,
+        args: &args::Overlap,
+        totals: &Totals,
+        mut page: Option<&mut Output>,
+    ) -> Result<()> {
+        let all = world.gather_at_root(&to_json(&self.worst));
+        for json in all.iter().skip(1).filter(|json| !json.is_empty()) {
+            self.keep_worst(from_json(json));
+        }
+        let mut append =
+            |bytes: &[u8]| page.as_mut().map_or(Ok(()), |it| it.write(bytes).map(drop));
+        let [table_start, table_end] = match totals.overlapping() {
+            0 => ["", ""],
+            _ => [
+                "<h2>Each document that overlaps, with all its passages</h2>\n<table>\n\
+                 <tr><th>Document</th><th>Covered</th><th>Passages</th></tr>\n",
+                "</table>\n",
+            ],
+        };
+        world.agree(append((self.overview(args, totals) + table_start).as_bytes()))?;
+        let given = args.html.as_deref().expect("a report has a path");
+        self.rows.send_to_root(world, given, &mut append)?;
+        world.agree(append([table_end, html::END_OF_REPORT].concat().as_bytes()))
+    }
+
+    /// All that comes before the table.
+    fn overview(&self, args: &args::Overlap, totals: &Totals) -> String {
         let heading = match self.worst.len() as u64 {
             0 => "No document overlaps the index".into(),
             shown if shown == totals.overlapping() => {
@@ -96,27 +127,18 @@ impl Report {
             }
             shown => format!("The {shown} documents that are covered most"),
         };
-        let documents: String = self.worst.into_iter().map(|(_, html)| html).collect();
-        let table = match self.rows.is_empty() {
-            true => String::new(),
-            false => format!(
-                "<h2>Each document that overlaps, with all its passages</h2>\n<table>\n\
-                 <tr><th>Document</th><th>Covered</th><th>Passages</th></tr>\n{}</table>\n",
-                self.rows
-            ),
-        };
+        let documents: String = self.worst.iter().map(|(_, html)| html.as_str()).collect();
         format!(
             r#"{}<p class="faint">{}</p>
 <div class="tiles">{}</div>
 <h2>Documents by the share that is covered</h2>
 <div class="histogram">{}</div>
 <h2>{heading}</h2>
-{documents}{table}{}"#,
+{documents}"#,
             html::start_of_report("Overlap report"),
             what_was_asked(args, totals.unit),
             tiles(totals),
             histogram(totals),
-            html::END_OF_REPORT,
         )
     }
 }

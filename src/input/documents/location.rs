@@ -32,6 +32,7 @@ pub(in crate::input) enum Spelling {
     BareCell(Escape),
     QuotedCell(Escape),
     /// As the value of a Parquet file's column with this number.
+    #[cfg_attr(not(feature = "parquet"), expect(dead_code))]
     Column(usize),
 }
 

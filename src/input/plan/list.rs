@@ -56,6 +56,15 @@ fn stated_type(path: &Path) -> Option<TokenType> {
     Some(integer.token_type())
 }
 
+/// The `.bin` that a Megatron `.idx` stands for.
+fn tokens_beside(unit: &Unit) -> Result<Option<(Look, PathBuf)>> {
+    let Some(index) = unit.path().filter(|path| names::extension(path) == "idx") else {
+        return Ok(None);
+    };
+    let tokens = index.with_extension("bin");
+    Ok(Look::at(&tokens)?.map(|look| (look, tokens)))
+}
+
 impl Listing {
     pub fn of(inputs: &[Input<'_>], settings: &Settings) -> Result<Self> {
         let (mut listing, filter) = (Self::default(), Filter::new(settings)?);
@@ -81,7 +90,7 @@ impl Listing {
         if settings.format != Format::Raw {
             crate::remote::take_failure();
             listing.drop_parquet_summaries();
-            listing.drop_companions(settings, inputs);
+            listing.drop_companions(settings, inputs)?;
             // They take a file that cannot be read for one that says nothing.
             crate::remote::take_failure()
                 .filter(|error| !error.is_not_found())
@@ -202,7 +211,7 @@ impl Listing {
 
     /// Drops the files that only describe another, also where a shell's `*` has named them, and
     /// finds out whether the rest are tokens.
-    fn drop_companions(&mut self, settings: &Settings, inputs: &[Input<'_>]) {
+    fn drop_companions(&mut self, settings: &Settings, inputs: &[Input<'_>]) -> Result<()> {
         let listed: HashSet<PathBuf> =
             self.units.iter().filter_map(Unit::path).map(Into::into).collect();
         let mut units = std::mem::take(&mut self.units);
@@ -213,18 +222,13 @@ impl Listing {
             index.map(|path| self.findings.remark(Remark::GenomeIndex, || shown(path))).is_none()
         });
 
-        // A Megatron `.idx` stands for its `.bin`.
-        let tokens_of = |unit: &Unit| {
-            let tokens =
-                unit.path().filter(|path| names::extension(path) == "idx")?.with_extension("bin");
-            Some((Look::at(&tokens)?, tokens))
-        };
+        let token_files: Vec<_> = units.iter().map(tokens_beside).collect::<Result<_>>()?;
         let is_card = |unit: &&Unit| matches!(&unit.source, Source::File(path, origin) if !origin.is_named() && names::is_card(path.as_ref()));
-        let types = units.iter().filter(|unit| !is_card(unit)).map(|unit| match &unit.source {
-            Source::Memory(number) => inputs[*number].memory()?.tokens,
-            _ => stated_type(
-                &tokens_of(unit).map(|(_, tokens)| tokens).or(unit.path().map(Into::into))?,
-            ),
+        let others = units.iter().zip(&token_files).filter(|(unit, _)| !is_card(unit));
+        let types = others.map(|(unit, tokens)| match (&unit.source, tokens) {
+            (Source::Memory(number), _) => inputs[*number].memory()?.tokens,
+            (_, Some((_, tokens))) => stated_type(tokens),
+            (_, None) => stated_type(unit.path()?),
         });
         let types: Option<Vec<TokenType>> = types.collect();
         self.basis.stated_tokens = types.into_iter().flatten().max_by_key(|tokens| tokens.width());
@@ -233,8 +237,8 @@ impl Listing {
         let wants_tokens = self.basis.stated_tokens.or(settings.token_type).is_some()
             || settings.tokenizer.is_some()
             || existing.is_some_and(|(scheme, _)| scheme.tokens.is_some());
-        for unit in units {
-            match (tokens_of(&unit).filter(|_| wants_tokens), &unit.source) {
+        for (unit, tokens) in units.into_iter().zip(token_files) {
+            match (tokens.filter(|_| wants_tokens), &unit.source) {
                 (Some((_, tokens)), _) if listed.contains(&tokens) => {}
                 (Some((look, tokens)), Source::File(_, Origin::Named)) => {
                     self.units.push(Unit::file(tokens, Origin::Named, look));
@@ -243,5 +247,6 @@ impl Listing {
                 (None, _) => self.units.push(unit),
             }
         }
+        Ok(())
     }
 }

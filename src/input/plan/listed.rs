@@ -71,7 +71,8 @@ fn revisitable(unit: &Unit) -> Option<Revisitable<'_>> {
             let path = Path::new(path);
             // Both decide what the file is read as.
             let own = unit.look.hash((*origin == Origin::Fixture).into());
-            let companion = megatron::index_beside(path).and_then(|index| Look::at(&index));
+            // One that cannot be looked at makes the file count as changed.
+            let companion = megatron::index_beside(path).and_then(|index| Look::at(&index).ok()?);
             let look = companion.map_or(own, |companion| companion.hash(own));
             Some(Revisitable { path, look })
         }

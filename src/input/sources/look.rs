@@ -5,6 +5,7 @@ use std::os::unix::fs::MetadataExt;
 use std::path::Path;
 use std::time::{Duration, SystemTime};
 
+use crate::Result;
 use crate::remote::{self, Object};
 use crate::url::is_url;
 
@@ -39,11 +40,14 @@ impl Look {
         Self { size: object.len, inode: object.version, ..Self::default() }
     }
 
-    /// That of a file or an object, if it can be had.
-    pub fn at(path: &Path) -> Option<Self> {
-        match is_url(path) {
-            true => remote::describe(path).ok().map(Self::of_object),
-            false => path.metadata().ok().map(|file| Self::of(&file)),
+    /// That of a file or an object, if there is one. It fails if a server does not tell.
+    pub fn at(path: &Path) -> Result<Option<Self>> {
+        if !is_url(path) {
+            return Ok(path.metadata().ok().map(|file| Self::of(&file)));
+        }
+        match remote::describe(path) {
+            Err(error) if error.is_not_found() => Ok(None),
+            outcome => outcome.map(Self::of_object).map(Some),
         }
     }
 

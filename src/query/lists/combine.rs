@@ -46,7 +46,7 @@ impl Queries<'_> {
         Ok(Listed { doc_count, docs })
     }
 
-    /// The same in bounded memory: `sink` gets each document until it breaks, and the total is
+    /// The same without holding the list: `sink` gets each document until it breaks, and the total is
     /// returned. It is no part of the API, and may change.
     #[doc(hidden)]
     pub fn docs_matching_each<P: AsPattern>(

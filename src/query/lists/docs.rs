@@ -29,7 +29,7 @@ impl Queries<'_> {
         Ok(all)
     }
 
-    /// [`docs`](Self::docs) in bounded memory, as [`locate_each`](Self::locate_each).
+    /// [`docs`](Self::docs) without holding the lists, as [`locate_each`](Self::locate_each).
     pub fn docs_each(
         self,
         patterns: &[impl AsPattern],

@@ -28,7 +28,7 @@ impl Queries<'_> {
         Ok(all)
     }
 
-    /// [`locate`](Self::locate) in bounded memory: `sink` gets each pattern and then its hits, and
+    /// [`locate`](Self::locate) without holding the hits: `sink` gets each pattern and then its hits, and
     /// nothing more once it breaks.
     pub fn locate_each(
         self,

@@ -96,7 +96,7 @@ impl Queries<'_> {
         Ok(all)
     }
 
-    /// The same in bounded memory: `sink` gets the answer to each pattern, until it breaks. It is no
+    /// The same without holding the answers: `sink` gets the answer to each pattern, until it breaks. It is no
     /// part of the API, and may change.
     #[doc(hidden)]
     pub fn next_each(

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::overlap_answers::Overlap;
 use super::spans;
-use crate::corpus::words::{WordRule, character_around};
+use crate::corpus::words::{WordRule, character_around, whole_part};
 use crate::query::patterns::{Pattern, Symbols};
 
 /// Where each character of a text starts, and last where the text ends.
@@ -70,11 +70,7 @@ pub(super) fn keep_whole(
     words: Option<WordRule>,
 ) {
     for span in &mut *spans {
-        let mut start = character_around(text, span.start).end;
-        let mut end = character_around(text, span.end).start.max(start);
-        while end > start && words.is_some_and(|rule| !rule.may_cut(text, end)) {
-            end -= 1;
-        }
+        let Range { mut start, mut end } = whole_part(text, span.start..span.end, words);
         if is_loose && text[start..end].starts_with(b" ") {
             start += 1;
         }

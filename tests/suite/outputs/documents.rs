@@ -137,6 +137,25 @@ fn a_report_has_a_row_for_each_document_and_details_for_few() {
 }
 
 #[test]
+fn a_report_marks_whole_words_and_has_its_rows_in_order_on_any_ranks() {
+    let scratch = Scratch::new();
+    scratch.write("c.txt", "the sea level rises");
+    let texts: Vec<String> = (0..300).map(|at| format!("{at} the sea level risked")).collect();
+    scratch.write("q.jsonl", jsonl("text", &texts));
+    scratch.run(0, "build c.txt -o idx --starts words").ok();
+    let overlap = "overlap idx q.jsonl --min-length 10";
+    scratch.run(0, &format!("{overlap} --html report --threads 1")).ok();
+    let report = String::from_utf8(scratch.read("report")).unwrap();
+    assert_eq!(report.matches(r#"<div class="passage">the sea level </div>"#).count(), 300);
+    assert_eq!(report.matches(">the sea level </mark>risked").count(), 40);
+    for flags in ["", "--output rows"] {
+        scratch.run(RANKS[3], &format!("{overlap} --html other {flags}")).ok();
+        assert!(scratch.read("other") == report.as_bytes(), "{flags}");
+    }
+    assert!(scratch.run(RANKS[2], &format!("{overlap} --html - --output rows")).ok() == report);
+}
+
+#[test]
 fn overlap_on_both_strands_equals_bwa_fastmap() {
     let (scratch, mut random) = (Scratch::new(), fastrand::Rng::with_seed(8));
     let first = bases(3000, &mut random);

@@ -76,3 +76,32 @@ fn an_index_at_a_url_is_served_and_followed() {
     scratch.run(0, "add idx more").ok();
     crate::run::eventually(|| servers.each_ref().map(count) == [6, 6]);
 }
+
+#[cfg(feature = "remote")]
+#[test]
+fn no_request_waits_for_the_look_at_a_remote_manifest() {
+    use std::sync::atomic::{AtomicUsize, Ordering};
+
+    static LOOKS: AtomicUsize = AtomicUsize::new(0);
+    static ANSWERED: AtomicUsize = AtomicUsize::new(0);
+    let scratch = small_index();
+    let nginx = Daemon::nginx(&scratch, ";");
+    let proxy = crate::servers::Proxy::before(&nginx.address);
+    let serve = format!("serve http://{}/idx --listen 127.0.0.1:0", proxy.address);
+    let server = super::start(scratch.command(0, &serve));
+    let count = || server.ok("GET /v1/count?q=an", Value::Null)["count"].take();
+    assert_eq!(count(), 5);
+    // The store keeps silent until the test is over. Its client would give up after 30 s and look again.
+    proxy.follow(|head, reply| {
+        if head.contains("dptrie.json") {
+            LOOKS.fetch_add(1, Ordering::Relaxed);
+            crate::run::eventually(|| ANSWERED.load(Ordering::Relaxed) > 0);
+        }
+        reply
+    });
+    crate::run::eventually(|| count() == 5 && LOOKS.load(Ordering::Relaxed) > 0);
+    crate::run::signal(server.process.id(), "TERM");
+    crate::run::eventually(|| std::net::TcpStream::connect(&server.address).is_err());
+    ANSWERED.store(1, Ordering::Relaxed);
+    assert_eq!(LOOKS.load(Ordering::Relaxed), 1);
+}
