@@ -11,14 +11,16 @@ use object_store::{GetOptions, GetRange, ObjectMeta, ObjectStoreExt};
 use tokio::task::JoinHandle;
 use xxhash_rust::xxh3::xxh3_64;
 
-use super::client::Address;
-use super::failure::failure;
+use super::client::{Address, SILENCE};
+use super::failure::{failure, too_slow};
 use super::object::{Object, Part};
 use crate::error::shown;
 use crate::{Error, Result};
 
 /// The client takes up a reply that is cut short only if it has an ETag. This many tries are for the others.
 const TRIES_OF_A_BODY: u32 = 4;
+/// The bytes that a part must bring in a second. Many parts may share a slow link.
+const SLOWEST_RATE: u64 = 1 << 10;
 /// The chunks of a download that wait to be read. Each has up to some hundred kilobytes.
 const WAITING_CHUNKS: usize = 16;
 
@@ -80,7 +82,9 @@ async fn fetch_part(
         let reply = reply.map_err(|error| failure(&url, &error))?;
         let object = object_of(&reply.meta);
         let has_tag = reply.meta.e_tag.is_some();
-        match reply.bytes().await {
+        let len = reply.range.end - reply.range.start;
+        let patience = 2 * SILENCE + Duration::from_secs(len / SLOWEST_RATE);
+        match tokio::time::timeout(patience, reply.bytes()).await.map_err(|_| too_slow(&url))? {
             Ok(bytes) => return Ok((object, bytes.into())),
             Err(error) if has_tag || tries == TRIES_OF_A_BODY => return Err(failure(&url, &error)),
             Err(_) => tokio::time::sleep(Duration::from_millis(50 << tries)).await,

@@ -1,7 +1,7 @@
 //! The thread that makes requests, and a client for each server or bucket.
 
 use std::collections::BTreeMap;
-use std::ffi::OsString;
+use std::ffi::{OsStr, OsString};
 use std::path::Path;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
@@ -14,14 +14,15 @@ use tokio::runtime::Handle;
 use tokio::sync::Semaphore;
 
 use super::object::NO_HOST;
+use super::strict::StrictConnector;
 use crate::error::shown;
-use crate::url::has_secrets;
+use crate::url::{has_secrets, is_url};
 use crate::{Error, Result};
 
 /// The requests for parts that a process has under way, each on a connection of its own.
 const MOST_REQUESTS: usize = 128;
 /// How long a server may be silent.
-const SILENCE: Duration = Duration::from_secs(30);
+pub(super) const SILENCE: Duration = Duration::from_secs(30);
 const RETRIES: usize = 6;
 
 /// The scheme with the host or bucket, and the variables that a client was made with.
@@ -79,6 +80,31 @@ fn shared() -> Result<MutexGuard<'static, Option<Shared>>> {
     Ok(shared)
 }
 
+/// What a variable sets, if anything.
+fn setting_of(name: &OsStr, value: &OsStr) -> Option<(AmazonS3ConfigKey, String)> {
+    let key = name.to_str()?.to_ascii_lowercase().parse().ok()?;
+    (!value.is_empty()).then(|| (key, value.to_string_lossy().into_owned()))
+}
+
+/// What is wrong with the value of a setting. The client would panic at its first request.
+fn flaw_of(key: AmazonS3ConfigKey, value: &str) -> Option<&'static str> {
+    use AmazonS3ConfigKey::*;
+    let url = Path::new(value);
+    let is_address = (url.starts_with("http:") || url.starts_with("https:")) && is_url(url);
+    let is_in_name = |byte: u8| byte.is_ascii_alphanumeric() || b".-_".contains(&byte);
+    match key {
+        _ if value.contains(char::is_control) => {
+            Some("holds a line end or another control character")
+        }
+        Endpoint | S3Endpoint if !is_address || parse(url).is_err() || value.contains(' ') => {
+            Some("is no http:// or https:// address")
+        }
+        Region | DefaultRegion if !value.bytes().all(is_in_name) => Some("is no region's name"),
+        AccessKeyId | Token if !value.is_ascii() => Some("holds a character that is not ASCII"),
+        _ => None,
+    }
+}
+
 fn new_store((origin, variables): &Origin) -> object_store::Result<Arc<dyn ObjectStore>> {
     let backoff = BackoffConfig { max_backoff: Duration::from_secs(5), ..BackoffConfig::default() };
     let retry = RetryConfig { backoff, max_retries: RETRIES, retry_timeout: 2 * SILENCE };
@@ -89,16 +115,17 @@ fn new_store((origin, variables): &Origin) -> object_store::Result<Arc<dyn Objec
         .with_read_timeout(SILENCE);
     let Some(bucket) = origin.strip_prefix("s3://") else {
         let builder = HttpBuilder::new().with_url(origin).with_client_options(options);
-        return Ok(Arc::new(builder.with_retry(retry).build()?));
+        return Ok(Arc::new(
+            builder.with_retry(retry).with_http_connector(StrictConnector).build()?,
+        ));
     };
     let mut builder = AmazonS3Builder::new().with_client_options(options).with_retry(retry);
     for (name, value) in variables {
-        let key = name.to_string_lossy().to_ascii_lowercase().parse::<AmazonS3ConfigKey>();
-        if let (Ok(key), Some(value)) = (key, value.to_str().filter(|value| !value.is_empty())) {
+        if let Some((key, value)) = setting_of(name, value) {
             builder = builder.with_config(key, value);
         }
     }
-    Ok(Arc::new(builder.with_bucket_name(bucket).build()?))
+    Ok(Arc::new(builder.with_bucket_name(bucket).with_http_connector(StrictConnector).build()?))
 }
 
 /// The scheme with the host or bucket, and the key.
@@ -130,14 +157,12 @@ impl Address {
         let is_wanted =
             |(name, _): &(OsString, OsString)| name.as_encoded_bytes().starts_with(b"AWS_");
         let origin: Origin = (origin.into(), std::env::vars_os().filter(is_wanted).collect());
-        if origin.0.starts_with("s3:")
-            && let Some(endpoint) =
-                origin.1.iter().find(|(name, value)| is_bad_endpoint(name, value))
-        {
-            return Err(refusal(&format!(
-                "{} is no http:// or https:// address",
-                endpoint.0.display()
-            )));
+        for (name, value) in origin.1.iter().filter(|_| origin.0.starts_with("s3:")) {
+            if let Some(flaw) =
+                setting_of(name, value).and_then(|(key, value)| flaw_of(key, &value))
+            {
+                return Err(refusal(&format!("{} {flaw}", name.display())));
+            }
         }
         let mut guard = shared()?;
         let Shared { runtime, permits, stores, .. } = guard.as_mut().expect("it was just made");
@@ -158,15 +183,4 @@ impl Address {
             permits: permits.clone(),
         })
     }
-}
-
-/// The client would panic at its first request.
-fn is_bad_endpoint(name: &OsString, value: &OsString) -> bool {
-    let is_endpoint =
-        ["AWS_ENDPOINT", "AWS_ENDPOINT_URL", "AWS_ENDPOINT_URL_S3"].iter().any(|it| name == it);
-    let is_address = |url: &Path| url.starts_with("http:") || url.starts_with("https:");
-    let url = Path::new(value);
-    is_endpoint
-        && !value.is_empty()
-        && !(is_address(url) && crate::url::is_url(url) && parse(url).is_ok())
 }

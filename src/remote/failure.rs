@@ -7,6 +7,7 @@ use std::path::Path;
 
 use object_store::client::{HttpError, HttpErrorKind};
 
+use super::strict::UnaskedPart;
 use crate::Error;
 use crate::error::{NOT_FOUND_REMEDY, shown};
 
@@ -46,6 +47,8 @@ pub(super) fn failure(url: &Path, error: &object_store::Error) -> Error {
             let detail = innermost.map_or(String::new(), |cause| format!(" ({cause})"));
             let has_keys = !is_s3 || ["AWS_ACCESS_KEY_ID", "AWS_SKIP_SIGNATURE"].iter().any(|it| std::env::var_os(it).is_some());
             match transport.kind() {
+                _ if innermost.is_some_and(|cause| cause.is::<UnaskedPart>()) => format!("{UnaskedPart}; copy it here"),
+                _ if detail.contains("redirects") => "the server redirects without end; check the address".into(),
                 _ if !has_keys => format!(
                     "no credentials were found, or there is no connection{detail}; set \
                      AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, or AWS_SKIP_SIGNATURE=true for a public bucket"
@@ -61,10 +64,17 @@ pub(super) fn failure(url: &Path, error: &object_store::Error) -> Error {
                 .into()
         }
         _ if message.contains("redirect without LOCATION") => "the bucket is in another region; set AWS_REGION".into(),
+        _ if matches!(error, object_store::Error::InvalidPath { .. }) => {
+            "a key in it has an empty part, . or .., or a control character; rename that, or name a folder without it".into()
+        }
         _ if message.contains("Content-Length") => "the server does not tell its length; copy it here".into(),
         _ => "the server's reply makes no sense; check the address".into(),
     };
     Error::Io(format!("cannot read {}: {cause}", shown(url)))
+}
+
+pub(super) fn too_slow(url: &Path) -> Error {
+    Error::Io(format!("cannot read {}: the server sends too slowly; try later", shown(url)))
 }
 
 fn replaced(url: &Path) -> Error {

@@ -13,6 +13,8 @@ mod client;
 mod failure;
 mod object;
 mod reader;
+#[cfg(feature = "remote")]
+mod strict;
 
 #[cfg(not(feature = "remote"))]
 use self::absent as calls;

@@ -13,7 +13,7 @@ pub(super) const NO_HOST: &str = "it names no host or bucket; write one after th
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) struct Object {
     pub len: u64,
-    /// It changes with the object, as far as the server tells.
+    /// It changes with the object. It is 0 if the server gives neither an ETag nor a time.
     pub version: u64,
 }
 

@@ -65,6 +65,8 @@ impl Download {
                     self.body = Some(body);
                     return Ok(chunk);
                 }
+                // The rest might be that of another file.
+                _ if self.object.version == 0 && self.position > 0 => return Err(self.cut_short()),
                 Err(error) if tries == TRIES => return Err(error),
                 Ok(None) if tries == TRIES => return Err(self.changed()),
                 _ => std::thread::sleep(Duration::from_millis(100 << tries)),
@@ -76,6 +78,13 @@ impl Download {
     fn rest(&self) -> Result<Body> {
         let (object, body) = Body::start(&self.url, self.position)?;
         if object == self.object { Ok(body) } else { Err(self.changed()) }
+    }
+
+    fn cut_short(&self) -> Error {
+        Error::Io(format!(
+            "cannot read {}: the reply is cut short, and has no ETag or Last-Modified to go on by; try again",
+            shown(&self.url)
+        ))
     }
 
     fn changed(&self) -> Error {

@@ -3,7 +3,7 @@
 const SCRIPT: &str = "text/javascript; charset=utf-8";
 
 /// The path, the type and the content of each.
-const FILES: [(&str, &str, &str); 11] = [
+const FILES: [(&str, &str, &str); 12] = [
     ("/", "text/html; charset=utf-8", include_str!("page/index.html")),
     (
         "/style.css",
@@ -11,6 +11,7 @@ const FILES: [(&str, &str, &str); 11] = [
         concat!(include_str!("../print/colours.css"), include_str!("page/style.css")),
     ),
     ("/address.js", SCRIPT, include_str!("page/address.js")),
+    ("/breaks.js", SCRIPT, include_str!("page/breaks.js")),
     ("/charts.js", SCRIPT, include_str!("page/charts.js")),
     ("/hits.js", SCRIPT, include_str!("page/hits.js")),
     ("/overlap.js", SCRIPT, include_str!("page/overlap.js")),

@@ -109,6 +109,14 @@ impl Parameters {
         })
     }
 
+    /// As [`texts`](Self::texts), but a string in the body is a list of one.
+    pub fn one_or_more(&mut self, key: &'static str) -> Result<Option<Vec<Text>>, Refusal> {
+        if let Some(Given::InBody(value @ Value::String(_))) = self.given.get_mut(key) {
+            *value = Value::Array(vec![value.take()]);
+        }
+        self.texts(key)
+    }
+
     pub fn refuse_the_rest(self) -> Result<(), Refusal> {
         let Some(key) = self.given.keys().next() else { return Ok(()) };
         let known = self.known.join(", ");

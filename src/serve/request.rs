@@ -231,7 +231,7 @@ fn filter(given: &mut Parameters) -> Result<Filter, Refusal> {
         field_and_value(&String::from_utf8_lossy(&text.bytes))
             .map_err(|why| Refusal::bad_request(format!("where: {why}")))
     };
-    given.texts("where")?.into_iter().flatten().map(parse).collect()
+    given.one_or_more("where")?.into_iter().flatten().map(parse).collect()
 }
 
 fn context(given: &mut Parameters) -> Result<Option<usize>, Refusal> {

@@ -136,7 +136,14 @@ fn fetch_manifest(folder: &Path) -> Result<Vec<u8>> {
 
 fn read_manifest(folder: &Path) -> Result<Vec<u8>> {
     if is_url(folder) {
-        return fetch_manifest(folder);
+        let bytes = fetch_manifest(folder)?;
+        if bytes.trim_ascii_start().starts_with(b"<") {
+            return Err(Error::Index(format!(
+                "{} is no index: its {MANIFEST} is a web page; check the address",
+                shown(folder)
+            )));
+        }
+        return Ok(bytes);
     }
     let (path, mut bytes) = (folder.join(MANIFEST), Vec::new());
     let is_folder = folder.metadata().doing("open the index", folder)?.is_dir();

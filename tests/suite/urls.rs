@@ -240,19 +240,20 @@ fn one_rank_downloads_an_object() {
     let scratch = Scratch::new();
     let record = |at| format!("{{\"text\": \"{at} {}\"}}\n", "ab".repeat(500));
     let records: String = (0..3000).map(record).collect();
-    scratch.write("r.jsonl", &records);
+    scratch.write("r.jsonl", records);
     let nginx = Daemon::nginx(&scratch, ";");
     let proxy = Proxy::before(&nginx.address);
-    let sent = Arc::new(AtomicUsize::new(0));
-    let counted = sent.clone();
-    proxy.follow(move |_, reply| {
-        counted.fetch_add(reply.len(), Ordering::Relaxed);
+    let downloads = Arc::new(AtomicUsize::new(0));
+    let counted = downloads.clone();
+    proxy.follow(move |head, reply| {
+        counted.fetch_add(head.starts_with("GET /r.jsonl ").into(), Ordering::Relaxed);
         reply
     });
     scratch
         .run(RANKS[3], &format!("build http://{}/r.jsonl -o idx --starts words", proxy.address))
         .ok();
-    assert!(sent.load(Ordering::Relaxed) < records.len() + 10_000, "{sent:?}");
+    // The first is given up once the format is known.
+    assert_eq!(downloads.load(Ordering::Relaxed), 2);
     assert!(scratch.run(0, "extract idx 2999").ok().starts_with("2999 abab"));
 }
 
@@ -283,6 +284,29 @@ fn a_failure_while_inputs_are_listed_is_not_a_missing_file() {
 }
 
 #[test]
+fn a_part_of_an_input_is_never_taken_for_all_of_it() {
+    let scratch = Scratch::new();
+    scratch.write("t", "line\n".repeat(20_000));
+    let nginx = Daemon::nginx(&scratch, ";");
+    let proxy = Proxy::before(&nginx.address);
+    let build = || scratch.run(0, &format!("build http://{}/t -o idx --format raw", proxy.address));
+    let text_of = |reply: Vec<u8>| String::from_utf8(reply).unwrap();
+    proxy
+        .follow(move |_, reply| text_of(reply).replacen("200 OK", "206 Partial Content", 1).into());
+    build().fails(1, &["only a part"]);
+
+    proxy.follow(move |head, reply| {
+        let reply = text_of(reply).replace("ETag:", "Unsaid:").replace("Last-Modified:", "Unsaid:");
+        match head.starts_with("GET /t ") {
+            true if head.to_lowercase().contains("range:") => reply.replace("line", "LINE").into(),
+            true => reply[..reply.len() / 2].into(),
+            false => reply.into(),
+        }
+    });
+    build().fails(1, &["cut short", "ETag"]);
+}
+
+#[test]
 fn a_count_asks_for_little() {
     let scratch = Scratch::new();
     scratch.write("t", cases::prose(3_000_000, 1));
@@ -306,6 +330,7 @@ fn upload(scratch: &Scratch, s3: &Daemon, paths: &str) {
 s3 = boto3.client('s3', endpoint_url='http://{}', region_name='us-east-1')
 s3.create_bucket(Bucket='bucket')
 s3.put_object(Bucket='bucket', Key='c/marked/')
+s3.put_object(Bucket='bucket', Key='c')
 for file in (file for folder in sys.argv[1:] for file in pathlib.Path(folder).rglob('*') if file.is_file()):
     s3.put_object(Bucket='bucket', Key=str(file), Body=file.read_bytes())",
         s3.address
@@ -352,6 +377,21 @@ fn s3_holds_indexes_and_inputs() {
     run(0, "add far s3://bucket/c --include new").ok();
     assert_eq!(scratch.run(0, "count far new\n").ok(), "new\\n\t2\n");
     run(RANKS[2], "build s3://bucket/none -o new").fails(1, &["s3://bucket/none", "not there"]);
+}
+
+#[test]
+fn a_variable_that_no_request_can_carry_is_named() {
+    let scratch = Scratch::new();
+    for (name, value) in [
+        ("AWS_SESSION_TOKEN", "test-token\r"),
+        ("AWS_ACCESS_KEY_ID", "test-këy"),
+        ("AWS_REGION", "test- west"),
+    ] {
+        let outcome =
+            Outcome::of(scratch.command(0, "count s3://bucket/idx a").env(name, value), b"");
+        assert!(!outcome.stderr.contains("test-"), "{}", outcome.stderr);
+        outcome.fails(2, &[name]);
+    }
 }
 
 #[test]

@@ -34,22 +34,22 @@ impl Named {
         if !is_s3 && crate::store::is_index_at(url) {
             return Ok(Self::Index);
         }
-        let missing = match is_folder {
+        let without_folder = match is_folder {
             true if !is_s3 => {
                 return Err(Error::Usage(format!(
                     "{} is a folder, which HTTP cannot list; name its files",
                     shown(url)
                 )));
             }
-            true => Error::io("read", url, &std::io::ErrorKind::NotFound.into()),
-            false => match remote::describe(url) {
-                Err(error) if is_s3 && error.is_not_found() => error,
-                outcome => return outcome.map(|object| Self::File(Look::of_object(object))),
-            },
+            true => Err(Error::io("read", url, &std::io::ErrorKind::NotFound.into())),
+            false => remote::describe(url),
         };
-        let objects = remote::list(url)?;
+        // Some tools mark a folder with an empty object of its name.
+        let may_be_folder =
+            without_folder.as_ref().map_or_else(Error::is_not_found, |it| it.len == 0);
+        let objects = if is_s3 && may_be_folder { remote::list(url)? } else { Vec::new() };
         if objects.is_empty() {
-            return Err(missing);
+            return without_folder.map(|object| Self::File(Look::of_object(object)));
         }
         if objects.iter().any(|(inside, _)| inside == MANIFEST) {
             return Ok(Self::Index);

@@ -4,6 +4,8 @@ use std::ops::Range;
 
 use super::overlap_answers::Overlap;
 use super::spans;
+use crate::corpus::symbol_of;
+use crate::corpus::tokenizer::Tokenizer;
 use crate::corpus::words::{WordRule, character_around, whole_part};
 use crate::query::patterns::{Pattern, Symbols};
 
@@ -76,6 +78,32 @@ pub(super) fn keep_whole(
         }
         if is_loose && text[start..end].ends_with(b" ") {
             end -= 1;
+        }
+        *span = spans::Span { start, end, like: span.like + (start - span.start) };
+    }
+    spans.retain(|span| span.len() >= min_len);
+    spans::keep_maximal(spans);
+}
+
+/// The same for a text of tokens of `width` bytes, of which a character may take several.
+pub(super) fn keep_whole_in_tokens(
+    text: &[u8],
+    spans: &mut Vec<spans::Span>,
+    min_len: usize,
+    width: usize,
+    tokenizer: &Tokenizer,
+) {
+    let cuts_character = |at: usize| {
+        let token = text.get(at..at + width).filter(|_| at > 0);
+        token.is_some_and(|token| tokenizer.continues_character(symbol_of(token)))
+    };
+    for span in &mut *spans {
+        let spans::Span { mut start, mut end, .. } = *span;
+        while start < end && cuts_character(start) {
+            start += width;
+        }
+        while start < end && cuts_character(end) {
+            end -= width;
         }
         *span = spans::Span { start, end, like: span.like + (start - span.start) };
     }

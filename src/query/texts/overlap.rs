@@ -68,6 +68,18 @@ impl Queries<'_> {
                     let words = symbols.scheme.words().filter(|_| options.are_whole);
                     characters::keep_whole(versions.bytes(), spans, min_len, is_loose, words);
                 }
+                if options.are_whole
+                    && let Some(tokenizer) = symbols.tokenizer()?
+                {
+                    let width = snapshot.width();
+                    characters::keep_whole_in_tokens(
+                        versions.bytes(),
+                        spans,
+                        min_len,
+                        width,
+                        tokenizer,
+                    );
+                }
                 if spans.is_empty() {
                     *spans = versions.as_whole(symbols, text, min_len);
                 }

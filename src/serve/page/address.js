@@ -1,16 +1,16 @@
 // The view as the end of the page's address, so that a link, a reload and Back all show it again.
 
-import { $ } from "./shared.js";
+import { $, setStatus } from "./shared.js";
 
 /** The fields that an address names by their ids, unless they are empty. */
 const FIELDS = ["q", "pasted", "regex", "ids", "both_strands", "degenerate", "mismatches", "min_length", "where", "where_value", "by", "sample", "seed"];
 /** A longer text is kept with the tab's history, and not in its address. */
-const LONGEST_IN_ADDRESS = 4000;
+const LONGEST_IN_ADDRESS = 100_000;
 
 /** @typedef {{doc: number, name: string, offset: number, length: number, version: string}} Place */
 
-/** What is shown besides the fields. @type {{isOverlap: boolean, open: Place | null}} */
-export const view = { isOverlap: false, open: null };
+/** What is shown besides the fields. @type {{isOverlap: boolean, span: number | null, open: Place | null}} */
+export const view = { isOverlap: false, span: null, open: null };
 
 /** Whether the last entry of the history is that of a text which is still being typed. */
 let isDraft = false;
@@ -24,17 +24,27 @@ export function remember(isTyped = false) {
     if (value.length > LONGEST_IN_ADDRESS) long[id] = value;
     else if (value && (id !== "where" || $("where_value").value)) address.set(id, value);
   }
+  if (Object.keys(long).length > 0) address.set("too_long", "1");
+  if (view.isOverlap && view.span !== null) address.set("span", view.span);
   for (const [key, value] of Object.entries(view.open ?? {})) address.set(`open_${key}`, value);
   const isSame = `#${address}` === (location.hash || "#") && JSON.stringify(long) === JSON.stringify(history.state ?? {});
   if (isTyped && isDraft) history.replaceState(long, "", `#${address}`);
   else if (!isSame) history.pushState(long, "", `#${address}`);
   isDraft = isTyped;
+  tellOfLongText(address);
+}
+
+/** @param {URLSearchParams} address */
+function tellOfLongText(address) {
+  const isKept = Object.keys(history.state ?? {}).length > 0;
+  const message = isKept ? "This text is too long for a link, so one to this view lacks it" : "The text of this view was too long for its link; paste it here";
+  setStatus("link-status", address.has("too_long") ? message : "");
 }
 
 /** Takes the view from the address. @returns {boolean} Whether the question is another than before. */
 export function recall() {
   const address = new URLSearchParams(location.hash.slice(1));
-  const question = () => JSON.stringify([view.isOverlap, FIELDS.map((id) => [$(id).value, $(id).checked])]);
+  const question = () => JSON.stringify([view.isOverlap, view.span, FIELDS.map((id) => [$(id).value, $(id).checked])]);
   const before = question();
   for (const id of FIELDS) {
     const value = history.state?.[id] ?? address.get(id) ?? "";
@@ -46,7 +56,9 @@ export function recall() {
   const open = { doc, name: address.get("open_name") ?? "", offset, length, version: address.get("open_version") ?? "0" };
   view.open = address.has("open_doc") ? open : null;
   view.isOverlap = address.has("overlap");
+  view.span = address.has("span") ? Number(address.get("span")) : null;
   isDraft = false;
+  tellOfLongText(address);
   return question() !== before;
 }
 

@@ -1,8 +1,10 @@
 // A pasted text with the spans of it that the index holds, and the sources of one of them.
 
+import { remember, view } from "./address.js";
+import { bestMixture, bothEndings } from "./breaks.js";
 import { hitRow } from "./hits.js";
 import { ask, onLatest } from "./server.js";
-import { $, counted, element, index, latestOnly, lineEndings, number, options, setStatus, unit, valueOf } from "./shared.js";
+import { $, counted, element, index, latestOnly, number, numberIn, objection, options, setStatus, unit } from "./shared.js";
 
 /** @typedef {{start: number, end: number, count: number, highlight: number[], sources: import("./shared.js").Hit[]}} Span */
 
@@ -71,24 +73,33 @@ function summary({ length, covered, short, warning }) {
   const percent = Math.min(covered < length ? 99 : 100, Math.max(1, Math.round((100 * covered) / length)));
   const none = short ? "This text is too short for a span of this length, and is not in the index whole" : "No span of this length is in the index";
   const some = `${percent}% of this text is in the index: ${number(covered)} of ${counted(length, unit())}, in ${counted(spans.length, "span")}`;
-  return `${spans.length === 0 ? none : some}${warning ? `, but ${warning}` : ""}`;
+  return `${spans.length === 0 ? none : some}${objection(warning)}`;
+}
+
+/** The answers for a text with each kind of line break, and for the best mixture of those.
+ * @param {object} asked @param {AbortSignal} signal @returns {Promise<[string[], any[]]>} */
+async function askWithEachEnding(asked, signal) {
+  const answer = (/** @type {string} */ text) => ask("overlap", { ...asked, text, sources: FIRST_SOURCES, cursor: "" }, signal);
+  const texts = bothEndings($("pasted").value);
+  const answers = await Promise.all(texts.map(answer));
+  const mixture = texts.length > 1 ? bestMixture(texts[0], answers) : texts[0];
+  return texts.includes(mixture) ? [texts, answers] : [[...texts, mixture], [...answers, await answer(mixture)]];
 }
 
 const compare = latestOnly("spans", async (signal) => {
-  const [{ texts, ...asked }, answers] = await onLatest(signal, async () => {
-    const least = valueOf("min_length") === "" ? null : Number($("min_length").value);
-    const asked = { ...options(), texts: lineEndings($("pasted").value), min_length: least, whole: true, version: index.version };
-    return [asked, await ask("overlap", { ...asked, sources: FIRST_SOURCES, cursor: "" }, signal)];
+  const [asked, texts, answers] = await onLatest(signal, async () => {
+    const asked = { ...options(), min_length: numberIn("min_length", "The least length"), whole: true, version: index.version };
+    return [asked, ...(await askWithEachEnding(asked, signal))];
   });
-  const share = ({ covered, length }) => covered / Math.max(length, 1);
-  const best = answers.length > 1 && share(answers[1]) > share(answers[0]) ? 1 : 0;
+  const shares = answers.map(({ covered, length }) => covered / Math.max(length, 1));
+  const best = shares.indexOf(Math.max(...shares));
   const answer = answers[best];
   question = { ...asked, text: texts[best], cursor: answer.cursor };
   spans = answer.spans;
   setStatus("coverage", summary(answer));
   $("marked").replaceChildren(marked(question.text));
   $("marked").hidden = false;
-  choose(spans.findIndex((span) => span.end - span.start === answer.longest));
+  choose(spans[view.span] ? view.span : spans.findIndex((span) => span.end - span.start === answer.longest));
 }, (message) => {
   setStatus("coverage", message, true);
   clear();
@@ -116,7 +127,10 @@ export function overlap() {
 
 for (const kind of ["click", "keydown"]) {
   $("marked").addEventListener(kind, (event) => {
-    if (event.target.dataset.span && (kind === "click" || event.key === "Enter")) choose(Number(event.target.dataset.span));
+    if (!event.target.dataset.span || (kind === "keydown" && event.key !== "Enter")) return;
+    view.span = Number(event.target.dataset.span);
+    remember();
+    choose(view.span);
   });
 }
 $("more-sources").addEventListener("click", () => more());

@@ -74,6 +74,7 @@ addEventListener("popstate", () => {
 
 for (const field of $("fields").querySelectorAll("input, select, textarea")) {
   field.addEventListener("input", () => {
+    view.span = null;
     remember(TYPED.includes(field.id));
     refresh();
   });

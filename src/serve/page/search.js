@@ -1,9 +1,10 @@
 // The hits of a pattern, a page at a time.
 
+import { spellings } from "./breaks.js";
 import { showNext, showTotals } from "./charts.js";
 import { hitRow } from "./hits.js";
 import { ask, onLatest } from "./server.js";
-import { $, counted, index, isOn, latestOnly, lineEndings, number, options, setStatus, valueOf } from "./shared.js";
+import { $, counted, index, isOn, latestOnly, number, numberIn, objection, options, setStatus, valueOf } from "./shared.js";
 
 const PAGE = 20;
 
@@ -14,7 +15,7 @@ function tellTotal() {
   const listed = $("hits").childElementCount;
   const total = counted(shown.total, "match", "matches");
   const part = listed < shown.total ? `${total}, ${number(listed)} ${shown.order.sample ? "drawn at random" : "shown"}` : total;
-  setStatus("status", shown.warning ? `${part}, but ${shown.warning}` : part);
+  setStatus("status", part + objection(shown.warning));
   $("more").hidden = shown.pages.length === 0;
 }
 
@@ -26,28 +27,29 @@ function clear() {
   showTotals(null);
 }
 
-/** What the fields ask. @returns {object} */
+/** What the fields ask, with a `note` on that. @returns {object} */
 function asked() {
-  const mismatches = Number(valueOf("mismatches")) || null;
+  const mismatches = numberIn("mismatches", "Mismatches") || null;
   const way = { regex: isOn("regex"), degenerate: isOn("degenerate"), mismatches };
-  const patterns = way.regex || mismatches ? [$("q").value] : lineEndings($("q").value);
-  return { ...options(), ...way, patterns, version: index.version };
+  return { ...options(), ...way, ...spellings($("q").value, way), version: index.version };
 }
 
 const locate = latestOnly("results", async (signal) => {
   const order = isOn("sample") ? { sample: PAGE, seed: Number($("seed").value) } : { limit: PAGE };
-  const [question, all] = await onLatest(signal, async () => {
-    const question = asked();
-    return [question, await ask("locate", { ...question, ...order, cursor: "" }, signal)];
+  const [question, note, all] = await onLatest(signal, async () => {
+    const { note, ...question } = asked();
+    return [question, note, await ask("locate", { ...question, ...order, cursor: "" }, signal)];
   });
-  // A tokenizer may make the same of both line endings.
-  const isRepeated = all[0].tokens && JSON.stringify(all[0].tokens) === JSON.stringify(all[1]?.tokens);
-  const answers = (isRepeated ? all.slice(0, 1) : all).filter((answer) => answer.count > 0);
+  // A tokenizer may make the same of several spellings.
+  const keys = all.map(({ tokens, pattern }) => JSON.stringify(tokens ?? pattern));
+  const answers = all.filter((answer, at) => answer.count > 0 && keys.indexOf(keys[at]) === at);
   const pages = answers.filter(({ cursor }) => cursor).map(({ pattern, cursor }) => ({ patterns: [pattern], cursor }));
   shown = { question, order, pages, total: answers.reduce((sum, { count }) => sum + count, 0), warning: all[0].warning };
   $("hits").replaceChildren(...answers.flatMap(({ hits }) => hits.map((hit) => hitRow(hit, question.version))));
+  const tokens = (answers.length > 0 ? answers : all.slice(0, 1)).flatMap((answer) => answer.tokens ?? []);
   $("facts").textContent = [
-    all[0].tokens?.length && `Searched as the tokens ${all[0].tokens.map((ids) => ids.join(" ")).join(", and as ")}`,
+    note,
+    tokens.length > 0 && `Searched as the tokens ${tokens.map((ids) => ids.join(" ")).join(", and as ")}`,
     all[0].scanned && "All text was scanned, since this has no rare part that the index can look up",
   ].filter(Boolean).join(". ");
   tellTotal();

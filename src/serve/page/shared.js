@@ -33,11 +33,15 @@ export function options() {
   return { ids: isOn("ids") || Boolean(index.tokens && !index.tokenizer), both_strands: isOn("both_strands"), where, context: CONTEXT[unit()] };
 }
 
-/** A field has only line feeds, whatever was pasted. This gives the text with those and with CRLF, where the
- * index tells them apart. @param {string} text @returns {string[]} */
-export function lineEndings(text) {
-  const withReturns = text.replace(/(?<!^)\n/g, "\r\n");
-  return withReturns === text || index.loose || options().ids ? [text] : [text, withReturns];
+/** A warning without its remedy, if that is a flag of the command line. @param {string=} warning @returns {string} */
+export function objection(warning) {
+  return warning ? `, but ${warning.replace(/(;|, or) pass --.*/, "")}` : "";
+}
+
+/** The number in a field, or `null` if it is empty or not offered. @param {string} id @param {string} name @returns {number | null} */
+export function numberIn(id, name) {
+  if (!$(id).closest("[hidden]") && !$(id).validity.valid) throw new Error(`${name} must be a whole number, ${$(id).min} or more`);
+  return valueOf(id) === "" ? null : Number($(id).value);
 }
 
 /** @param {string} tag @param {string} className @param {...(string | Node)} children @returns {HTMLElement} */
@@ -70,7 +74,7 @@ export function latestOnly(busy, work, fail) {
     try {
       await work(signal, ...rest);
     } catch (error) {
-      if (!signal.aborted) fail(error.message);
+      if (!signal.aborted) fail(error instanceof TypeError ? "The server's answer makes no sense; try again" : error.message);
     }
     if (!signal.aborted) $(busy).ariaBusy = false;
   };

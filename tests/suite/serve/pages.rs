@@ -38,7 +38,7 @@ fn pages_have_each_hit_once() {
         let server = serve(&scratch, ranks, flags);
         for (question, is_in_order) in [
             (json!({"q": "a ", "limit": 53}), true),
-            (json!({"q": "a ", "limit": 40, "where": ["set=1"]}), true),
+            (json!({"q": "a ", "limit": 40, "where": "set=1"}), true),
             (json!({"q": "a[a-f] ", "limit": 7, "regex": true}), true),
             (json!({"q": "a ", "sample": 53, "seed": 2}), false),
             (json!({"q": "abc", "sample": 20, "mismatches": 1}), false),

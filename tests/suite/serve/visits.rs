@@ -142,12 +142,32 @@ fn line_breaks_and_characters(browser: &Browser) {
         browser.wait_for("#status", &["1 match"]);
     }
     assert!(browser.texts("#hits a").is_empty());
+    browser.paste("#q", "hand\nsinca");
+    browser.paste("#mismatches", "1");
+    browser.wait_for("#facts", &["Searched once with line feeds, and once with CRLF"]);
+    assert_eq!(browser.texts("#status"), ["1 match"]);
+    browser.paste("#mismatches", "1.5");
+    browser.wait_for("#status", &["Mismatches must be a whole number, 0 or more"]);
+    browser.paste("#mismatches", "");
     browser.paste("#q", "北京");
     browser.wait_for("#bars td:not(.track)", &["大", "1"]);
     browser.click("#show-overlap");
     browser.paste("#pasted", LETTER);
     browser
         .wait_for("#coverage", &["100% of this text is in the index: 70 of 70 bytes, in 1 span"]);
+    browser.paste("#min_length", "30");
+    browser.paste("#pasted", &format!("{LETTER}~line 1\nline 2\nline 3\nline 4\nline 5~"));
+    browser
+        .wait_for("#coverage", &["98% of this text is in the index: 104 of 106 bytes, in 2 spans"]);
+    browser.click("#marked mark.odd");
+    browser.navigate("refresh");
+    browser.wait_for("#span-title", &["This span of 34 bytes occurs once"]);
+    browser.paste("#pasted", &"~".repeat(100_001));
+    browser.wait_for(
+        "#link-status",
+        &["This text is too long for a link, so one to this view lacks it"],
+    );
+    browser.paste("#min_length", "9");
     browser.paste("#pasted", "南京大学");
     browser.wait_for("#marked mark", &["京大学"]);
     browser.click("#sources .link");
@@ -197,11 +217,15 @@ fn on_a_phone(browser: &Browser, page: &str) {
 fn changes(browser: &Browser, scratch: &Scratch, proxy: &Proxy, page: &str) {
     browser.open(&format!("{page}#q=Kingdom"));
     browser.wait_for("#status", &["17 matches"]);
-    scratch.write("more", "Kingdom");
+    scratch.write("more", "Kingdom\r\none\ntwo");
     scratch.run(0, "add idx more").ok();
     browser.press("#q", ENTER);
     browser.wait_for("#status", &["18 matches"]);
     assert!(browser.texts("#about")[0].starts_with("57 documents"));
+    for (phrase, status) in [("dom\none\ntwo", "1 match"), ("Kingdom", "18 matches")] {
+        browser.paste("#q", phrase);
+        browser.wait_for("#status", &[status]);
+    }
 
     browser.click("#hits .link");
     browser.wait_for("dialog[open] mark", &["Kingdom"]);
@@ -261,11 +285,17 @@ fn words_tokens_and_bases_get_their_own_page_and_a_token_is_asked_for_once() {
     assert!(browser.texts("#facts")[0].contains(", and as ") && !browser.is_shown("#regex-option"));
     browser.click("#hits li:nth-child(2) .link");
     browser.wait_for("#document-text", &["sea level and sea level"]);
+    scratch.write("more", "北京大学老师");
+    scratch.run(0, "add idx more").ok();
+    browser.open(&format!("http://{}/#overlap&pasted=南京大学老帅&min_length=4", server.address));
+    browser.wait_for("#marked mark", &["京大学老"]);
 
     scratch.write("g.fa", ">s\nGATTACATGTAATC\n");
     scratch.run(0, "build g.fa -o idx --force").ok();
     browser.open(&format!("http://{}/#q=GRTTACA&degenerate=1&both_strands=1", server.address));
     browser.wait_for("#hits mark", &["GATTACA", "TGTAATC"]);
+    browser.open(&format!("http://{}/#q=TACA%0ATGTA%0A", server.address));
+    browser.wait_for("#hits mark", &["TACATGTA"]);
 }
 
 #[test]
