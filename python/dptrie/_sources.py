@@ -36,9 +36,12 @@ def open_source(source: Any, options: Mapping[str, Any]) -> Opened:
     fields = _Fields(options)
     warning = None
     if isinstance(source, (list, tuple)) and all(map(_names_a_file, source)):
+        # A URL may hold a secret.
         warning = (
-            f"the text {head[0]!r} is indexed, and not the file of that name; "
-            "pass a pathlib.Path to read a file, or a dptrie.Url to read a URL"
+            "the URLs are indexed as text, and not read; pass each as a dptrie.Url"
+            if _native.is_url(head[0])
+            else f"the text {head[0]!r} is indexed, and not the file of that name; "
+            "pass a pathlib.Path to read a file"
         )
     documents = (_document(item, fields) for item in items)
     return Opened([], documents, _token_type(fields.content_of(head[0])), warning)

@@ -68,12 +68,19 @@ pub(crate) struct Bases {
     pub letters: Letters,
     /// Only an index that folds case, as that of FASTA does, is taken for sequences unasked.
     pub may_be_sequences: bool,
+    /// The sequences of FASTA have none, and those of a plain file may.
+    #[cfg_attr(not(feature = "serve"), expect(dead_code))]
+    pub has_line_feeds: bool,
 }
 
 impl Bases {
     /// For an index whose documents have these byte values.
     pub fn of(alphabet: &[u8], case: Case) -> Self {
-        Self { letters: Letters::of(alphabet), may_be_sequences: case != Case::Exact }
+        Self {
+            letters: Letters::of(alphabet),
+            may_be_sequences: case != Case::Exact,
+            has_line_feeds: alphabet.contains(&b'\n'),
+        }
     }
 
     /// Whether the index holds nothing but nucleotides, and at least three of the four bases.

@@ -116,6 +116,12 @@ impl<'a> Queries<'a> {
         bases.are_all() && !self.symbols.are_tokens()
     }
 
+    /// Whether a document of bytes may hold a line feed. Local.
+    #[cfg(feature = "serve")]
+    pub(crate) fn holds_line_feeds(self) -> bool {
+        self.symbols.bases().has_line_feeds
+    }
+
     /// The kept fields that have columns. Local.
     #[cfg(feature = "serve")]
     pub(crate) fn fields(self) -> Vec<&'a str> {

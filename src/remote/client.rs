@@ -9,7 +9,7 @@ use std::time::Duration;
 use object_store::aws::{AmazonS3Builder, AmazonS3ConfigKey};
 use object_store::http::HttpBuilder;
 use object_store::path::Path as Key;
-use object_store::{BackoffConfig, ClientOptions, ObjectStore, RetryConfig};
+use object_store::{BackoffConfig, ClientConfigKey, ClientOptions, ObjectStore, RetryConfig};
 use tokio::runtime::Handle;
 use tokio::sync::Semaphore;
 
@@ -93,6 +93,7 @@ fn flaw_of(key: AmazonS3ConfigKey, value: &str) -> Option<&'static str> {
     let is_address = (url.starts_with("http:") || url.starts_with("https:")) && is_url(url);
     let is_in_name = |byte: u8| byte.is_ascii_alphanumeric() || b".-_".contains(&byte);
     match key {
+        Client(ClientConfigKey::ProxyCaCertificate) => None,
         _ if value.contains(char::is_control) => {
             Some("holds a line end or another control character")
         }

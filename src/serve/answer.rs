@@ -55,6 +55,7 @@ pub fn about(index: &SharedIndex) -> Vec<u8> {
         "version": version_of(queries.stamp()),
         "fields": queries.fields(),
         "nucleotides": queries.holds_bases(),
+        "unbroken": queries.holds_bases() && !queries.holds_line_feeds(),
         "info": json::info(&index.info()),
     });
     format!("{about}\n").into()

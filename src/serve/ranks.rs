@@ -72,7 +72,7 @@ impl Ranks<'_> {
     ) {
         let (holds_index, mut beat) = (self.index.is_some(), Instant::now());
         // If the index changes while the ranks open it, they may hold another version.
-        let mut ranks_agree = !version.index.is_outdated();
+        let mut ranks_agree = holds_index && !version.index.is_outdated();
         while !http.has_ended() {
             let batch = queue.take_batch(HEARTBEAT / 2);
             // The disk does not show every change: the pool may have answered from a new version
@@ -91,7 +91,7 @@ impl Ranks<'_> {
                 if let Err(error) = loaded {
                     files.warn(&format!("the changed index is answered from its files: {error}"));
                 }
-                ranks_agree = !version.index.is_outdated();
+                ranks_agree = holds_index && !version.index.is_outdated();
             }
             if beat.elapsed() >= HEARTBEAT || self.is_signalled.load(Ordering::Relaxed) {
                 self.call(Call::Heartbeat);

@@ -19,7 +19,7 @@ use crate::array::{Blobs, Shape};
 use crate::corpus::{Case, Columns, Corpus, Documents, Original, Strings, name_order};
 use crate::doc_counts::DocCounts;
 use crate::error::{WithPath, agree, shown};
-use crate::remote::{self, Part};
+use crate::remote::{self, Download, Part};
 use crate::segment::Removed;
 use crate::source::{OpenFile, RemoteFile, Source, open_without_blocking};
 use crate::suffix::position_width;
@@ -123,9 +123,14 @@ pub(crate) fn stamp_of(path: &Path) -> Option<u64> {
     read_manifest(path).ok().map(|bytes| block_checksum(0, &bytes))
 }
 
-/// Whether a server has an index at a URL. Some answer every path with a page. Local.
+/// Whether a server has an index at a URL. Some answer every path with a page, and some ignore
+/// `Range`, which must not hide an index. Local.
 pub(crate) fn is_index_at(url: &Path) -> bool {
-    fetch_manifest(url).is_ok_and(|bytes| super::manifest::version_of(&bytes).is_some())
+    let Ok(manifest) = remote::inside(url, MANIFEST) else { return false };
+    let mut bytes = Vec::new();
+    let read =
+        Download::open(&manifest).and_then(|it| it.take(LONGEST_MANIFEST).read_to_end(&mut bytes));
+    read.is_ok() && super::manifest::version_of(&bytes).is_some()
 }
 
 /// It is asked for as a range, so that a server which knows none is found out at once.

@@ -15,54 +15,60 @@ pub struct Daemon {
 }
 
 impl Daemon {
-    /// Another test may take a free port first, and the process then ends.
-    fn start(command: impl Fn(&str) -> Command) -> Self {
-        for _ in 0..5 {
-            let address =
-                TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap().to_string();
-            let mut process =
-                command(&address).stdout(Stdio::null()).stderr(Stdio::null()).spawn().unwrap();
-            for _ in 0..3000 {
-                if process.try_wait().unwrap().is_some() {
-                    break;
-                }
-                if TcpStream::connect(&address).is_ok() {
-                    return Self { process, address };
-                }
-                std::thread::sleep(std::time::Duration::from_millis(20));
+    /// Waits until `address` tells where the process listens. It is `None` if the process ends first.
+    fn start(mut command: Command, address: impl Fn() -> Option<String>) -> Option<Self> {
+        let mut process = command.stdout(Stdio::null()).spawn().unwrap();
+        // The command's own timeout ends this.
+        while process.try_wait().unwrap().is_none() {
+            if let Some(address) = address() {
+                return Some(Self { process, address });
             }
-            process.wait().unwrap();
+            std::thread::sleep(std::time::Duration::from_millis(20));
         }
-        panic!("{:?} does not start", command(""));
+        None
     }
 
     /// It serves the scratch folder. `directives` follow `listen ADDRESS`.
     pub fn nginx(scratch: &Scratch, directives: &str) -> Self {
-        Self::start(|address| {
+        // It cannot choose a port, and another test may take a free one first.
+        let try_a_port = |_| {
+            let address = TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap();
             let root = scratch.path("");
             let temporary = ["client_body", "proxy", "fastcgi", "uwsgi", "scgi"]
                 .map(|it| format!("{it}_temp_path nginx;"));
             let configuration = format!(
-                "daemon off; master_process off; pid nginx/pid; events {{}}
+                "daemon off; master_process off; pid nginx/{address}.pid; events {{}}
                  http {{ access_log off; {} server {{ root {root:?}; listen {address} {directives} }} }}",
                 temporary.concat()
             );
             let file = scratch.write(format!("nginx/{address}.conf"), configuration);
             let mut command = run::command(0, "/usr/sbin/nginx");
-            command.args(["-e", "stderr", "-p"]).arg(root).arg("-c").arg(file);
             command
-        })
+                .args(["-e", "stderr", "-p"])
+                .arg(root)
+                .arg("-c")
+                .arg(file)
+                .stderr(Stdio::null());
+            // It writes this file once it listens.
+            let pid_file = scratch.path(format!("nginx/{address}.pid"));
+            Self::start(command, || pid_file.exists().then(|| address.to_string()))
+        };
+        (0..5).find_map(try_a_port).expect("nginx starts")
     }
 
     /// A page of its listings has three objects.
     pub fn s3(variables: &[(&str, &str)]) -> Self {
-        Self::start(|address| {
-            let (host, port) = address.split_once(':').unwrap_or_default();
-            let mut command = run::command(0, "python3");
-            command.args(["-m", "moto.server", "-H", host, "-p", port]);
-            command.env("MOTO_S3_DEFAULT_MAX_KEYS", "3").envs(variables.iter().copied());
-            command
-        })
+        let log = tempfile::NamedTempFile::new().unwrap();
+        let mut command = run::command(0, "python3");
+        command
+            .args(["-m", "moto.server", "-H", "127.0.0.1", "-p", "0"])
+            .stderr(log.reopen().unwrap());
+        command.env("MOTO_S3_DEFAULT_MAX_KEYS", "3").envs(variables.iter().copied());
+        let announced = || {
+            let log = std::fs::read_to_string(&log).ok()?;
+            Some(log.split_once("Running on http://")?.1.split_once('\n')?.0.to_owned())
+        };
+        Self::start(command, announced).expect("moto starts")
     }
 }
 

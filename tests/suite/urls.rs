@@ -130,6 +130,8 @@ fn a_server_at_fault_gets_a_clear_error() {
         scratch.run(ranks, &format!("count http://{}/{path} odd", nginx.address))
     };
     count(RANKS[2], "whole").fails(1, &["whole/dptrie.json", "ignores Range"]);
+    let build = format!("build http://{}/whole -o new", nginx.address);
+    scratch.run(0, &build).fails(1, &["whole/dptrie.json", "ignores Range"]);
     count(0, "closed").fails(1, &["refused", "403"]);
     count(0, "gone").fails(1, &["gone/dptrie.json", "not there"]);
     for flags in ["count idx -f", "build c -o new --tokenizer"] {

@@ -29,21 +29,24 @@ pub struct Marking {
     /// What lengths count: bytes or tokens.
     unit: &'static str,
     words: Option<WordRule>,
+    /// The symbols that are shown on each side of a source.
+    pub context: usize,
 }
 
 impl Marking {
     pub fn of(index: &Index) -> Self {
-        Self { unit: unit(&index.info()), words: index.pulled().word_rule() }
-    }
-
-    /// The symbols that are shown on each side of a source.
-    pub fn context(self) -> usize {
-        if self.unit == "token" { 15 } else { 60 }
+        let info = index.info();
+        let context = if info.tokens.is_some() { 15 } else { 60 };
+        Self { unit: unit(&info), words: index.pulled().word_rule(), context }
     }
 
     /// Where each span is marked in a text: without a character or a word that it has only a part of.
     fn ranges(self, text: &Written<'_>, overlap: &Overlap) -> Vec<Range<usize>> {
-        let whole = |range| whole_part(text.text, range, self.words);
+        let whole = |range: Range<usize>| match whole_part(text.text, range.clone(), self.words) {
+            // It ends inside its first word.
+            words if words.is_empty() => whole_part(text.text, range, None),
+            words => words,
+        };
         span_ranges(text, overlap).into_iter().map(whole).collect()
     }
 }

@@ -83,12 +83,19 @@ struct Outcome {
 }
 
 impl Outcome {
-    /// Local.
-    fn add(&mut self, noted: &Noted) -> Result<()> {
+    /// Takes in a whole packet. Local.
+    fn add(&mut self, noted: &mut Noted) {
         for coverage in &noted.coverages {
             self.totals.add(coverage);
         }
-        self.report.as_mut().map_or(Ok(()), |report| report.add_rows(noted))
+        self.take_rows(noted);
+    }
+
+    /// Local.
+    fn take_rows(&mut self, noted: &mut Noted) {
+        if let Some(report) = &mut self.report {
+            report.take_rows(noted);
+        }
     }
 
     /// Gives rank 0 the totals of all shares. Collective.
@@ -112,14 +119,16 @@ fn answer_own(
         let texts = unpack(packet.bytes());
         let mut printer = OverlapPrinter::new(args, &asker.index);
         let mut stream = Stream::new(output);
-        args.question()
-            .answer_each(queries, &texts, |step| stream.print(|held| printer.print(step, held)))?;
+        args.question().answer_each(queries, &texts, |step| {
+            outcome.take_rows(&mut printer.noted);
+            stream.print(|held| printer.print(step, held))
+        })?;
+        outcome.add(&mut printer.noted);
         if let Some(report) = &mut outcome.report {
             let ask =
                 |question: OverlapQuestion, texts: &[Written<'_>]| question.answer(queries, texts);
             report.consider(ask, args.question(), &texts, &printer.noted.coverages)?;
         }
-        outcome.add(&printer.noted)?;
         stream.finish().map(drop)
     };
     let read = &mut || read_packet(share, SHARE_BYTES);
@@ -141,11 +150,11 @@ fn answer_from_root(
         asker.next_packet(|| read_packet(documents.as_mut().expect("rank 0 reads"), most_bytes))?
     {
         // Nothing more is printed once the reader has left.
-        let mut answers = Answers { asker, args, output: is_read.then_some(&mut *output) };
-        let (noted, is_still_read) =
+        let mut answers = Answers { asker, args, outcome, output: is_read.then_some(&mut *output) };
+        let (mut noted, is_still_read) =
             answers.share(&packet).map_err(|error| explain(asker, error, &packet))?;
         is_read = is_still_read;
-        asker.job.world.agree(outcome.add(&noted))?;
+        outcome.add(&mut noted);
         match &mut outcome.report {
             // A report is still wanted when the reader of the rows has left.
             Some(report) => {
@@ -196,6 +205,7 @@ fn read_packet(documents: &mut InputDocuments, most_bytes: usize) -> Result<Pack
 struct Answers<'a> {
     asker: &'a Asker<'a>,
     args: &'a args::Overlap,
+    outcome: &'a mut Outcome,
     output: Option<&'a mut Output>,
 }
 
@@ -209,13 +219,13 @@ impl Answers<'_> {
             self.asker.share_out(packet, |queries, texts| {
                 self.args.question().answer_each(queries, texts, |step| {
                     printer.print(step, &mut printed);
-                    match printed.len() > PRINTED_BYTES {
+                    match printed.len() + printer.noted.rows.len() > PRINTED_BYTES {
                         true => ControlFlow::Break(()),
                         false => ControlFlow::Continue(()),
                     }
                 })
             })?;
-            let fits = !job.world.any(printed.len() > PRINTED_BYTES);
+            let fits = !job.world.any(printed.len() + printer.noted.rows.len() > PRINTED_BYTES);
             Result::<_>::Ok(fits.then(|| {
                 let noted = Noted {
                     coverages: job.world.gather_at_root(&printer.noted.coverages).items().to_vec(),
@@ -238,6 +248,7 @@ impl Answers<'_> {
         let mut stream = self.output.as_deref_mut().map(Stream::new);
         let mut is_read = stream.is_some();
         let sink = |step: TextStep<'_>| {
+            self.outcome.take_rows(&mut printer.noted);
             match &mut stream {
                 Some(stream) if is_read => {
                     is_read = stream.print(|held| printer.print(step, held)).is_continue()

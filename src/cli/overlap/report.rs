@@ -32,6 +32,8 @@ pub struct Report {
     worst: Vec<(Coverage, String)>,
     /// In the order of the input.
     rows: Spool,
+    /// The outcome of writing those. A query's sink cannot fail, so it is told at the end.
+    spooled: Result<()>,
 }
 
 fn worst_first(a: &Coverage, b: &Coverage) -> std::cmp::Ordering {
@@ -41,12 +43,20 @@ fn worst_first(a: &Coverage, b: &Coverage) -> std::cmp::Ordering {
 impl Report {
     /// Local.
     pub fn new(index: &Index) -> Result<Self> {
-        Ok(Self { marking: Marking::of(index), worst: Vec::new(), rows: Spool::create()? })
+        Ok(Self {
+            marking: Marking::of(index),
+            worst: Vec::new(),
+            rows: Spool::create()?,
+            spooled: Ok(()),
+        })
     }
 
-    /// Takes in the rows of a packet. Local.
-    pub fn add_rows(&mut self, noted: &Noted) -> Result<()> {
-        self.rows.write(&noted.rows)
+    /// Moves the rows out of what is noted. Local.
+    pub fn take_rows(&mut self, noted: &mut Noted) {
+        if self.spooled.is_ok() {
+            self.spooled = self.rows.write(&noted.rows);
+        }
+        noted.rows.clear();
     }
 
     /// Takes in the worst documents of a packet. It calls `ask` once, for their sources.
@@ -72,7 +82,7 @@ impl Report {
 
         let question = OverlapQuestion {
             sources: question.sources.clamp(*SOURCES.start(), *SOURCES.end()),
-            context: Some(self.marking.context()),
+            context: Some(self.marking.context),
             ..question
         };
         let overlaps = ask(question, &shown)?;
@@ -98,6 +108,7 @@ impl Report {
         totals: &Totals,
         mut page: Option<&mut Output>,
     ) -> Result<()> {
+        world.agree(self.spooled.clone())?;
         let all = world.gather_at_root(&to_json(&self.worst));
         for json in all.iter().skip(1).filter(|json| !json.is_empty()) {
             self.keep_worst(from_json(json));

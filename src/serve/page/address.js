@@ -4,7 +4,7 @@ import { $, setStatus } from "./shared.js";
 
 /** The fields that an address names by their ids, unless they are empty. */
 const FIELDS = ["q", "pasted", "regex", "ids", "both_strands", "degenerate", "mismatches", "min_length", "where", "where_value", "by", "sample", "seed"];
-/** A longer text is kept with the tab's history, and not in its address. */
+/** A longer text is kept with the tab's history, and not in its address. So is that of the view which is not shown. */
 const LONGEST_IN_ADDRESS = 100_000;
 
 /** @typedef {{doc: number, name: string, offset: number, length: number, version: string}} Place */
@@ -18,25 +18,26 @@ let isDraft = false;
 /** Puts the view into the history. @param {boolean} isTyped */
 export function remember(isTyped = false) {
   const address = new URLSearchParams(view.isOverlap ? "overlap" : "");
-  const long = {};
+  const kept = {};
+  const [shown, hidden] = view.isOverlap ? ["pasted", "q"] : ["q", "pasted"];
   for (const id of FIELDS) {
     const value = $(id).type === "checkbox" ? ($(id).checked ? "1" : "") : $(id).value;
-    if (value.length > LONGEST_IN_ADDRESS) long[id] = value;
+    if (value && (id === hidden || value.length > LONGEST_IN_ADDRESS)) kept[id] = value;
     else if (value && (id !== "where" || $("where_value").value)) address.set(id, value);
   }
-  if (Object.keys(long).length > 0) address.set("too_long", "1");
+  if (shown in kept) address.set("too_long", "1");
   if (view.isOverlap && view.span !== null) address.set("span", view.span);
   for (const [key, value] of Object.entries(view.open ?? {})) address.set(`open_${key}`, value);
-  const isSame = `#${address}` === (location.hash || "#") && JSON.stringify(long) === JSON.stringify(history.state ?? {});
-  if (isTyped && isDraft) history.replaceState(long, "", `#${address}`);
-  else if (!isSame) history.pushState(long, "", `#${address}`);
+  const isSame = `#${address}` === (location.hash || "#") && JSON.stringify(kept) === JSON.stringify(history.state ?? {});
+  if (isTyped && isDraft) history.replaceState(kept, "", `#${address}`);
+  else if (!isSame) history.pushState(kept, "", `#${address}`);
   isDraft = isTyped;
   tellOfLongText(address);
 }
 
 /** @param {URLSearchParams} address */
 function tellOfLongText(address) {
-  const isKept = Object.keys(history.state ?? {}).length > 0;
+  const isKept = $(view.isOverlap ? "pasted" : "q").value !== "";
   const message = isKept ? "This text is too long for a link, so one to this view lacks it" : "The text of this view was too long for its link; paste it here";
   setStatus("link-status", address.has("too_long") ? message : "");
 }

@@ -16,11 +16,11 @@ function joined(lines, hasReturn) {
   return lines.map((line, at) => (at === 0 ? "" : hasReturn(at - 1) ? "\r\n" : "\n") + line).join("");
 }
 
-/** An index of sequences has no line breaks between bases. @param {string} text @returns {string} */
+/** An index of FASTA has no line breaks between bases. @param {string} text @returns {string} */
 function unwrapped(text) {
   const lines = text.split("\n");
   const isWrapped = (/** @type {number} */ at) => BASES.test(lines[at - 1]) && (BASES.test(lines[at]) || (at === lines.length - 1 && !lines[at]));
-  return index.nucleotides ? lines.map((line, at) => (at === 0 || isWrapped(at) ? line : `\n${line}`)).join("") : text;
+  return index.unbroken ? lines.map((line, at) => (at === 0 || isWrapped(at) ? line : `\n${line}`)).join("") : text;
 }
 
 /** A text with line feeds, and with CRLF if that is another. @param {string} text @returns {string[]} */
@@ -35,9 +35,22 @@ export function spellings(text, { regex, mismatches }) {
   if (regex) return { patterns: [text], note: text.includes("\n") ? "A line break in an expression is a line feed; write \\r?\\n to find CRLF too" : "" };
   const lines = linesOf(unwrapped(text));
   const breaks = lines.length - 1;
-  if (breaks > (mismatches ? 0 : MOST_MIXED)) return { patterns: bothEndings(text), note: "Searched once with line feeds, and once with CRLF" };
+  if (mismatches) return { patterns: bothEndings(text), note: "" };
+  if (breaks > MOST_MIXED) return { patterns: bothEndings(text), note: "Searched once with line feeds, and once with CRLF" };
   const mixture = (/** @type {any} */ _, /** @type {number} */ bits) => joined(lines, (at) => Boolean((bits >> at) & 1));
   return { patterns: Array.from({ length: 2 ** breaks }, mixture), note: "" };
+}
+
+/** The answers to the spellings that count, and what a reader must know of them. With mismatches, both endings may match at one place.
+ * @param {any[]} all @param {{mismatches: number | null}} way @returns {{answers: any[], note: string}} */
+export function distinctAnswers(all, { mismatches }) {
+  if (mismatches && all.length > 1) {
+    const [best, ending] = all[1].count > all[0].count ? [all[1], "CRLF"] : [all[0], "a line feed"];
+    return { answers: [best], note: `Each line break was searched as ${ending}` };
+  }
+  // A tokenizer may make the same of several spellings.
+  const keys = all.map(({ tokens, pattern }) => JSON.stringify(tokens ?? pattern));
+  return { answers: all.filter((_, at) => keys.indexOf(keys[at]) === at), note: "" };
 }
 
 /** For each of some rising places, the length of a span that holds it, or 0.

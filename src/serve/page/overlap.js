@@ -94,6 +94,7 @@ const compare = latestOnly("spans", async (signal) => {
   const shares = answers.map(({ covered, length }) => covered / Math.max(length, 1));
   const best = shares.indexOf(Math.max(...shares));
   const answer = answers[best];
+  more.cancel();
   question = { ...asked, text: texts[best], cursor: answer.cursor };
   spans = answer.spans;
   setStatus("coverage", summary(answer));

@@ -1,6 +1,6 @@
 // The hits of a pattern, a page at a time.
 
-import { spellings } from "./breaks.js";
+import { distinctAnswers, spellings } from "./breaks.js";
 import { showNext, showTotals } from "./charts.js";
 import { hitRow } from "./hits.js";
 import { ask, onLatest } from "./server.js";
@@ -40,15 +40,15 @@ const locate = latestOnly("results", async (signal) => {
     const { note, ...question } = asked();
     return [question, note, await ask("locate", { ...question, ...order, cursor: "" }, signal)];
   });
-  // A tokenizer may make the same of several spellings.
-  const keys = all.map(({ tokens, pattern }) => JSON.stringify(tokens ?? pattern));
-  const answers = all.filter((answer, at) => answer.count > 0 && keys.indexOf(keys[at]) === at);
+  const distinct = distinctAnswers(all, question);
+  const answers = distinct.answers.filter(({ count }) => count > 0);
   const pages = answers.filter(({ cursor }) => cursor).map(({ pattern, cursor }) => ({ patterns: [pattern], cursor }));
   shown = { question, order, pages, total: answers.reduce((sum, { count }) => sum + count, 0), warning: all[0].warning };
   $("hits").replaceChildren(...answers.flatMap(({ hits }) => hits.map((hit) => hitRow(hit, question.version))));
   const tokens = (answers.length > 0 ? answers : all.slice(0, 1)).flatMap((answer) => answer.tokens ?? []);
   $("facts").textContent = [
     note,
+    distinct.note,
     tokens.length > 0 && `Searched as the tokens ${tokens.map((ids) => ids.join(" ")).join(", and as ")}`,
     all[0].scanned && "All text was scanned, since this has no rare part that the index can look up",
   ].filter(Boolean).join(". ");

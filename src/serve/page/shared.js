@@ -6,7 +6,7 @@
 const CONTEXT = { byte: 80, token: 20 };
 
 /** What `/v1/about` said last, with the keys of its `info`. */
-export const index = { version: null, fields: [], nucleotides: false, tokens: null, tokenizer: false };
+export const index = { version: null, fields: [], nucleotides: false, unbroken: false, tokens: null, tokenizer: false };
 
 export const $ = (/** @type {string} */ id) => document.getElementById(id);
 export const number = (/** @type {number} */ value) => value.toLocaleString("en");

@@ -153,6 +153,10 @@ fn a_report_marks_whole_words_and_has_its_rows_in_order_on_any_ranks() {
         assert!(scratch.read("other") == report.as_bytes(), "{flags}");
     }
     assert!(scratch.run(RANKS[2], &format!("{overlap} --html - --output rows")).ok() == report);
+
+    scratch.write("part", "levelled");
+    let report = scratch.run(0, "overlap idx part --min-length 4 --html - --output rows").ok();
+    assert!(report.contains(r#"<div class="passage">level</div>"#));
 }
 
 #[test]

@@ -99,7 +99,8 @@ fn no_request_waits_for_the_look_at_a_remote_manifest() {
         }
         reply
     });
-    crate::run::eventually(|| count() == 5 && LOOKS.load(Ordering::Relaxed) > 0);
+    crate::run::eventually(|| LOOKS.load(Ordering::Relaxed) > 0);
+    assert_eq!(count(), 5);
     crate::run::signal(server.process.id(), "TERM");
     crate::run::eventually(|| std::net::TcpStream::connect(&server.address).is_err());
     ANSWERED.store(1, Ordering::Relaxed);

@@ -144,7 +144,10 @@ fn line_breaks_and_characters(browser: &Browser) {
     assert!(browser.texts("#hits a").is_empty());
     browser.paste("#q", "hand\nsinca");
     browser.paste("#mismatches", "1");
-    browser.wait_for("#facts", &["Searched once with line feeds, and once with CRLF"]);
+    browser.wait_for("#facts", &["Each line break was searched as CRLF"]);
+    assert_eq!(browser.texts("#status"), ["1 match"]);
+    browser.paste("#q", "by a hand\n");
+    browser.wait_for("#facts", &["Each line break was searched as a line feed"]);
     assert_eq!(browser.texts("#status"), ["1 match"]);
     browser.paste("#mismatches", "1.5");
     browser.wait_for("#status", &["Mismatches must be a whole number, 0 or more"]);
@@ -152,6 +155,7 @@ fn line_breaks_and_characters(browser: &Browser) {
     browser.paste("#q", "北京");
     browser.wait_for("#bars td:not(.track)", &["大", "1"]);
     browser.click("#show-overlap");
+    assert!(!browser.value("body", "location.hash").as_str().unwrap().contains("q="));
     browser.paste("#pasted", LETTER);
     browser
         .wait_for("#coverage", &["100% of this text is in the index: 70 of 70 bytes, in 1 span"]);
@@ -296,6 +300,10 @@ fn words_tokens_and_bases_get_their_own_page_and_a_token_is_asked_for_once() {
     browser.wait_for("#hits mark", &["GATTACA", "TGTAATC"]);
     browser.open(&format!("http://{}/#q=TACA%0ATGTA%0A", server.address));
     browser.wait_for("#hits mark", &["TACATGTA"]);
+    scratch.write("reads", "GATTACA\nTGTA\n");
+    scratch.run(0, "build reads -o idx --force --format raw").ok();
+    browser.press("#q", ENTER);
+    browser.wait_for("#hits mark", &["TACA\nTGTA\n"]);
 }
 
 #[test]
